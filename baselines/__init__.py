@@ -1,0 +1,1 @@
+"""The optimum, simple policies, and the scoring of any policy."""

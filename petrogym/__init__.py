@@ -1,0 +1,67 @@
+"""Oil and gas reservoirs as Gymnasium environments, with the optimum to score agents against."""
+
+import importlib
+import pkgutil
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+# In a checkout this folder lacks baselines, agents and scripts; the installed copy has them.
+__path__ = pkgutil.extend_path(__path__, __name__)
+__version__ = "0.1.0"
+
+from petrogym.errors import InputError
+
+if TYPE_CHECKING:
+    from petrogym.catalog import load_scenario, scenario_names
+    from petrogym.plan import Plan
+    from petrogym.replay import simulate
+    from petrogym.reservoirs.gas import GasScenario
+    from petrogym.reservoirs.waterflood import WaterfloodScenario
+    from petrogym.scenario import Scenario
+
+__all__ = [
+    "GasScenario",
+    "InputError",
+    "Plan",
+    "Scenario",
+    "WaterfloodScenario",
+    "load_scenario",
+    "scenario_names",
+    "simulate",
+]
+
+# Imported on first use, so that registering the environments costs neither numba nor pydantic.
+_HOMES = {
+    "GasScenario": "reservoirs.gas",
+    "Plan": "plan",
+    "Scenario": "scenario",
+    "WaterfloodScenario": "reservoirs.waterflood",
+    "load_scenario": "catalog",
+    "scenario_names": "catalog",
+    "simulate": "replay",
+}
+
+_ENVIRONMENTS = {
+    "GasOneTank-v0": "gas-one-tank",
+    "GasTwoTank-v0": "gas-two-tank",
+    "Waterflood-v0": "waterflood",
+}
+
+for _id, _scenario in _ENVIRONMENTS.items():
+    gymnasium.register(
+        f"petrogym/{_id}",
+        entry_point="petrogym.envs.single:ReservoirEnv",
+        vector_entry_point="petrogym.envs.vector:ReservoirVectorEnv",
+        kwargs={"scenario": _scenario},
+    )
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'petrogym' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"petrogym.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

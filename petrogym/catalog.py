@@ -1,0 +1,84 @@
+"""Finding a scenario: built in, in a file, or behind an environment."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from petrogym.errors import InputError, suggestion
+from petrogym.files import decode, read_bytes
+from petrogym.reservoirs import gas, waterflood  # noqa: F401  (each registers its model)
+from petrogym.scenario import Scenario, scenario_from_dict
+
+BUILT_IN = {
+    "gas-one-tank": "Gas in one tank, European gas prices of 2006-2020",
+    "gas-two-tank": "Gas in two connected tanks, European gas prices of 2006-2020",
+    "waterflood": "Oil under water injection, Brent prices of 2000-2019",
+}
+
+
+def scenario_names() -> list[str]:
+    """The names of the built-in scenarios."""
+    return list(BUILT_IN)
+
+
+def built_in_text(name: str) -> str:
+    if name not in BUILT_IN:
+        raise InputError(f"{name}: no such built-in scenario; {suggestion(name, BUILT_IN)}")
+    return (Path(__file__).parent / "data" / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def load_scenario(source: Any) -> Scenario:
+    """A scenario from a built-in name, a TOML file, a dict of its keys, or an environment."""
+    if isinstance(source, Scenario):
+        return source
+    if isinstance(source, Mapping):
+        return scenario_from_dict(source)
+    if not isinstance(source, str | os.PathLike):
+        scenario: Scenario = _from_environment(source, "scenario")
+        return scenario
+    if source in BUILT_IN:
+        text = built_in_text(str(source))
+    elif os.path.exists(source):
+        text = decode(read_bytes(source))
+    else:
+        remedy = suggestion(str(source), BUILT_IN)
+        raise InputError(f"{source}: no such file or built-in scenario; {remedy}")
+    try:
+        return scenario_from_dict(tomllib.loads(text))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{source}: not valid TOML: {error}; mend that line") from None
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def load_problem(source: Any, actions: int | None = None) -> tuple[Scenario, int | None]:
+    """A scenario and its number of discrete actions, which an environment brings with it."""
+    if isinstance(source, Scenario | Mapping | str | os.PathLike):
+        return load_scenario(source), actions
+    own = _from_environment(source, "actions")
+    if actions not in (None, own):
+        raise InputError(f"actions: the environment has actions={own}; leave this argument out")
+    return load_scenario(source), own
+
+
+def _from_environment(env: Any, name: str) -> Any:
+    inner = getattr(env, "unwrapped", None)
+    if isinstance(getattr(inner, "scenario", None), Scenario):
+        return getattr(inner, name)
+    if hasattr(inner, "get_attr") and isinstance(_first(inner, "scenario"), Scenario):
+        return _first(inner, name)
+    raise InputError(
+        f"expected a petrogym environment, a scenario, its name or its file, not {env!r:.80}"
+    )
+
+
+def _first(vector_env: Any, name: str) -> Any:
+    # Asking a worker process for an attribute that it lacks would kill it.
+    if hasattr(vector_env, "has_attr") and not vector_env.has_attr(name):
+        return None
+    try:
+        return vector_env.get_attr(name)[0]
+    except AttributeError:
+        return None

@@ -1,0 +1,44 @@
+"""A picture of an episode so far: tanks, production and price."""
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from petrogym.arrays import Floats
+from petrogym.economics import MILLION
+from petrogym.reservoirs.base import RATE
+from petrogym.simulator import Simulator
+from petrogym.style import BLUE, GREY, ORANGE
+
+
+def draw_frame(
+    simulator: Simulator, state: Floats, rates: Floats, prices: Floats
+) -> NDArray[np.uint8]:
+    reservoir, months = simulator.reservoir, simulator.months
+    figure = Figure(figsize=(8, 4), dpi=80)
+    axes = figure.subplot_mosaic(
+        "AB;AC",
+        width_ratios=[1, 3],
+        gridspec_kw={"left": 0.1, "right": 0.97, "bottom": 0.13, "wspace": 0.3, "hspace": 0.3},
+    )
+    tanks, production, price = axes["A"], axes["B"], axes["C"]
+    figure.suptitle(f"Month {len(rates)} of {months}")
+
+    names = [quantity.name.replace("_", " ") for quantity in reservoir.states]
+    tanks.bar(names, reservoir.highest / MILLION, color="white", edgecolor=GREY)
+    tanks.bar(names, state / MILLION, color=BLUE)
+    tanks.set_ylabel("In place (MSm³)")
+
+    highest = max(simulator.trajectory(1.0).records[:, RATE].max(), rates.max(initial=1.0))
+    production.stairs(rates / MILLION, np.arange(len(rates) + 1), fill=True, color=BLUE)
+    production.set(xlim=(0, months), ylim=(0, 1.05 * highest / MILLION), ylabel="MSm³ a month")
+
+    price.stairs(prices, np.arange(len(prices) + 1), baseline=None, color=ORANGE, linewidth=1.5)
+    top = max(2 * simulator.scenario.price_scale, 1.1 * prices.max())
+    price.set(xlim=(0, months), ylim=(min(0.0, 1.1 * prices.min()), top))
+    price.set(xlabel="Month", ylabel="Price (€/Sm³)")
+
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()  # type: ignore[no-untyped-call]
+    return np.asarray(canvas.buffer_rgba())[..., :3].copy()  # type: ignore[no-untyped-call]

@@ -1,0 +1,108 @@
+"""The Gymnasium environment of every scenario."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from petrogym.arrays import Observations
+from petrogym.envs.episodes import RENDER_MODES, Episodes
+from petrogym.errors import InputError
+
+
+class Described:
+    """What the single and the vector environment tell about themselves."""
+
+    def _describe(self, episodes: Episodes) -> None:
+        simulator = episodes.simulator
+        self._episodes = episodes
+        self.scenario = simulator.scenario
+        self.actions = simulator.actions
+        self.observation_names = tuple(name for name, _ in simulator.observed)
+        self.observation_units = tuple(unit for _, unit in simulator.observed)
+        self.info_units = dict(simulator.recorded)
+
+
+class ReservoirEnv(Described, gym.Env[Observations, Any]):
+    """Choose each month's production from a reservoir, to maximise its net present value.
+
+    ## Actions
+    One number in [-1, 1], from the least to the most admissible rate; beyond that it is clipped.
+    With `actions=n`, one of n evenly spaced rates.
+
+    ## Observations
+    Time left, this month's price and the content of each tank, as `observation_names` and
+    `observation_units` say. `info` holds the month's physical quantities, in `info_units`.
+
+    ## Reward
+    The month's cash in M€, discounted to month 0, plus the terminal value in the last month.
+    An episode's plain sum is its NPV, so train with `gamma=1`.
+
+    ## Start
+    The scenario's initial state. The seed picks the price path.
+
+    ## End
+    `terminated` after the scenario's last month. Never truncated.
+
+    ## Arguments
+    - `scenario`: a built-in name, a file or a `Scenario`.
+    - `prices`: a dict that replaces the scenario's `[prices]`.
+    - `actions`: the number of discrete rates.
+    - `render_mode`: "rgb_array" or None.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": 12}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: Any = "gas-one-tank",
+        prices: Mapping[str, Any] | None = None,
+        actions: int | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        self._describe(Episodes(1, scenario, prices, actions, render_mode))
+        simulator = self._episodes.simulator
+        self.render_mode = render_mode
+        self.observation_space = simulator.observation_space()
+        self.action_space = simulator.action_space()
+        self._months_left: int | None = None
+        self._control = np.zeros((1, 1))
+        self._seen = np.zeros((1, len(simulator.observed)), np.float32)
+        self._record = np.zeros((1, len(simulator.recorded)))
+        self._reward = np.zeros(1)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, dict[str, Any]]:
+        super().reset(seed=seed)
+        seen, records = self._episodes.begin(np.zeros(1, np.int64), [self.np_random])
+        self._months_left = self.scenario.months
+        return seen[0], dict(zip(self._episodes.names, records[0].tolist(), strict=True))
+
+    def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+        if not self._months_left:
+            raise gym.error.ResetNeeded("the episode has ended or not begun; call reset()")
+        self._control[0, 0] = self._to_control(action)
+        self._episodes.step(self._control, self._seen, self._record, self._reward)
+        self._months_left -= 1
+        info = dict(zip(self._episodes.names, self._record.tolist()[0]))  # noqa: B905
+        return self._seen[0].copy(), self._reward.item(), not self._months_left, False, info
+
+    def _to_control(self, action: Any) -> float:
+        # The usual actions skip the general check, which costs more than the physics.
+        if self.actions is None:
+            if type(action) is np.ndarray and action.shape == (1,):
+                value = action.item()
+                if type(value) is float and value == value:
+                    return -1.0 if value < -1.0 else 1.0 if value > 1.0 else value
+        elif type(action) in (int, np.int64) and 0 <= action < self.actions:
+            return 2 * int(action) / (self.actions - 1) - 1
+        return float(self._episodes.simulator.controls(action, None)[0, 0])
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            raise InputError("render() needs gym.make(..., render_mode='rgb_array')")
+        if self._months_left is None:
+            raise gym.error.ResetNeeded("call reset() before render()")
+        return self._episodes.frame(0)

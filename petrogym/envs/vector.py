@@ -1,0 +1,131 @@
+"""The native vector environment: many episodes stepped by one compiled call."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from petrogym import limits
+from petrogym.arrays import Bools, Floats, Observations
+from petrogym.envs.episodes import Episodes
+from petrogym.envs.single import Described, ReservoirEnv
+from petrogym.errors import InputError
+
+
+class ReservoirVectorEnv(Described, VectorEnv[Observations, Any, Any]):
+    """`num_envs` copies of `ReservoirEnv`, equal step for step to `SyncVectorEnv` over them.
+
+    The other arguments are those of `ReservoirEnv`, and Gymnasium's `autoreset_mode`.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: Any = "gas-one-tank",
+        prices: Mapping[str, Any] | None = None,
+        actions: int | None = None,
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    ) -> None:
+        self.num_envs = count = limits.whole_number("num_envs", num_envs, 1, limits.ENVIRONMENTS)
+        try:
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
+        except ValueError:
+            modes = ", ".join(mode.value for mode in AutoresetMode)
+            raise InputError(
+                f"autoreset_mode: use one of {modes}, not {autoreset_mode!r}"
+            ) from None
+        self._describe(Episodes(count, scenario, prices, actions, render_mode))
+        simulator = self._episodes.simulator
+        self.metadata = {**ReservoirEnv.metadata, "autoreset_mode": self.autoreset_mode}
+        self.render_mode = render_mode
+        self.single_observation_space = simulator.observation_space()
+        self.single_action_space = simulator.action_space()
+        self.observation_space = batch_space(self.single_observation_space, count)
+        self.action_space = batch_space(self.single_action_space, count)
+        self._generators: dict[int, np.random.Generator] = {}
+        self._seen = np.zeros((count, len(simulator.observed)), np.float32)
+        self._ended = np.zeros(count, bool)
+        self._begun = False
+        self._mask_names = [f"_{name}" for name in self._episodes.names]
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observations, dict[str, Any]]:
+        count = self.num_envs
+        if seed is None:
+            seeds: Sequence[int | None] = [None] * count
+        else:
+            seeds = range(seed, seed + count) if isinstance(seed, int | np.integer) else seed
+        if len(seeds) != count:
+            raise InputError(f"seed: give one number, or {count} of them, not {len(seeds)}")
+        chosen = np.asarray((options or {}).get("reset_mask", np.ones(count, bool)))
+        if chosen.shape != (count,) or chosen.dtype != bool or not chosen.any():
+            raise InputError(f"reset_mask: must be {count} booleans, at least one of them true")
+        if not (self._begun or chosen.all()):
+            raise gym.error.ResetNeeded("the first reset() must reset every environment")
+        for index in np.flatnonzero(chosen).tolist():
+            own_seed = seeds[index]
+            if own_seed is not None or index not in self._generators:
+                own_seed = None if own_seed is None else int(own_seed)
+                self._generators[index] = seeding.np_random(own_seed)[0]
+        records = np.zeros((count, len(self._mask_names)))
+        self._begin(chosen, records)
+        self._ended[chosen] = False
+        self._begun = True
+        return self._seen.copy(), self._info(records, chosen)
+
+    def step(self, actions: Any) -> tuple[Observations, Floats, Bools, Bools, dict[str, Any]]:
+        count, episodes, mode = self.num_envs, self._episodes, self.autoreset_mode
+        restarting = self._ended.any()
+        if not self._begun or (restarting and mode is AutoresetMode.DISABLED):
+            raise gym.error.ResetNeeded("an episode has ended or not begun; call reset()")
+        controls = episodes.simulator.controls(actions, count)
+        records, rewards = np.empty((count, len(self._mask_names))), np.zeros(count)
+        episodes.step(controls, self._seen, records, rewards)
+        if restarting:
+            self._begin(self._ended, records)
+        terminated = episodes.months == episodes.simulator.months
+        final: dict[str, Any] = {}
+        if mode is not AutoresetMode.SAME_STEP:
+            self._ended = terminated.copy()
+        elif terminated.any():
+            final = self._final(records, terminated)
+            self._begin(terminated, records)
+        info = self._info(records, True) | final
+        return self._seen.copy(), rewards, terminated, np.zeros(count, bool), info
+
+    def render(self) -> tuple[Any, ...]:
+        if self.render_mode is None:
+            raise InputError("render() needs gym.make_vec(..., render_mode='rgb_array')")
+        if not self._begun:
+            raise gym.error.ResetNeeded("call reset() before render()")
+        return tuple(self._episodes.frame(index) for index in range(self.num_envs))
+
+    def _begin(self, chosen: Bools, records: Floats) -> None:
+        indices = np.flatnonzero(chosen)
+        generators = [self._generators[index] for index in indices.tolist()]
+        self._seen[indices], records[indices] = self._episodes.begin(indices, generators)
+
+    def _info(self, records: Floats, present: Bools | bool) -> dict[str, Any]:
+        info = dict(zip(self._episodes.names, records.T, strict=True))
+        info.update(zip(self._mask_names, np.full(records.T.shape, present), strict=True))
+        return info
+
+    def _final(self, records: Floats, ended: Bools) -> dict[str, Any]:
+        observations = np.full(self.num_envs, None, dtype=object)
+        for index, seen in zip(np.flatnonzero(ended), self._seen[ended], strict=True):
+            observations[index] = seen
+        return {
+            "final_obs": observations,
+            "_final_obs": ended.copy(),
+            "final_info": self._info(np.where(ended[:, None], records, 0.0), ended),
+            "_final_info": ended.copy(),
+        }

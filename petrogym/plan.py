@@ -1,0 +1,101 @@
+"""A production plan: what was done each month under one price path, and what it earned."""
+
+import csv
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from petrogym.arrays import Floats
+from petrogym.files import PathLike, write_text
+from petrogym.months import month_labels
+from petrogym.scenario import Scenario
+from petrogym.simulator import Simulator
+
+EXCHANGE_WARNING = (
+    "the flow between the tanks is capped at what equalises their pressures in {months} months, "
+    "so a higher exchange.transmissivity would change nothing there; consider one tank"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`plan["rate"]` is a column, with a value a month in `units["rate"]`.
+
+    `states` holds each tank's content, in Sm³, at the start of months 0 … T.
+    """
+
+    scenario: Scenario = field(repr=False)
+    columns: Mapping[str, Floats] = field(repr=False)
+    units: Mapping[str, str] = field(repr=False)
+    states: Floats = field(repr=False)
+    value: float
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def played(
+        cls,
+        simulator: Simulator,
+        controls: Floats | float,
+        prices: Floats,
+        warnings: tuple[str, ...] = (),
+    ) -> Self:
+        """The plan that takes a row of `controls` each month."""
+        states, records, rewards = simulator.trajectory(controls, prices)
+        recorded = dict(zip((name for name, _ in simulator.recorded), records.T, strict=True))
+        columns = {"price": prices, "action": np.full((len(prices), 1), controls)[:, 0]}
+        columns |= recorded | {"reward": rewards}
+        units = dict(simulator.recorded) | {"action": "-1 to 1", "reward": "M€ of month 0"}
+        if capped := np.count_nonzero(columns.get("exchange_capped", 0)):
+            warnings = (*warnings, EXCHANGE_WARNING.format(months=capped))
+        return cls(simulator.scenario, columns, units, states, float(rewards.sum()), warnings)
+
+    def __len__(self) -> int:
+        return self.scenario.months
+
+    def __getitem__(self, column: str) -> Floats:
+        return self.columns[column]
+
+    @property
+    def dates(self) -> list[str] | None:
+        """Each month as "2006-01", if the prices have a start."""
+        start = self.scenario.prices.start
+        return None if start is None else month_labels(start, len(self))
+
+    @property
+    def produced(self) -> float:
+        return float(self["rate"].sum())
+
+    @property
+    def remaining(self) -> float:
+        return float(self["remaining"][-1])
+
+    @property
+    def shut_ins(self) -> list[tuple[int, int]]:
+        """The first and last month of each run in which the well could flow and does not."""
+        shut = (self["rate"] <= 1e-6 * self["max_rate"]) & (self["max_rate"] > 0)
+        edges = np.flatnonzero(np.diff(np.concatenate([[0], shut, [0]])))
+        return [(int(first), int(end) - 1) for first, end in edges.reshape(-1, 2)]
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A dict a month, as `pandas.DataFrame` takes them."""
+        table: dict[str, Any] = {"month": range(len(self))}
+        if self.dates is not None:
+            table["date"] = self.dates
+        table |= {name: column.tolist() for name, column in self.columns.items()}
+        return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
+
+    def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
+        rows, text = self.rows(), io.StringIO()
+        writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+        write_text(path, text.getvalue(), overwrite)
+
+    def plot(self, path: PathLike, *, title: str = "", overwrite: bool = False) -> None:
+        """Draw price, rate and content against time, as PNG, PDF or SVG."""
+        from petrogym.plan_plot import plot_plan
+
+        plot_plan(self, path, title, overwrite)

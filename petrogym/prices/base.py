@@ -1,0 +1,96 @@
+"""What a source of prices tells the environments and the solver."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from petrogym.arrays import Floats, Ints, Keys
+from petrogym.errors import InputError, suggestion
+from petrogym.schema import BadKeyError, Month, Section
+
+_SOURCES: list[type["PriceSource"]] = []
+
+
+@dataclass(frozen=True)
+class PriceChain:
+    """Prices as the solver sees them: in month t the price is one of `prices[t]`, which rise.
+
+    `transition[i, j]` is the chance of level j after level i. Month 0's price is `initial`.
+    Known prices are a chain with one level.
+    """
+
+    prices: Floats
+    transition: Floats
+    initial: float
+    logarithmic: bool = False
+
+    @property
+    def levels(self) -> int:
+        return len(self.transition)
+
+    def locate(self, months: Ints, prices: Floats) -> tuple[Ints, Floats]:
+        """The level at or below each price, and the weight of the level above it.
+
+        Beyond the levels, the nearest one has all the weight.
+        """
+        below, weight = np.zeros(len(prices), np.int64), np.zeros(len(prices))
+        if self.levels == 1:
+            return below, weight
+        for month in np.unique(months):
+            chosen, levels = months == month, self.prices[month]
+            held = np.clip(prices[chosen], levels[0], levels[-1])
+            if self.logarithmic:
+                held, levels = np.log(held), np.log(levels)
+            position = np.interp(held, levels, np.arange(self.levels))
+            below[chosen] = position.astype(np.int64)
+            weight[chosen] = position - below[chosen]
+        return below, weight
+
+
+class PriceSource(Section):
+    """A subclass is picked by its `process` key if it has one, and else by its `marker` key."""
+
+    marker: ClassVar[str] = "process"
+    is_random: ClassVar[bool] = True
+
+    start: Month | None = None
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        _SOURCES.append(cls)
+
+    def require_horizon(self, months: int) -> None:
+        """Raise if the source cannot give this many months."""
+
+    def paths(self, keys: Keys, months: int) -> Floats:
+        """One path a key, in €/Sm³. A path depends on its key alone."""
+        raise NotImplementedError
+
+    def chain(self, months: int) -> PriceChain:
+        """The chain that the solver optimises over."""
+        raise NotImplementedError
+
+
+def price_source(keys: Any) -> PriceSource:
+    """The source that the keys under `[prices]` describe."""
+    if not isinstance(keys, Mapping):
+        raise InputError(f"must be a table of keys, such as series and start, not {keys!r:.60}")
+    named = {s.model_fields["process"].default: s for s in _SOURCES if "process" in s.model_fields}
+    marked = {s.marker: s for s in _SOURCES if s.marker != "process"}
+    if "process" in keys:
+        process = str(keys["process"])
+        if process not in named:
+            raise BadKeyError("process", f"{process!r} is unknown; {suggestion(process, named)}")
+        return named[process].model_validate(keys)
+    found = [marker for marker in marked if marker in keys]
+    if len(found) == 1:
+        return marked[found[0]].model_validate(keys)
+    if found:
+        raise InputError(f"has both {found[0]} and {found[1]}; keep one")
+    known = sorted({key for source in _SOURCES for key in source.model_fields})
+    for key in keys:
+        if key not in known:
+            raise BadKeyError(key, f"unknown key; {suggestion(str(key), known)}")
+    raise InputError(f"needs one of the keys {', '.join(marked)}")

@@ -1,0 +1,57 @@
+"""Prices that are known in advance."""
+
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from petrogym import limits
+from petrogym.arrays import Floats, Keys
+from petrogym.errors import InputError
+from petrogym.prices.base import PriceChain, PriceSource
+from petrogym.prices.history import SeriesName, built_in_history
+from petrogym.schema import BadKeyError, Month, Price
+
+
+class KnownPrices(PriceSource):
+    is_random: ClassVar[bool] = False
+
+    def path(self, months: int) -> Floats:
+        raise NotImplementedError
+
+    def require_horizon(self, months: int) -> None:
+        try:
+            self.path(months)
+        except InputError as error:
+            raise BadKeyError("months", str(error)) from None
+
+    def paths(self, keys: Keys, months: int) -> Floats:
+        return np.tile(self.path(months), (len(keys), 1))
+
+    def chain(self, months: int) -> PriceChain:
+        path = self.path(months)
+        return PriceChain(path.reshape(-1, 1).copy(), np.ones((1, 1)), float(path[0]))
+
+
+class SeriesPrices(KnownPrices):
+    marker: ClassVar[str] = "series"
+
+    series: SeriesName
+    start: Month
+
+    def path(self, months: int) -> Floats:
+        return built_in_history(self.series).window(self.start, months)
+
+
+class ListedPrices(KnownPrices):
+    marker: ClassVar[str] = "values"
+
+    values: Annotated[tuple[Price, ...], Field(min_length=1, max_length=limits.MONTHS)]
+
+    def path(self, months: int) -> Floats:
+        if months > len(self.values):
+            raise InputError(
+                f"{months} months are needed, but prices.values has {len(self.values)} "
+                f"(months 0 to {len(self.values) - 1}); lower months or add prices"
+            )
+        return np.array(self.values[:months])

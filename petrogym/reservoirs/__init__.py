@@ -1,0 +1,1 @@
+"""Reservoir models: each file holds one model's scenario keys and its transition."""

@@ -1,0 +1,128 @@
+"""A scenario: a field, its prices and economics, and a horizon."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Self
+
+import pydantic
+import tomli_w
+from pydantic import BeforeValidator, Field, SerializeAsAny
+
+from petrogym import limits
+from petrogym.errors import InputError, suggestion
+from petrogym.files import PathLike, write_text
+from petrogym.prices import PriceSource, price_source
+from petrogym.reservoirs.base import Reservoir
+from petrogym.schema import (
+    BadKeyError,
+    NonNegative,
+    Number,
+    Positive,
+    Price,
+    Section,
+    Whole,
+    explain,
+    plain,
+)
+
+FORMAT = 1
+MODELS: dict[str, type["Scenario"]] = {}
+
+
+class Economics(Section):
+    operating_cost: Price = 0.0
+    injection_cost: Annotated[NonNegative, Field(le=limits.PRICE)] = 0.0
+    terminal_price: Price = 0.0
+
+
+class Scenario(Section):
+    """Validated and immutable. The keys are those of a scenario file: see `docs/scenarios.md`.
+
+    Each reservoir model is a subclass, which adds its own sections and builds the physics.
+    """
+
+    product: ClassVar[str]
+
+    format: Whole = FORMAT
+    model: str
+    months: Annotated[Whole, Field(ge=1, le=limits.MONTHS)]
+    discount_rate: Annotated[Number, Field(gt=-1, le=10)]
+    price_scale: Positive
+    prices: Annotated[SerializeAsAny[PriceSource], BeforeValidator(price_source)]
+    economics: Economics = Field(default_factory=Economics)
+
+    def __init__(self, /, **keys: Any) -> None:
+        try:
+            super().__init__(**plain(keys))
+        except pydantic.ValidationError as error:
+            raise InputError(explain(error)) from None
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        MODELS.setdefault(cls.model_fields["model"].default, cls)
+
+    @pydantic.model_validator(mode="after")
+    def _check_horizon(self) -> Self:
+        _require_known_format(self.format)
+        if math.log10(1 + self.discount_rate) * self.months / 12 < -100:
+            raise BadKeyError("discount_rate", "is too far below zero for this horizon; raise it")
+        self.prices.require_horizon(self.months)
+        return self
+
+    def physics(self) -> Reservoir:
+        """The physics of this field."""
+        raise NotImplementedError
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys of the scenario's file, with defaults filled in."""
+        return dict(plain(self))
+
+    def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> "Scenario":
+        """A checked copy with other values: `replace({"tank[0].gas_in_place": 4e9}, months=60)`.
+
+        A whole section, such as `prices={...}`, is replaced whole. `None` removes a key.
+        """
+        content = self.to_dict()
+        for key, value in {**(changes or {}), **keys}.items():
+            _assign(content, key, plain(value))
+        return scenario_from_dict(content)
+
+    def to_toml(self) -> str:
+        return tomli_w.dumps(self.to_dict())
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        write_text(path, self.to_toml(), overwrite)
+
+
+def scenario_from_dict(content: Mapping[str, Any]) -> Scenario:
+    # A newer file may have models and keys unknown here, so its version speaks first.
+    _require_known_format(content.get("format", FORMAT))
+    model = content.get("model")
+    if not isinstance(model, str) or model not in MODELS:
+        cause = "missing" if model is None else f"{model!r} is unknown"
+        raise BadKeyError("model", f"{cause}; {suggestion(str(model), MODELS)}")
+    return MODELS[model](**content)
+
+
+def _require_known_format(version: Any) -> None:
+    if version != FORMAT:
+        raise BadKeyError(
+            "format", f"this petrogym reads format {FORMAT}, not {version!r}; upgrade petrogym"
+        )
+
+
+def _assign(content: dict[str, Any], key: str, value: Any) -> None:
+    parts = [int(part) if part.isdigit() else part for part in re.findall(r"[^.\[\]]+", key)]
+    place: Any = content
+    try:
+        for part in parts[:-1]:
+            place = place.setdefault(part, {}) if isinstance(place, dict) else place[part]
+        if value is not None:
+            place[parts[-1]] = value
+        elif isinstance(place, list) or parts[-1] in place:
+            del place[parts[-1]]
+    except (IndexError, TypeError):
+        raise BadKeyError(
+            key, "no such key; write it like prices.volatility or tank[0].gas_in_place"
+        ) from None

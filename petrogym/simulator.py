@@ -1,0 +1,232 @@
+"""A scenario made ready to run: its physics, economics and observations, for batches of states."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from petrogym import limits, observation
+from petrogym.arrays import Floats, Ints, Observations
+from petrogym.compiled import address_of, call_transition, inline_kernel, kernel
+from petrogym.economics import (
+    discount_factors,
+    pack_terms,
+    remaining,
+    sold_and_cost,
+    terminal_value,
+)
+from petrogym.errors import InputError
+from petrogym.reservoirs.base import Quantity
+from petrogym.scenario import Scenario
+
+# For kernels: the transition's address and parameters, the economic terms, the discount factors.
+Model: TypeAlias = tuple[int, Floats, Floats, Floats]
+
+# A month's record is the reservoir's flows followed by these.
+LEDGER = (Quantity("price", "€/Sm³"), Quantity("cash", "M€"), Quantity("remaining", "Sm³"))
+PRICE_PAID, CASH, REMAINING = -3, -2, -1
+
+
+class Moments(NamedTuple):
+    """Points of episodes: a month, its price and the state at its start, a row each."""
+
+    months: Ints
+    prices: Floats
+    states: Floats
+
+
+class Outcome(NamedTuple):
+    """What actions yield whatever the price: next states, MSm³ sold, costs in M€, and flows."""
+
+    after: Floats
+    sold: Floats
+    cost: Floats
+    flows: Floats
+
+
+class Trajectory(NamedTuple):
+    """One episode: the states of months 0 … T, and each month's record and reward."""
+
+    states: Floats
+    records: Floats
+    rewards: Floats
+
+
+class Simulator:
+    """`actions` is the number of evenly spaced rates, or None for continuous control."""
+
+    def __init__(self, scenario: Scenario, actions: int | None = None) -> None:
+        self.scenario = scenario
+        self.actions = (
+            None if actions is None else limits.whole_number("actions", actions, 2, limits.ACTIONS)
+        )
+        self.months = scenario.months
+        self.reservoir = reservoir = scenario.physics()
+        self.discount = discount_factors(scenario)
+        self.model: Model = (
+            address_of(reservoir.transition),
+            reservoir.params,
+            pack_terms(scenario, reservoir),
+            self.discount,
+        )
+        self.scales = np.array([self.months, scenario.price_scale, *reservoir.highest])
+        self.recorded = reservoir.flows + LEDGER
+        self.observed = (
+            Quantity("time_left", "share of the horizon"),
+            Quantity("price", f"p / (|p| + {scenario.price_scale:g} €/Sm³)"),
+            *(
+                Quantity(state.name, f"share of {most:.6g} {state.unit}")
+                for state, most in zip(reservoir.states, reservoir.highest, strict=True)
+            ),
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The transition's address holds in this process only.
+        return Simulator, (self.scenario, self.actions)
+
+    def observation_space(self) -> spaces.Box:
+        low = np.zeros(len(self.observed), np.float32)
+        low[observation.PRICE] = -1
+        return spaces.Box(low, np.ones_like(low))
+
+    def action_space(self) -> spaces.Space[Any]:
+        if self.actions is None:
+            return spaces.Box(-1.0, 1.0, (1,), np.float32)
+        return spaces.Discrete(self.actions)
+
+    def controls(self, actions: ArrayLike, count: int | None) -> Floats:
+        """A user's actions as rows of controls in [-1, 1]; `count` is None for a single action."""
+        batch = () if count is None else (count,)
+        shape = (*batch, 1) if self.actions is None else batch
+        try:
+            given = np.asarray(actions)
+        except ValueError:
+            given = np.asarray(None)
+        if given.dtype.kind not in "fiub":
+            raise InputError(f"the action must be numbers of shape {shape}, not {actions!r:.60}")
+        if given.shape != shape:
+            raise InputError(f"the action must have shape {shape}, not {given.shape}")
+        controls = given.astype(np.float64).reshape(count or 1, -1)
+        if np.isnan(controls).any():
+            raise InputError("the action is NaN; check the policy's inputs and weights")
+        if self.actions is not None:
+            if given.dtype.kind == "f" and (controls != np.round(controls)).any():
+                raise InputError(f"the action must be a whole number from 0 to {self.actions - 1}")
+            controls = 2 * controls / (self.actions - 1) - 1
+        return np.minimum(np.maximum(controls, -1.0), 1.0)
+
+    def to_actions(self, controls: Floats) -> Any:
+        """Rows of controls as a batch of actions: the nearest, if actions are discrete."""
+        if self.actions is None:
+            return controls.astype(np.float32)
+        return np.rint((controls[:, 0] + 1) / 2 * (self.actions - 1)).astype(np.int64)
+
+    def observe(self, moments: Moments) -> Observations:
+        seen = np.empty((len(moments.months), len(self.observed)), np.float32)
+        observation.encode_batch(self.scales, *moments, seen)
+        return seen
+
+    def interpret(self, observations: ArrayLike) -> Moments:
+        """What one observation, or a batch, says."""
+        seen = np.array(observations, dtype=np.float32, order="C")
+        width = len(self.observed)
+        if seen.ndim not in (1, 2) or seen.shape[-1] != width:
+            raise InputError(
+                f"observations must have shape ({width},) or (n, {width}), not {seen.shape}"
+            )
+        seen = seen.reshape(-1, width)
+        if not (np.abs(seen) <= 1 + 1e-5).all() or (np.delete(seen, 1, axis=1) < -1e-5).any():
+            raise InputError(
+                "an observation is NaN or outside the observation space; pass it as the "
+                "environment gave it, without normalisation"
+            )
+        count = len(seen)
+        moments = Moments(np.empty(count, np.int64), np.empty(count), np.empty((count, width - 2)))
+        observation.decode_batch(self.scales, seen, *moments)
+        np.clip(moments.states, self.reservoir.lowest, self.reservoir.highest, out=moments.states)
+        np.clip(moments.months, 0, self.months, out=moments.months)
+        return moments
+
+    def advance(self, months: Ints | int, states: Floats, controls: Floats | float) -> Outcome:
+        """One month from each state."""
+        count = len(states)
+        flows = np.empty((count, len(self.reservoir.flows)))
+        outcome = Outcome(np.empty(states.shape), np.empty(count), np.empty(count), flows)
+        months, controls = np.full(count, months), np.full((count, 1), controls, dtype=float)
+        _advance(self.model, months, np.ascontiguousarray(states), controls, *outcome)
+        return outcome
+
+    def terminal_values(self, states: Floats) -> Floats:
+        """ρ^T K of each state."""
+        values = np.empty(len(states))
+        _terminal_values(self.model, np.ascontiguousarray(states), values)
+        return values
+
+    def trajectory(self, controls: Floats | float, prices: Floats | None = None) -> Trajectory:
+        """Play a control a month from the start. Without prices, cash is that of a zero price."""
+        states = np.empty((self.months + 1, len(self.reservoir.initial)))
+        states[0] = self.reservoir.initial
+        path = Trajectory(
+            states, np.empty((self.months, len(self.recorded))), np.empty(self.months)
+        )
+        controls = np.full((self.months, 1), controls, dtype=float)
+        _play(self.model, controls, np.full(self.months, 0.0 if prices is None else prices), *path)
+        return path
+
+
+@inline_kernel
+def play_month(
+    model: Model,
+    month: int,
+    price: float,
+    state: Floats,
+    control: Floats,
+    after: Floats,
+    record: Floats,
+) -> float:
+    """Write the next state, which may be `state` itself, and the record. Return the reward."""
+    address, params, terms, discount = model
+    call_transition(address, params, month, state, control, after, record)
+    sold, cost = sold_and_cost(terms, record)
+    record[PRICE_PAID] = price
+    record[CASH] = cash = price * sold - cost
+    record[REMAINING] = remaining(after)
+    reward: float = discount[month] * cash
+    if month + 2 == len(discount):
+        reward += discount[month + 1] * terminal_value(terms, after)
+    return reward
+
+
+@kernel
+def _play(
+    model: Model, controls: Floats, prices: Floats, states: Floats, records: Floats, rewards: Floats
+) -> None:
+    for t in range(len(controls)):
+        rewards[t] = play_month(
+            model, t, prices[t], states[t], controls[t], states[t + 1], records[t]
+        )
+
+
+@kernel
+def _advance(
+    model: Model,
+    months: Ints,
+    states: Floats,
+    controls: Floats,
+    after: Floats,
+    sold: Floats,
+    cost: Floats,
+    flows: Floats,
+) -> None:
+    address, params, terms, _ = model
+    for i in range(len(states)):
+        call_transition(address, params, months[i], states[i], controls[i], after[i], flows[i])
+        sold[i], cost[i] = sold_and_cost(terms, flows[i])
+
+
+@kernel
+def _terminal_values(model: Model, states: Floats, values: Floats) -> None:
+    _, _, terms, discount = model
+    for i in range(len(states)):
+        values[i] = discount[-1] * terminal_value(terms, states[i])
