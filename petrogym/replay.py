@@ -1,0 +1,174 @@
+"""Replaying a given plan of rates or bottom-hole pressures.
+
+Each month takes the admissible action that comes nearest to the request. The rate is linear in the
+action, and the bottom-hole pressure never rises with it, so that one is found by bisection.
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from petrogym import limits
+from petrogym.arrays import Bools, Floats
+from petrogym.catalog import load_scenario
+from petrogym.compiled import call_transition, inline_kernel, kernel
+from petrogym.errors import InputError
+from petrogym.months import month_labels
+from petrogym.plan import Plan
+from petrogym.reservoirs.base import BOTTOM_HOLE_PRESSURE, COMMON_FLOWS, RATE, Quantity
+from petrogym.scenario import Scenario
+from petrogym.simulator import Model, Simulator
+
+__all__ = ["simulate"]
+
+BISECTIONS = 54  # to the last bit of an action in [-1, 1]
+# What writing a plan with six digits can do: a share of the month's value, and of the plan's peak.
+ROUNDING, DRIFT = 1e-5, 1e-6
+RUNS_LISTED = 6
+
+
+def simulate(
+    scenario: Any,
+    *,
+    rates: ArrayLike | None = None,
+    pressures: ArrayLike | None = None,
+    prices: ArrayLike | None = None,
+) -> Plan:
+    """Replay `rates` (Sm³/month) or bottom-hole `pressures` (bar), one a month.
+
+    A request that is not admissible moves to the nearest that is. The plan's `warnings` and its
+    columns `requested` and `projected` say where. Where all actions give the same rate, as at a
+    water cut of 1, the well lifts the least it may.
+
+    `prices`, in €/Sm³, take the place of the scenario's, and are needed if those are random.
+    """
+    field = load_scenario(scenario)
+    if (rates is None) == (pressures is None):
+        raise InputError("give either rates= or pressures=, with a value for each month")
+    if rates is not None:
+        flow, requested = RATE, _monthly("rates", rates, field.months)
+    else:
+        flow, requested = BOTTOM_HOLE_PRESSURE, _monthly("pressures", pressures, field.months)
+    path = _price_path(field, prices)
+
+    simulator = Simulator(field)
+    state, flows = simulator.reservoir.initial.copy(), np.empty(len(simulator.reservoir.flows))
+    controls = np.empty((field.months, 1))
+    _follow(simulator.model, flow, requested, state, state.copy(), flows, controls)
+    plan = Plan.played(simulator, controls, path)
+
+    quantity = COMMON_FLOWS[flow]
+    taken = plan[quantity.name]
+    projected = np.abs(requested - taken) > ROUNDING * taken + DRIFT * taken.max()
+    return dataclasses.replace(
+        plan,
+        columns={**plan.columns, "requested": requested, "projected": projected.astype(float)},
+        units={**plan.units, "requested": quantity.unit, "projected": "0 or 1"},
+        warnings=(*_warnings(field, quantity, requested - taken, projected), *plan.warnings),
+    )
+
+
+def _monthly(name: str, values: Any, months: int) -> Floats:
+    try:
+        numbers = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name}: must be a list of numbers, not {values!r:.60}") from None
+    if numbers.shape != (months,):
+        given = f"{len(numbers)} values" if numbers.ndim == 1 else f"shape {numbers.shape}"
+        raise InputError(
+            f"{name}: has {given} and the scenario has {months} months; give one value a month"
+        )
+    if not np.isfinite(numbers).all():
+        month = np.flatnonzero(~np.isfinite(numbers))[0]
+        raise InputError(f"{name}: month {month} is {numbers[month]}; give a finite number")
+    return numbers
+
+
+def _price_path(scenario: Scenario, prices: ArrayLike | None) -> Floats:
+    if prices is not None:
+        path = _monthly("prices", prices, scenario.months)
+        if np.abs(path).max() > limits.PRICE:
+            raise InputError(f"prices: must lie within ±{limits.PRICE:g} €/Sm³; check the unit")
+        return path
+    if scenario.prices.is_random:
+        raise InputError(
+            "prices: the scenario's are random and a replay needs one path; use a scenario with "
+            "known prices, or pass prices= in Python"
+        )
+    return scenario.prices.chain(scenario.months).prices[:, 0].copy()
+
+
+def _warnings(
+    scenario: Scenario, quantity: Quantity, excess: Floats, projected: Bools
+) -> list[str]:
+    start, months = scenario.prices.start, scenario.months
+    labels = month_labels(start, months) if start else [str(month) for month in range(months)]
+    name = quantity.name.replace("bottom_hole_", "bottom-hole ")
+    warnings = []
+    for sign, side, moved in ((1, "above", "lowered"), (-1, "below", "raised")):
+        chosen = projected & (sign * excess > 0)
+        if chosen.any():
+            worst = int(np.argmax(sign * excess * chosen))
+            size = abs(excess[worst])
+            amount = f"{size:,.0f}" if 1e3 <= size < 1e15 else f"{size:.3g}"
+            warnings.append(
+                f"the requested {name} is {side} the admissible range in {chosen.sum()} of "
+                f"{months} months ({_runs(chosen, labels)}) and was {moved} to it, by up to "
+                f"{amount} {quantity.unit} (month {labels[worst]})"
+            )
+    return warnings
+
+
+def _runs(chosen: Bools, labels: list[str]) -> str:
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], chosen, [0]]))).reshape(-1, 2)
+    runs = [
+        labels[first] if end == first + 1 else f"{labels[first]} to {labels[end - 1]}"
+        for first, end in edges[:RUNS_LISTED]
+    ]
+    return ", ".join(runs) + (", …" if len(edges) > RUNS_LISTED else "")
+
+
+@inline_kernel
+def _rising(flows: Floats, flow: int) -> float:
+    """The flow, signed so that it never falls as the action rises."""
+    value: float = flows[flow] if flow == RATE else -flows[flow]
+    return value
+
+
+@kernel
+def _follow(
+    model: Model,
+    flow: int,
+    requested: Floats,
+    state: Floats,
+    after: Floats,
+    flows: Floats,
+    controls: Floats,
+) -> None:
+    """Write the controls that bring `flow` nearest to its request, month by month."""
+    address, params = model[0], model[1]
+    for month in range(len(requested)):
+        control = controls[month]
+        target = requested[month] if flow == RATE else -requested[month]
+        control[0] = -1.0
+        call_transition(address, params, month, state, control, after, flows)
+        least = _rising(flows, flow)
+        control[0] = 1.0
+        call_transition(address, params, month, state, control, after, flows)
+        most = _rising(flows, flow)
+        if target <= least or most <= least:
+            control[0] = -1.0
+        elif target < most and flow == RATE:
+            control[0] = 2.0 * (target - least) / (most - least) - 1.0
+        elif target < most:
+            low, high = -1.0, 1.0
+            for _ in range(BISECTIONS):
+                control[0] = 0.5 * (low + high)
+                call_transition(address, params, month, state, control, after, flows)
+                if _rising(flows, flow) < target:
+                    low = control[0]
+                else:
+                    high = control[0]
+        call_transition(address, params, month, state, control, state, flows)
