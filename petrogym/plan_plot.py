@@ -1,0 +1,66 @@
+"""A plan as a figure: price, rate and each tank's content against time."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.ticker import MaxNLocator
+
+from petrogym.economics import MILLION
+from petrogym.files import PathLike
+from petrogym.months import month_number
+from petrogym.plan import Plan
+from petrogym.style import BLUE, GREEN, GREY, figure_file
+
+# Matplotlib's dates end at the years 1 and 9999, and its ticks reach beyond the data.
+_DATED_MONTHS = range(12 * 1000, 12 * 9000)
+_ABOVE: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+
+
+def plot_plan(plan: Plan, path: PathLike, title: str = "", overwrite: bool = False) -> None:
+    edges = _month_edges(plan)
+    product = plan.scenario.product.capitalize()
+    with figure_file(path, overwrite, size=(7.5, 7.0)) as figure:
+        price, rate, content = panels = figure.subplots(3, sharex=True)
+        figure.suptitle(textwrap.fill(title or f"Production plan, NPV {plan.value:,.2f} M€", 70))
+
+        price.stairs(plan["price"], edges, baseline=None, color=GREEN, linewidth=1.4)
+        price.set_ylabel(f"{product} price, €/Sm³")
+
+        rate.stairs(plan["rate"] / MILLION, edges, fill=True, color=BLUE, label="produced")
+        most = plan["max_rate"] / MILLION
+        rate.stairs(most, edges, baseline=None, color=GREY, linestyle="--", label="most possible")
+        rate.set_ylabel("Rate, MSm³/month")
+
+        for tank, held in enumerate(plan.states.T, start=1):
+            content.plot(edges, held / MILLION, label=f"tank {tank}")
+        content.set_ylabel(f"{product} left, MSm³")
+        if plan.states.shape[1] > 1:
+            content.legend(ncols=2, **_ABOVE)
+
+        for number, (first, last) in enumerate(plan.shut_ins):
+            for panel in panels:
+                label = "shut in" if number == 0 and panel is rate else None
+                span = edges[first], edges[last + 1]
+                panel.axvspan(*span, color=GREY, alpha=0.15, linewidth=0, zorder=0, label=label)
+        rate.legend(ncols=3, **_ABOVE)
+
+        content.set_xlim(edges[0], edges[-1])
+        content.set_ylim(0, 1.05 * plan.states.max() / MILLION)
+        if edges.dtype.kind == "M":
+            locator = AutoDateLocator(minticks=3)  # type: ignore[no-untyped-call]
+            content.xaxis.set_major_locator(locator)
+            content.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+        else:
+            content.xaxis.set_major_locator(MaxNLocator(integer=True))
+            content.set_xlabel("Month")
+        figure.align_ylabels()
+
+
+def _month_edges(plan: Plan) -> Any:
+    """The start of months 0 … T, as dates if the prices have a start."""
+    months, start = np.arange(len(plan) + 1), plan.scenario.prices.start
+    if start is None or any(month_number(start) + m not in _DATED_MONTHS for m in (0, len(plan))):
+        return months
+    return (np.datetime64(start, "M") + months).astype("datetime64[D]")
