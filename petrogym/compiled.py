@@ -26,6 +26,7 @@ Transition = Callable[[Pointer, int, Pointer, Pointer, Pointer, Pointer], None]
 
 _POINTER = numba.types.CPointer(numba.float64)
 _TRANSITION = numba.void(_POINTER, numba.int64, _POINTER, _POINTER, _POINTER, _POINTER)
+_COMPILED = (numba.core.dispatcher.Dispatcher, numba.core.extending._Intrinsic)
 _module_digests: dict[str, str] = {}
 _transitions: dict[Transition, Any] = {}
 
@@ -82,6 +83,11 @@ call_transition: Callable[[int, Floats, int, Floats, Floats, Floats, Floats], No
 )
 
 
+def declare_source(module: str, file: str) -> None:
+    """Let the digests cover a module that has no kernel but is compiled into others."""
+    _module_digests[module] = hashlib.sha256(Path(file).read_bytes()).hexdigest()
+
+
 def _cached(compiler: Any, function: Callable[..., Any], **options: Any) -> Any:
     options["error_model"] = "numpy"
     try:
@@ -99,7 +105,7 @@ def _digest(function: Callable[..., Any]) -> str:
         for name, value in list(function.__globals__.items()):
             if isinstance(value, ModuleType):
                 digest.update(_module_digests.get(value.__name__, "").encode())
-            elif numba.extending.is_jitted(value):
+            elif isinstance(value, _COMPILED):
                 digest.update(_module_digests.get(value.__module__, "").encode())
             elif name.isupper() and isinstance(value, int | float):
                 digest.update(repr(value).encode())

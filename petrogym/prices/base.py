@@ -48,6 +48,19 @@ class PriceChain:
             weight[chosen] = position - below[chosen]
         return below, weight
 
+    def expected(self) -> Floats:
+        """The mean price of each month."""
+        if self.levels == 1:
+            return np.append(self.initial, self.prices[1:, 0])
+        (below,), (weight,) = self.locate(np.zeros(1, np.int64), np.array([self.initial]))
+        chances = np.zeros(self.levels + 1)
+        chances[below : below + 2] = 1 - weight, weight
+        chances, means = chances[:-1], [self.initial]
+        for prices in self.prices[1:]:
+            chances = chances @ self.transition
+            means.append(chances @ prices)
+        return np.array(means)
+
 
 class PriceSource(Section):
     """A subclass is picked by its `process` key if it has one, and else by its `marker` key."""
@@ -71,6 +84,10 @@ class PriceSource(Section):
     def chain(self, months: int) -> PriceChain:
         """The chain that the solver optimises over."""
         raise NotImplementedError
+
+    def expected(self, months: int) -> Floats:
+        """The mean price of each month."""
+        return self.chain(months).expected()
 
 
 def price_source(keys: Any) -> PriceSource:

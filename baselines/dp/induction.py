@@ -1,0 +1,133 @@
+"""Backward induction: fill the table of continuation values, month by month.
+
+Total content never rises, so a column depends only on itself and those below it. Each thread takes
+a range of columns and follows the thread below it a few months behind. A node's arithmetic is the
+same however the columns are divided, so results do not depend on the number of threads.
+"""
+
+import itertools
+import threading
+from collections.abc import Iterator
+
+import numpy as np
+
+from petrogym import limits
+from petrogym.arrays import Floats, Ints
+from petrogym.baselines.dp.lanes import WIDTH
+from petrogym.baselines.dp.mesh import Mesh
+from petrogym.baselines.dp.moves import FIRST_TARGET, list_moves, most_moves
+from petrogym.baselines.dp.sweep import sweep_many_prices, sweep_one_price
+from petrogym.baselines.threads import Progress, run_together
+from petrogym.simulator import Simulator
+
+BLOCK_VALUES = 4096  # of the table, so that a block's month stays in the cache
+THREAD_WORK = 400_000  # moves tried; a thread for less costs more than it saves
+STEP_WORK = 20_000_000  # between looks at Ctrl-C
+NEGLIGIBLE_CHANCE = 1e-18
+
+
+def padded(levels: int) -> int:
+    return 1 if levels == 1 else -(-levels // WIDTH) * WIDTH
+
+
+def memory_needed(simulator: Simulator, columns: int, rows: int, levels: int) -> float:
+    """Bytes for the table, the moves, and the arrays from which these are made."""
+    per_node = simulator.months * padded(levels) + 5 * most_moves(simulator, columns) + 64
+    return 8.0 * columns * rows * per_node
+
+
+def require_room(simulator: Simulator, columns: int, rows: int, levels: int) -> None:
+    limits.require_memory("nodes", memory_needed(simulator, columns, rows, levels), "use fewer")
+
+
+def aligned(shape: tuple[int, ...]) -> Floats:
+    """An empty array that starts on a cache line."""
+    size = int(np.prod(shape))
+    raw = np.empty(size + WIDTH)
+    skip = -raw.ctypes.data // 8 % WIDTH
+    return raw[skip : skip + size].reshape(shape)
+
+
+class Induction:
+    """One field on one mesh, ready to be solved under any prices."""
+
+    def __init__(self, simulator: Simulator, mesh: Mesh) -> None:
+        self.simulator, self.mesh = simulator, mesh
+        self.moves = list_moves(simulator, mesh)
+        self.terminal = simulator.terminal_values(mesh.states())
+
+    def table(
+        self,
+        prices: Floats,
+        transition: Floats | None = None,
+        threads: int = 1,
+        progress: Progress | None = None,
+        reuse: Floats | None = None,
+    ) -> Floats:
+        """C[month, node, level]. Without `transition`, each column of `prices` is a known path."""
+        months, levels = prices.shape
+        lanes, (columns, rows) = padded(levels), self.mesh.seconds.shape
+        discount = self.simulator.discount
+        gains = np.zeros((months, lanes))
+        gains[:, :levels] = prices * discount[:-1, None]
+        table = aligned((months, columns * rows, lanes)) if reuse is None else reuse
+        table[-1] = self.terminal[:, None]
+        arrivals, bands = _arrivals(transition, lanes)
+
+        products = columns * rows * int(np.diff(bands).sum()) // 8
+        work = (months - 1) * (len(self.moves.listed) * -(-lanes // WIDTH) + products)
+        threads = max(1, min(threads, work // THREAD_WORK, columns // 4))
+        steps = min(months - 1, max(1 + work // STEP_WORK, 1 if threads == 1 else 8 * threads))
+        stops = np.rint(np.linspace(months - 1, 0, steps + 1)).astype(int).tolist()
+        shares = self._divide(threads, lanes)
+        finished = [threading.Semaphore(0) for _ in shares]
+        common = tuple(self.moves), rows, gains, discount, table
+
+        def job(index: int) -> Iterator[None]:
+            blocks = shares[index]
+            scratch = aligned((1, int(np.diff(blocks).max()), lanes))[0]
+            try:
+                for span in itertools.pairwise(stops):
+                    if index:
+                        finished[index - 1].acquire()
+                    if lanes == 1:
+                        sweep_one_price(*common, blocks, span)
+                    else:
+                        sweep_many_prices(*common, blocks, span, arrivals, bands, scratch)
+                    finished[index].release()
+                    yield
+            finally:  # after a failure, the next thread must not wait for ever
+                finished[index].release(len(stops))
+
+        run_together([job(index) for index in range(len(shares))], steps, progress)
+        return table
+
+    def _divide(self, threads: int, lanes: int) -> list[Ints]:
+        """For each thread, the nodes at which its blocks start and end."""
+        columns, rows = self.mesh.seconds.shape
+        size = max(2, min(BLOCK_VALUES // (lanes * rows), 1024))
+        if len(self.moves.reach):
+            # Each block scans the window below it for peaks, so it must outweigh that window.
+            size = max(
+                size, 4 * int((np.arange(columns) - self.moves.reach[:, FIRST_TARGET]).max())
+            )
+        size = -(-size // 8) * 8 if rows == 1 else size
+        work = self.moves.starts[::rows]
+        edges = np.searchsorted(work, np.linspace(0, work[-1], threads + 1))
+        edges = np.unique(np.where(edges == 1, 2, edges))
+        return [
+            np.append(np.arange(first, end, size), end) * rows
+            for first, end in itertools.pairwise(edges)
+        ]
+
+
+def _arrivals(transition: Floats | None, lanes: int) -> tuple[Floats, Ints]:
+    """The transposed, padded transition, and for each group of lanes the rows that matter."""
+    arrivals = aligned((lanes, lanes))
+    if transition is None or lanes == 1:
+        return arrivals, np.empty((0, 2), np.int64)
+    arrivals[:] = 0.0
+    arrivals[: len(transition), : len(transition)] = transition.T
+    arrivals[arrivals < NEGLIGIBLE_CHANCE] = 0.0
+    used = arrivals.reshape(lanes, -1, WIDTH).any(axis=2)
+    return arrivals, np.column_stack([used.argmax(axis=0), lanes - used[::-1].argmax(axis=0)])

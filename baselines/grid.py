@@ -1,0 +1,39 @@
+"""The size of the mesh: what the user asked for, or the default for the field and its prices."""
+
+import math
+from typing import TypeAlias
+
+from petrogym import limits
+from petrogym.baselines.dp.induction import memory_needed
+from petrogym.errors import InputError
+from petrogym.simulator import Simulator
+
+Nodes: TypeAlias = int | tuple[int, int] | None
+
+# By number of tanks, and whether there are several price levels.
+DEFAULT_COLUMNS = {(1, False): 40_000, (1, True): 2_000, (2, False): 1_500, (2, True): 500}
+DEFAULT_MEMORY = 0.8 * 2**30
+
+
+def grid_size(simulator: Simulator, nodes: Nodes, levels: int) -> tuple[int, int]:
+    """The numbers of columns and rows."""
+    tanks = len(simulator.reservoir.initial)
+    if isinstance(nodes, tuple | list):
+        if tanks == 1 or len(nodes) != 2:
+            raise InputError("nodes: give one number or, with two tanks, a pair")
+        columns, rows = (limits.whole_number("nodes", count, 2, limits.NODES) for count in nodes)
+        return columns, rows
+    if nodes is not None:
+        columns = limits.whole_number("nodes", nodes, 2, limits.NODES)
+        return columns, rows_for(tanks, columns)
+    columns = DEFAULT_COLUMNS[tanks, levels > 1]
+    while columns > 200:
+        if memory_needed(simulator, columns, rows_for(tanks, columns), levels) <= DEFAULT_MEMORY:
+            break
+        columns = int(0.9 * columns)
+    return columns, rows_for(tanks, columns)
+
+
+def rows_for(tanks: int, columns: int) -> int:
+    """The value is far smoother across the split between two tanks than along their total."""
+    return 1 if tanks == 1 else max(4, round(0.85 * math.sqrt(columns)))

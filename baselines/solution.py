@@ -1,0 +1,87 @@
+"""The solution of a scenario: its value, policy and plan."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from petrogym.arrays import Floats
+from petrogym.baselines.dp.lookahead import follow_lane
+from petrogym.baselines.dp.mesh import Mesh
+from petrogym.baselines.policy import TablePolicy
+from petrogym.baselines.solution_file import read_solution, write_solution
+from petrogym.files import PathLike
+from petrogym.plan import Plan
+from petrogym.prices import PriceChain
+from petrogym.simulator import Moments, Simulator
+
+
+class Solution(TablePolicy):
+    """What `solve` returns. Every value is in M€ of month 0, like the rewards.
+
+    - `grid_value`: the value function at the start.
+    - `value`: under known prices, what `plan` earns; under random ones, `grid_value`.
+    - `open_value`: the expected NPV of always taking the highest rate.
+    - `plan`: the optimal `Plan` under known prices, and otherwise None.
+    - `nodes`, `rows`: the mesh's numbers of total contents, and of splits between two tanks.
+    """
+
+    name = "optimal"
+
+    def __init__(self, simulator: Simulator, mesh: Mesh, chain: PriceChain, table: Floats) -> None:
+        super().__init__(simulator, mesh, chain, table)
+        self.nodes, self.rows = mesh.seconds.shape
+        initial = simulator.reservoir.initial[None].copy()
+        start = Moments(np.zeros(1, np.int64), np.array([chain.initial]), initial)
+        self.grid_value = self.value = float(self._best(start)[0][0])
+        expected = self.scenario.prices.expected(simulator.months)
+        always_open = Plan.played(simulator, 1.0, expected)
+        self.open_value = always_open.value
+        self.plan: Plan | None = None
+        if not self.scenario.prices.is_random:
+            _, controls = follow_lane(simulator, (*mesh, table), expected, 0)
+            self.plan = Plan.played(simulator, controls, expected)
+            self.value = self.plan.value
+        self.warnings = (self.plan or always_open).warnings
+
+    def __repr__(self) -> str:
+        return f"Solution(value={self.value:.6f}, nodes={self.nodes})"
+
+    def values(self, observation: ArrayLike) -> Any:
+        """V*: the most that the rewards still to come can add up to, in expectation."""
+        moments, running = self._running(observation)
+        return _as_given(observation, self._best(moments)[0] * running)
+
+    def q_values(self, observation: ArrayLike, action: ArrayLike | None = None) -> Any:
+        """Q*: the same after taking `action`; by default, for each of the discrete actions."""
+        moments, running = self._running(observation)
+        count = len(running)
+        if action is None and self.actions is not None:
+            every = np.linspace(-1, 1, self.actions)
+            values = [self._q(moments, np.full((count, 1), control)) for control in every]
+            return _as_given(observation, np.column_stack(values) * running[:, None])
+        controls = self._simulator.controls(action, count if np.ndim(observation) == 2 else None)
+        return _as_given(observation, self._q(moments, controls) * running)
+
+    def regret(self, observation: ArrayLike, action: ArrayLike) -> Any:
+        """V* − Q*: what taking `action` loses."""
+        return np.maximum(self.values(observation) - self.q_values(observation, action), 0.0)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write a NumPy .npz archive that holds the scenario too, and no pickle."""
+        write_solution(path, overwrite, self._simulator, self._mesh, self._chain, self._table)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        return cls(*read_solution(path))
+
+    def _running(self, observation: ArrayLike) -> tuple[Moments, Floats]:
+        """The moments observed, and 1 for each but those that end an episode."""
+        moments, months = self._simulator.interpret(observation), self.scenario.months
+        running = (moments.months < months).astype(float)
+        np.minimum(moments.months, months - 1, out=moments.months)
+        return moments, running
+
+
+def _as_given(observation: ArrayLike, values: Floats) -> Any:
+    return values if np.ndim(observation) == 2 else values[0]

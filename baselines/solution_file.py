@@ -1,0 +1,86 @@
+"""A solution on disk: an .npz archive of a JSON header and five float64 arrays."""
+
+import json
+import tomllib
+import zipfile
+import zlib
+from typing import Any
+
+import numpy as np
+
+from petrogym import __version__, limits
+from petrogym.arrays import Floats
+from petrogym.baselines.dp.mesh import Mesh
+from petrogym.catalog import load_scenario
+from petrogym.errors import InputError
+from petrogym.files import PathLike, atomic_write
+from petrogym.prices import PriceChain
+from petrogym.simulator import Simulator
+
+KIND, FORMAT = "petrogym solution", 1
+ARRAYS = ("totals", "seconds", "prices", "transition", "table")
+
+
+def write_solution(
+    path: PathLike,
+    overwrite: bool,
+    simulator: Simulator,
+    mesh: Mesh,
+    chain: PriceChain,
+    table: Floats,
+) -> None:
+    header = {
+        "kind": KIND,
+        "format": FORMAT,
+        "petrogym": __version__,
+        "scenario": simulator.scenario.to_toml(),
+        "actions": simulator.actions,
+        "initial_price": chain.initial,
+        "logarithmic": chain.logarithmic,
+    }
+    values = (*mesh, chain.prices, chain.transition, table[:, :, : chain.levels])
+    arrays: dict[str, Any] = dict(zip(ARRAYS, values, strict=True))
+    with atomic_write(path, overwrite) as draft, draft.open("wb") as file:
+        np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
+
+
+def read_solution(path: PathLike) -> tuple[Simulator, Mesh, PriceChain, Floats]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            size = sum(entry.file_size for entry in archive.infolist())
+            limits.require_memory("its table", size, "solve again with fewer nodes")
+            return _read(archive)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the path") from None
+    except (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError, EOFError, MemoryError):
+        raise InputError(f"{path}: not a petrogym solution, or damaged; solve again") from None
+
+
+def _read(archive: zipfile.ZipFile) -> tuple[Simulator, Mesh, PriceChain, Floats]:
+    def array(name: str) -> Any:
+        with archive.open(f"{name}.npy") as file:
+            return np.lib.format.read_array(file, allow_pickle=False)
+
+    header = json.loads(array("header").tobytes())
+    if header["kind"] != KIND:
+        raise ValueError
+    if header["format"] != FORMAT:
+        raise InputError(f"has format {header['format']!r}, not {FORMAT}; upgrade petrogym")
+    simulator = Simulator(load_scenario(tomllib.loads(header["scenario"])), header["actions"])
+    arrays = [np.ascontiguousarray(array(name), dtype=float) for name in ARRAYS]
+    totals, seconds, prices, transition, table = arrays
+    # The kernels check no index, so the shapes must be right.
+    (columns, rows), levels, months = seconds.shape, len(transition), simulator.months
+    shapes = [(columns,), (columns, rows), (months, levels), (levels, levels)]
+    if (
+        [each.shape for each in arrays] != [*shapes, (months, columns * rows, levels)]
+        or min(columns - 1, rows, levels) < 1
+        or (rows > 1) != (len(simulator.reservoir.initial) > 1)
+        or not all(np.isfinite(each).all() for each in arrays)
+        or not (np.diff(totals) > 0).all()
+    ):
+        raise ValueError
+    chain = PriceChain(prices, transition, float(header["initial_price"]), header["logarithmic"])
+    return simulator, Mesh(totals, seconds), chain, table
