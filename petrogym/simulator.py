@@ -85,7 +85,7 @@ class Simulator:
         # The transition's address holds in this process only.
         return Simulator, (self.scenario, self.actions)
 
-    def observation_space(self) -> spaces.Box:
+    def observation_space(self) -> spaces.Space[Any]:
         low = np.zeros(len(self.observed), np.float32)
         low[observation.PRICE] = -1
         return spaces.Box(low, np.ones_like(low))
@@ -107,7 +107,7 @@ class Simulator:
             raise InputError(f"the action must be numbers of shape {shape}, not {actions!r:.60}")
         if given.shape != shape:
             raise InputError(f"the action must have shape {shape}, not {given.shape}")
-        controls = given.astype(np.float64).reshape(count or 1, -1)
+        controls = given.astype(np.float64).reshape(-1, 1)
         if np.isnan(controls).any():
             raise InputError("the action is NaN; check the policy's inputs and weights")
         if self.actions is not None:
@@ -153,14 +153,14 @@ class Simulator:
         count = len(states)
         flows = np.empty((count, len(self.reservoir.flows)))
         outcome = Outcome(np.empty(states.shape), np.empty(count), np.empty(count), flows)
-        months, controls = np.full(count, months), np.full((count, 1), controls, dtype=float)
-        _advance(self.model, months, np.ascontiguousarray(states), controls, *outcome)
+        months, states = np.full(count, months, np.int64), np.ascontiguousarray(states, float)
+        _advance(self.model, months, states, _rows(controls, count), *outcome)
         return outcome
 
     def terminal_values(self, states: Floats) -> Floats:
         """ρ^T K of each state."""
         values = np.empty(len(states))
-        _terminal_values(self.model, np.ascontiguousarray(states), values)
+        _terminal_values(self.model, np.ascontiguousarray(states, float), values)
         return values
 
     def trajectory(self, controls: Floats | float, prices: Floats | None = None) -> Trajectory:
@@ -170,9 +170,13 @@ class Simulator:
         path = Trajectory(
             states, np.empty((self.months, len(self.recorded))), np.empty(self.months)
         )
-        controls = np.full((self.months, 1), controls, dtype=float)
-        _play(self.model, controls, np.full(self.months, 0.0 if prices is None else prices), *path)
+        prices = np.full(self.months, 0.0 if prices is None else prices, float)
+        _play(self.model, _rows(controls, self.months), prices, *path)
         return path
+
+
+def _rows(controls: Floats | float, count: int) -> Floats:
+    return np.full((count, 1), np.reshape(controls, (-1, 1)), float)
 
 
 @inline_kernel

@@ -5,10 +5,12 @@ F_max = min(inflow(P1 − min_pressure) / Bg(P1),  V1 + min(q, 0) − V1(floor),
 V1'   = V1 − F + q        V2' = V2 − q
 """
 
+from collections.abc import Sequence
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 import pydantic
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from petrogym.arrays import Pointer
@@ -159,7 +161,11 @@ class GasScenario(Scenario):
             lowest[0],
         ]
         drawdown, inflow = self.well.drawdown, self.well.inflow
-        tables = [curve(drawdown, inflow), curve(inflow, drawdown), first.table()]
+        tables: list[Sequence[ArrayLike]] = [
+            curve(drawdown, inflow),
+            curve(inflow, drawdown),
+            first.table(),
+        ]
         if two:
             tables += [
                 volumes[1].table(),

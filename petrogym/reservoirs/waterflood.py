@@ -167,7 +167,9 @@ def transition(
         wanted = max(wanted, _liquid_for(params[LEAST_WATER], water_share, math.inf))
     least = min(wanted, most)
     liquid = within(least, most, action[0])
-    after[0] = max(oil - liquid * oil_share, params[MOVABLE_END])
+    # Rounding must leave no trace of movable oil: at a water cut of 1 it would cap the liquid rate.
+    swept = liquid * oil_share >= movable * (1.0 - 1e-15)
+    after[0] = params[MOVABLE_END] if swept else max(oil - liquid * oil_share, params[MOVABLE_END])
     flows[RATE] = liquid * oil_share
     flows[MIN_RATE] = least * oil_share
     flows[MAX_RATE] = most * oil_share
