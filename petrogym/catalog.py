@@ -1,6 +1,7 @@
 """Finding a scenario: built in, in a file, or behind an environment."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -46,11 +47,24 @@ def load_scenario(source: Any) -> Scenario:
         remedy = suggestion(str(source), BUILT_IN)
         raise InputError(f"{source}: no such file or built-in scenario; {remedy}")
     try:
-        return scenario_from_dict(tomllib.loads(text))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{source}: not valid TOML: {error}; mend that line") from None
+        return scenario_from_dict(_parse(text))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    # Text pasted from a page brings no-break spaces, which TOML allows only between quotes.
+    text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|[\xa0\u202f]""", lambda found: found[1] or " ", text)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = repr(text.split("\n")[int(place[1]) - 1].strip()[:60]) if place else "the last lines"
+        raise InputError(f"not valid TOML: {error}; mend {line}") from None
+    except (ValueError, RecursionError):
+        raise InputError(
+            "not valid TOML: a number is too long or a list too deep; mend it"
+        ) from None
 
 
 def load_problem(source: Any, actions: int | None = None) -> tuple[Scenario, int | None]:

@@ -1,5 +1,6 @@
 """A scenario: a field, its prices and economics, and a horizon."""
 
+import difflib
 import math
 import re
 from collections.abc import Mapping
@@ -53,6 +54,8 @@ class Scenario(Section):
     economics: Economics = Field(default_factory=Economics)
 
     def __init__(self, /, **keys: Any) -> None:
+        if type(self) is Scenario:
+            raise InputError("Scenario is a base class; use load_scenario, or one like GasScenario")
         try:
             super().__init__(**plain(keys))
         except pydantic.ValidationError as error:
@@ -97,15 +100,20 @@ class Scenario(Section):
 
 def scenario_from_dict(content: Mapping[str, Any]) -> Scenario:
     # A newer file may have models and keys unknown here, so its version speaks first.
-    _require_known_format(content.get("format", FORMAT))
+    _require_known_format(plain(content.get("format", FORMAT)))
     model = content.get("model")
+    if model is None:
+        for key in difflib.get_close_matches("model", [str(key) for key in content], n=1):
+            raise BadKeyError(key, "unknown key; did you mean 'model'?")
     if not isinstance(model, str) or model not in MODELS:
         cause = "missing" if model is None else f"{model!r} is unknown"
-        raise BadKeyError("model", f"{cause}; {suggestion(str(model), MODELS)}")
-    return MODELS[model](**content)
+        raise BadKeyError("model", f"{cause}; {suggestion(str(model).lower(), MODELS)}")
+    return MODELS[model](**{str(key): value for key, value in content.items()})
 
 
 def _require_known_format(version: Any) -> None:
+    if type(version) is not int:
+        raise BadKeyError("format", f"must be a whole number without quotes, not {version!r:.60}")
     if version != FORMAT:
         raise BadKeyError(
             "format", f"this petrogym reads format {FORMAT}, not {version!r}; upgrade petrogym"

@@ -3,7 +3,7 @@
 import datetime
 import itertools
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -35,9 +35,11 @@ class Section(pydantic.BaseModel):
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
         if isinstance(given, Mapping):
-            for key in given:
+            for key, value in given.items():
                 if key not in cls.model_fields:
                     raise BadKeyError(key, f"unknown key; {suggestion(str(key), cls.model_fields)}")
+                if isinstance(value, set | frozenset):
+                    raise BadKeyError(key, "must be a list, since a set has no order")
         return given
 
 
@@ -120,25 +122,42 @@ def plain(value: Any) -> Any:
 
 def explain(error: pydantic.ValidationError) -> str:
     """The first problem, as "key: cause and remedy"."""
-    first = error.errors(include_url=False)[0]
-    path, cause = list(first["loc"]), first.get("ctx", {}).get("error")
+    (path, problem), *others = map(_describe, error.errors(include_url=False))
+    if problem.startswith("missing"):
+        # In TOML a key belongs to the last heading above it, which is easily overlooked.
+        for found, fault in others:
+            if found[-1:] == path[-1:] and fault.startswith("unknown key"):
+                home = f"under [{path[0]}]" if len(path) > 1 else "above the first [section]"
+                return f"{_spell(found)}: misplaced; move it {home}"
+    return f"{_spell(path)}: {problem}"
+
+
+def _describe(error: Mapping[str, Any]) -> tuple[list[str | int], str]:
+    path, kind, context = list(error["loc"]), error["type"], error.get("ctx", {})
+    cause, given = context.get("error"), error["input"]
     if isinstance(cause, BadKeyError):
-        path, problem = [*path, cause.key], cause.problem
-    elif cause is not None:
-        problem = str(cause)
-    elif first["type"] == "missing":
-        problem = "missing; add it"
-    elif first["type"] in ("too_short", "too_long"):
-        context = first["ctx"]
+        return [*path, cause.key], cause.problem
+    if cause is not None:
+        return path, str(cause)
+    if kind == "missing":
+        return path, "missing; add it"
+    if kind in ("too_short", "too_long"):
         bound = context.get("min_length") or context["max_length"]
-        side = "least" if first["type"] == "too_short" else "most"
-        problem = f"must have at {side} {bound:,} entries, not {context['actual_length']}"
-    else:
-        wanted = {"tuple_type": "must be a list", "model_type": "must be a table of keys"}
-        rule = wanted.get(first["type"], first["msg"].replace("Input should", "must"))
-        problem = f"{rule}, not {first['input']!r:.60}"
-    return f"{''.join(_spell(path)).lstrip('.')}: {problem}"
+        side = "least" if kind == "too_short" else "most"
+        return path, f"must have at {side} {bound:,} entries, not {context['actual_length']}"
+    if kind == "tuple_type" and isinstance(given, Mapping):
+        return path, f"must be a list; in a file, head each entry with [[{_spell(path)}]]"
+    wanted = {"tuple_type": "must be a list", "model_type": "must be a table of keys"}
+    rule = wanted.get(kind, error["msg"].replace("Input should", "must"))
+    remedy = ""
+    if context.get("lt", context.get("le")) == 1:
+        remedy = "; give a fraction, such as 0.25 for 25 %"
+    elif kind in ("float_type", "int_type") and isinstance(given, str):
+        remedy = "; write it without quotes or a unit"
+    return path, f"{rule}, not {given!r:.60}{remedy}"
 
 
-def _spell(path: Sequence[str | int]) -> Iterator[str]:
-    return (f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)
+def _spell(path: Sequence[str | int]) -> str:
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(
+        "."
+    )
