@@ -8,7 +8,6 @@ import numpy as np
 
 from petrogym.arrays import Observations
 from petrogym.envs.episodes import RENDER_MODES, Episodes
-from petrogym.errors import InputError
 
 
 class Described:
@@ -63,6 +62,7 @@ class ReservoirEnv(Described, gym.Env[Observations, Any]):
     ) -> None:
         self._describe(Episodes(1, scenario, prices, actions, render_mode))
         simulator = self._episodes.simulator
+        self.metadata = dict(self.metadata)  # SyncVectorEnv writes its autoreset mode here
         self.render_mode = render_mode
         self.observation_space = simulator.observation_space()
         self.action_space = simulator.action_space()
@@ -102,7 +102,8 @@ class ReservoirEnv(Described, gym.Env[Observations, Any]):
 
     def render(self) -> Any:
         if self.render_mode is None:
-            raise InputError("render() needs gym.make(..., render_mode='rgb_array')")
+            gym.logger.warn("render() needs gym.make(..., render_mode='rgb_array')")
+            return None
         if self._months_left is None:
             raise gym.error.ResetNeeded("call reset() before render()")
         return self._episodes.frame(0)

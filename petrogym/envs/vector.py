@@ -102,9 +102,10 @@ class ReservoirVectorEnv(Described, VectorEnv[Observations, Any, Any]):
         info = self._info(records, True) | final
         return self._seen.copy(), rewards, terminated, np.zeros(count, bool), info
 
-    def render(self) -> tuple[Any, ...]:
+    def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:
-            raise InputError("render() needs gym.make_vec(..., render_mode='rgb_array')")
+            gym.logger.warn("render() needs gym.make_vec(..., render_mode='rgb_array')")
+            return None
         if not self._begun:
             raise gym.error.ResetNeeded("call reset() before render()")
         return tuple(self._episodes.frame(index) for index in range(self.num_envs))
