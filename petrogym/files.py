@@ -4,7 +4,7 @@ import codecs
 import contextlib
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TypeAlias
 
@@ -33,8 +33,11 @@ def read_bytes(path: PathLike) -> bytes:
     return content
 
 
-def decode(content: bytes) -> str:
-    """Text as people save it, with every line ending in a newline."""
+def decode(content: bytes, code_page: Callable[[bytes], str] = lambda _: "cp1252") -> str:
+    """Text as people save it, with every line ending in a newline.
+
+    `code_page` names the encoding of content that is not Unicode.
+    """
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if encoding is None and content[:200].count(0) > len(content[:200]) / 4:
         encoding = (
@@ -43,7 +46,7 @@ def decode(content: bytes) -> str:
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        text = content.decode(encoding or "cp1252", errors="replace")
+        text = content.decode(encoding or code_page(content), errors="replace")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

@@ -1,0 +1,85 @@
+"""A workbook (xlsx, xls, xlsb or ods) as cells."""
+
+import datetime
+import io
+import re
+import zipfile
+import zlib
+from typing import Any
+
+from petrogym import limits
+from petrogym.errors import InputError
+from petrogym.tables.cells import Cell, Sheet, require_size
+
+SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+UNPACKED_BYTES = 8 * limits.FILE_BYTES
+
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
+
+
+def read_workbook(content: bytes, wanted: str | None) -> list[Sheet]:
+    """The sheet with the name or number `wanted`, or else all that are visible."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    try:
+        if content.startswith(b"PK"):
+            _require_small(content)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        names = [
+            sheet.name
+            for sheet in book.sheets_metadata
+            if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
+        ]
+        if wanted is not None:
+            names = [_sheet_name(wanted, book.sheet_names, names)]
+        sheets, cells = [], 0
+        for name in names:
+            sheet = book.get_sheet_by_name(name)
+            cells += sheet.height * sheet.width
+            require_size(cells)
+            first = sheet.start[0] + 1 if sheet.start else 1
+            rows = {n: list(map(_cell, row)) for n, row in enumerate(sheet.to_python(), first)}
+            rows = {n: row for n, row in rows.items() if any(cell != "" for cell in row)}
+            sheets.append(Sheet(list(rows.values()), list(rows), name, place="row"))
+    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+        raise InputError(
+            f"cannot be read as a workbook ({error}); unpack it, or save it again as xlsx or CSV "
+            "without a password"
+        ) from None
+    return sheets
+
+
+def _require_small(content: bytes) -> None:
+    """A sheet is held as a full rectangle, so one stray cell far out would fill the memory."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > UNPACKED_BYTES:
+            raise InputError(f"unpacks to more than {UNPACKED_BYTES >> 20} MiB, the limit; trim it")
+        for name in archive.namelist():
+            if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+                height, letters = 0, set()
+                for match in _FILLED_CELL.finditer(archive.read(name)):
+                    letters.add(match[1])
+                    height = max(height, int(match[2]))
+                require_size(height * max(map(_column_number, letters), default=0))
+
+
+def _column_number(letters: bytes) -> int:
+    return sum(26**place * (letter - 64) for place, letter in enumerate(reversed(letters)))
+
+
+def _sheet_name(wanted: str, names: list[str], visible: list[str]) -> str:
+    for name in names:
+        if name.strip().casefold() == wanted.strip().casefold():
+            return name
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(visible):
+        return visible[int(wanted) - 1]
+    listed = ", ".join(map(repr, visible))
+    raise InputError(f"has no sheet {wanted!r}; give --sheet one of {listed}")
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    return str(value).strip()
