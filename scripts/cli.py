@@ -1,0 +1,73 @@
+"""The `petrogym` command.
+
+Each subcommand is a module with a function `command`, listed in `COMMANDS`. It imports numba,
+pydantic and matplotlib only when it runs, so that `--help` answers at once.
+"""
+
+import io
+import sys
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
+
+import typer
+
+import petrogym
+from petrogym.errors import InputError
+from petrogym.scripts import scenarios, simulate, solve
+from petrogym.scripts.output import note
+
+__all__ = ["main"]
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "scenarios": scenarios.command,
+    "solve": solve.command,
+    "simulate": simulate.command,
+}
+BAD_INPUT = 2
+
+# Typer raises its own or Click's exceptions, by version, and exports only this one of them.
+_UsageError: Any = next(c for c in typer.BadParameter.__mro__ if c.__name__ == "UsageError")
+
+app = typer.Typer(
+    add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _name, _command in COMMANDS.items():
+    app.command(_name)(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"petrogym {petrogym.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Optimal production plans for oil and gas reservoirs.
+
+    Start with: petrogym solve gas-one-tank
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="replace")  # not every encoding has € and ³
+    words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    try:
+        return int(app(words, prog_name="petrogym", standalone_mode=False) or 0)
+    except InputError as error:
+        note(f"error: {error}")
+    except _UsageError as error:
+        command = error.ctx.command_path if error.ctx else "petrogym"
+        note(f"error: {error.format_message()}\nSee '{command} --help'.")
+    return BAD_INPUT

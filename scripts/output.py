@@ -1,0 +1,69 @@
+"""Printing: results go to standard output, and everything else to standard error."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+
+def console(stderr: bool = False) -> "Console":
+    """A console on which a user's text is never read as markup."""
+    from rich.console import Console
+
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        note(f"warning: {warning}")
+
+
+def print_json(content: Any) -> None:
+    print(json.dumps(content, indent=2, allow_nan=False), flush=True)
+
+
+def print_facts(title: str, facts: Mapping[str, str]) -> None:
+    from rich.table import Table
+
+    table = Table.grid(padding=(0, 2))
+    table.add_column(no_wrap=True)
+    table.add_column(overflow="fold")
+    for name, fact in facts.items():
+        table.add_row(name, fact)
+    screen = console()
+    screen.print(title, style="bold", soft_wrap=True, end="\n\n")
+    screen.print(table)
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int) -> None:
+    """The columns after the first `text_columns` hold numbers."""
+    from rich import box
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, header in enumerate(headers):
+        justify: Any = "left" if index < text_columns else "right"
+        table.add_column(header, justify=justify, overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    console().print(table)
+
+
+def number(value: float, digits: int = 4, scale: float | None = None) -> str:
+    """`value` with the decimals that show `digits` figures of `scale`, by default its own size."""
+    size = abs(value if scale is None else scale)
+    decimals = min(max(digits - 1 - math.floor(math.log10(size)), 0), 9) if size else 0
+    return f"{value:z,.{decimals}f}"
+
+
+def numbers(values: Sequence[float], digits: int = 4) -> list[str]:
+    """A column of a table, with the same decimals throughout."""
+    return [number(value, digits, max(map(abs, values))) for value in values]

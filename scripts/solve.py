@@ -1,0 +1,76 @@
+"""`petrogym solve`."""
+
+import enum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from petrogym.errors import InputError
+from petrogym.scripts import options, plan_report
+from petrogym.scripts.output import note, number, print_facts, print_json, warn
+from petrogym.scripts.progress import show_progress
+
+
+class Method(enum.StrEnum):
+    DP = "dp"
+
+
+def command(
+    name: options.ScenarioName,
+    settings: options.Settings = None,
+    nodes: options.Nodes = None,
+    actions: options.Actions = None,
+    threads: options.Threads = None,
+    method: Annotated[Method, typer.Option(help="dp is dynamic programming.")] = Method.DP,
+    csv: options.CsvFile = None,
+    plot: options.PlotFile = None,
+    save: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Keep the solution, for Solution.load.")
+    ] = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Find the production plan with the highest NPV."""
+    options.check_outputs(force, csv, save, figure=plot)
+    scenario = options.open_scenario(name, settings)
+    if scenario.prices.is_random and (csv or plot):
+        raise InputError(
+            f"{name}: prices: random prices have a policy but no single plan; "
+            "use --save in place of --csv and --plot"
+        )
+
+    with show_progress("Solving") as progress:
+        from petrogym.baselines import solve
+
+        best = solve(scenario, nodes=nodes, actions=actions, threads=threads, progress=progress)
+    plan = best.plan
+
+    if plan is not None:
+        plan_report.write_plan(plan, Path(name).name, csv, plot, force)
+    if save is not None:
+        best.save(save, overwrite=force)
+        note(f"Wrote {save}")
+
+    if json:
+        print_json(
+            {
+                "scenario": name,
+                "method": method,
+                "value": best.value,
+                "grid_value": best.grid_value,
+                "open": best.open_value,
+                "nodes": best.nodes,
+                "warnings": best.warnings,
+                **({"plan": None} if plan is None else plan_report.plan_json(plan)),
+            }
+        )
+    else:
+        facts = plan_report.value_facts(best.value, best.open_value)
+        facts["Grid estimate"] = f"{number(best.grid_value, 6)} M€ (--nodes {best.nodes})"
+        if plan is None:
+            print_facts(f"Optimal policy for {name}, in expectation", facts)
+        else:
+            print_facts(f"Optimal plan for {name}", facts | plan_report.plan_facts(plan))
+            plan_report.print_plan(plan)
+    warn(best.warnings)
