@@ -89,6 +89,15 @@ def test_pressure_inverts_content_to_ten_digits(scenario, compressibility):
     np.testing.assert_allclose(found, pressures, rtol=1e-10)
 
 
+def test_pressure_is_found_in_very_soft_rock_on_a_coarse_table():
+    fluid = {"pressure": [30, 1490], "bg": [0.6, 0.15], "bw": [1, 1]}
+    scenario = ideal_gas((60,), rock={"compressibility": 0.0066}, fluid=fluid)
+    pressures, simulator = np.linspace(30, 1490, 100), Simulator(scenario)
+    states = np.array([[plain_model.PlainGas(scenario).content(0, p)] for p in pressures])
+    found = simulator.advance(0, states, 0.0).flows[:, simulator.reservoir.flow_index("pressure")]
+    np.testing.assert_allclose(found, pressures, rtol=1e-10)
+
+
 @given(FIELDS, ACTIONS)
 def test_mass_is_conserved_and_bounds_are_kept(scenario, actions):
     simulator, controls = Simulator(scenario), np.resize(actions, scenario.months)

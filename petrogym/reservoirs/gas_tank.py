@@ -140,6 +140,8 @@ def pressure_at(
     for _ in range(60):
         held, derivative = _content(params, row, compressibility, step)
         correction = (held - content) / derivative
+        if correction * compressibility < -1.0:  # far up the exponential, the way back is too slow
+            correction = -1.0 / compressibility
         step -= correction
         if abs(correction) <= 2e-6 * abs(base + step):  # leaves an error of its square
             break
