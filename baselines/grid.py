@@ -11,7 +11,7 @@ from petrogym.simulator import Simulator
 Nodes: TypeAlias = int | tuple[int, int] | None
 
 # By number of tanks, and whether there are several price levels.
-DEFAULT_COLUMNS = {(1, False): 40_000, (1, True): 2_000, (2, False): 1_500, (2, True): 500}
+DEFAULT_COLUMNS = {(1, False): 20_000, (1, True): 2_000, (2, False): 1_500, (2, True): 500}
 DEFAULT_MEMORY = 0.8 * 2**30
 
 

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from petrogym.arrays import Floats
-from petrogym.baselines.dp.lookahead import follow_lane
+from petrogym.baselines.dp.lookahead import BLUR
 from petrogym.baselines.dp.mesh import Mesh
 from petrogym.baselines.policy import TablePolicy
 from petrogym.baselines.solution_file import read_solution, write_solution
+from petrogym.errors import InputError
 from petrogym.files import PathLike
 from petrogym.plan import Plan
 from petrogym.prices import PriceChain
@@ -28,7 +29,10 @@ class Solution(TablePolicy):
 
     name = "optimal"
 
-    def __init__(self, simulator: Simulator, mesh: Mesh, chain: PriceChain, table: Floats) -> None:
+    def __init__(
+        self, simulator: Simulator, mesh: Mesh, chain: PriceChain, table: Floats, controls: Floats
+    ) -> None:
+        """`controls` is the plan, with no rows if prices are random."""
         super().__init__(simulator, mesh, chain, table)
         self.nodes, self.rows = mesh.seconds.shape
         initial = simulator.reservoir.initial[None].copy()
@@ -38,8 +42,8 @@ class Solution(TablePolicy):
         always_open = Plan.played(simulator, 1.0, expected)
         self.open_value = always_open.value
         self.plan: Plan | None = None
-        if not self.scenario.prices.is_random:
-            _, controls = follow_lane(simulator, (*mesh, table), expected, 0)
+        self._planned = controls
+        if len(controls):
             self.plan = Plan.played(simulator, controls, expected)
             self.value = self.plan.value
         self.warnings = (self.plan or always_open).warnings
@@ -60,6 +64,8 @@ class Solution(TablePolicy):
             every = np.linspace(-1, 1, self.actions)
             values = [self._q(moments, np.full((count, 1), control)) for control in every]
             return _as_given(observation, np.column_stack(values) * running[:, None])
+        if action is None:
+            raise InputError("action: give one, since control is continuous")
         controls = self._simulator.controls(action, count if np.ndim(observation) == 2 else None)
         return _as_given(observation, self._q(moments, controls) * running)
 
@@ -69,11 +75,25 @@ class Solution(TablePolicy):
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a NumPy .npz archive that holds the scenario too, and no pickle."""
-        write_solution(path, overwrite, self._simulator, self._mesh, self._chain, self._table)
+        parts = self._simulator, self._mesh, self._chain, self._table, self._planned
+        write_solution(path, overwrite, parts)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
         return cls(*read_solution(path))
+
+    def _controls(self, moments: Moments) -> Floats:
+        controls = super()._controls(moments)
+        if self.plan is not None:
+            # On the plan itself, its polished actions are finer than the mesh's.
+            months, prices, states = moments
+            reach = BLUR * self._simulator.reservoir.highest
+            on_plan = (np.abs(states - self.plan.states[months]) <= reach).all(axis=1)
+            planned_prices = self.plan["price"][months]
+            scale = (np.abs(planned_prices) + self.scenario.price_scale) ** 2
+            on_plan &= np.abs(prices - planned_prices) <= BLUR * scale / self.scenario.price_scale
+            controls[on_plan] = self._planned[months[on_plan]]
+        return controls
 
     def _running(self, observation: ArrayLike) -> tuple[Moments, Floats]:
         """The moments observed, and 1 for each but those that end an episode."""

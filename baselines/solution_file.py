@@ -1,4 +1,4 @@
-"""A solution on disk: an .npz archive of a JSON header and five float64 arrays."""
+"""A solution on disk: an .npz archive of a JSON header and six float64 arrays."""
 
 import json
 import tomllib
@@ -18,17 +18,12 @@ from petrogym.prices import PriceChain
 from petrogym.simulator import Simulator
 
 KIND, FORMAT = "petrogym solution", 1
-ARRAYS = ("totals", "seconds", "prices", "transition", "table")
+ARRAYS = ("totals", "seconds", "prices", "transition", "table", "controls")
+Parts = tuple[Simulator, Mesh, PriceChain, Floats, Floats]
 
 
-def write_solution(
-    path: PathLike,
-    overwrite: bool,
-    simulator: Simulator,
-    mesh: Mesh,
-    chain: PriceChain,
-    table: Floats,
-) -> None:
+def write_solution(path: PathLike, overwrite: bool, parts: Parts) -> None:
+    simulator, mesh, chain, table, controls = parts
     header = {
         "kind": KIND,
         "format": FORMAT,
@@ -38,13 +33,13 @@ def write_solution(
         "initial_price": chain.initial,
         "logarithmic": chain.logarithmic,
     }
-    values = (*mesh, chain.prices, chain.transition, table[:, :, : chain.levels])
+    values = (*mesh, chain.prices, chain.transition, table[:, :, : chain.levels], controls)
     arrays: dict[str, Any] = dict(zip(ARRAYS, values, strict=True))
     with atomic_write(path, overwrite) as draft, draft.open("wb") as file:
         np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
 
-def read_solution(path: PathLike) -> tuple[Simulator, Mesh, PriceChain, Floats]:
+def read_solution(path: PathLike) -> Parts:
     try:
         with zipfile.ZipFile(path) as archive:
             size = sum(entry.file_size for entry in archive.infolist())
@@ -58,7 +53,7 @@ def read_solution(path: PathLike) -> tuple[Simulator, Mesh, PriceChain, Floats]:
         raise InputError(f"{path}: not a petrogym solution, or damaged; solve again") from None
 
 
-def _read(archive: zipfile.ZipFile) -> tuple[Simulator, Mesh, PriceChain, Floats]:
+def _read(archive: zipfile.ZipFile) -> Parts:
     def array(name: str) -> Any:
         with archive.open(f"{name}.npy") as file:
             return np.lib.format.read_array(file, allow_pickle=False)
@@ -70,12 +65,14 @@ def _read(archive: zipfile.ZipFile) -> tuple[Simulator, Mesh, PriceChain, Floats
         raise InputError(f"has format {header['format']!r}, not {FORMAT}; upgrade petrogym")
     simulator = Simulator(load_scenario(tomllib.loads(header["scenario"])), header["actions"])
     arrays = [np.ascontiguousarray(array(name), dtype=float) for name in ARRAYS]
-    totals, seconds, prices, transition, table = arrays
+    totals, seconds, prices, transition, table, controls = arrays
     # The kernels check no index, so the shapes must be right.
     (columns, rows), levels, months = seconds.shape, len(transition), simulator.months
     shapes = [(columns,), (columns, rows), (months, levels), (levels, levels)]
+    shapes += [(months, columns * rows, levels)]
+    shapes += [(0 if simulator.scenario.prices.is_random else months, 1)]
     if (
-        [each.shape for each in arrays] != [*shapes, (months, columns * rows, levels)]
+        [each.shape for each in arrays] != shapes
         or min(columns - 1, rows, levels) < 1
         or (rows > 1) != (len(simulator.reservoir.initial) > 1)
         or not all(np.isfinite(each).all() for each in arrays)
@@ -83,4 +80,4 @@ def _read(archive: zipfile.ZipFile) -> tuple[Simulator, Mesh, PriceChain, Floats
     ):
         raise ValueError
     chain = PriceChain(prices, transition, float(header["initial_price"]), header["logarithmic"])
-    return simulator, Mesh(totals, seconds), chain, table
+    return simulator, Mesh(totals, seconds), chain, table, controls

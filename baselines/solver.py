@@ -5,8 +5,12 @@ maximise  E[ Σ ρ^t L_t + ρ^T K ]  over policies that know each month's price 
 
 from typing import Any
 
+import numpy as np
+
 from petrogym.baselines.dp.induction import Induction, require_room
+from petrogym.baselines.dp.lookahead import follow_lane
 from petrogym.baselines.dp.mesh import build_mesh
+from petrogym.baselines.dp.polish import polish
 from petrogym.baselines.grid import Nodes, grid_size
 from petrogym.baselines.solution import Solution
 from petrogym.baselines.threads import Progress, thread_count
@@ -36,4 +40,9 @@ def solve(
     require_room(simulator, columns, rows, chain.levels)
     mesh = build_mesh(simulator, columns, rows)
     table = Induction(simulator, mesh).table(chain.prices, chain.transition, threads, progress)
-    return Solution(simulator, mesh, chain, table)
+    controls = np.empty((0, 1))
+    if not simulator.scenario.prices.is_random:
+        _, controls = follow_lane(simulator, (*mesh, table), chain.prices[:, 0], 0)
+        if simulator.actions is None:
+            controls = polish(simulator, controls, chain.prices[:, 0])
+    return Solution(simulator, mesh, chain, table, controls)

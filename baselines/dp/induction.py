@@ -81,7 +81,8 @@ class Induction:
         stops = np.rint(np.linspace(months - 1, 0, steps + 1)).astype(int).tolist()
         shares = self._divide(threads, lanes)
         finished = [threading.Semaphore(0) for _ in shares]
-        common = tuple(self.moves), rows, gains, discount, table
+        starts, listed, windows, reach = self.moves
+        common = (starts, listed, windows, reach), rows, gains, discount, table
 
         def job(index: int) -> Iterator[None]:
             blocks = shares[index]
@@ -129,5 +130,5 @@ def _arrivals(transition: Floats | None, lanes: int) -> tuple[Floats, Ints]:
     arrivals[:] = 0.0
     arrivals[: len(transition), : len(transition)] = transition.T
     arrivals[arrivals < NEGLIGIBLE_CHANCE] = 0.0
-    used = arrivals.reshape(lanes, -1, WIDTH).any(axis=2)
+    used = arrivals.reshape(lanes, -1, WIDTH).max(axis=2) > 0
     return arrivals, np.column_stack([used.argmax(axis=0), lanes - used[::-1].argmax(axis=0)])

@@ -71,7 +71,7 @@ def _apportion(weights: Floats, total: int) -> Ints:
     ideal = weights * total / weights.sum()
     if ideal.min() < 1:
         ideal = 1 + weights * (total - len(weights)) / weights.sum()
-    shares = np.floor(ideal).astype(np.int64)
+    shares: Ints = np.floor(ideal).astype(np.int64)
     by_remainder = np.argsort(np.round(shares - ideal, 6), kind="stable")
     shares[by_remainder[: total - shares.sum()]] += 1
     return shares

@@ -1,0 +1,101 @@
+"""A local search that takes a plan from the mesh's resolution to that of its actions.
+
+A best rate inside its range usually lands on a kink of the value function, such as the content at
+which a plateau ends, and the kink lies between nodes. Each month's action is moved in turn: alone,
+and with the next action inside its range making up the volume, which keeps later kinks in place.
+Only changes that earn more on the true dynamics are kept.
+"""
+
+import numpy as np
+
+from petrogym.arrays import Floats
+from petrogym.baselines.dp.lookahead import Scratch, scratch_for
+from petrogym.compiled import call_transition, kernel
+from petrogym.economics import remaining
+from petrogym.simulator import Model, Simulator, play_month
+
+BUDGET = 3_000_000  # months played
+PROBE, FIRST_STEP, LAST_STEP = 1e-4, 1e-3, 3e-8
+NOISE = 1e-13  # share of the value that a change must gain
+
+
+def polish(simulator: Simulator, controls: Floats, prices: Floats) -> Floats:
+    states, _, rewards = simulator.trajectory(controls, prices)
+    kept = controls.copy(), states, rewards
+    trial = controls.copy(), states.copy(), rewards.copy()
+    _polish(simulator.model, np.array(prices), kept, trial, scratch_for(simulator))
+    return kept[0]
+
+
+@kernel
+def _play_from(
+    model: Model,
+    prices: Floats,
+    kept: tuple[Floats, Floats, Floats],
+    trial: tuple[Floats, Floats, Floats],
+    scratch: Scratch,
+    month: int,
+    control: float,
+    making_up: int,
+) -> float:
+    """Write the plan with another control in `month` into `trial`, and return its gain."""
+    controls, states, rewards = trial
+    action, after, record = scratch
+    for i in range(len(after)):
+        states[month, i] = kept[1][month, i]
+    gain = 0.0
+    for t in range(month, len(prices)):
+        chosen = control if t == month else kept[0][t, 0]
+        if t == making_up:
+            action[0] = -1.0
+            call_transition(model[0], model[1], t, states[t], action, after, record)
+            high, action[0] = remaining(after), 1.0
+            call_transition(model[0], model[1], t, states[t], action, after, record)
+            if high > remaining(after):
+                chosen = 2 * (high - remaining(kept[1][t + 1])) / (high - remaining(after)) - 1
+        controls[t, 0] = np.float32(min(max(chosen, -1.0), 1.0))
+        rewards[t] = play_month(model, t, prices[t], states[t], controls[t], states[t + 1], record)
+        gain += rewards[t] - kept[2][t]
+    return gain
+
+
+@kernel
+def _polish(
+    model: Model,
+    prices: Floats,
+    kept: tuple[Floats, Floats, Floats],
+    trial: tuple[Floats, Floats, Floats],
+    scratch: Scratch,
+) -> None:
+    controls, states, rewards = kept
+    months, budget, noise, improved = len(prices), BUDGET, 0.0, True
+    for reward in rewards:
+        noise += NOISE * abs(reward)
+    while improved:
+        improved, next_inside = False, -1
+        for month in range(months - 1, -1, -1):
+            for attempt in range(1 if next_inside < 0 else 2):
+                making_up = next_inside if attempt else -1
+                step, sign, failures = FIRST_STEP, 1.0, 0
+                at_end = abs(controls[month, 0]) == 1.0
+                if at_end:
+                    step, sign = PROBE, -controls[month, 0]
+                while step > LAST_STEP and budget > 0:
+                    budget -= months - month
+                    control = controls[month, 0] + sign * step
+                    gain = _play_from(
+                        model, prices, kept, trial, scratch, month, control, making_up
+                    )
+                    if gain > noise:
+                        for t in range(month, months):
+                            controls[t, 0], rewards[t] = trial[0][t, 0], trial[2][t]
+                            for i in range(states.shape[1]):
+                                states[t + 1, i] = trial[1][t + 1, i]
+                        step, failures, at_end, improved = min(2 * step, 2.0), 0, False, True
+                    elif at_end:
+                        break
+                    else:
+                        sign, failures = -sign, failures + 1
+                        step = step / 4 if failures % 2 == 0 else step
+            if abs(controls[month, 0]) < 1.0:
+                next_inside = month
