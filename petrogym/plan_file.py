@@ -6,18 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from petrogym.arrays import Ints
 from petrogym.catalog import load_scenario
 from petrogym.errors import InputError
 from petrogym.files import PathLike
-from petrogym.months import month_label, month_number
 from petrogym.plan import Plan
+from petrogym.plan_months import counts_time, month_order
 from petrogym.replay import simulate
-from petrogym.scenario import Scenario
 from petrogym.tables import Column, Table, Unit, find_unit, parse_unit, read_table
 from petrogym.tables.quantities import PRODUCTS, header_words, measures
-from petrogym.tables.units import DAYS_A_MONTH, EXAMPLES
-from petrogym.tables.words import DAY, MONTH, YEAR, vocabulary
+from petrogym.tables.units import EXAMPLES
+from petrogym.tables.words import fold, vocabulary
 
 __all__ = ["simulate_file"]
 
@@ -25,7 +23,9 @@ __all__ = ["simulate_file"]
 OWN_COLUMNS = {"rate": "rate", "pressure": "bottom_hole_pressure"}
 OWN_UNITS = {"rate": "Sm³/month", "pressure": "bar"}
 
-_STEP = vocabulary("t step index stage")
+_SOME_UNIT = re.compile(
+    r"[(\[/%]|m3|scf|stb|bbl|(?<![a-z])(per|mcm|[kmgt]wh|mmbtu|boe|[km]?t|tonnes?|daily|day)(?![a-z])"
+)
 _BOTTOM_HOLE = vocabulary("bhp fbhp wbhp bhfp pwf pbh bottom bottomhole flowing fond fondo fundo")
 _NOT_A_CONTROL = vocabulary(
     "price preis prix precio preço prezzo prijs pris cena цена cash revenue cost npv reward "
@@ -67,10 +67,17 @@ def simulate_file(
         suits=lambda table: any(map(measures, _candidates(table, control, field.product))),
         decimal=decimal,
     )
+    if column is None and all(counts_time(table, c) for c in table.value_columns):
+        raise InputError(f"{table.source}: has no rates or pressures; add a column of them")
     chosen = table.choose(column, _candidates(table, control, field.product))
+    if column is None and control and measures(chosen) not in (None, control):
+        raise InputError(
+            f"{table.source}, column {chosen}: seems to hold no {control}; change --control or "
+            "--unit, or name the column with --column"
+        )
     found = _unit(table, chosen, control, given, field.product)
     values = table.numbers(chosen)
-    order = _month_order(table, chosen, field, dates)
+    order = month_order(table, chosen, field, dates)
     if (missing := np.flatnonzero(np.isnan(values))).size:
         raise InputError(
             f"{table.where(int(missing[0]))}, column {chosen}: the value is missing; give one for "
@@ -84,13 +91,17 @@ def simulate_file(
     return dataclasses.replace(plan, warnings=(*table.notes, *plan.warnings))
 
 
+def _key(column: Column) -> str:
+    return re.sub(r"[ -]", "_", column.name.lower())
+
+
 def _control_of(unit: Unit) -> str:
     return "pressure" if unit.kind == "pressure" else "rate"
 
 
 def _candidates(table: Table, control: str | None, product: str) -> list[Column]:
     """The columns that could hold the plan."""
-    named = {column.name.lower(): column for column in table.value_columns}
+    named = {_key(column): column for column in table.value_columns}
     if all(name in named for name in OWN_COLUMNS.values()):
         return [named[OWN_COLUMNS[control or "rate"]]]
     foreign = _NOT_A_CONTROL.union(
@@ -99,7 +110,7 @@ def _candidates(table: Table, control: str | None, product: str) -> list[Column]
     columns = [
         column
         for column in table.value_columns
-        if not _counts_time(table, column) and foreign.isdisjoint(header_words(column))
+        if not counts_time(table, column) and foreign.isdisjoint(header_words(column))
     ]
     wanted = (control,) if control else OWN_COLUMNS
     likely = [column for column in columns if measures(column) in wanted]
@@ -129,10 +140,7 @@ def _unit(
 
 def _unstated_unit(table: Table, column: Column, control: str | None, where: str) -> Unit:
     """The unit of a column whose header names none that we know."""
-    header = " ".join(column.labels)
-    if re.search(
-        r"[(\[/%]|(?<![a-z])(per|mcm|[kmgt]wh|boe|[km]?t|tonnes?|daily)(?![a-z])", header, re.I
-    ):
+    if _SOME_UNIT.search(fold(" ".join(column.labels))):
         raise InputError(
             f"{where}: the unit is unknown or unclear; give --unit, such as {EXAMPLES}"
         )
@@ -152,72 +160,8 @@ def _unstated_unit(table: Table, column: Column, control: str | None, where: str
             f"{where}: could be rates or bottom-hole pressures; add --control rate or "
             "--control pressure, or give --unit"
         )
-    if titled or column.name.lower() != OWN_COLUMNS[control]:
+    if titled or _key(column) != OWN_COLUMNS[control]:
         table.notes.append(
             f"{where}: has no unit and was read in {OWN_UNITS[control]}; --unit changes it"
         )
     return parse_unit(OWN_UNITS[control])
-
-
-def _counts_time(table: Table, column: Column) -> bool:
-    """Whether a column numbers the rows, by its header or by running from 0 or 1."""
-    if measures(column):
-        return False
-    if column.time_words or (header_words(column) and header_words(column) <= _STEP):
-        return True
-    if column is not table.value_columns[0] or len(table.value_columns) == 1:
-        return False
-    return bool(np.isin(np.diff(np.sort(table.numbers(column)), prepend=0), (0, 1)).all())
-
-
-def _month_order(table: Table, chosen: Column, scenario: Scenario, order: str | None) -> Ints:
-    """The rows from the first month to the last, once they are known to cover the horizon."""
-    dates = table.dates(order, monthly=True)
-    if dates is None:
-        months = _month_numbers(table, chosen)
-    else:
-        months = dates.astype("datetime64[M]").astype(np.int64) + month_number("1970-01")
-    label = (lambda month: f"month {month}") if dates is None else month_label
-    rows = np.argsort(months, kind="stable")
-    months = months[rows]
-    if (faults := np.flatnonzero(np.diff(months) != 1)).size:
-        before, after = map(int, months[faults[0] : faults[0] + 2])
-        if after == before:
-            fault = f"{label(after)} comes twice"
-        elif after == before + 2:
-            fault = f"{label(before + 1)} is missing"
-        else:
-            fault = f"{label(before + 1)} to {label(after - 1)} are missing"
-        raise InputError(f"{table.where(rows[faults[0] + 1])}: {fault}; give one row a month")
-    first, start = int(months[0]), scenario.prices.start
-    if len(months) != scenario.months:
-        span = f" ({label(first)} to {label(int(months[-1]))})"
-        raise InputError(
-            f"{table.source}: has {len(months)} months{span} and the scenario has "
-            f"{scenario.months}; give one row a month, or change the scenario's months"
-        )
-    if dates is None and first not in (0, 1):
-        raise InputError(f"{table.source}: starts in month {first}; number the months from 0 or 1")
-    if dates is not None and start is not None and first != month_number(start):
-        raise InputError(
-            f"{table.source}: starts in {month_label(first)} and the scenario's prices in {start}; "
-            "change prices.start, or number the months in place of the dates"
-        )
-    return rows
-
-
-def _month_numbers(table: Table, chosen: Column) -> Ints:
-    counters = [c for c in table.value_columns if c is not chosen and _counts_time(table, c)]
-    if not counters:
-        return np.arange(len(table))
-    counter = min(counters, key=lambda c: (not c.time_words & MONTH, bool(c.time_words)))
-    numbers = table.numbers(counter)
-    if not counter.time_words & MONTH and counter.time_words & (DAY | YEAR):
-        months = numbers * (1 / DAYS_A_MONTH if counter.time_words & DAY else 12)
-        numbers = np.round(months - months.min())
-    if (faults := np.flatnonzero((numbers != np.round(numbers)) | (np.abs(numbers) > 1e9))).size:
-        raise InputError(
-            f"{table.where(int(faults[0]))}, column {counter}: is neither a month's number nor a "
-            "date; write it like 7 or 2006-07"
-        )
-    return numbers.astype(np.int64)

@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 from petrogym.tables.cells import Cell
 from petrogym.tables.units import Unit, find_unit
-from petrogym.tables.words import TIME, words
+from petrogym.tables.words import DATE, TIME, fold, words
 
 Kind: TypeAlias = Literal["date", "number", "text"]
 
@@ -31,7 +31,10 @@ class Column:
     @property
     def time_words(self) -> frozenset[str]:
         """The words by which the header names a time, as `Delivery month` does."""
-        return time_words(self.name) if self.unit is None else frozenset()
+        if self.unit is not None:
+            return frozenset()
+        # Some exports name the dates in a header row of their own.
+        return time_words(self.name) or DATE.intersection(map(fold, self.labels))
 
     def __str__(self) -> str:
         return repr(self.name) if self.name else str(self.number)

@@ -12,7 +12,7 @@ from petrogym.errors import InputError
 from petrogym.tables.cells import Cell, Sheet, is_missing, require_size, text_of
 from petrogym.tables.column import Column, Kind, time_words
 from petrogym.tables.date_spellings import spelling
-from petrogym.tables.numbers import is_number
+from petrogym.tables.numbers import is_number, split_unit
 from petrogym.tables.units import find_unit
 from petrogym.tables.words import TOTAL, words
 
@@ -55,13 +55,24 @@ def find_layout(sheet: Sheet) -> Layout | None:
         cells = [rows[row][i] for row in body]
         labels = [" ".join(text_of(rows[row][i]).lstrip("#").split()) for row in header]
         if any(labels) or not all(map(is_missing, cells)):
-            columns.append(Column(i + 1, tuple(filter(None, labels)), _kind_of(cells), cells))
+            columns.append(_column(i + 1, list(filter(None, labels)), cells))
     titles = [
         " ".join(text_of(cell) for cell in rows[row] if cell != "")
         for row in range(body[0])
         if row not in header
     ]
     return Layout(columns, [sheet.lines[row] for row in body], titles, sheet.place)
+
+
+def _column(number: int, labels: list[str], cells: list[Cell]) -> Column:
+    """A unit that is typed beside the numbers moves to the header, unless they disagree."""
+    kind = _kind_of(cells)
+    if kind == "number" and any(split_unit(cell)[1] for cell in cells[:SAMPLED_CELLS]):
+        bare, units = zip(*map(split_unit, cells), strict=True)
+        unit, *others = set(units) - {""}
+        if not others and all(find_unit(label) in (None, find_unit(unit)) for label in labels):
+            return Column(number, (*labels, unit), kind, list(bare))
+    return Column(number, tuple(labels), kind, cells)
 
 
 def _kind(cell: Cell) -> Kind | None:
@@ -114,15 +125,21 @@ def _body(rows: list[Row], key: int, valued: list[int]) -> list[int]:
 
     def is_faulty(row: Row) -> bool:
         digits = sum(map(str.isdigit, text_of(row[key])))
+        if not others:
+            return row[key] != "" and _kind(row[key]) is None and len(text_of(row[key])) <= 4
         return not is_remark(row) and has_data(row) and 2 * digits > len(text_of(row[key]))
 
     keyed = [n for n, row in enumerate(rows) if _is_value(row[key]) and not is_remark(row)]
     if not keyed:
         return []
     early = rows[: keyed[min(STRAY_VALUES, len(keyed) // 2)]]
-    texts = [sum(_kind(row[i]) == "text" for i in valued) for row in early]
-    if texts and max(texts) >= min(2, len(valued)):
-        keyed = [n for n in keyed if n > texts.index(max(texts))]
+    likeness = [  # to a header
+        (sum(_kind(row[i]) == "text" for i in valued), bool(time_words(text_of(row[key]))))
+        for row in early
+    ]
+    if likeness and max(likeness)[0] >= min(2, len(valued)):
+        header = likeness.index(max(likeness))
+        keyed = [n for n in keyed if n > header]
     first, last = keyed[0], keyed[-1]
     while first > 0 and is_faulty(rows[first - 1]):
         first -= 1
@@ -169,7 +186,13 @@ def _header(sheet: Sheet, rows: list[Row], first: int, key: int, valued: list[in
         named = next((n for n in labelled[::-1] if not _is_unit_row(rows[n], others)), labelled[0])
     else:
         named = max(labelled, key=lambda n: sum(_kind(rows[n][i]) == "text" for i in others))
-    return [n for n in block if n >= named] + [n for n in reversed(block) if n < named]
+    # Above the names stand their groups, but also details such as "Limit:, 300 bar".
+    groups = [
+        n
+        for n in reversed(block)
+        if n < named and not any(_is_value(c) or text_of(c).endswith(":") for c in rows[n])
+    ]
+    return [n for n in block if n >= named] + groups
 
 
 def _is_unit_row(row: Row, columns: list[int]) -> bool:

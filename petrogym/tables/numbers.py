@@ -2,12 +2,14 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from petrogym.arrays import Floats
 from petrogym.tables.cells import Cell, CellError, is_missing
+from petrogym.tables.units import find_unit
 
 MARKS = ".,"
 
@@ -24,14 +26,19 @@ _FORMS = {
     )
     for mark, group in (".,", ",.")
 }
-_PLAIN = str.maketrans("−–’\xa0\u202f\u2009", "--'   ")
+_PLAIN = str.maketrans("−–’", "--'")
+_WITH_UNIT = re.compile(r"(.*?\d) ?((?:[^\W\d]|[€$£])[^\s.,;|]{1,20})")
+_PRICE_UNIT = re.compile(rf"{_CURRENCY}/\w+")
 
 
 def readings(cell: Cell) -> dict[str, float]:
     """The cell's value under each decimal mark with which it is a number."""
     if not isinstance(cell, str):
         return dict.fromkeys(MARKS, cell)
-    match = _DRESSED.fullmatch(cell if cell.isascii() else cell.translate(_PLAIN))
+    if not cell.isascii():
+        # A raised digit marks a footnote, and must not join the number.
+        cell = unicodedata.normalize("NFKC", re.sub("[¹²³⁰⁴-⁹]", "^", cell)).translate(_PLAIN)
+    match = _DRESSED.fullmatch(cell)
     if match is None:
         return {}
     signs = "".join(filter(None, match.group("open", "before", "sign", "after", "close")))
@@ -45,8 +52,16 @@ def readings(cell: Cell) -> dict[str, float]:
     }
 
 
+def split_unit(cell: Cell) -> tuple[Cell, str]:
+    """A cell such as `300 bar` as its number and its unit. Any other comes back with no unit."""
+    match = _WITH_UNIT.fullmatch(cell) if isinstance(cell, str) and len(cell) < 50 else None
+    if match and readings(match[1]) and (find_unit(match[2]) or _PRICE_UNIT.fullmatch(match[2])):
+        return match[1], match[2]
+    return cell, ""
+
+
 def is_number(cell: Cell) -> bool:
-    return bool(readings(cell))
+    return bool(readings(cell) or split_unit(cell)[1])
 
 
 def marks_shown(cells: Iterable[Cell]) -> set[str]:
@@ -65,7 +80,8 @@ def read_numbers(
     for index, (cell, values) in enumerate(zip(cells, found, strict=True)):
         usable = decimal in values if decimal else bool(values)
         if not (usable and all(map(math.isfinite, values.values()))) and not is_missing(cell):
-            raise CellError(index, f"{cell!r:.40} is not a number; correct it")
+            remedy = "give the unit in the header alone" if split_unit(cell)[1] else "correct it"
+            raise CellError(index, f"{cell!r:.40} is not a number; {remedy}")
     doubtful = next((i for i, values in enumerate(found) if len(set(values.values())) > 1), None)
     note = None
     if decimal is None and doubtful is not None:

@@ -2,22 +2,22 @@
 
 import contextlib
 import functools
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from petrogym.arrays import Floats
 from petrogym.errors import InputError
-from petrogym.tables.cells import Cell, CellError, is_missing, text_of
+from petrogym.tables.cells import CellError
 from petrogym.tables.column import Column
-from petrogym.tables.date_spellings import ORDERS, coded_spelling
+from petrogym.tables.date_columns import date_cells, date_columns
+from petrogym.tables.date_spellings import ORDERS
 from petrogym.tables.dates import Dates, read_dates
 from petrogym.tables.numbers import read_numbers
-from petrogym.tables.words import DATE, DAY, MONTH, YEAR, fold, month_named, vocabulary, words
+from petrogym.tables.words import fold
 
 CHOICES_LISTED = 12
 CELLS_CONSULTED = 1000  # of each other column, for the decimal mark
-
-_ENDS = vocabulary("end to until ende bis fin fim fine hasta til slutt")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,36 +47,10 @@ class Table:
     @functools.cached_property
     def date_columns(self) -> list[Column]:
         """The column of dates, or those of year, month and perhaps day. Empty if none."""
-        dated = [c for c in self.columns if c.kind == "date" or self._holds_coded_dates(c)]
-        if len(dated) > 1:
-            dated = [c for c in dated if len(set(c.cells)) > 1] or dated
-            dated = [c for c in dated if _ENDS.isdisjoint(words(c.name))] or dated
-            if len(named := [c for c in dated if c.time_words]) == 1:
-                return named
-            if named[1:]:
-                self.notes.append(f"{self.source}: of several columns, {named[0]} gave the dates")
-            dated = named or dated
-        if dated:
-            return dated[:1]
-        year, month, day = (
-            next((c for c in self.columns if c.time_words and c.time_words <= names), None)
-            for names in (YEAR, MONTH, DAY)
-        )
-        if year and month and len(text_of(year.cells[0])) == 4:
-            months = {_month_of(cell) for cell in month.cells}
-            if not any(number.isdecimal() and not 1 <= int(number) <= 12 for number in months):
-                return (
-                    [year, month, day]
-                    if day and day.time_words == {*words(day.name)}
-                    else [year, month]
-                )
-        return [
-            c
-            for c in self.columns
-            if c.kind == "text"
-            and c.time_words & (DATE | MONTH)
-            and not all(map(is_missing, c.cells))
-        ][:1]
+        found, among_several = date_columns(self.columns)
+        if among_several:
+            self.notes.append(f"{self.source}: of several columns, {found[0]} gave the dates")
+        return found
 
     @property
     def value_columns(self) -> list[Column]:
@@ -85,20 +59,16 @@ class Table:
 
     def named(self, name: str | int) -> list[Column]:
         """The columns with this name, or else header cell, number, or words in the header."""
-        text = fold(str(name))
-        for matches in (
-            lambda column: column.name == name,
-            lambda column: text in map(fold, column.labels),
-            lambda column: str(column.number) == text,
-            lambda column: (
-                f" {' '.join(words(text))} " in f" {' '.join(words(column.name))} "
-                and bool(words(text))
-                and all(part in fold(column.name) for part in text.split())
-            ),
-        ):
-            if found := list(filter(matches, self.columns)):
-                return found
-        return []
+        text, columns = fold(str(name)), self.columns
+        parts = set(re.findall(r"[^\W_]+", text))
+        return (
+            [c for c in columns if c.name == name]
+            or [c for c in columns if text in map(fold, c.labels)]
+            or [c for c in columns if str(c.number) == text]
+            or [
+                c for c in columns if parts <= set(re.findall(r"[^\W_]+", fold(" ".join(c.labels))))
+            ]
+        )
 
     def choose(self, name: str | int | None, likely: Sequence[Column] | None = None) -> Column:
         """The column that `name` picks, or without a name the only `likely` one."""
@@ -143,24 +113,8 @@ class Table:
             raise InputError(f"--dates: must be dmy, mdy or ymd, not {order!r}")
         if not self.date_columns:
             return None
-        first, *rest = self.date_columns
-        cells = first.cells
-        if rest:
-            parts = [map(text_of, cells), map(_month_of, rest[0].cells)]
-            parts += [map(text_of, day.cells) for day in rest[1:]]
-            cells = ["-".join(row) for row in zip(*parts, strict=True)]
-        with self._locating(first):
-            return read_dates(cells, order, monthly)
-
-    def _holds_coded_dates(self, column: Column) -> bool:
-        headless = column is self.columns[0] and not column.name and len(self.columns) > 1
-        if column.kind != "number" or not (column.time_words - YEAR or headless):
-            return False
-        # Without a header, a spreadsheet's days and Unix times look like any other numbers.
-        sample = [cell for cell in column.cells[:CELLS_CONSULTED] if not is_missing(cell)]
-        if headless and any(len(text_of(cell)) not in (6, 8) for cell in sample):
-            return False
-        return sum(coded_spelling(cell) is not None for cell in sample) > 0.9 * len(sample)
+        with self._locating(self.date_columns[0]):
+            return read_dates(date_cells(self.date_columns), order, monthly)
 
     @contextlib.contextmanager
     def _locating(self, column: Column) -> Iterator[None]:
@@ -168,7 +122,3 @@ class Table:
             yield
         except CellError as error:
             raise InputError(f"{self.where(error.index)}, column {column}: {error}") from None
-
-
-def _month_of(cell: Cell) -> str:
-    return str(month_named(fold(text_of(cell)).rstrip(".")) or text_of(cell))

@@ -1,6 +1,5 @@
 """A text file as cells: its code page and its separator."""
 
-import contextlib
 import csv
 import io
 import itertools
@@ -19,16 +18,19 @@ SEPARATORS = ("\t", ";", "|", ",", ALIGNED, SPACE)
 SAMPLED_LINES = 300
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp850", "mac_roman", "iso8859_15")
 
+# UTF-8 that was opened as cp1252 and saved again, or that has a stray byte of it.
+_TAIL = "[" + bytes(range(0x80, 0xC0)).decode("cp1252", errors="ignore") + "]"
+_MISREAD_UTF8 = re.compile(f"[ÂÃ]{_TAIL}|[âï]{_TAIL}{{2}}")
+
 
 def read_text(content: bytes) -> Sheet:
     text = decode(content, _code_page)
-    if "\0" in text.rstrip("\0"):
+    if "\0" in text and re.search(r"[\x01-\x08]", text):
         raise InputError("is neither text nor a workbook; save it as CSV or xlsx")
     if re.match(r"\s*(<[?!a-zA-Z]|[\[{]\s*[\[{\"]|%PDF)", text) and text[:9].upper() != "<TICKER>,":
         raise InputError("holds HTML, XML, JSON or PDF, not a table; save it as CSV or xlsx")
-    with contextlib.suppress(UnicodeError):  # UTF-8 that was opened as cp1252 and saved again
-        text = text.encode("cp1252").decode("utf-8").lstrip("\ufeff")
-    text = text.rstrip("\0")
+    text = _MISREAD_UTF8.sub(_repair, text).lstrip("\ufeff")
+    text = text.replace("\0", "")
     if declared := re.match(r'"?sep=(.)"?\n', text):
         separator, text = declared[1], text[declared.end() - 1 :]
     else:
@@ -42,6 +44,10 @@ def read_text(content: bytes) -> Sheet:
     return Sheet(rows, lines, separator=separator)
 
 
+def _repair(match: re.Match[str]) -> str:
+    return match[0].encode("cp1252").decode("utf-8", errors="replace")
+
+
 def _code_page(content: bytes) -> str:
     """A table has too few letters for statistics alone, so words that we know come first."""
     sample = b" ".join(
@@ -52,7 +58,7 @@ def _code_page(content: bytes) -> str:
         text = sample.decode(code_page, errors="replace")
         found = re.findall(r"[^\W\d_]+", fold(text))
         named = sum(len(word) > 2 and (word in TIME or bool(month_named(word))) for word in found)
-        return named + len(re.findall(r"m³|€|(?<=\d)\xa0(?=\d)", text))
+        return named + len(re.findall(r"mÂ?³|€|(?<=\d)\xa0(?=\d)", text))
 
     best = max(CODE_PAGES, key=known)
     if known(best) or not re.search(rb"[\x80-\xff]{3}", sample):

@@ -79,15 +79,17 @@ def parse_unit(text: str) -> Unit:
 
 def find_unit(header: str) -> Unit | None:
     """The unit in a header. Prices, ratios and spellings with two meanings give None."""
-    text = re.sub(r"(?<=m)\^3", "3", fold(header).replace("_", " "))
-    if match := _PRESSURE.search(text):
-        if _is_ratio(text, match):
-            return None
-        gauge = match[2] in ("g", "gauge")
+    text = fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", header))
+    text = re.sub(r"(?<=[3fbl]) p\.?a\b\.?", "/year", re.sub(r"(?<=m)\^3", "3", text))
+    if match := _VOLUME.search(text):
+        return None if _is_ratio(text, match) else _volume_or_rate(text, match)
+    if (match := _PRESSURE.search(text)) and not _is_ratio(text, match):
+        gauge = match[2] in ("g", "gauge") or "gauge)" in text
         return Unit("pressure", _PRESSURES[match[1]], ATMOSPHERE if gauge else 0.0)
-    match = _VOLUME.search(text)
-    if match is None or _is_ratio(text, match):
-        return None
+    return None
+
+
+def _volume_or_rate(text: str, match: re.Match[str]) -> Unit | None:
     prefix, base = match["prefix"] or "", match["base"]
     size, prefixes, product = next(
         volume
