@@ -1,11 +1,11 @@
 """One column of a table."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
-from petrogym.tables.cells import Cell
+from petrogym.tables.cells import Cell, is_missing, text_of
 from petrogym.tables.units import Unit, find_unit
-from petrogym.tables.words import DATE, TIME, fold, words
+from petrogym.tables.words import DATE, TIME, UNIT, fold, words
 
 Kind: TypeAlias = Literal["date", "number", "text"]
 
@@ -47,3 +47,20 @@ def time_words(header: str) -> frozenset[str]:
     if not per.isdisjoint(found) or ("/" in header and not TIME.issuperset(found)):
         return frozenset()
     return TIME.intersection(found)
+
+
+def with_unit_columns(columns: list[Column]) -> list[Column]:
+    """A column of units labels the numbers to its left, or else the last column of numbers."""
+    columns = list(columns)
+    numeric = [i for i, column in enumerate(columns) if column.kind == "number"]
+    numeric = [i for i in numeric if not columns[i].time_words]
+    for i, column in enumerate(columns):
+        if column.kind != "text" or not numeric:
+            continue
+        units = {text_of(cell) for cell in column.cells if not is_missing(cell)}
+        named = fold(column.name) in UNIT
+        if units and (named or all(len(unit.split()) == 1 and find_unit(unit) for unit in units)):
+            owner = max((j for j in numeric if j < i), default=numeric[-1])
+            label = f"({units.pop() if len(units) == 1 else 'several units'})"
+            columns[owner] = replace(columns[owner], labels=(*columns[owner].labels, label))
+    return columns

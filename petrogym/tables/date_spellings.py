@@ -11,6 +11,7 @@ from petrogym.tables.words import WEEKDAYS, fold, month_named, vocabulary
 ORDERS = ("dmy", "mdy", "ymd")
 SERIAL_DAYS = range(12_001, 80_000)  # a spreadsheet's days, 1932 to 2119, above any month number
 
+_ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d:\d\d(?::\d\d)?))?")
 _CLOCK = re.compile(
     r"(?:(?<=\d)t|(?<![\d:]))(\d\d?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\b\.?)?)"
 )
@@ -38,6 +39,8 @@ def spelling(cell: Cell) -> Spelling | None:
     """How a cell spells a date, which may not exist. A bare number is no date here."""
     if not isinstance(cell, str) or not 4 <= len(cell) <= 80:
         return None
+    if match := _ISO.fullmatch(cell):  # the commonest, by a shorter way
+        return Spelling({"": (int(match[1]), int(match[2]), int(match[3]))}, "", match[4] or "")
     text, clock = fold(cell), ""
     if match := _CLOCK.search(text):
         rest = _NAMED_ZONE.sub("", "0" + text[match.end() :])[1:]

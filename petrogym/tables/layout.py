@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from petrogym.errors import InputError
 from petrogym.tables.cells import Cell, Sheet, is_missing, require_size, text_of
-from petrogym.tables.column import Column, Kind, time_words
+from petrogym.tables.column import Column, Kind, time_words, with_unit_columns
 from petrogym.tables.date_spellings import spelling
 from petrogym.tables.numbers import is_number, split_unit
 from petrogym.tables.units import find_unit
@@ -61,7 +61,9 @@ def find_layout(sheet: Sheet) -> Layout | None:
         for row in range(body[0])
         if row not in header
     ]
-    return Layout(columns, [sheet.lines[row] for row in body], titles, sheet.place)
+    return Layout(
+        with_unit_columns(columns), [sheet.lines[row] for row in body], titles, sheet.place
+    )
 
 
 def _column(number: int, labels: list[str], cells: list[Cell]) -> Column:
@@ -126,7 +128,7 @@ def _body(rows: list[Row], key: int, valued: list[int]) -> list[int]:
     def is_faulty(row: Row) -> bool:
         digits = sum(map(str.isdigit, text_of(row[key])))
         if not others:
-            return row[key] != "" and _kind(row[key]) is None and len(text_of(row[key])) <= 4
+            return is_missing(row[key]) and bool(words(text_of(row[key])))
         return not is_remark(row) and has_data(row) and 2 * digits > len(text_of(row[key]))
 
     keyed = [n for n, row in enumerate(rows) if _is_value(row[key]) and not is_remark(row)]

@@ -14,6 +14,7 @@ from petrogym.tables.units import find_unit
 MARKS = ".,"
 
 _CURRENCY = r"(?:(?:US|R|C|A)?\$|[€£¥]|EUR|USD|GBP|NOK|CHF|SEK|DKK|PLN|kr\.?|zł)"
+_SIMPLE = re.compile(r"-?\d+(?:([.,])(?:\d\d?|\d{4,}))?")
 _DRESSED = re.compile(
     rf"(?P<open>\()?(?P<before>[-+])? ?(?:{_CURRENCY} ?)?(?P<sign>[-+(])?"
     r"(?P<digits>[.,]?\d(?:[\d., ']*\d)?[.,]?(?:[eE][-+]?\d+)?)"
@@ -35,6 +36,8 @@ def readings(cell: Cell) -> dict[str, float]:
     """The cell's value under each decimal mark with which it is a number."""
     if not isinstance(cell, str):
         return dict.fromkeys(MARKS, cell)
+    if match := _SIMPLE.fullmatch(cell):  # the commonest, by a shorter way
+        return dict.fromkeys(match[1] or MARKS, float(cell.replace(",", ".")))
     if not cell.isascii():
         # A raised digit marks a footnote, and must not join the number.
         cell = unicodedata.normalize("NFKC", re.sub("[¹²³⁰⁴-⁹]", "^", cell)).translate(_PLAIN)

@@ -35,6 +35,8 @@ _MULTIPLES = {
     "billions?|milliard(?:s|en|er)?|mrd|mld|bn|bill|млрд": 1e9,
 }
 _MULTIPLES |= {"k": 1e3, "1[ ,.]?000[ ,.]?000": 1e6}
+# "mil" is a thousand in Spanish and Portuguese, and a million in English.
+_OTHER_MULTIPLE = re.compile(r"\b(x?10+\d?\b|1?e[-+]?\d|mil|[bt]r?ill?i|hundred|lakh|crore)")
 _DAYS = dict.fromkeys(DAY | {"d", "j", "сут", "dogn"}, 1.0)
 _DAYS |= dict.fromkeys(YEAR | {"y", "a", "annum"}, 365.25)
 _DAYS |= dict.fromkeys(["h", "hr", "hour"], 1 / 24) | {"s": 1 / 86_400, "week": 7.0}
@@ -129,7 +131,7 @@ def _multiple(text: str, match: re.Match[str], prefixes: dict[str, float]) -> fl
     for spellings, factor in _MULTIPLES.items():
         if (apart := re.search(rf"\b(?:x ?)?({spellings})\b", rest)) and len(apart[1]) > 2:
             return factor
-    return None if re.search(r"\b(10+|1?e\d+)[ *x×]*$|10\^|\b1e\d", rest.rstrip()) else 1.0
+    return None if _OTHER_MULTIPLE.search(rest) else 1.0
 
 
 def _with_period_apart(text: str, size: float, product: str | None) -> Unit:

@@ -34,6 +34,7 @@ MONTH = vocabulary(
 DAY = vocabulary("day days tag tage jour jours día días giorno giorni dag dager dzień день")
 YEAR = vocabulary("year years yr jahr année an año anno jaar år rok год")
 TIME = DATE | MONTH | DAY | YEAR
+UNIT = vocabulary("unit units uom einheit unité unidad unidade unità eenheid enhet jednostka")
 TOTAL = vocabulary(
     "total totals subtotal grand totale totaal totalt sum summe suma soma somme gesamt razem итого "
     "average mean avg mittelwert durchschnitt moyenne media promedio min max minimum maximum"
