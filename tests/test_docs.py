@@ -23,7 +23,6 @@ COMMAND = re.compile(r"^petrogym\b(?:.*\\\n)*.*", re.MULTILINE)
 OPTIONAL = {
     "stable_baselines3": r"stable_baselines3|\btorch\b|petrogym\.agents|petrogym train",
     "moviepy": r"RecordVideo|moviepy",
-    "openpyxl": r"\.xlsx|openpyxl",
 }
 
 
