@@ -7,6 +7,7 @@ from typing import Any
 from petrogym.errors import InputError
 
 MONTHS = 12_000
+REPLANNED_MONTHS = 1_200
 TABLE_ROWS = 10_000
 PRICE = 1e9  # €/Sm³, either sign
 PRICE_LEVELS = 1_001
@@ -16,6 +17,8 @@ ENVIRONMENTS = 1_000_000
 EPISODES = 1_000_000
 THREADS = 1_024
 FILE_BYTES = 32 * 2**20
+UNPACKED_BYTES = 8 * FILE_BYTES  # of a workbook
+TABLE_CELLS = FILE_BYTES // 8
 MEMORY_BYTES = 16 * 2**30
 
 

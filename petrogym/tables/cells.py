@@ -10,8 +10,6 @@ from petrogym.tables.words import MISSING
 # A workbook's numbers stay numbers. Everything else is trimmed text, with its dates in ISO form.
 Cell: TypeAlias = str | float
 
-MOST_CELLS = limits.FILE_BYTES // 8
-
 
 class CellError(InputError):
     """A fault at `index` in a column. The table adds the file, the line and the column."""
@@ -44,8 +42,8 @@ def text_of(cell: Cell) -> str:
 
 
 def require_size(cells: int) -> None:
-    if cells > MOST_CELLS:
+    if cells > limits.TABLE_CELLS:
         raise InputError(
-            f"spans more than the limit of {MOST_CELLS:,} cells; delete the rows and columns "
+            f"spans more than the limit of {limits.TABLE_CELLS:,} cells; delete the rows and columns "
             "that are not needed"
         )

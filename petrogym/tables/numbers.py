@@ -118,7 +118,7 @@ def _customary_mark(
         raise CellError(
             index,
             f"{cell!r} could be {values['.']:g} or {values[',']:g}; save the numbers without "
-            "thousands marks and with a fourth decimal, or in Python pass decimal='.' or ','",
+            "thousands marks and with a fourth decimal, or give the mark with --decimal",
         )
     other = values["," if mark == "." else "."]
     return mark, f"{cell!r} was read as {values[mark]:g}, not {other:g}, and the rest likewise"

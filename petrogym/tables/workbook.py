@@ -12,7 +12,6 @@ from petrogym.errors import InputError
 from petrogym.tables.cells import Cell, Sheet, require_size
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-UNPACKED_BYTES = 8 * limits.FILE_BYTES
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
 
@@ -52,8 +51,10 @@ def read_workbook(content: bytes, wanted: str | None) -> list[Sheet]:
 def _require_small(content: bytes) -> None:
     """A sheet is held as a full rectangle, so one stray cell far out would fill the memory."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(part.file_size for part in archive.infolist()) > UNPACKED_BYTES:
-            raise InputError(f"unpacks to more than {UNPACKED_BYTES >> 20} MiB, the limit; trim it")
+        if sum(part.file_size for part in archive.infolist()) > limits.UNPACKED_BYTES:
+            raise InputError(
+                f"unpacks to more than {limits.UNPACKED_BYTES >> 20} MiB, the limit; trim it"
+            )
         for name in archive.namelist():
             if name.startswith("xl/worksheets/") and name.endswith(".xml"):
                 height, letters = 0, set()
