@@ -46,6 +46,9 @@ _ENVIRONMENTS = {
     "GasOneTank-v0": "gas-one-tank",
     "GasTwoTank-v0": "gas-two-tank",
     "Waterflood-v0": "waterflood",
+    "GasOneTankStochastic-v0": "gas-one-tank-stochastic",
+    "GasTwoTankStochastic-v0": "gas-two-tank-stochastic",
+    "WaterfloodStochastic-v0": "waterflood-stochastic",
 }
 
 for _id, _scenario in _ENVIRONMENTS.items():

@@ -16,6 +16,15 @@ BUILT_IN = {
     "gas-one-tank": "Gas in one tank, European gas prices of 2006-2020",
     "gas-two-tank": "Gas in two connected tanks, European gas prices of 2006-2020",
     "waterflood": "Oil under water injection, Brent prices of 2000-2019",
+    "gas-one-tank-stochastic": "Gas in one tank, random mean-reverting prices",
+    "gas-two-tank-stochastic": "Gas in two connected tanks, random mean-reverting prices",
+    "waterflood-stochastic": "Oil under water injection, random mean-reverting prices",
+}
+# Each of these is its field's file with the `[prices]` of another file.
+_RANDOM_PRICES = {
+    "gas-one-tank-stochastic": "random-gas-prices",
+    "gas-two-tank-stochastic": "random-gas-prices",
+    "waterflood-stochastic": "random-oil-prices",
 }
 
 
@@ -27,6 +36,16 @@ def scenario_names() -> list[str]:
 def built_in_text(name: str) -> str:
     if name not in BUILT_IN:
         raise InputError(f"{name}: no such built-in scenario; {suggestion(name, BUILT_IN)}")
+    if name not in _RANDOM_PRICES:
+        return _data(name)
+    field = name.removesuffix("-stochastic")
+    head, _, rest = _data(field).partition("[prices]\n")
+    tail = rest.partition("\n\n")[2]
+    title = f"# The field of {field}, which is calibrated on history, under random prices.\n"
+    return f"{title}{head}{_data(_RANDOM_PRICES[name])}\n{tail}"
+
+
+def _data(name: str) -> str:
     return (Path(__file__).parent / "data" / f"{name}.toml").read_text(encoding="utf-8")
 
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
 from petrogym.arrays import Floats, Ints, Keys
 from petrogym.errors import InputError, suggestion
 from petrogym.schema import BadKeyError, Month, Section
+
+HistorySpan: TypeAlias = tuple[str, int, int]  # a series, its first month and its last
 
 _SOURCES: list[type["PriceSource"]] = []
 
@@ -48,17 +50,21 @@ class PriceChain:
             weight[chosen] = position - below[chosen]
         return below, weight
 
+    def first_step(self) -> Floats:
+        """The chance of each level in month 1: the rows on both sides of `initial`, mixed."""
+        (below,), (weight,) = self.locate(np.zeros(1, np.int64), np.array([self.initial]))
+        above = min(below + 1, self.levels - 1)
+        mixed: Floats = (1 - weight) * self.transition[below] + weight * self.transition[above]
+        return mixed
+
     def expected(self) -> Floats:
         """The mean price of each month."""
         if self.levels == 1:
             return np.append(self.initial, self.prices[1:, 0])
-        (below,), (weight,) = self.locate(np.zeros(1, np.int64), np.array([self.initial]))
-        chances = np.zeros(self.levels + 1)
-        chances[below : below + 2] = 1 - weight, weight
-        chances, means = chances[:-1], [self.initial]
+        chances, means = self.first_step(), [self.initial]
         for prices in self.prices[1:]:
-            chances = chances @ self.transition
             means.append(chances @ prices)
+            chances = chances @ self.transition
         return np.array(means)
 
 
@@ -67,12 +73,15 @@ class PriceSource(Section):
 
     marker: ClassVar[str] = "process"
     is_random: ClassVar[bool] = True
+    has_optimum: ClassVar[bool] = True  # if not, `chain` and `expected` raise
+    is_exact_chain: ClassVar[bool] = True  # if not, `chain` is a grid under continuous prices
 
     start: Month | None = None
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
-        _SOURCES.append(cls)
+        if "marker" in vars(cls) or "process" in cls.model_fields:
+            _SOURCES.append(cls)
 
     def require_horizon(self, months: int) -> None:
         """Raise if the source cannot give this many months."""
@@ -89,6 +98,18 @@ class PriceSource(Section):
         """The mean price of each month."""
         return self.chain(months).expected()
 
+    def coarser(self) -> "PriceSource":
+        """The same process on a price grid of about half the nodes, if it needs a grid."""
+        return self
+
+    def history_used(self, months: int) -> HistorySpan | None:
+        """The months of a built-in series that the paths are, or are drawn from."""
+        return None
+
+    def fitted_to(self) -> HistorySpan | None:
+        """The months of a built-in series that the process was fitted to."""
+        return None
+
 
 def price_source(keys: Any) -> PriceSource:
     """The source that the keys under `[prices]` describe."""
@@ -102,6 +123,10 @@ def price_source(keys: Any) -> PriceSource:
             raise BadKeyError("process", f"{process!r} is unknown; {suggestion(process, named)}")
         return named[process].model_validate(keys)
     found = [marker for marker in marked if marker in keys]
+    if not found and {"level", "mean", "volatility"} & set(keys):
+        found = ["persistence"]  # so that its absence, or its misspelling, is what is reported
+    if not found and "transition" in keys:
+        found = ["levels"]
     if len(found) == 1:
         return marked[found[0]].model_validate(keys)
     if found:
@@ -110,4 +135,4 @@ def price_source(keys: Any) -> PriceSource:
     for key in keys:
         if key not in known:
             raise BadKeyError(key, f"unknown key; {suggestion(str(key), known)}")
-    raise InputError(f"needs one of the keys {', '.join(marked)}")
+    raise InputError(f"needs one of the keys {', '.join(marked)}, process")

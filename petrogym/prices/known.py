@@ -8,7 +8,8 @@ from pydantic import Field
 from petrogym import limits
 from petrogym.arrays import Floats, Keys
 from petrogym.errors import InputError
-from petrogym.prices.base import PriceChain, PriceSource
+from petrogym.months import month_number
+from petrogym.prices.base import HistorySpan, PriceChain, PriceSource
 from petrogym.prices.history import SeriesName, built_in_history
 from petrogym.schema import BadKeyError, Month, Price
 
@@ -41,6 +42,10 @@ class SeriesPrices(KnownPrices):
 
     def path(self, months: int) -> Floats:
         return built_in_history(self.series).window(self.start, months)
+
+    def history_used(self, months: int) -> HistorySpan:
+        first = month_number(self.start)
+        return self.series, first, first + months - 1
 
 
 class ListedPrices(KnownPrices):
