@@ -15,6 +15,7 @@ from petrogym.errors import InputError
 if TYPE_CHECKING:
     from petrogym.catalog import load_scenario, scenario_names
     from petrogym.plan import Plan
+    from petrogym.prices.fitting import fit_prices
     from petrogym.replay import simulate
     from petrogym.reservoirs.gas import GasScenario
     from petrogym.reservoirs.waterflood import WaterfloodScenario
@@ -26,6 +27,7 @@ __all__ = [
     "Plan",
     "Scenario",
     "WaterfloodScenario",
+    "fit_prices",
     "load_scenario",
     "scenario_names",
     "simulate",
@@ -37,6 +39,7 @@ _HOMES = {
     "Plan": "plan",
     "Scenario": "scenario",
     "WaterfloodScenario": "reservoirs.waterflood",
+    "fit_prices": "prices.fitting",
     "load_scenario": "catalog",
     "scenario_names": "catalog",
     "simulate": "replay",

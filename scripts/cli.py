@@ -13,7 +13,7 @@ import typer
 
 import petrogym
 from petrogym.errors import InputError
-from petrogym.scripts import scenarios, simulate, solve
+from petrogym.scripts import evaluate, experiment, fit_prices, scenarios, simulate, solve
 from petrogym.scripts.output import note
 
 __all__ = ["main"]
@@ -22,6 +22,9 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "scenarios": scenarios.command,
     "solve": solve.command,
     "simulate": simulate.command,
+    "evaluate": evaluate.command,
+    "experiment": experiment.command,
+    "fit-prices": fit_prices.command,
 }
 BAD_INPUT = 2
 

@@ -127,6 +127,9 @@ def price_source(keys: Any) -> PriceSource:
         found = ["persistence"]  # so that its absence, or its misspelling, is what is reported
     if not found and "transition" in keys:
         found = ["levels"]
+    if "drift" in keys or "block" in keys:
+        wanted = '"gbm"' if "drift" in keys else '"bootstrap"'
+        raise BadKeyError("process", f"missing; these keys need one, such as process = {wanted}")
     if len(found) == 1:
         return marked[found[0]].model_validate(keys)
     if found:

@@ -15,7 +15,7 @@ from petrogym.prices.process import Levels, Process, Reverting, require_range
 from petrogym.schema import BadKeyError, Price, Whole
 
 ROW_SUM_TOLERANCE = 1e-6  # lets float32 rows pass, but not rows rounded by hand
-LUMPING_TOLERANCE = 1e-12
+ROUNDING = 1e-12  # prices or chances this close are the same
 
 _SOME = Field(min_length=1, max_length=limits.PRICE_LEVELS)
 _Chance = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0)]
@@ -64,16 +64,19 @@ class MarkovPrices(ChainPrices):
     def chain(self, months: int) -> PriceChain:
         levels, transition = self._lumped()
         factors = self.factors(months)
-        initial = float(self.levels[self.initial] * factors[0])
+        initial = float(levels[np.abs(levels - self.levels[self.initial]).argmin()] * factors[0])
         return PriceChain(np.outer(factors, levels), transition, initial)
 
     def _lumped(self) -> tuple[Floats, Floats]:
         """The chain over the distinct prices, in rising order."""
-        levels, firsts, groups = np.unique(self.levels, return_index=True, return_inverse=True)
-        matrix = np.array(self.transition)
+        given, matrix = np.array(self.levels), np.array(self.transition)
+        order = np.argsort(given, kind="stable")
+        is_new = np.append(True, np.diff(given[order]) > ROUNDING * np.abs(given[order[1:]]))
+        firsts, groups = order[is_new], (np.cumsum(is_new) - 1)[np.argsort(order)]
+        levels = given[firsts]
         rows = np.zeros((len(matrix), len(levels)))
         np.add.at(rows.T, groups, matrix.T / matrix.sum(axis=1))
-        differing = np.abs(rows - rows[firsts[groups]]).max(axis=1) > LUMPING_TOLERANCE
+        differing = np.abs(rows - rows[firsts[groups]]).max(axis=1) > ROUNDING
         for index in np.flatnonzero(differing):
             raise BadKeyError(
                 "levels",

@@ -27,10 +27,14 @@ class History:
     values: Floats
 
     @property
-    def span(self) -> str:
-        return f"{month_label(self.first)} to {month_label(self.first + len(self.values) - 1)}"
+    def last(self) -> int:
+        return self.first + len(self.values) - 1
 
-    def window(self, start: str | None, months: int | None) -> Floats:
+    @property
+    def span(self) -> str:
+        return f"{month_label(self.first)} to {month_label(self.last)}"
+
+    def window(self, start: str | None, months: int | None, key: str = "prices.start") -> Floats:
         """`months` prices from `start`; by default from the first month, and to the last."""
         offset = 0 if start is None else month_number(start) - self.first
         count = len(self.values) - offset if months is None else months
@@ -38,7 +42,7 @@ class History:
             wanted = "prices" if months is None else f"{months} months"
             raise InputError(
                 f"{wanted} from {month_label(self.first + offset)} are needed, but {self.name} has "
-                f"{self.span}; lower months or move prices.start"
+                f"{self.span}; lower months or move {key}"
             )
         return self.values[offset : offset + count]
 

@@ -1,0 +1,138 @@
+"""History as a source of random paths. What comes next depends on more than today's price."""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from petrogym import limits
+from petrogym.arrays import Floats, Ints, Keys
+from petrogym.compiled import kernel
+from petrogym.errors import InputError
+from petrogym.months import month_number
+from petrogym.prices.base import HistorySpan, PriceChain, PriceSource
+from petrogym.prices.draws import uniforms
+from petrogym.prices.history import SeriesName, built_in_history
+from petrogym.schema import BadKeyError, Month, Price, Whole
+
+
+class ResampledPrices(PriceSource):
+    """Draws from `values`, or from `series` between the months `start` and `end`."""
+
+    has_optimum: ClassVar[bool] = False
+
+    series: SeriesName | None = None
+    end: Month | None = None
+    values: Annotated[tuple[Price, ...], Field(min_length=1, max_length=limits.MONTHS)] | None = (
+        None
+    )
+
+    @model_validator(mode="after")
+    def _check_pool(self) -> Self:
+        if self.series is None and self.values is None:
+            raise BadKeyError("series", "missing; give it, or else values")
+        if self.series is not None and self.values is not None:
+            raise InputError("has both series and values; keep one")
+        if self.series is None and self.end is not None:
+            raise BadKeyError("end", "only cuts a series; remove it and shorten values")
+        if self.series is not None:
+            history = built_in_history(self.series)
+            for key, month in (("start", self.start), ("end", self.end)):
+                if month and not history.first <= month_number(month) <= history.last:
+                    raise BadKeyError(key, f"{self.series} has {history.span}; give one of those")
+            if self.start and self.end and self.end < self.start:
+                raise BadKeyError("end", f"{self.end} is before start, {self.start}; swap them")
+        return self
+
+    def pool(self) -> Floats:
+        """The prices that are drawn from, in their own order."""
+        if (span := self.history_used(0)) is None:
+            return np.array(self.values)
+        name, first, last = span
+        return built_in_history(name).window(self.start, last - first + 1)
+
+    def history_used(self, months: int) -> HistorySpan | None:
+        if self.series is None:
+            return None
+        history = built_in_history(self.series)
+        first = history.first if self.start is None else month_number(self.start)
+        return self.series, first, history.last if self.end is None else month_number(self.end)
+
+    def chain(self, months: int) -> PriceChain:
+        raise InputError(
+            "prices.process: resampled history has no exact optimum; fit a process to it "
+            "(fit_prices, or petrogym fit-prices), or evaluate a policy against foresight"
+        )
+
+    def _require_pool(self, months: int) -> None:
+        if months > (count := len(self.pool())):
+            raise BadKeyError(
+                "months",
+                f"{months} months are needed, but there are {count} prices to draw from; "
+                'lower months, give more prices, or use process = "bootstrap"',
+            )
+
+
+class WindowPrices(ResampledPrices):
+    """Consecutive months. Every window that fits is equally likely."""
+
+    process: Literal["windows"] = "windows"
+
+    def require_horizon(self, months: int) -> None:
+        self._require_pool(months)
+
+    def paths(self, keys: Keys, months: int) -> Floats:
+        windows = np.lib.stride_tricks.sliding_window_view(self.pool(), months)
+        paths: Floats = windows[_picks(keys, 1, len(windows))[:, 0]]
+        return paths
+
+
+class BootstrapPrices(ResampledPrices):
+    """Blocks of consecutive months. They wrap around, so every month is equally likely."""
+
+    process: Literal["bootstrap"] = "bootstrap"
+    block: Annotated[Whole, Field(ge=1)] = 12
+
+    @model_validator(mode="after")
+    def _check_block(self) -> Self:
+        if self.block > (count := len(self.pool())):
+            raise BadKeyError("block", f"is {self.block} months, of only {count} prices; lower it")
+        return self
+
+    def paths(self, keys: Keys, months: int) -> Floats:
+        pool, block = self.pool(), min(self.block, months)
+        blocks = np.lib.stride_tricks.sliding_window_view(np.append(pool, pool[:block]), block)
+        count = -(-months // block)
+        joined = blocks[_picks(keys, count, len(pool))].reshape(len(keys), count * block)
+        return np.ascontiguousarray(joined[:, :months])
+
+
+class ShuffledPrices(ResampledPrices):
+    """Months in random order, none twice."""
+
+    process: Literal["shuffle"] = "shuffle"
+
+    def require_horizon(self, months: int) -> None:
+        self._require_pool(months)
+
+    def paths(self, keys: Keys, months: int) -> Floats:
+        paths, pool = uniforms(keys, months), self.pool().copy()
+        _deal(pool, np.empty(months, np.int64), paths)
+        return paths
+
+
+def _picks(keys: Keys, count: int, choices: int) -> Ints:
+    return (uniforms(keys, count) * choices).astype(np.int64)
+
+
+@kernel
+def _deal(pool: Floats, picks: Ints, paths: Floats) -> None:
+    """Turn uniform numbers into prices by Fisher and Yates's swaps, undone after each path."""
+    for i in range(len(paths)):
+        for month in range(len(picks)):
+            picks[month] = pick = month + int(paths[i, month] * (len(pool) - month))
+            pool[month], pool[pick] = pool[pick], pool[month]
+            paths[i, month] = pool[month]
+        for month in range(len(picks) - 1, -1, -1):
+            pick = picks[month]
+            pool[month], pool[pick] = pool[pick], pool[month]
