@@ -12,6 +12,7 @@ Nodes: TypeAlias = int | tuple[int, int] | None
 
 # By number of tanks, and whether there are several price levels.
 DEFAULT_COLUMNS = {(1, False): 20_000, (1, True): 2_000, (2, False): 1_500, (2, True): 500}
+BATCH_COLUMNS = 1_000
 DEFAULT_MEMORY = 0.8 * 2**30
 
 
@@ -32,6 +33,13 @@ def grid_size(simulator: Simulator, nodes: Nodes, levels: int) -> tuple[int, int
             break
         columns = int(0.9 * columns)
     return columns, rows_for(tanks, columns)
+
+
+def batch_grid_size(simulator: Simulator, nodes: Nodes) -> tuple[int, int]:
+    """The same for work that solves many problems and needs only their plans to be good."""
+    if nodes is None:
+        nodes = 200 if len(simulator.reservoir.initial) > 1 else BATCH_COLUMNS
+    return grid_size(simulator, nodes, 1)
 
 
 def rows_for(tanks: int, columns: int) -> int:

@@ -93,6 +93,18 @@ class TablePolicy(Policy):
         lookahead.q_values(model, tables, controls, *self._arguments(moments), values)
         return values
 
+    def _value_at_start(self) -> float:
+        initial = self._simulator.reservoir.initial[None].copy()
+        start = Moments(np.zeros(1, np.int64), np.array([self._chain.initial]), initial)
+        return float(self._best(start)[0][0])
+
+    def _running(self, observation: ArrayLike) -> tuple[Moments, Floats]:
+        """The moments observed, and 1 for each but those that end an episode."""
+        moments, months = self._simulator.interpret(observation), self.scenario.months
+        running = (moments.months < months).astype(float)
+        np.minimum(moments.months, months - 1, out=moments.months)
+        return moments, running
+
     def _arguments(
         self, moments: Moments
     ) -> tuple[tuple[Ints, Floats, Floats], tuple[Ints, Floats], lookahead.Scratch]:

@@ -1,15 +1,18 @@
 """The solution of a scenario: its value, policy and plan."""
 
+import functools
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from petrogym.arrays import Floats
+from petrogym.baselines.dp.induction import Induction
 from petrogym.baselines.dp.lookahead import BLUR
-from petrogym.baselines.dp.mesh import Mesh
+from petrogym.baselines.dp.mesh import Mesh, build_mesh
 from petrogym.baselines.policy import TablePolicy
 from petrogym.baselines.solution_file import read_solution, write_solution
+from petrogym.baselines.threads import thread_count
 from petrogym.errors import InputError
 from petrogym.files import PathLike
 from petrogym.plan import Plan
@@ -35,9 +38,7 @@ class Solution(TablePolicy):
         """`controls` is the plan, with no rows if prices are random."""
         super().__init__(simulator, mesh, chain, table)
         self.nodes, self.rows = mesh.seconds.shape
-        initial = simulator.reservoir.initial[None].copy()
-        start = Moments(np.zeros(1, np.int64), np.array([chain.initial]), initial)
-        self.grid_value = self.value = float(self._best(start)[0][0])
+        self.grid_value = self.value = self._value_at_start()
         expected = self.scenario.prices.expected(simulator.months)
         always_open = Plan.played(simulator, 1.0, expected)
         self.open_value = always_open.value
@@ -50,6 +51,22 @@ class Solution(TablePolicy):
 
     def __repr__(self) -> str:
         return f"Solution(value={self.value:.6f}, nodes={self.nodes})"
+
+    @functools.cached_property
+    def grid_error(self) -> float:
+        """An estimate of the error of `value`: its change on a grid of half the nodes.
+
+        Continuous prices lose half their levels too, and the two changes are added.
+        """
+        source, chain = self.scenario.prices, self._chain
+        columns, rows = max(self.nodes // 2, 2), max(self.rows // 2, min(self.rows, 2))
+        mesh = build_mesh(self._simulator, columns, rows)
+        coarse = self._start_value(mesh, chain)
+        error = max(abs(coarse - self.grid_value), abs(self.grid_value - self.value))
+        if not source.is_exact_chain:
+            fewer = source.coarser().chain(self.scenario.months)
+            error += abs(self._start_value(mesh, fewer) - coarse)
+        return error
 
     def values(self, observation: ArrayLike) -> Any:
         """V*: the most that the rewards still to come can add up to, in expectation."""
@@ -95,12 +112,13 @@ class Solution(TablePolicy):
             controls[on_plan] = self._planned[months[on_plan]]
         return controls
 
-    def _running(self, observation: ArrayLike) -> tuple[Moments, Floats]:
-        """The moments observed, and 1 for each but those that end an episode."""
-        moments, months = self._simulator.interpret(observation), self.scenario.months
-        running = (moments.months < months).astype(float)
-        np.minimum(moments.months, months - 1, out=moments.months)
-        return moments, running
+    def _start_value(self, mesh: Mesh, chain: PriceChain) -> float:
+        simulator = self._simulator
+        table = Induction(simulator, mesh).table(chain.prices, chain.transition, thread_count(None))
+        return TablePolicy(simulator, mesh, chain, table)._value_at_start()
+
+    def _regrets(self, moments: Moments, controls: Floats) -> Floats:
+        return np.maximum(self._best(moments)[0] - self._q(moments, controls), 0.0)
 
 
 def _as_given(observation: ArrayLike, values: Floats) -> Any:

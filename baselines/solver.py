@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from petrogym.baselines.dp.induction import Induction, require_room
-from petrogym.baselines.dp.lookahead import follow_lane
+from petrogym.baselines.dp.lookahead import follow_lanes
 from petrogym.baselines.dp.mesh import build_mesh
 from petrogym.baselines.dp.polish import polish
 from petrogym.baselines.grid import Nodes, grid_size
@@ -42,7 +42,7 @@ def solve(
     table = Induction(simulator, mesh).table(chain.prices, chain.transition, threads, progress)
     controls = np.empty((0, 1))
     if not simulator.scenario.prices.is_random:
-        _, controls = follow_lane(simulator, (*mesh, table), chain.prices[:, 0], 0)
+        controls = follow_lanes(simulator, (*mesh, table), chain.prices.T)[1][0]
         if simulator.actions is None:
             controls = polish(simulator, controls, chain.prices[:, 0])
     return Solution(simulator, mesh, chain, table, controls)

@@ -51,9 +51,10 @@ def aligned(shape: tuple[int, ...]) -> Floats:
 class Induction:
     """One field on one mesh, ready to be solved under any prices."""
 
-    def __init__(self, simulator: Simulator, mesh: Mesh) -> None:
+    def __init__(self, simulator: Simulator, mesh: Mesh, only_open: bool = False) -> None:
         self.simulator, self.mesh = simulator, mesh
-        self.moves = list_moves(simulator, mesh)
+        self.moves = list_moves(simulator, mesh, only_open)
+        self._shares: dict[tuple[int, int], list[Ints]] = {}
         self.terminal = simulator.terminal_values(mesh.states())
 
     def table(
@@ -63,8 +64,12 @@ class Induction:
         threads: int = 1,
         progress: Progress | None = None,
         reuse: Floats | None = None,
+        first: int = 0,
     ) -> Floats:
-        """C[month, node, level]. Without `transition`, each column of `prices` is a known path."""
+        """C[month, node, level], filled from month `first` on.
+
+        Without `transition`, each column of `prices` is a known path.
+        """
         months, levels = prices.shape
         lanes, (columns, rows) = padded(levels), self.mesh.seconds.shape
         discount = self.simulator.discount
@@ -75,11 +80,15 @@ class Induction:
         arrivals, bands = _arrivals(transition, lanes)
 
         products = columns * rows * int(np.diff(bands).sum()) // 8
-        work = (months - 1) * (len(self.moves.listed) * -(-lanes // WIDTH) + products)
+        work = (months - 1 - first) * (len(self.moves.listed) * -(-lanes // WIDTH) + products)
         threads = max(1, min(threads, work // THREAD_WORK, columns // 4))
-        steps = min(months - 1, max(1 + work // STEP_WORK, 1 if threads == 1 else 8 * threads))
-        stops = np.rint(np.linspace(months - 1, 0, steps + 1)).astype(int).tolist()
-        shares = self._divide(threads, lanes)
+        steps = min(
+            months - 1 - first, max(1 + work // STEP_WORK, 1 if threads == 1 else 8 * threads)
+        )
+        stops = np.rint(np.linspace(months - 1, first, steps + 1)).astype(int).tolist()
+        if (threads, lanes) not in self._shares:
+            self._shares[threads, lanes] = self._divide(threads, lanes)
+        shares = self._shares[threads, lanes]
         finished = [threading.Semaphore(0) for _ in shares]
         starts, listed, windows, reach = self.moves
         common = (starts, listed, windows, reach), rows, gains, discount, table

@@ -140,51 +140,51 @@ def q_values(
 
 
 @kernel
-def follow(
+def _follow(
     model: Model,
     tables: Tables,
     actions: int,
     scales: Floats,
-    bounds: tuple[Floats, Floats],
-    path: Floats,
-    lane: int,
+    box: Floats,
+    paths: Floats,
     scratch: Scratch,
     states: Floats,
     seen: Observations,
     controls: Floats,
-) -> float:
-    """Play the known path of one lane from `states[0]`, and return what it earns.
+    earned: Floats,
+) -> None:
+    """`box` holds the lowest, the initial and the highest state."""
+    perceived = states[-1]
+    for month in range(paths.shape[1]):
+        for lane in range(len(paths)):
+            state, paid, taken = states[lane], paths[lane, month], controls[lane, month]
+            encode(scales, month, paid, state, seen)
+            _, price = decode(scales, seen, perceived)
+            for i in range(len(state)):
+                perceived[i] = min(max(perceived[i], box[0, i]), box[2, i])
+            _, best = _best(model, tables, actions, month, price, (lane, 0.0), perceived, scratch)
+            taken[0] = best if actions else np.float64(np.float32(best))
+            earned[lane] += play_month(model, month, paid, state, taken, state, scratch[2])
+
+
+def follow_lanes(simulator: Simulator, tables: Tables, paths: Floats) -> tuple[Floats, Floats]:
+    """What the table's policy earns on the known path of each lane, and its controls.
 
     Decisions pass through a float32 observation and action, just as in an environment.
     """
-    state, perceived, earned = states[0], states[1], 0.0
-    for month in range(len(path)):
-        encode(scales, month, path[month], state, seen)
-        _, price = decode(scales, seen, perceived)
-        for i in range(len(state)):
-            perceived[i] = min(max(perceived[i], bounds[0][i]), bounds[1][i])
-        _, control = _best(model, tables, actions, month, price, (lane, 0.0), perceived, scratch)
-        controls[month, 0] = control if actions else np.float64(np.float32(control))
-        earned += play_month(model, month, path[month], state, controls[month], state, scratch[2])
-    return earned
-
-
-def follow_lane(
-    simulator: Simulator, tables: Tables, path: Floats, lane: int
-) -> tuple[float, Floats]:
-    """What the table's policy earns on the known path of a lane, and its controls."""
-    reservoir, controls = simulator.reservoir, np.empty((len(path), 1))
-    earned = follow(
+    reservoir = simulator.reservoir
+    earned, controls = np.zeros(len(paths)), np.empty((*paths.shape, 1))
+    _follow(
         simulator.model,
         tables,
         simulator.actions or 0,
         simulator.scales,
-        (reservoir.lowest, reservoir.highest),
-        np.array(path),
-        lane,
+        np.array([reservoir.lowest, reservoir.initial, reservoir.highest]),
+        np.array(paths, order="C"),
         scratch_for(simulator),
-        np.array([reservoir.initial, reservoir.initial]),
+        np.full((len(paths) + 1, len(reservoir.initial)), reservoir.initial),
         np.empty(len(simulator.observed), np.float32),
         controls,
+        earned,
     )
     return earned, controls

@@ -45,15 +45,16 @@ def most_moves(simulator: Simulator, columns: int) -> int:
     return 2 + min(columns, max(12, 2400 // simulator.months), 64)
 
 
-def list_moves(simulator: Simulator, mesh: Mesh) -> Moves:
+def list_moves(simulator: Simulator, mesh: Mesh, only_open: bool = False) -> Moves:
+    """With `only_open` there is no choice, and the sweep values the always-open policy."""
     states, (columns, rows) = mesh.states(), mesh.seconds.shape
-    count = simulator.actions or 2
+    count, continuous = (1, False) if only_open else (simulator.actions or 2, not simulator.actions)
     ends = [simulator.advance(0, states, control) for control in (-1.0, 1.0)]
     own = np.repeat(mesh.totals, rows)
     high, low = (np.clip(end.after.sum(axis=1), mesh.totals[0], own) for end in ends)
     first, between = np.zeros((2, len(states)), np.int64)
     stride = np.ones_like(first)
-    if rows > 1 and simulator.actions is None:
+    if rows > 1 and continuous:
         margin = 1e-6 * (high - low) + 1e-14 * high
         first = np.searchsorted(mesh.totals, low + margin, side="right")
         end = np.searchsorted(mesh.totals, high - margin)
@@ -67,7 +68,7 @@ def list_moves(simulator: Simulator, mesh: Mesh) -> Moves:
         for end, total in zip(ends, (high, low), strict=True)
     )
     _fill(*mesh, least, most, count, first, stride, starts, listed)
-    if rows > 1 or simulator.actions is not None:
+    if rows > 1 or not continuous:
         return Moves(starts, listed, np.empty((0, 7)), np.empty((0, 3), np.int64))
     return Moves(starts, listed, *_windows(mesh.totals, low, high, ends))
 
@@ -114,7 +115,7 @@ def _fill(
         a, b = least[node], most[node]
         for k in range(starts[node + 1] - starts[node]):
             if k < evenly_spaced:
-                share = k / (evenly_spaced - 1)
+                share = k / (evenly_spaced - 1) if evenly_spaced > 1 else 1.0
                 total = b[2] if share == 1.0 else min(a[2] + share * (b[2] - a[2]), a[2])
                 column = find_column(totals, total)
             else:

@@ -44,6 +44,7 @@ def text_of(cell: Cell) -> str:
 def require_size(cells: int) -> None:
     if cells > limits.TABLE_CELLS:
         raise InputError(
-            f"spans more than the limit of {limits.TABLE_CELLS:,} cells; delete the rows and columns "
+            f"spans more than the limit of {limits.TABLE_CELLS:,} cells; "
+            "delete the rows and columns "
             "that are not needed"
         )

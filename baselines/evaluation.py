@@ -1,0 +1,139 @@
+"""Scoring any policy against the optimum and against foresight."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from petrogym.baselines.drivers import Driver, inspect_wrappers
+from petrogym.baselines.grid import Nodes
+from petrogym.baselines.judge import Judge
+from petrogym.baselines.named import baseline, require_baseline
+from petrogym.baselines.report import Comparison, Report
+from petrogym.baselines.solution import Solution
+from petrogym.baselines.solver import solve
+from petrogym.baselines.streams import Purpose, episode_seeds
+from petrogym.baselines.threads import Progress, thread_count
+from petrogym.catalog import load_problem, load_scenario
+from petrogym.errors import InputError
+from petrogym.months import month_label
+from petrogym.scenario import Scenario
+from petrogym.simulator import Simulator
+
+HINDSIGHT = "Every episode has the same prices, which a policy made for them has seen in advance."
+
+
+def evaluate(policy: Any, env: Any, episodes: int = 1000, seed: int = 0, **options: Any) -> Report:
+    """Score a Stable-Baselines3 model, a solution, a baseline or its name, or any callable.
+
+    `env` is an environment, a scenario, or its name or file. The options are those of `compare`.
+    """
+    return next(iter(compare([policy], env, episodes, seed, **options).values()))
+
+
+def compare(
+    policies: Mapping[str, Any] | Iterable[Any],
+    env: Any,
+    episodes: int = 1000,
+    seed: int = 0,
+    *,
+    prices: Mapping[str, Any] | None = None,
+    actions: int | None = None,
+    normalization: Any = None,
+    deterministic: bool = True,
+    batched: bool = False,
+    solution: Solution | None = None,
+    foresight: bool = True,
+    nodes: Nodes = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Score several policies, by name or in a list, on the same price paths.
+
+    - `prices`: score under these prices. Baselines given by name are still made for `env`'s own.
+    - `normalization`: a `VecNormalize`, if neither the model nor `env` holds it.
+    - `deterministic`: passed to a model's `predict`.
+    - `batched`: the callables take a batch of observations, a row an episode.
+    - `solution`: the optimum of the problem that is scored, to save solving it again.
+    - `foresight`: False skips the anticipative baseline, where the score does not need it.
+    - `actions`, `nodes`, `threads`, `progress`: as for `solve`.
+    """
+    own, actions = load_problem(env, actions)
+    scenario = own if prices is None else own.replace(prices=prices)
+    simulator, threads = Simulator(scenario, actions), thread_count(threads)
+    seeds, named = episode_seeds(Purpose.SCORING, seed, episodes), _by_name(policies)
+    wrapped, held = inspect_wrappers(env, simulator)
+    settings = wrapped, held if normalization is None else normalization, deterministic, batched
+    # Every policy is checked before the long work.
+    drivers = {
+        name: Driver(policy, simulator, *settings)
+        for name, policy in named.items()
+        if not isinstance(policy, str)
+    }
+    if solution is not None and not _solves(solution, simulator):
+        raise InputError("solution: it solves another scenario or other actions; leave it out")
+    if solution is None and nodes is None:
+        solution = next((each for each in named.values() if _solves(each, simulator)), None)
+    if solution is None and scenario.prices.has_optimum:
+        solution = solve(scenario, nodes, actions=actions, threads=threads)
+    judge, reports = Judge(simulator, solution, seed, seeds, foresight, threads), {}
+    for index, (name, policy) in enumerate(named.items()):
+        if isinstance(policy, str):
+            if policy != "optimal":
+                made = baseline(policy, own, actions=actions, threads=threads)
+            elif solution is not None and scenario == own:
+                made = solution
+            else:
+                made = solve(own, nodes, actions=actions, threads=threads)
+            drivers[name] = Driver(made, simulator)
+
+        def advance(done: int, total: int, index: int = index) -> None:
+            if progress is not None:
+                progress(index * total + done, len(named) * total)
+
+        driver = drivers.pop(name)
+        reports[name] = judge.report(name, driver, _notes(driver.policy, own, scenario), advance)
+    return Comparison(reports)
+
+
+def _solves(policy: Any, simulator: Simulator) -> bool:
+    problem = simulator.scenario, simulator.actions
+    return isinstance(policy, Solution) and (policy.scenario, policy.actions) == problem
+
+
+def _by_name(policies: Mapping[str, Any] | Iterable[Any]) -> dict[str, Any]:
+    named = {str(k): v for k, v in policies.items()} if isinstance(policies, Mapping) else {}
+    if not isinstance(policies, Mapping):
+        for policy in [policies] if isinstance(policies, str) else policies:
+            fallback = getattr(policy, "__name__", type(policy).__name__)
+            name = policy if isinstance(policy, str) else str(getattr(policy, "name", fallback))
+            numbered = (f"{name} {count}" for count in range(2, len(named) + 2))
+            named[next(each for each in (name, *numbered) if each not in named)] = policy
+    if not named:
+        raise InputError("policies: give at least one")
+    for policy in named.values():
+        if isinstance(policy, str):
+            require_baseline(policy)
+    return named
+
+
+def _notes(policy: Any, own: Scenario, scored: Scenario) -> list[str]:
+    """What the policy's maker may have known of the prices that it is scored on."""
+    maker = getattr(policy, "scenario", None)
+    if not isinstance(maker, Scenario):
+        try:
+            maker = load_scenario(policy.get_env())
+        except (AttributeError, InputError):
+            maker = own
+    if maker.prices == scored.prices and not scored.prices.is_random:
+        return [HINDSIGHT]
+    source = maker.prices.fitted_to() or maker.prices.history_used(maker.months)
+    history = scored.prices.history_used(scored.months)
+    if source is None or history is None or source[0] != history[0] or maker == scored:
+        return []
+    first, last = max(source[1], history[1]), min(source[2], history[2])
+    if first > last:
+        return []
+    return [
+        f"The policy's prices were fitted to or taken from {source[0]}, {month_label(source[1])} "
+        f"to {month_label(source[2])}. That overlaps the prices scored here from "
+        f"{month_label(first)} to {month_label(last)}, so this is no out-of-sample test."
+    ]

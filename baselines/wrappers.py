@@ -1,0 +1,80 @@
+"""Wrappers that show the optimum in `info`, for studies of learning itself.
+
+A policy that is trained on these keys has seen the solution, and its score means something else.
+"""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+
+from petrogym.baselines.solution import Solution
+from petrogym.baselines.solver import solve
+from petrogym.catalog import load_problem
+from petrogym.errors import InputError
+
+
+def _optimum(env: Any, solution: Solution | None) -> Solution:
+    if solution is None:
+        solution = solve(env)
+    if (solution.scenario, solution.actions) != load_problem(env):
+        raise InputError("solution: it solves another scenario or other actions; leave it out")
+    inner = env.unwrapped
+    if (env.observation_space, env.action_space) != (inner.observation_space, inner.action_space):
+        raise InputError("put this wrapper inside those that change observations or actions")
+    return solution
+
+
+class RegretInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Adds to `info`, solving the environment unless given its `solution`:
+
+    - `regret`: V* − Q* of the step just taken, in M€ of month 0;
+    - `optimal_action`: the best action in that step;
+    - `next_optimal_action`: the best action for the observation returned, by `reset` too.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any], solution: Solution | None = None) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        gym.Wrapper.__init__(self, env)
+        self.solution = _optimum(env, solution)
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        seen, info = self.env.reset(seed=seed, options=options)
+        return seen, info | self._look(seen)
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        seen, reward, ended, cut, info = self.env.step(action)
+        regret = float(self.solution.regret(self._seen, action))
+        info = info | {"regret": regret, "optimal_action": self._best}
+        return seen, reward, ended, cut, info | self._look(seen)
+
+    def _look(self, seen: Any) -> dict[str, Any]:
+        self._seen, self._best = seen.copy(), self.solution(seen)
+        return {"next_optimal_action": self._best.copy()}
+
+
+class VectorRegretInfo(VectorWrapper):
+    """`RegretInfo` for a vector environment. A step that only resets has no regret."""
+
+    def __init__(self, env: VectorEnv[Any, Any, Any], solution: Solution | None = None) -> None:
+        super().__init__(env)
+        self.solution = _optimum(env, solution)
+
+    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        seen, info = self.env.reset(seed=seed, options=options)
+        return seen, info | self._look(seen)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        seen, rewards, ended, cut, info = self.env.step(actions)
+        played = np.ones(self.num_envs, bool)
+        if self.metadata.get("autoreset_mode") is AutoresetMode.NEXT_STEP:
+            played = self._seen[:, 0] > 0
+        info = info | {"regret": self.solution.regret(self._seen, actions), "_regret": played}
+        info |= {"optimal_action": self._best, "_optimal_action": played.copy()}
+        return seen, rewards, ended, cut, info | self._look(seen)
+
+    def _look(self, seen: Any) -> dict[str, Any]:
+        self._seen, self._best = seen.copy(), self.solution(seen)
+        everywhere = np.ones(self.num_envs, bool)
+        return {"next_optimal_action": self._best.copy(), "_next_optimal_action": everywhere}
