@@ -42,6 +42,12 @@ def batch_grid_size(simulator: Simulator, nodes: Nodes) -> tuple[int, int]:
     return grid_size(simulator, nodes, 1)
 
 
+def checked_tolerance(tolerance: float) -> float:
+    if not (isinstance(tolerance, float) and 1e-9 <= tolerance < 1):
+        raise InputError(f"tolerance: must be a share from 1e-9 to below 1, not {tolerance!r}")
+    return tolerance
+
+
 def rows_for(tanks: int, columns: int) -> int:
     """The value is far smoother across the split between two tanks than along their total."""
     return 1 if tanks == 1 else max(4, round(0.85 * math.sqrt(columns)))

@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from petrogym.arrays import Floats
+from petrogym.baselines.certificate import Certificate, prove
 from petrogym.baselines.dp.induction import Induction
 from petrogym.baselines.dp.lookahead import BLUR
 from petrogym.baselines.dp.mesh import Mesh, build_mesh
+from petrogym.baselines.grid import checked_tolerance
 from petrogym.baselines.policy import TablePolicy
 from petrogym.baselines.solution_file import read_solution, write_solution
-from petrogym.baselines.threads import thread_count
+from petrogym.baselines.threads import Progress, thread_count
 from petrogym.errors import InputError
 from petrogym.files import PathLike
 from petrogym.plan import Plan
@@ -58,15 +60,23 @@ class Solution(TablePolicy):
 
         Continuous prices lose half their levels too, and the two changes are added.
         """
-        source, chain = self.scenario.prices, self._chain
-        columns, rows = max(self.nodes // 2, 2), max(self.rows // 2, min(self.rows, 2))
-        mesh = build_mesh(self._simulator, columns, rows)
-        coarse = self._start_value(mesh, chain)
-        error = max(abs(coarse - self.grid_value), abs(self.grid_value - self.value))
-        if not source.is_exact_chain:
-            fewer = source.coarser().chain(self.scenario.months)
-            error += abs(self._start_value(mesh, fewer) - coarse)
-        return error
+        source = self.scenario.prices
+        if source.is_exact_chain:
+            return self._mesh_error
+        fewer = source.coarser().chain(self.scenario.months)
+        return self._mesh_error + abs(self._coarse_value(fewer) - self._value_on_half)
+
+    def certify(self, tolerance: float = 1e-6, progress: Progress | None = None) -> Certificate:
+        """Prove an upper bound on the optimum, aiming for this relative gap to `value`.
+
+        Where no proof applies, the certificate holds `grid_error` as an estimate.
+        """
+        found = prove(
+            self._simulator, self._chain, self.value, checked_tolerance(tolerance), progress
+        )
+        if isinstance(found, str):
+            return Certificate(self.value, error_estimate=self.grid_error, reason=found)
+        return found
 
     def values(self, observation: ArrayLike) -> Any:
         """V*: the most that the rewards still to come can add up to, in expectation."""
@@ -112,8 +122,17 @@ class Solution(TablePolicy):
             controls[on_plan] = self._planned[months[on_plan]]
         return controls
 
-    def _start_value(self, mesh: Mesh, chain: PriceChain) -> float:
-        simulator = self._simulator
+    @functools.cached_property
+    def _value_on_half(self) -> float:
+        return self._coarse_value(self._chain)
+
+    @property
+    def _mesh_error(self) -> float:
+        return max(abs(self._value_on_half - self.grid_value), abs(self.grid_value - self.value))
+
+    def _coarse_value(self, chain: PriceChain) -> float:
+        simulator, rows = self._simulator, max(self.rows // 2, min(self.rows, 2))
+        mesh = build_mesh(simulator, max(self.nodes // 2, 2), rows)
         table = Induction(simulator, mesh).table(chain.prices, chain.transition, thread_count(None))
         return TablePolicy(simulator, mesh, chain, table)._value_at_start()
 

@@ -1,5 +1,6 @@
 """Optimisers that share nothing with dynamic programming."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -39,3 +40,23 @@ def money_scale(scenario):
     """M€ against which an error is small, also where the optimum is near zero."""
     price = max(np.abs(scenario.prices.chain(scenario.months).prices).max(), scenario.price_scale)
     return price * scenario.physics().initial.sum() / 1e6
+
+
+def whole_tree(scenario, actions):
+    """The optimum under a Markov chain, by recursion over every history of prices and actions."""
+    simulator, chain = Simulator(scenario), scenario.prices
+    controls, levels = np.linspace(-1, 1, actions)[:, None], range(len(chain.levels))
+
+    @functools.cache
+    def values(month, state):
+        states = np.tile(state, (actions, 1))
+        if month == scenario.months:
+            return np.full(len(levels), simulator.terminal_values(states)[0])
+        after, sold, cost, _ = simulator.advance(month, states, controls)
+        later = np.array([values(month + 1, tuple(row)) for row in after])
+        cash = np.outer(sold, chain.levels) - cost[:, None]
+        return (simulator.discount[month] * cash + later @ np.transpose(chain.transition)).max(
+            axis=0
+        )
+
+    return values(0, tuple(simulator.reservoir.initial))[chain.initial]

@@ -1,15 +1,12 @@
-import functools
-
 import numpy as np
 import pytest
 from fields import gas_scenarios, waterflood_scenarios
 from hypothesis import given
 from hypothesis import strategies as st
-from searches import money_scale
+from searches import money_scale, whole_tree
 
 from petrogym import InputError, load_scenario
 from petrogym.baselines import Solution, anticipative, baseline, solve
-from petrogym.simulator import Simulator
 
 REFERENCE = {
     "gas-one-tank-stochastic": (652.409, 0.02, 620.5219),
@@ -36,20 +33,7 @@ def test_default_settings_meet_the_reference_values(name):
 @given(st.one_of(gas_scenarios(months=(1, 5)), waterflood_scenarios(months=(1, 5))))
 def test_the_whole_tree_of_prices_and_actions_agrees(field):
     scenario = field.replace(prices=three_levels(field.price_scale))
-    simulator, levels = Simulator(scenario), scenario.prices.levels
-
-    @functools.cache
-    def value(month, state, level):
-        states = np.array([state, state])
-        if month == scenario.months:
-            return simulator.terminal_values(states)[0]
-        after, sold, cost, _ = simulator.advance(month, states, np.array([[-1.0], [1.0]]))
-        later = [[value(month + 1, tuple(row), k) for k in range(3)] for row in after]
-        return max(
-            simulator.discount[month] * (levels[level] * sold - cost) + later @ CHANCES[level]
-        )
-
-    truth, slack = value(0, tuple(simulator.reservoir.initial), 1), 1e-4 * money_scale(scenario)
+    truth, slack = whole_tree(scenario, 2), 1e-4 * money_scale(scenario)
     assert solve(scenario, actions=2).value == pytest.approx(truth, abs=slack)
     assert solve(scenario).value >= truth - slack
 

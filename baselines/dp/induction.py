@@ -77,7 +77,7 @@ class Induction:
         gains[:, :levels] = prices * discount[:-1, None]
         table = aligned((months, columns * rows, lanes)) if reuse is None else reuse
         table[-1] = self.terminal[:, None]
-        arrivals, bands = _arrivals(transition, lanes)
+        arrivals, bands = arrivals_of(transition, lanes)
 
         products = columns * rows * int(np.diff(bands).sum()) // 8
         work = (months - 1 - first) * (len(self.moves.listed) * -(-lanes // WIDTH) + products)
@@ -131,7 +131,7 @@ class Induction:
         ]
 
 
-def _arrivals(transition: Floats | None, lanes: int) -> tuple[Floats, Ints]:
+def arrivals_of(transition: Floats | None, lanes: int) -> tuple[Floats, Ints]:
     """The transposed, padded transition, and for each group of lanes the rows that matter."""
     arrivals = aligned((lanes, lanes))
     if transition is None or lanes == 1:

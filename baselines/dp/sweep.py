@@ -54,7 +54,7 @@ PEAK_SLACK = 1e-10
 
 
 @inline_kernel
-def _mix(a: Lanes, b: Lanes, weight: float) -> Lanes:
+def mix(a: Lanes, b: Lanes, weight: float) -> Lanes:
     return fma(minus(b, a), weight, a)
 
 
@@ -75,12 +75,12 @@ def _try_listed(
             for k in range(0, levels, width(like)):
                 left = load(ahead, at + k, like)
                 if rows > 1:
-                    left = _mix(left, load(ahead, at + levels + k, like), up)
+                    left = mix(left, load(ahead, at + levels + k, like), up)
                 if rows == 1 or back != 0.0:
                     before = load(ahead, at - column + k, like)
                     if rows > 1:
-                        before = _mix(before, load(ahead, at - column + levels + k, like), up)
-                    left = _mix(left, before, back)
+                        before = mix(before, load(ahead, at - column + levels + k, like), up)
+                    left = mix(left, before, back)
                 value = fma(load(gains, k, like), sold, minus(left, cost))
                 if index > first:
                     value = larger(value, load(best, out + k, like))
@@ -173,7 +173,7 @@ def _maximise(
 
 
 @inline_kernel
-def _expect(arrivals: Floats, bands: Ints, values: Floats, count: int, out: Floats) -> None:
+def expect(arrivals: Floats, bands: Ints, values: Floats, count: int, out: Floats) -> None:
     """out = values @ arrivals, where lanes j of `arrivals` vanish outside its rows `bands[j]`."""
     n, zero = arrivals.shape[1], wide()
     for start in range(0, (count - count % 8) * n, 8 * n):
@@ -240,4 +240,4 @@ def sweep_many_prices(
             best = scratch if len(bands) else out
             _maximise(moves, rows, table.shape[2], month, block, best, wide())
             if len(bands):
-                _expect(arrivals, bands, best, block[1] - block[0], out)
+                expect(arrivals, bands, best, block[1] - block[0], out)

@@ -38,6 +38,9 @@ class Reservoir:
     Next state, rate and injection are linear in the action.
 
     The state lists the product held in each tank, in Sm³. Production leaves the first tank.
+
+    `is_monotone` promises one tank whose least and most rate never fall as its content rises, and
+    whose cost for each unit sold never rises. The certificate rests on it.
     """
 
     transition: Transition
@@ -47,6 +50,7 @@ class Reservoir:
     initial: Floats
     lowest: Floats
     highest: Floats
+    is_monotone: bool = False
 
     def flow_index(self, name: str) -> int | None:
         names = [flow.name for flow in self.flows]

@@ -183,6 +183,7 @@ class GasScenario(Scenario):
             initial=initial,
             lowest=lowest,
             highest=np.where(starts_full, initial, ends[:, 1]),
+            is_monotone=not two,
         )
 
 

@@ -138,6 +138,7 @@ class WaterfloodScenario(Scenario):
             initial=np.array([field.oil_in_place]),
             lowest=oil[-1:],
             highest=np.array([field.oil_in_place]),
+            is_monotone=True,
         )
 
 
