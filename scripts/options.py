@@ -1,6 +1,7 @@
 """Arguments and options that several commands share, and what is done with them."""
 
 import os
+import re
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
@@ -40,6 +41,26 @@ CsvFile = Annotated[
 PlotFile = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Draw a .png, .pdf or .svg figure.")
 ]
+TableFile = Annotated[
+    Path | None, typer.Option("--csv", metavar="FILE", help="Write the results as a table.")
+]
+Policies = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--policy",
+        metavar="POLICY",
+        help="A baseline's name, a saved solution or model, or module:callable. Repeatable. "
+        "The default, all, is every baseline that applies.",
+    ),
+]
+Normalizations = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--normalization", metavar="FILE", help="The saved VecNormalize of each model, in order."
+    ),
+]
+Episodes = Annotated[int, typer.Option(metavar="N", help="How many price paths to score on.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="Chooses the price paths.")]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite files that exist.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the summary.")]
 
@@ -56,11 +77,11 @@ def open_scenario(name: str, settings: Sequence[str] | None) -> "Scenario":
         raise InputError(f"{name} with --set: {error}") from None
 
 
-def parse_setting(setting: str) -> tuple[str, Any]:
+def parse_setting(setting: str, option: str = "--set") -> tuple[str, Any]:
     """The value is TOML, or else a bare word. An empty one removes the key."""
     key, equals, text = (part.strip() for part in setting.partition("="))
     if not key or not equals:
-        raise InputError(f"--set {setting}: must be KEY=VALUE, such as discount_rate=0.08")
+        raise InputError(f"{option} {setting}: must be KEY=VALUE, such as discount_rate=0.08")
     if not text:
         return key, None
     try:
@@ -68,13 +89,25 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     except (ValueError, RecursionError):
         if text[0] in "[{":
             raise InputError(
-                f"--set {key}: not a TOML list or table; write it like [0, 2e7] or "
+                f"{option} {key}: not a TOML list or table; write it like [0, 2e7] or "
                 "{values = [0.2, 0.3]}, in quotes"
             ) from None
     try:
         return key, float(text)  # TOML refuses .5 and 5.
     except ValueError:
         return key, text
+
+
+def split_at_commas(text: str) -> list[str]:
+    """Commas within brackets, braces or quotes do not count."""
+    parts, depth = [""], 0
+    for token in re.findall(r""""[^"]*"|'[^']*'|.""", text, re.DOTALL):
+        depth += (token in "[{") - (token in "]}")
+        if token == "," and depth == 0:
+            parts.append("")
+        else:
+            parts[-1] += token
+    return [part.strip() for part in parts]
 
 
 def check_outputs(force: bool, *files: Path | None, figure: Path | None = None) -> None:

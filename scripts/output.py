@@ -1,10 +1,12 @@
 """Printing: results go to standard output, and everything else to standard error."""
 
 import json
-import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
+
+from petrogym.formatting import number as number
+from petrogym.formatting import numbers as numbers
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -55,15 +57,3 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], text_colu
     for row in rows:
         table.add_row(*row)
     console().print(table)
-
-
-def number(value: float, digits: int = 4, scale: float | None = None) -> str:
-    """`value` with the decimals that show `digits` figures of `scale`, by default its own size."""
-    size = abs(value if scale is None else scale)
-    decimals = min(max(digits - 1 - math.floor(math.log10(size)), 0), 9) if size else 0
-    return f"{value:z,.{decimals}f}"
-
-
-def numbers(values: Sequence[float], digits: int = 4) -> list[str]:
-    """A column of a table, with the same decimals throughout."""
-    return [number(value, digits, max(map(abs, values))) for value in values]

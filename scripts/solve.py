@@ -44,6 +44,7 @@ def command(
         from petrogym.baselines import solve
 
         best = solve(scenario, nodes=nodes, actions=actions, threads=threads, progress=progress)
+        error = {"grid_error": best.grid_error} if best.plan is None else {}
     plan = best.plan
 
     if plan is not None:
@@ -59,6 +60,7 @@ def command(
                 "method": method,
                 "value": best.value,
                 "grid_value": best.grid_value,
+                **error,
                 "open": best.open_value,
                 "nodes": best.nodes,
                 "warnings": best.warnings,
@@ -69,6 +71,7 @@ def command(
         facts = plan_report.value_facts(best.value, best.open_value)
         facts["Grid estimate"] = f"{number(best.grid_value, 6)} M€ (--nodes {best.nodes})"
         if plan is None:
+            facts["Grid error"] = f"about {best.grid_error:.2g} M€, estimated on half the nodes"
             print_facts(f"Optimal policy for {name}, in expectation", facts)
         else:
             print_facts(f"Optimal plan for {name}", facts | plan_report.plan_facts(plan))

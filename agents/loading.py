@@ -1,0 +1,99 @@
+"""Saved Stable-Baselines3 models, ready to score.
+
+Its files hold pickles, which can run code: load only those that you trust.
+"""
+
+import importlib
+import json
+import pickle
+import zipfile
+from typing import Any
+
+from petrogym import limits
+from petrogym.errors import InputError
+from petrogym.files import PathLike, read_bytes
+
+__all__ = ["load_model", "seems_normalized"]
+
+CORE, CONTRIB = "stable_baselines3", "sb3_contrib"
+INSTALL = {CORE: 'pip install "petrogym[agents]"', CONTRIB: "pip install sb3-contrib"}
+# A file does not name its algorithm, so the first whose settings it has is taken.
+ALGORITHMS = (
+    ({"_last_lstm_states"}, CONTRIB, "RecurrentPPO"),
+    ({"cg_max_steps"}, CONTRIB, "TRPO"),
+    ({"top_quantiles_to_drop_per_net"}, CONTRIB, "TQC"),
+    ({"n_delta"}, CONTRIB, "ARS"),
+    ({"exploration_rate", "n_quantiles"}, CONTRIB, "QRDQN"),
+    ({"target_entropy", "policy_delay"}, CONTRIB, "CrossQ"),
+    ({"exploration_rate"}, CORE, "DQN"),
+    ({"target_entropy"}, CORE, "SAC"),
+    ({"policy_delay"}, CORE, "TD3"),  # DDPG too
+    ({"clip_range"}, CORE, "PPO"),
+    ({"gae_lambda"}, CORE, "A2C"),
+)
+
+
+def load_model(path: PathLike, normalization: PathLike | None = None) -> Any:
+    """The model in a .zip file, on the CPU, holding the frozen `VecNormalize` of another file."""
+    settings = _settings(path)
+    found = next((each for each in ALGORITHMS if each[0] <= settings.keys()), None)
+    if found is None:
+        raise InputError(f"{path}: its algorithm is unknown; load it yourself, as module:name")
+    _, package, name = found
+    if "maskable" in str(settings.get("policy_class")):
+        package, name = CONTRIB, "MaskablePPO"
+    for needed in (CORE, package):
+        try:
+            module = importlib.import_module(needed)
+        except ImportError:
+            raise InputError(f"{path}: this model needs {needed}; run {INSTALL[needed]}") from None
+    try:
+        # Scoring needs no replay buffer.
+        model = getattr(module, name).load(path, device="cpu", custom_objects={"buffer_size": 1})
+    except Exception as error:  # unpickling can raise anything
+        raise InputError(
+            f"{path}: {name} cannot load it ({error!r:.120}); use the versions that saved it"
+        ) from None
+    if normalization is not None:
+        model._vec_normalize_env = _load_normalization(normalization, model)
+    return model
+
+
+def seems_normalized(model: Any) -> bool:
+    """Whether the last observations of its training went through a `VecNormalize`."""
+    seen, original = model._last_obs, model._last_original_obs
+    if seen is None or original is None:
+        return False
+    if hasattr(model, "replay_buffer"):  # these keep an original in any case
+        return not all(model.observation_space.contains(row) for row in seen)
+    return bool((seen != original).any())
+
+
+def _settings(path: PathLike) -> dict[str, Any]:
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open("data") as file:
+            return dict(json.loads(file.read(limits.FILE_BYTES)))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the path") from None
+    except (zipfile.BadZipFile, KeyError, ValueError, TypeError):
+        raise InputError(f"{path}: not a Stable-Baselines3 model; use model.save") from None
+
+
+def _load_normalization(path: PathLike, model: Any) -> Any:
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    content = read_bytes(path)
+    try:
+        normalization = pickle.loads(content)
+    except Exception:
+        normalization = None
+    if not isinstance(normalization, VecNormalize):
+        raise InputError(f"{path}: not a saved VecNormalize; use the file of VecNormalize.save")
+    own, wanted = normalization.observation_space.shape, model.observation_space.shape
+    if own != wanted:
+        raise InputError(
+            f"{path}: is for observations of shape {own} and the model takes {wanted}; "
+            "use the file saved with the model"
+        )
+    normalization.training = False
+    return normalization
