@@ -1,8 +1,10 @@
 """Policies of our own, which answer as Stable-Baselines3 models do."""
 
+import functools
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from petrogym.arrays import Floats, Ints
@@ -22,8 +24,14 @@ class Policy:
         self._simulator = simulator
         self.scenario = simulator.scenario
         self.actions = simulator.actions
-        self.observation_space = simulator.observation_space()
-        self.action_space = simulator.action_space()
+
+    @functools.cached_property
+    def observation_space(self) -> spaces.Box:
+        return self._simulator.observation_space()
+
+    @functools.cached_property
+    def action_space(self) -> spaces.Space[Any]:
+        return self._simulator.action_space()
 
     def predict(
         self,

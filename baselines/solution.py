@@ -41,15 +41,18 @@ class Solution(TablePolicy):
         super().__init__(simulator, mesh, chain, table)
         self.nodes, self.rows = mesh.seconds.shape
         self.grid_value = self.value = self._value_at_start()
-        expected = self.scenario.prices.expected(simulator.months)
-        always_open = Plan.played(simulator, 1.0, expected)
-        self.open_value = always_open.value
         self.plan: Plan | None = None
         self._planned = controls
         if len(controls):
-            self.plan = Plan.played(simulator, controls, expected)
+            self.plan = Plan.played(simulator, controls, chain.prices[:, 0].copy())
             self.value = self.plan.value
-        self.warnings = (self.plan or always_open).warnings
+        self.warnings = (self.plan or Plan.played(simulator, 1.0, chain.prices[:, 0])).warnings
+
+    @functools.cached_property
+    def open_value(self) -> float:
+        # Always open ignores prices, so its mean NPV is its NPV on the mean prices.
+        expected = self.scenario.prices.expected(self.scenario.months)
+        return float(self._simulator.trajectory(1.0, expected).rewards.sum())
 
     def __repr__(self) -> str:
         return f"Solution(value={self.value:.6f}, nodes={self.nodes})"

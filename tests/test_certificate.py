@@ -75,11 +75,11 @@ def test_a_tolerance_picks_the_grid():
     )
     loose, tight = (solve(scenario, tolerance=share) for share in (1e-3, 1e-6))
     assert loose.nodes < tight.nodes
-    assert tight.certify(1e-7).gap <= 1e-6
+    assert tight.certify(5e-7).gap <= 1e-6
 
 
 def test_a_tolerance_that_the_price_grid_misses_gets_a_warning():
-    prices = {"process": "gbm", "initial_price": 0.2, "volatility": 0.1}
+    prices = {"process": "mean-reverting", "level": 0.2, "persistence": 0.8, "volatility": 0.3}
     best = solve(load_scenario("gas-one-tank").replace(months=24, prices=prices), tolerance=1e-8)
     assert "prices.resolution" in best.warnings[-1]
     assert "continuous" in best.certify().reason

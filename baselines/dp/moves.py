@@ -16,9 +16,10 @@ from petrogym.economics import MILLION
 from petrogym.simulator import Outcome, Simulator
 
 # A move, and the result of `locate` for its next state.
-SOLD, COST, NODE, BACK, UP = range(5)
+SOLD, COST, NODE, BACK, UP, MOVE_FIELDS = range(6)
 # For each column of a one-tank mesh, in MSm³ and M€.
 TOTAL, PER_STEP, LOW, HIGH, UNIT_COST, DEAREST_AFTER, CHEAPEST_BEFORE = range(7)
+DEAREST_SOURCE, CHEAPEST_SOURCE, WINDOW_FIELDS = range(7, 10)
 FIRST_TARGET, FIRST_SOURCE, LAST_SOURCE = range(3)
 
 
@@ -62,14 +63,14 @@ def list_moves(simulator: Simulator, mesh: Mesh, only_open: bool = False) -> Mov
         first += -first % stride
         between = np.maximum(-((first - end) // stride), 0)
     starts = np.append(0, np.cumsum(count + between))
-    listed = np.empty((starts[-1], 5))
+    listed = np.empty((starts[-1], MOVE_FIELDS))
     least, most = (
         np.column_stack([end.sold, end.cost, total, end.after[:, -1]])
         for end, total in zip(ends, (high, low), strict=True)
     )
     _fill(*mesh, least, most, count, first, stride, starts, listed)
     if rows > 1 or not continuous:
-        return Moves(starts, listed, np.empty((0, 7)), np.empty((0, 3), np.int64))
+        return Moves(starts, listed, np.empty((0, WINDOW_FIELDS)), np.empty((0, 3), np.int64))
     return Moves(starts, listed, *_windows(mesh.totals, low, high, ends))
 
 
@@ -95,6 +96,8 @@ def _windows(totals: Floats, low: Floats, high: Floats, ends: list[Outcome]) -> 
         np.searchsorted(np.maximum.accumulate(high), totals, side="right"),
         np.searchsorted(lowest_after, totals) - 1,
     ]
+    for envelope, source in ((DEAREST_AFTER, FIRST_SOURCE), (CHEAPEST_BEFORE, LAST_SOURCE)):
+        windows.append(windows[envelope].take(reach[source], mode="clip"))
     return np.column_stack(windows), np.column_stack(reach)
 
 

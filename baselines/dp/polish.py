@@ -8,7 +8,7 @@ Only changes that earn more on the true dynamics are kept.
 
 import numpy as np
 
-from petrogym.arrays import Floats
+from petrogym.arrays import Bools, Floats
 from petrogym.baselines.dp.lookahead import Scratch, scratch_for
 from petrogym.compiled import call_transition, kernel
 from petrogym.economics import remaining
@@ -16,6 +16,7 @@ from petrogym.simulator import Model, Simulator, play_month
 
 BUDGET = 3_000_000  # months played
 PROBE, FIRST_STEP, LAST_STEP = 1e-4, 1e-3, 3e-8
+NUDGE = 1e-7  # share of the content, for slopes
 NOISE = 1e-13  # share of the value that a change must gain
 
 
@@ -23,7 +24,11 @@ def polish(simulator: Simulator, controls: Floats, prices: Floats) -> Floats:
     states, _, rewards = simulator.trajectory(controls, prices)
     kept = controls.copy(), states, rewards
     trial = controls.copy(), states.copy(), rewards.copy()
-    _polish(simulator.model, np.array(prices), kept, trial, scratch_for(simulator))
+    model, prices, scratch = simulator.model, np.array(prices), scratch_for(simulator)
+    promising, slopes, budget = np.empty(len(prices), bool), np.empty((3, states.shape[1])), BUDGET
+    while budget > 0:
+        _screen(model, prices, kept, scratch, slopes, promising)
+        budget = _improve(model, prices, kept, trial, scratch, promising, budget)
     return kept[0]
 
 
@@ -60,42 +65,70 @@ def _play_from(
 
 
 @kernel
-def _polish(
+def _screen(
+    model: Model,
+    prices: Floats,
+    kept: tuple[Floats, Floats, Floats],
+    scratch: Scratch,
+    slopes: Floats,
+    promising: Bools,
+) -> None:
+    """Mark the months worth moving, from the slopes of the later rewards against the state."""
+    (controls, states, rewards), (action, after, record) = kept, scratch
+    later, now, nudged = slopes[0], slopes[1], slopes[2]
+    tanks, nudge = len(later), NUDGE * remaining(states[0])
+    for i in range(tanks):
+        later[i] = 0.0
+    for t in range(len(prices) - 1, -1, -1):
+        for varied in range(tanks + 1):  # each tank, and then the action
+            for i in range(tanks):
+                nudged[i] = states[t, i] + (nudge if i == varied else 0.0)
+            action[0] = controls[t, 0] * (1.0 - PROBE if varied == tanks else 1.0)
+            gain = play_month(model, t, prices[t], nudged, action, after, record) - rewards[t]
+            for i in range(tanks):
+                gain += later[i] * (after[i] - states[t + 1, i])
+            if varied < tanks:
+                now[varied] = gain / nudge
+            else:
+                promising[t] = gain > 0.0 or abs(controls[t, 0]) < 1.0
+        later, now = now, later
+
+
+@kernel
+def _improve(
     model: Model,
     prices: Floats,
     kept: tuple[Floats, Floats, Floats],
     trial: tuple[Floats, Floats, Floats],
     scratch: Scratch,
-) -> None:
+    promising: Bools,
+    budget: int,
+) -> int:
+    """One pass over the months. Return the budget left, or 0 if nothing was gained."""
     controls, states, rewards = kept
-    months, budget, noise, improved = len(prices), BUDGET, 0.0, True
+    months, noise, improved, next_inside = len(prices), 0.0, False, -1
     for reward in rewards:
         noise += NOISE * abs(reward)
-    while improved:
-        improved, next_inside = False, -1
-        for month in range(months - 1, -1, -1):
-            for attempt in range(1 if next_inside < 0 else 2):
-                making_up = next_inside if attempt else -1
-                step, sign, failures = FIRST_STEP, 1.0, 0
-                at_end = abs(controls[month, 0]) == 1.0
-                if at_end:
-                    step, sign = PROBE, -controls[month, 0]
-                while step > LAST_STEP and budget > 0:
-                    budget -= months - month
-                    control = controls[month, 0] + sign * step
-                    gain = _play_from(
-                        model, prices, kept, trial, scratch, month, control, making_up
-                    )
-                    if gain > noise:
-                        for t in range(month, months):
-                            controls[t, 0], rewards[t] = trial[0][t, 0], trial[2][t]
-                            for i in range(states.shape[1]):
-                                states[t + 1, i] = trial[1][t + 1, i]
-                        step, failures, at_end, improved = min(2 * step, 2.0), 0, False, True
-                    elif at_end:
-                        break
-                    else:
-                        sign, failures = -sign, failures + 1
-                        step = step / 4 if failures % 2 == 0 else step
-            if abs(controls[month, 0]) < 1.0:
-                next_inside = month
+    for month in range(months - 1, -1, -1):
+        for attempt in range(0 if promising[month] else 1, 1 if next_inside < 0 else 2):
+            making_up = next_inside if attempt else -1
+            at_end, failures = abs(controls[month, 0]) == 1.0, 0
+            step, sign = (PROBE, -controls[month, 0]) if at_end else (FIRST_STEP, 1.0)
+            while step > LAST_STEP and budget > 0:
+                budget -= months - month
+                control = controls[month, 0] + sign * step
+                gain = _play_from(model, prices, kept, trial, scratch, month, control, making_up)
+                if gain > noise:
+                    for t in range(month, months):
+                        controls[t, 0], rewards[t] = trial[0][t, 0], trial[2][t]
+                        for i in range(states.shape[1]):
+                            states[t + 1, i] = trial[1][t + 1, i]
+                    step, failures, at_end, improved = min(2 * step, 2.0), 0, False, True
+                elif at_end:
+                    break
+                else:
+                    sign, failures = -sign, failures + 1
+                    step = step / 4 if failures % 2 == 0 else step
+        if abs(controls[month, 0]) < 1.0:
+            next_inside = month
+    return budget if improved else 0

@@ -28,24 +28,29 @@ from petrogym.baselines.dp.lanes import (
 from petrogym.baselines.dp.moves import (
     BACK,
     CHEAPEST_BEFORE,
+    CHEAPEST_SOURCE,
     COST,
     DEAREST_AFTER,
+    DEAREST_SOURCE,
     FIRST_SOURCE,
     FIRST_TARGET,
     HIGH,
     LAST_SOURCE,
     LOW,
+    MOVE_FIELDS,
     NODE,
     PER_STEP,
     SOLD,
     TOTAL,
     UNIT_COST,
     UP,
+    WINDOW_FIELDS,
 )
 from petrogym.compiled import inline_kernel, kernel
 
 MoveArrays: TypeAlias = tuple[Ints, Floats, Floats, Ints]
 Month: TypeAlias = tuple[Floats, Floats, float]  # C_t, the gains, and ρ^t
+Move: TypeAlias = tuple[float, float, int, float, float]  # sold, discounted cost, offset, weights
 Block: TypeAlias = tuple[int, int]  # the first node, and the one after the last
 
 # Slopes are compared with a price that is off by this share, so that rounding noise on a stretch
@@ -59,32 +64,51 @@ def mix(a: Lanes, b: Lanes, weight: float) -> Lanes:
 
 
 @inline_kernel
+def _move(listed: Floats, index: int, levels: int, discount: float) -> Move:
+    at = index * MOVE_FIELDS
+    return (
+        load(listed, at + SOLD, 0.0),
+        discount * load(listed, at + COST, 0.0),
+        int(load(listed, at + NODE, 0.0)) * levels,
+        load(listed, at + BACK, 0.0),
+        load(listed, at + UP, 0.0),
+    )
+
+
+@inline_kernel
+def _worth(move: Move, rows: int, levels: int, ahead: Floats, k: int, gain: Lanes) -> Lanes:
+    sold, cost, at, back, up = move
+    here, before = load(ahead, at + k, gain), load(ahead, at + k - rows * levels, gain)
+    if rows > 1:
+        here = mix(here, load(ahead, at + k + levels, gain), up)
+        before = mix(before, load(ahead, at + k - (rows - 1) * levels, gain), up)
+    return fma(gain, sold, minus(mix(here, before, back), cost))
+
+
+@inline_kernel
 def _try_listed(
     moves: MoveArrays, rows: int, levels: int, month: Month, block: Block, best: Floats, like: Lanes
 ) -> None:
+    """Moves go in pairs, which is all that most nodes have."""
     starts, listed, _, _ = moves
     ahead, gains, discount = month
-    column = rows * levels
     for node in range(block[0], block[1]):
         out = (node - block[0]) * levels
-        first = starts[np.uint64(node)]
-        for index in range(first, starts[np.uint64(node + 1)]):
-            move = listed[np.uint64(index)]
-            sold, cost, back, up = move[SOLD], discount * move[COST], move[BACK], move[UP]
-            at = int(move[NODE]) * levels
+        index, end = starts[np.uint64(node)], starts[np.uint64(node + 1)]
+        a = _move(listed, index, levels, discount)
+        b = _move(listed, min(index + 1, end - 1), levels, discount)
+        for k in range(0, levels, width(like)):
+            gain = load(gains, k, like)
+            first = _worth(a, rows, levels, ahead, k, gain)
+            store(best, out + k, larger(first, _worth(b, rows, levels, ahead, k, gain)))
+        while index + 2 < end:
+            index += 2
+            a = _move(listed, index, levels, discount)
+            b = _move(listed, min(index + 1, end - 1), levels, discount)
             for k in range(0, levels, width(like)):
-                left = load(ahead, at + k, like)
-                if rows > 1:
-                    left = mix(left, load(ahead, at + levels + k, like), up)
-                if rows == 1 or back != 0.0:
-                    before = load(ahead, at - column + k, like)
-                    if rows > 1:
-                        before = mix(before, load(ahead, at - column + levels + k, like), up)
-                    left = mix(left, before, back)
-                value = fma(load(gains, k, like), sold, minus(left, cost))
-                if index > first:
-                    value = larger(value, load(best, out + k, like))
-                store(best, out + k, value)
+                gain = load(gains, k, like)
+                first = larger(load(best, out + k, like), _worth(a, rows, levels, ahead, k, gain))
+                store(best, out + k, larger(first, _worth(b, rows, levels, ahead, k, gain)))
 
 
 @inline_kernel
@@ -98,26 +122,24 @@ def _try_peaks(
     """
     _, _, windows, reach = moves
     ahead, gains, discount = month
-    for target in range(max(reach[block[0], FIRST_TARGET], 1), block[1] - 1):
-        column = np.uint64(target)
-        first = max(reach[column, FIRST_SOURCE], block[0])
-        last = min(reach[column, LAST_SOURCE], block[1] - 1)
-        if first > last:
-            continue
-        dearest = -discount * windows[np.uint64(first), DEAREST_AFTER]
-        cheapest = -discount * windows[np.uint64(last), CHEAPEST_BEFORE]
-        per_step, per_next_step = windows[column, PER_STEP], windows[target + 1, PER_STEP]
-        for k in range(0, levels, width(like)):
-            at, gain = target * levels + k, load(gains, k, like)
-            here = load(ahead, at, like)
-            before = times(minus(here, load(ahead, at - levels, like)), per_step)
-            after = times(minus(load(ahead, at + levels, like), here), per_next_step)
+    start = max(reach[block[0], FIRST_TARGET], 1)
+    if start >= block[1] - 1:
+        return
+    for k in range(0, levels, width(like)):
+        gain, here = load(gains, k, like), load(ahead, start * levels + k, like)
+        rise = minus(here, load(ahead, (start - 1) * levels + k, like))
+        before = times(rise, windows[start, PER_STEP])
+        for target in range(start, block[1] - 1):
+            at, there = target * WINDOW_FIELDS, load(ahead, (target + 1) * levels + k, like)
+            after = times(minus(there, here), load(windows, at + WINDOW_FIELDS + PER_STEP, 0.0))
+            dearest = -discount * load(windows, at + DEAREST_SOURCE, 0.0)
+            cheapest = -discount * load(windows, at + CHEAPEST_SOURCE, 0.0)
             peaks = above(before, fma(gain, 1 + PEAK_SLACK, dearest))
             peaks &= ~above(after, fma(gain, 1 + PEAK_SLACK, cheapest))
-            level = k
+            here, before, level = there, after, k
             while peaks:
                 if peaks & 1:
-                    _offer(moves, levels, month, target, level, first, last, block[0], best)
+                    _offer(moves, levels, month, target, level, block, best)
                 peaks >>= 1
                 level += 1
 
@@ -129,12 +151,12 @@ def _offer(
     month: Month,
     target: int,
     level: int,
-    first: int,
-    last: int,
-    block_start: int,
+    block: Block,
     best: Floats,
 ) -> None:
-    _, listed, windows, _ = moves
+    _, listed, windows, reach = moves
+    first = max(reach[target, FIRST_SOURCE], block[0])
+    last = min(reach[target, LAST_SOURCE], block[1] - 1)
     ahead, gains, discount = month
     at, gain, total = target * levels + level, gains[level], windows[target, TOTAL]
     here = load(ahead, at, 0.0)
@@ -156,7 +178,7 @@ def _offer(
             extra, least = window[HIGH] - total, listed[2 * node]
             cost = least[COST] + extra * window[UNIT_COST]
             value = gain * (least[SOLD] + extra) - discount * cost + here
-            out = (node - block_start) * levels + level
+            out = (node - block[0]) * levels + level
             store(best, out, larger(value, load(best, out, 0.0)))
 
 
@@ -238,6 +260,9 @@ def sweep_many_prices(
         for t in range(months[0], months[1], -1):
             month, out = (table[t], gains[t], discount[t]), table[t - 1, block[0] :]
             best = scratch if len(bands) else out
-            _maximise(moves, rows, table.shape[2], month, block, best, wide())
+            if table.shape[2] == WIDTH:  # a constant, which removes the loops over levels
+                _maximise(moves, rows, WIDTH, month, block, best, wide())
+            else:
+                _maximise(moves, rows, table.shape[2], month, block, best, wide())
             if len(bands):
                 expect(arrivals, bands, best, block[1] - block[0], out)
