@@ -26,7 +26,7 @@ class Policy:
         self.actions = simulator.actions
 
     @functools.cached_property
-    def observation_space(self) -> spaces.Box:
+    def observation_space(self) -> spaces.Space[Any]:
         return self._simulator.observation_space()
 
     @functools.cached_property
