@@ -2,48 +2,51 @@
 
 Kernels are serial and release the GIL. Parallel work runs them on plain Python threads, which,
 unlike numba's own, survive a fork and leave the thread pools of BLAS and torch alone.
-
-numba keys its disk cache on the caller's file only, so an edited callee would leave stale machine
-code. Here the cache's file name also holds a digest of everything that the kernel's module
-compiles in.
 """
 
-import functools
-import hashlib
+import os
 from collections.abc import Callable
-from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
+from numba.core.ccallback import CFunc
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
 from petrogym.arrays import Floats, Pointer
+from petrogym.kernel_cache import KernelCache
+from petrogym.kernel_cache import declare_source as declare_source
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Transition = Callable[[Pointer, int, Pointer, Pointer, Pointer, Pointer], None]
 
 _POINTER = numba.types.CPointer(numba.float64)
-_TRANSITION = numba.void(_POINTER, numba.int64, _POINTER, _POINTER, _POINTER, _POINTER)
-_COMPILED = (numba.core.dispatcher.Dispatcher, numba.core.extending._Intrinsic)
-_module_digests: dict[str, str] = {}
+_TRANSITION = (_POINTER, numba.int64, _POINTER, _POINTER, _POINTER, _POINTER), numba.void
 _transitions: dict[Transition, Any] = {}
+
+if hasattr(os, "register_at_fork"):
+    # A child forked while another thread compiles would wait for ever for that thread's lock.
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that allocates nothing, and so need not count references."""
-    return cast(Function, _cached(numba.njit, function, nogil=True, _nrt=False))
+    return _jit(function, _nrt=False)
 
 
 def inline_kernel(function: Function) -> Function:
     """A small `kernel` that is merged into its callers."""
-    return cast(Function, _cached(numba.njit, function, nogil=True, _nrt=False, forceinline=True))
+    return _jit(function, _nrt=False, forceinline=True)
 
 
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that makes arrays."""
-    return cast(Function, _cached(numba.njit, function, nogil=True))
+    return _jit(function)
 
 
 def address_of(transition: Transition) -> int:
@@ -53,8 +56,11 @@ def address_of(transition: Transition) -> int:
     would compile the kernel again in each process.
     """
     if transition not in _transitions:
-        compiler = functools.partial(numba.cfunc, _TRANSITION)
-        _transitions.setdefault(transition, _cached(compiler, transition))
+        options = {"error_model": "numpy", "forceinline": True}
+        compiled = CFunc(transition, _TRANSITION, locals={}, options=options)
+        compiled._cache = KernelCache(transition, options)
+        compiled.compile()
+        _transitions.setdefault(transition, compiled)
     return int(_transitions[transition].address)
 
 
@@ -83,31 +89,8 @@ call_transition: Callable[[int, Floats, int, Floats, Floats, Floats, Floats], No
 )
 
 
-def declare_source(module: str, file: str) -> None:
-    """Let the digests cover a module that has no kernel but is compiled into others."""
-    _module_digests[module] = hashlib.sha256(Path(file).read_bytes()).hexdigest()
-
-
-def _cached(compiler: Any, function: Callable[..., Any], **options: Any) -> Any:
-    options["error_model"] = "numpy"
-    try:
-        function.__qualname__ = f"{function.__name__}_{_digest(function)}"
-        return compiler(cache=True, **options)(function)
-    except (OSError, RuntimeError):  # no source file, or no writable folder for the cache
-        return compiler(**options)(function)
-
-
-def _digest(function: Callable[..., Any]) -> str:
-    """Digest of a kernel's file, with the kernels and constants that the file imports."""
-    if function.__module__ not in _module_digests:
-        digest = hashlib.sha256(Path(function.__code__.co_filename).read_bytes())
-        digest.update(Path(__file__).read_bytes())
-        for name, value in list(function.__globals__.items()):
-            if isinstance(value, ModuleType):
-                digest.update(_module_digests.get(value.__name__, "").encode())
-            elif isinstance(value, _COMPILED):
-                digest.update(_module_digests.get(value.__module__, "").encode())
-            elif name.isupper() and isinstance(value, int | float):
-                digest.update(repr(value).encode())
-        _module_digests[function.__module__] = digest.hexdigest()[:12]
-    return _module_digests[function.__module__]
+def _jit(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy"}
+    compiled = numba.njit(**options)(function)
+    compiled._cache = KernelCache(function, options)
+    return cast(Function, compiled)
