@@ -1,5 +1,6 @@
 """Finding a scenario: built in, in a file, or behind an environment."""
 
+import functools
 import os
 import re
 import tomllib
@@ -45,6 +46,7 @@ def built_in_text(name: str) -> str:
     return f"{title}{head}{_data(_RANDOM_PRICES[name])}\n{tail}"
 
 
+@functools.cache
 def _data(name: str) -> str:
     return (Path(__file__).parent / "data" / f"{name}.toml").read_text(encoding="utf-8")
 
@@ -66,9 +68,15 @@ def load_scenario(source: Any) -> Scenario:
         remedy = suggestion(str(source), BUILT_IN)
         raise InputError(f"{source}: no such file or built-in scenario; {remedy}")
     try:
-        return scenario_from_dict(_parse(text))
+        return _from_text(text)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+
+
+@functools.lru_cache(maxsize=16)
+def _from_text(text: str) -> Scenario:
+    # Scenarios are immutable, and reading one takes about as long as solving it.
+    return scenario_from_dict(_parse(text))
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -12,9 +12,10 @@ from petrogym.compiled import kernel
 from petrogym.errors import InputError
 from petrogym.observation import encode
 from petrogym.reservoirs.base import RATE
-from petrogym.simulator import Model, Moments, Simulator, play_month
+from petrogym.simulator import PRICE_PAID, Model, Moments, Simulator, play_month
 
 RENDER_MODES = ["rgb_array"]
+PATHS_AT_ONCE = 256  # so that they stay in the processor's cache
 
 
 class Episodes:
@@ -38,23 +39,35 @@ class Episodes:
         self.names = [quantity.name for quantity in simulator.recorded]
         self.months = np.full(count, simulator.months)
         self.states = np.tile(simulator.reservoir.initial, (count, 1))
-        self.prices = np.zeros((count, simulator.months))
-        self.rates = np.zeros_like(self.prices) if render_mode else None
+        # A row a month, so that a step reads neighbours. Known prices need only one column.
+        self.prices = np.zeros((simulator.months, count if scenario.prices.is_random else 1))
+        if not scenario.prices.is_random:
+            self.prices[:] = scenario.prices.paths(np.zeros(1, np.uint64), simulator.months).T
+        self.rates = np.zeros((count, simulator.months)) if render_mode else None
+        self._first_record = self._record_at_rest()
 
     def begin(
         self, chosen: Ints, generators: Sequence[np.random.Generator]
     ) -> tuple[Observations, Floats]:
         """Start the chosen episodes afresh, and return their observations and records."""
         simulator, source = self.simulator, self.simulator.scenario.prices
-        keys = np.zeros(len(chosen), np.uint64)
         if source.is_random:
-            keys[:] = [generator.bit_generator.random_raw() for generator in generators]
-        self.prices[chosen] = paths = source.paths(keys, simulator.months)
+            keys = [generator.bit_generator.random_raw() for generator in generators]
+            for first in range(0, len(keys), PATHS_AT_ONCE):
+                part = slice(first, first + PATHS_AT_ONCE)
+                paths = source.paths(np.array(keys[part], np.uint64), simulator.months)
+                _place(paths, chosen[part], self.prices)
         self.months[chosen] = 0
         self.states[chosen] = simulator.reservoir.initial
-        moments = Moments(self.months[chosen], paths[:, 0].copy(), self.states[chosen])
-        # Nothing has flowed yet: only what describes the state is kept.
-        outcome = simulator.advance(0, moments.states[:1], -1.0)
+        prices = self.prices[0].take(chosen, mode="clip")
+        records = self._first_record.repeat(len(chosen), axis=0)
+        records[:, PRICE_PAID] = prices
+        return simulator.observe(Moments(self.months[chosen], prices, self.states[chosen])), records
+
+    def _record_at_rest(self) -> Floats:
+        """Nothing has flowed yet: only what describes the state is kept."""
+        simulator = self.simulator
+        outcome = simulator.advance(0, simulator.reservoir.initial[None], -1.0)
         record = dict(zip(self.names, outcome.flows[0], strict=False))
         record |= {name: 0.0 for name, unit in simulator.recorded if unit == "Sm³/month"}
         record |= {
@@ -63,9 +76,7 @@ class Episodes:
             "bottom_hole_pressure": record["pressure"],
             "remaining": simulator.reservoir.initial.sum(),
         }
-        records = np.tile([record.get(name, 0.0) for name in self.names], (len(chosen), 1))
-        records[:, self.names.index("price")] = moments.prices
-        return simulator.observe(moments), records
+        return np.array([[record.get(name, 0.0) for name in self.names]])
 
     def step(self, controls: Floats, seen: Observations, records: Floats, rewards: Floats) -> None:
         """Play a month of each episode that has not ended."""
@@ -91,8 +102,16 @@ class Episodes:
         assert self.rates is not None
         month = self.months[index]
         # Future prices stay out of the picture, as out of the observation.
-        prices, rates = self.prices[index, : month + 1], self.rates[index, :month]
+        prices = self.prices[: month + 1].take(index, axis=1, mode="clip")
+        rates = self.rates[index, :month]
         return draw_frame(self.simulator, self.states[index], rates, prices)
+
+
+@kernel
+def _place(paths: Floats, columns: Ints, prices: Floats) -> None:
+    for month in range(len(prices)):
+        for i in range(len(columns)):
+            prices[month, columns[i]] = paths[i, month]
 
 
 @kernel
@@ -107,11 +126,11 @@ def _step(
     records: Floats,
     rewards: Floats,
 ) -> None:
-    last = prices.shape[1] - 1
+    last, last_path = len(prices) - 1, prices.shape[1] - 1
     for i in range(len(months)):
-        month, state = months[i], states[i]
-        if month <= last:
-            price = prices[i, month]
+        month, state, path = months[i], states[i], min(i, last_path)
+        if 0 <= month <= last:
+            price = prices[month, path]
             rewards[i] = play_month(model, month, price, state, controls[i], state, records[i])
             months[i] = month + 1
-            encode(scales, month + 1, prices[i, min(month + 1, last)], state, seen[i])
+            encode(scales, month + 1, prices[min(month + 1, last), path], state, seen[i])

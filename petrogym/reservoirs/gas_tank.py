@@ -137,12 +137,24 @@ def pressure_at(
     linear = params[row + SPACE] * slope + params[row + CHORD] * params[row + EXPANSION]
     root = math.sqrt(max(linear * linear + 4.0 * params[row + CHORD] * slope * excess, 0.0))
     step = 2.0 * excess / (linear + root)
-    for _ in range(60):
-        held, derivative = _content(params, row, compressibility, step)
-        correction = (held - content) / derivative
-        if correction * compressibility < -1.0:  # far up the exponential, the way back is too slow
-            correction = -1.0 / compressibility
-        step -= correction
-        if abs(correction) <= 2e-6 * abs(base + step):  # leaves an error of its square
-            break
+    step, done = _newton(params, row, compressibility, content, step)
+    if not done:  # apart from the first step, which is then spared the loop's set-up
+        for _ in range(59):
+            step, done = _newton(params, row, compressibility, content, step)
+            if done:
+                break
     return base + step, params[row + EXPANSION] + slope * step
+
+
+@inline_kernel
+def _newton(
+    params: Pointer, row: int, compressibility: float, content: float, step: float
+) -> tuple[float, bool]:
+    """A better `step` above a row, and whether it is final."""
+    held, derivative = _content(params, row, compressibility, step)
+    correction = (held - content) / derivative
+    if correction * compressibility < -1.0:  # far up the exponential, the way back is too slow
+        correction = -1.0 / compressibility
+    step -= correction
+    # The error left is of the correction's square.
+    return step, abs(correction) <= 2e-6 * abs(params[row + ROW_PRESSURE] + step)
