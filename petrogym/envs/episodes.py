@@ -102,7 +102,7 @@ class Episodes:
         assert self.rates is not None
         month = self.months[index]
         # Future prices stay out of the picture, as out of the observation.
-        prices = self.prices[: month + 1].take(index, axis=1, mode="clip")
+        prices = self.prices[: month + 1, min(index, self.prices.shape[1] - 1)]
         rates = self.rates[index, :month]
         return draw_frame(self.simulator, self.states[index], rates, prices)
 
