@@ -13,7 +13,7 @@ import typer
 
 import petrogym
 from petrogym.errors import InputError
-from petrogym.scripts import evaluate, experiment, fit_prices, scenarios, simulate, solve
+from petrogym.scripts import benchmark, evaluate, experiment, fit_prices, scenarios, simulate, solve
 from petrogym.scripts.output import note
 
 __all__ = ["main"]
@@ -25,6 +25,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "evaluate": evaluate.command,
     "experiment": experiment.command,
     "fit-prices": fit_prices.command,
+    "benchmark": benchmark.command,
 }
 BAD_INPUT = 2
 
