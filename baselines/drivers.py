@@ -20,7 +20,7 @@ TRANSPARENT = {
     *("OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics", "RecordVideo", "Autoreset"),
     *("NormalizeReward", "TransformReward", "ClipReward", "DictInfoToList", "RenderCollection"),
     *("Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder"),
-    *("RegretInfo", "VectorRegretInfo"),
+    *("RegretInfo", "VectorRegretInfo", "ShapedRewards"),
 }
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from petrogym.baselines.drivers import Driver, inspect_wrappers
-from petrogym.baselines.grid import Nodes
+from petrogym.baselines.grid import Nodes, grid_size
 from petrogym.baselines.judge import Judge
 from petrogym.baselines.named import baseline, require_baseline
 from petrogym.baselines.report import Comparison, Report
@@ -71,7 +71,8 @@ def compare(
     if solution is not None and not _solves(solution, simulator):
         raise InputError("solution: it solves another scenario or other actions; leave it out")
     if solution is None and nodes is None:
-        solution = next((each for each in named.values() if _solves(each, simulator)), None)
+        # A coarser solution must not be its own yardstick.
+        solution = next((each for each in named.values() if _is_default(each, simulator)), None)
     if solution is None and scenario.prices.has_optimum:
         solution = solve(scenario, nodes, actions=actions, threads=threads)
     judge, reports = Judge(simulator, solution, seed, seeds, foresight, threads), {}
@@ -97,6 +98,12 @@ def compare(
 def _solves(policy: Any, simulator: Simulator) -> bool:
     problem = simulator.scenario, simulator.actions
     return isinstance(policy, Solution) and (policy.scenario, policy.actions) == problem
+
+
+def _is_default(policy: Any, simulator: Simulator) -> bool:
+    if not _solves(policy, simulator):
+        return False
+    return bool((policy.nodes, policy.rows) == grid_size(simulator, None, policy._chain.levels))
 
 
 def _by_name(policies: Mapping[str, Any] | Iterable[Any]) -> dict[str, Any]:

@@ -136,6 +136,7 @@ class Judge:
             name=name,
             episodes=len(self.seeds),
             seed=self.seed,
+            actions=self.simulator.actions,
             value=value.mean,
             value_interval=value.interval,
             optimal=solution.value if solution else None,

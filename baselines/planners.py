@@ -79,3 +79,9 @@ class GreedyOnOpen(TablePolicy):
         """What staying open earns from each observation, in M€ of month 0; 0 after the end."""
         moments, running = self._running(observations)
         return self._q(moments, np.ones((len(running), 1))) * running
+
+    def advantages(self, observations: ArrayLike, actions: ArrayLike) -> Floats:
+        """What each action of a batch gains over opening, if the well stays open afterwards."""
+        moments, running = self._running(observations)
+        controls = self._simulator.controls(actions, len(running))
+        return (self._q(moments, controls) - self._q(moments, np.ones_like(controls))) * running

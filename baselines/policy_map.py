@@ -35,7 +35,7 @@ class PolicyMap:
 
 
 def policy_map(report: "Report") -> PolicyMap:
-    simulator, as_played = _simulator(report), report._policy is None
+    simulator, as_played = Simulator(report.scenario, report.actions), report._policy is None
     months = np.unique(np.linspace(0, simulator.months - 1, MOST_MONTHS).round().astype(np.int64))
     controls = report.played.controls[:MOST_EPISODES]
     visited = _visited(simulator, controls, months)
@@ -73,13 +73,6 @@ def policy_map(report: "Report") -> PolicyMap:
         if optimum is not None:
             result.optimum[name] = _cell_means(shape, cells, answers(optimum, moments)[kept])
     return result
-
-
-def _simulator(report: "Report") -> Simulator:
-    """With the number of actions in which the optimum, or else the policy's driver, answers."""
-    driver = getattr(report._policy, "__self__", None)
-    knowing = report._optimum or getattr(driver, "simulator", None)
-    return Simulator(report.scenario, getattr(knowing, "actions", None))
 
 
 def _visited(simulator: Simulator, controls: Floats, months: Ints) -> Floats:

@@ -43,6 +43,7 @@ class Report:
     name: str
     episodes: int
     seed: int
+    actions: int | None
     value: float
     value_interval: Interval
     optimal: float | None

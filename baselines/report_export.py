@@ -96,6 +96,7 @@ def _provenance(report: "Report") -> dict[str, Any]:
     return {
         "format": FORMAT,
         "petrogym": petrogym.__version__,
+        "actions": report.actions,
         "solver": None if optimum is None else {"nodes": optimum.nodes, "actions": optimum.actions},
         # As text, since JSON cannot hold a scenario's infinite limits.
         "scenario_toml": report.scenario.to_toml(),

@@ -19,13 +19,16 @@ class Purpose(enum.IntEnum):
     TUNING = 2
     TRAINING = 3
     MONITORING = 4
+    CHOOSING = 5
+    DATA = 6
 
 
-def episode_seeds(purpose: Purpose, seed: int, episodes: int) -> list[int]:
+def episode_seeds(purpose: Purpose, seed: int, episodes: int, branch: int = 0) -> list[int]:
     """Seeds for `env.reset`. More episodes extend the list and leave its start as it is."""
     seed = limits.whole_number("seed", seed, 0, 2**63 - 1)
     episodes = limits.whole_number("episodes", episodes, 1, limits.EPISODES)
-    words = np.random.SeedSequence([seed], spawn_key=[purpose]).generate_state(episodes, np.uint64)
+    stream = np.random.SeedSequence([seed], spawn_key=[purpose, branch] if branch else [purpose])
+    words = stream.generate_state(episodes, np.uint64)
     return [word >> 1 for word in words.tolist()]
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from petrogym import limits
 from petrogym.agents.loading import load_model, seems_normalized
-from petrogym.baselines import Comparison, compare, solve
+from petrogym.baselines import Comparison, compare
 from petrogym.baselines.grid import Nodes
 from petrogym.baselines.named import BASELINES, NEED_A_PROCESS
 from petrogym.baselines.solution import Solution
@@ -81,10 +81,6 @@ def score_policies(
 ) -> Comparison:
     """`compare`, with the notes on each policy added to its report."""
     settings: dict[str, Any] = {"actions": actions, "nodes": nodes, "threads": threads}
-    scored = scenario if prices is None else scenario.replace(prices=prices)
-    # A saved solution may be coarse, so it must not serve as its own yardstick.
-    if any(isinstance(p, Solution) and p.scenario == scored for p in resolved.policies.values()):
-        settings["solution"] = solve(scored, **settings)
     reports = compare(
         resolved.policies, scenario, episodes, seed, prices=prices, progress=progress, **settings
     )

@@ -1,8 +1,9 @@
 """`petrogym solve`."""
 
+import dataclasses
 import enum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,6 +11,9 @@ from petrogym.errors import InputError
 from petrogym.scripts import options, plan_report
 from petrogym.scripts.output import note, number, print_facts, print_json, warn
 from petrogym.scripts.progress import show_progress
+
+if TYPE_CHECKING:
+    from petrogym.baselines.certificate import Certificate
 
 
 class Method(enum.StrEnum):
@@ -20,6 +24,12 @@ def command(
     name: options.ScenarioName,
     settings: options.Settings = None,
     nodes: options.Nodes = None,
+    tolerance: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="Choose the grid for this relative error.")
+    ] = None,
+    certify: Annotated[
+        bool, typer.Option("--certify", help="Prove an upper bound on the optimum.")
+    ] = False,
     actions: options.Actions = None,
     threads: options.Threads = None,
     method: Annotated[Method, typer.Option(help="dp is dynamic programming.")] = Method.DP,
@@ -43,9 +53,19 @@ def command(
     with show_progress("Solving") as progress:
         from petrogym.baselines import solve
 
-        best = solve(scenario, nodes=nodes, actions=actions, threads=threads, progress=progress)
-        error = {"grid_error": best.grid_error} if best.plan is None else {}
-    plan = best.plan
+        best = solve(
+            scenario,
+            nodes,
+            tolerance=tolerance,
+            actions=actions,
+            threads=threads,
+            progress=progress,
+        )
+        error = {"grid_error": best.grid_error} if best.plan is None or tolerance else {}
+    plan, certificate = best.plan, None
+    if certify:
+        with show_progress("Certifying") as progress:
+            certificate = best.certify(min(tolerance or 1e-6, 1e-6), progress)
 
     if plan is not None:
         plan_report.write_plan(plan, Path(name).name, csv, plot, force)
@@ -61,6 +81,7 @@ def command(
                 "value": best.value,
                 "grid_value": best.grid_value,
                 **error,
+                **(dataclasses.asdict(certificate) if certificate else {}),
                 "open": best.open_value,
                 "nodes": best.nodes,
                 "warnings": best.warnings,
@@ -70,10 +91,23 @@ def command(
     else:
         facts = plan_report.value_facts(best.value, best.open_value)
         facts["Grid estimate"] = f"{number(best.grid_value, 6)} M€ (--nodes {best.nodes})"
-        if plan is None:
+        if error:
             facts["Grid error"] = f"about {best.grid_error:.2g} M€, estimated on half the nodes"
+        if certificate is not None:
+            facts |= _certificate_facts(certificate)
+        if plan is None:
             print_facts(f"Optimal policy for {name}, in expectation", facts)
         else:
             print_facts(f"Optimal plan for {name}", facts | plan_report.plan_facts(plan))
             plan_report.print_plan(plan)
     warn(best.warnings)
+
+
+def _certificate_facts(certificate: "Certificate") -> dict[str, str]:
+    if certificate.upper_bound is None:
+        return {
+            "Upper bound": f"none: {certificate.reason}",
+            "Grid error": f"about {certificate.error_estimate:.2g} M€, estimated on half the nodes",
+        }
+    gap = "" if certificate.gap is None else f" (relative gap {certificate.gap:.1e})"
+    return {"Upper bound": f"{number(certificate.upper_bound, 8)} M€, proven{gap}"}

@@ -26,8 +26,6 @@ from petrogym.simulator import Simulator
 
 __all__ = ["Experiment", "run_experiment", "run_point"]
 
-MOST_VALUES = 1_000
-
 
 def run_experiment(
     source: Any,
@@ -51,9 +49,11 @@ def run_experiment(
     """
     base, actions = load_problem(source, actions)
     policies = [policies] if isinstance(policies, str) else list(policies)
-    values = [plain(value) for _, value in zip(range(MOST_VALUES + 1), values, strict=False)]
-    if not 1 <= len(values) <= MOST_VALUES:
-        raise InputError(f"{key}: give from 1 to {MOST_VALUES:,} values")
+    values = [
+        plain(value) for _, value in zip(range(limits.SWEPT_VALUES + 1), values, strict=False)
+    ]
+    if not 1 <= len(values) <= limits.SWEPT_VALUES:
+        raise InputError(f"{key}: give from 1 to {limits.SWEPT_VALUES:,} values")
     if not all(isinstance(word, str) for word in policies):
         raise InputError("policies: give names, files or module:callable, as text")
     episode_seeds(Purpose.SCORING, seed, episodes)

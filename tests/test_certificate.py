@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from fields import gas_scenarios, waterflood_scenarios
@@ -10,6 +12,7 @@ from petrogym.baselines import solve
 from petrogym.baselines.dp.enclosure import enclose
 from petrogym.baselines.dp.majorant import upper_bound
 from petrogym.baselines.dp.mesh import build_mesh
+from petrogym.scripts.cli import main
 from petrogym.simulator import Simulator
 
 ONE_TANK = st.one_of(gas_scenarios(tanks=1, months=(1, 6)), waterflood_scenarios(months=(1, 6)))
@@ -89,3 +92,12 @@ def test_a_tolerance_that_the_price_grid_misses_gets_a_warning():
 def test_bad_tolerances_are_refused(options):
     with pytest.raises(InputError, match="tolerance"):
         solve("gas-one-tank", **options)
+
+
+@pytest.mark.parametrize(("name", "is_proven"), [("waterflood", True), ("gas-two-tank", False)])
+def test_the_command_certifies(capsys, name, is_proven):
+    assert main(["solve", name, "--certify", "--tolerance", "1e-3", "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["grid_error"] <= 1e-3 * result["value"]
+    assert (result["upper_bound"] is not None) == is_proven
+    assert result["value"] <= (result["upper_bound"] or result["value"] + result["error_estimate"])

@@ -203,3 +203,9 @@ def test_models_act_as_in_their_own_normalised_environment(best, package, name):
         actions.append(action.item())
     assert np.ptp(actions) > 0.02
     assert played.controls[2] == pytest.approx(actions, abs=1e-4)
+
+
+def test_a_coarse_solution_is_not_its_own_yardstick(best):
+    report = evaluate(solve(SHORT, nodes=3), SHORT, 50, foresight=False)
+    assert report.optimal == best.value
+    assert report.regret_interval[0] > 0
