@@ -4,6 +4,8 @@ Each subcommand is a module with a function `command`, listed in `COMMANDS`. It 
 pydantic and matplotlib only when it runs, so that `--help` answers at once.
 """
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Callable, Sequence
@@ -66,6 +68,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
             stream.reconfigure(errors="replace")  # not every encoding has € and ³
+    if arguments is None:
+        atexit.register(gc.freeze)  # spares the collector a walk over numba's objects at exit
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
         return int(app(words, prog_name="petrogym", standalone_mode=False) or 0)
