@@ -57,9 +57,14 @@ def compare(
     - `actions`, `nodes`, `threads`, `progress`: as for `solve`.
     """
     own, actions = load_problem(env, actions)
+    named = _by_name(policies)
+    if actions is None and not hasattr(env, "unwrapped"):
+        # A bare scenario leaves the actions open, so solutions and runs may bring their own.
+        brought = {_own_actions(each) for each in named.values() if not isinstance(each, str)}
+        actions = brought.pop() if len(brought) == 1 else None
     scenario = own if prices is None else own.replace(prices=prices)
     simulator, threads = Simulator(scenario, actions), thread_count(threads)
-    seeds, named = episode_seeds(Purpose.SCORING, seed, episodes), _by_name(policies)
+    seeds = episode_seeds(Purpose.SCORING, seed, episodes)
     wrapped, held = inspect_wrappers(env, simulator)
     settings = wrapped, held if normalization is None else normalization, deterministic, batched
     # Every policy is checked before the long work.
@@ -93,6 +98,11 @@ def compare(
         driver = drivers.pop(name)
         reports[name] = judge.report(name, driver, _notes(driver.policy, own, scenario), advance)
     return Comparison(reports)
+
+
+def _own_actions(policy: Any) -> int | None:
+    is_ours = isinstance(getattr(policy, "scenario", None), Scenario)
+    return getattr(policy, "actions", None) if is_ours else None
 
 
 def _solves(policy: Any, simulator: Simulator) -> bool:

@@ -15,7 +15,17 @@ import typer
 
 import petrogym
 from petrogym.errors import InputError
-from petrogym.scripts import benchmark, evaluate, experiment, fit_prices, scenarios, simulate, solve
+from petrogym.scripts import (
+    benchmark,
+    dataset,
+    evaluate,
+    experiment,
+    fit_prices,
+    scenarios,
+    simulate,
+    solve,
+    train,
+)
 from petrogym.scripts.output import note
 
 __all__ = ["main"]
@@ -25,7 +35,9 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "solve": solve.command,
     "simulate": simulate.command,
     "evaluate": evaluate.command,
+    "train": train.command,
     "experiment": experiment.command,
+    "dataset": dataset.command,
     "fit-prices": fit_prices.command,
     "benchmark": benchmark.command,
 }

@@ -58,8 +58,9 @@ def command(
     with show_progress("Scoring") as progress, contextlib.redirect_stdout(sys.stderr):
         from petrogym.baselines import Comparison
         from petrogym.baselines.regret_table import NO_STEP_REGRETS
-        from petrogym.scripts.policies import resolve_policies, score_policies
+        from petrogym.scripts.policies import actions_of_runs, resolve_policies, score_policies
 
+        actions = actions_of_runs(policies or ()) if actions is None else actions
         resolved = resolve_policies(policies or (), own, actions, normalizations or ())
         for notes in resolved.notes.values():
             notes += remarks

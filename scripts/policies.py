@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from petrogym import limits
 from petrogym.agents.loading import load_model, seems_normalized
+from petrogym.agents.run_folder import read_record
 from petrogym.baselines import Comparison, compare
 from petrogym.baselines.grid import Nodes
 from petrogym.baselines.named import BASELINES, NEED_A_PROCESS
@@ -35,6 +36,13 @@ class Resolved(NamedTuple):
 
 def applicable_baselines(scenario: Scenario) -> list[str]:
     return [name for name in BASELINES if _obstacle(name, scenario) is None]
+
+
+def actions_of_runs(words: Sequence[str]) -> int | None:
+    """The number of discrete actions, if every run folder named has the same."""
+    folders = [word for word in words if word not in (*BASELINES, ALL) and os.path.isdir(word)]
+    counts = {read_record(folder)["actions"] for folder in folders}
+    return counts.pop() if len(counts) == 1 else None
 
 
 def resolve_policies(
@@ -62,8 +70,12 @@ def resolve_policies(
                 "It was trained on normalised observations and is scored on raw ones. "
                 "Give its VecNormalize with --normalization."
             )
-        if isinstance(policy, Solution) and (keys := other_keys(policy.scenario, scenario)):
-            resolved.notes[name].append(f"It was solved with other values of {', '.join(keys)}.")
+        maker = getattr(policy, "scenario", None)
+        if isinstance(maker, Scenario) and (keys := other_keys(maker, scenario)):
+            made = "solved" if isinstance(policy, Solution) else "made"
+            resolved.notes[name].append(f"It was {made} with other values of {', '.join(keys)}.")
+        if os.path.isdir(name) and name not in BASELINES and not policy.record["finished"]:
+            resolved.notes[name].append("Its training is unfinished; this is its best checkpoint.")
     return resolved
 
 
@@ -104,7 +116,10 @@ def _resolve(word: str, scenario: Scenario) -> Any:
             raise InputError(f"--policy {word}: {obstacle}; use another baseline")
         return word
     if os.path.isdir(word):
-        raise InputError(f"--policy {word}: is a folder; give the model's .zip file")
+        read_record(word)
+        from petrogym.agents import Run
+
+        return Run(word)
     if in_code := IN_CODE.fullmatch(word):
         return _from_code(word, in_code[1], in_code[2])
     if word.endswith(".py"):
