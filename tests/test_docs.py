@@ -22,6 +22,7 @@ COMMAND = re.compile(r"^petrogym\b(?:.*\\\n)*.*", re.MULTILINE)
 # Each optional package, and what shows that an example needs it.
 OPTIONAL = {
     "stable_baselines3": r"stable_baselines3|\btorch\b|petrogym\.agents|petrogym train",
+    "minari": r"minari|petrogym dataset",
     "moviepy": r"RecordVideo|moviepy",
 }
 
