@@ -1,6 +1,12 @@
 """The optimum, simple policies, and the scoring of any policy."""
 
 from petrogym.baselines.control_grid import solve_on_control_grid
+from petrogym.baselines.decline.curve import decline_curve
+from petrogym.baselines.decline.optimise import (
+    decline_curve_losses,
+    project_plan,
+    solve_decline_curve,
+)
 from petrogym.baselines.evaluation import compare, evaluate
 from petrogym.baselines.foresight import anticipative
 from petrogym.baselines.named import BASELINES, baseline
@@ -19,7 +25,11 @@ __all__ = [
     "anticipative",
     "baseline",
     "compare",
+    "decline_curve",
+    "decline_curve_losses",
     "evaluate",
+    "project_plan",
     "solve",
+    "solve_decline_curve",
     "solve_on_control_grid",
 ]

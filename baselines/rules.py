@@ -33,10 +33,7 @@ class ConstantRate(Policy):
         self.rate = rate
 
     def _controls(self, moments: Moments) -> Floats:
-        flows = self._simulator.advance(moments.months, moments.states, 1.0).flows
-        controls = np.empty((len(flows), 1))
-        _controls_for_rate(self.rate, self.actions or 0, flows, controls)
-        return controls
+        return controls_for_rates(self._simulator, moments, np.full(len(moments.months), self.rate))
 
 
 class Threshold(Policy):
@@ -55,6 +52,14 @@ class Threshold(Policy):
 
     def _controls(self, moments: Moments) -> Floats:
         return np.where(moments.prices > self.thresholds[moments.months], 1.0, -1.0)[:, None]
+
+
+def controls_for_rates(simulator: Simulator, moments: Moments, rates: Floats) -> Floats:
+    """The admissible controls that come nearest to these rates."""
+    flows = simulator.advance(moments.months, moments.states, 1.0).flows
+    controls = np.empty((len(flows), 1))
+    _controls_for_rates(rates.copy(), simulator.actions or 0, flows, controls)
+    return controls
 
 
 def tune_constant_rate(simulator: Simulator, threads: int) -> ConstantRate:
@@ -151,9 +156,9 @@ def _control_for_rate(rate: float, actions: int, flows: Floats) -> float:
 
 
 @kernel
-def _controls_for_rate(rate: float, actions: int, flows: Floats, controls: Floats) -> None:
+def _controls_for_rates(rates: Floats, actions: int, flows: Floats, controls: Floats) -> None:
     for i in range(len(flows)):
-        controls[i, 0] = _control_for_rate(rate, actions, flows[i])
+        controls[i, 0] = _control_for_rate(rates[i], actions, flows[i])
 
 
 @kernel

@@ -41,7 +41,7 @@ def solve(
     simulator, threads = Simulator(*load_problem(source, actions)), thread_count(threads)
     chain = simulator.scenario.prices.chain(simulator.months)
     if tolerance is None:
-        return _solve(simulator, chain, nodes, threads, progress)
+        return solve_on(simulator, chain, nodes, threads, progress)
     if nodes is not None:
         raise InputError("tolerance: it chooses the nodes; give one or the other")
     return _refine(simulator, chain, checked_tolerance(tolerance), threads, progress)
@@ -57,7 +57,7 @@ def _refine(
     # Half of this still holds the always-open orbit, without which two grids can agree by luck.
     nodes = max(2 * simulator.months + 10, 200)
     while True:
-        best = _solve(simulator, chain, nodes, threads, progress)
+        best = solve_on(simulator, chain, nodes, threads, progress)
         allowed, nodes = tolerance * abs(best.value) + 1e-12, 2 * nodes
         if best.grid_error <= allowed:
             return best
@@ -75,7 +75,7 @@ def _refine(
         return best
 
 
-def _solve(
+def solve_on(
     simulator: Simulator, chain: PriceChain, nodes: Nodes, threads: int, progress: Progress | None
 ) -> Solution:
     columns, rows = grid_size(simulator, nodes, chain.levels)

@@ -17,7 +17,7 @@ from petrogym.economics import (
     terminal_value,
 )
 from petrogym.errors import InputError
-from petrogym.reservoirs.base import Quantity
+from petrogym.reservoirs.base import Quantity, Reservoir
 from petrogym.scenario import Scenario
 
 # For kernels: the transition's address and parameters, the economic terms, the discount factors.
@@ -54,15 +54,20 @@ class Trajectory(NamedTuple):
 
 
 class Simulator:
-    """`actions` is the number of evenly spaced rates, or None for continuous control."""
+    """`actions` is the number of evenly spaced rates, or None for continuous control.
 
-    def __init__(self, scenario: Scenario, actions: int | None = None) -> None:
+    `reservoir` takes the place of the scenario's physics, and keeps its prices and economics.
+    """
+
+    def __init__(
+        self, scenario: Scenario, actions: int | None = None, reservoir: Reservoir | None = None
+    ) -> None:
         self.scenario = scenario
         self.actions = (
             None if actions is None else limits.whole_number("actions", actions, 2, limits.ACTIONS)
         )
         self.months = scenario.months
-        self.reservoir = reservoir = scenario.physics()
+        self.reservoir = reservoir = reservoir or scenario.physics()
         self.discount = discount_factors(scenario)
         self.model: Model = (
             address_of(reservoir.transition),
@@ -83,7 +88,7 @@ class Simulator:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The transition's address holds in this process only.
-        return Simulator, (self.scenario, self.actions)
+        return Simulator, (self.scenario, self.actions, self.reservoir)
 
     def observation_space(self) -> spaces.Space[Any]:
         low = np.zeros(len(self.observed), np.float32)

@@ -11,6 +11,7 @@ from petrogym.errors import InputError
 from petrogym.scripts import options, plan_report
 from petrogym.scripts.output import note, number, print_facts, print_json, warn
 from petrogym.scripts.progress import show_progress
+from petrogym.scripts.solve_curve import solve_under_curve
 
 if TYPE_CHECKING:
     from petrogym.baselines.certificate import Certificate
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 class Method(enum.StrEnum):
     DP = "dp"
+    DECLINE_CURVE = "decline-curve"
 
 
 def command(
@@ -32,7 +34,13 @@ def command(
     ] = False,
     actions: options.Actions = None,
     threads: options.Threads = None,
-    method: Annotated[Method, typer.Option(help="dp is dynamic programming.")] = Method.DP,
+    method: Annotated[
+        Method, typer.Option(help="Dynamic programming on the tanks, or under a decline curve.")
+    ] = Method.DP,
+    breakpoints: Annotated[
+        int | None, typer.Option(metavar="N", help="Solve a decline curve of N points as a MILP.")
+    ] = None,
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For that MILP.")] = 60.0,
     csv: options.CsvFile = None,
     plot: options.PlotFile = None,
     save: Annotated[
@@ -49,6 +57,22 @@ def command(
             f"{name}: prices: random prices have a policy but no single plan; "
             "use --save in place of --csv and --plot"
         )
+
+    if method is Method.DECLINE_CURVE:
+        unusable = {
+            "--tolerance": tolerance,
+            "--certify": certify,
+            "--actions": actions,
+            "--save": save,
+        }
+        for option in filter(unusable.get, unusable):
+            raise InputError(f"{option}: applies to --method dp only; leave it out")
+        how = {"method": "milp", "breakpoints": breakpoints} if breakpoints is not None else {}
+        solver = {"nodes": nodes, "threads": threads, "time_limit": time_limit, **how}
+        solve_under_curve(name, scenario, solver, csv, plot, force, json)
+        return
+    if breakpoints is not None:
+        raise InputError("--breakpoints: applies to --method decline-curve; add that")
 
     with show_progress("Solving") as progress:
         from petrogym.baselines import solve

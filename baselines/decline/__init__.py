@@ -1,0 +1,1 @@
+"""Decline curves: a field reduced to its highest rate against its cumulative production."""

@@ -1,0 +1,162 @@
+"""The best plan under a decline curve, and what it earns on the real field."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from petrogym import limits
+from petrogym.arrays import Floats
+from petrogym.baselines.decline.curve import DeclineCurve, best_curve
+from petrogym.baselines.decline.milp import solve_milp
+from petrogym.baselines.estimates import estimate
+from petrogym.baselines.evaluation import evaluate
+from petrogym.baselines.foresight import path_optima
+from petrogym.baselines.grid import Nodes
+from petrogym.baselines.policy import Policy
+from petrogym.baselines.rules import controls_for_rates
+from petrogym.baselines.solution import Solution
+from petrogym.baselines.solver import solve_on
+from petrogym.baselines.threads import Progress, thread_count
+from petrogym.catalog import load_scenario
+from petrogym.errors import InputError
+from petrogym.plan import Plan
+from petrogym.replay import simulate
+from petrogym.scenario import Scenario
+from petrogym.simulator import Moments, Simulator
+
+EPISODES = 2000
+SHUFFLE_COLUMNS = 2000
+
+
+class CurvePolicy(Policy):
+    """Asks the real field for the rate that is best under the curve."""
+
+    name = "decline-curve"
+
+    def __init__(self, simulator: Simulator, under_curve: Solution) -> None:
+        super().__init__(simulator)
+        self._under_curve = under_curve
+
+    def _controls(self, moments: Moments) -> Floats:
+        reduced = self._under_curve._simulator
+        totals = np.maximum(moments.states.sum(axis=1, keepdims=True), reduced.reservoir.lowest)
+        controls = self._under_curve._controls(moments._replace(states=totals))
+        rates = reduced.advance(moments.months, totals, controls).flows[:, 0]
+        return controls_for_rates(self._simulator, moments, rates)
+
+
+@dataclass(frozen=True, eq=False)
+class DeclineSolution:
+    """`value` is earned on the real field and `grid_value` is what the curve promised, in M€.
+
+    Random prices have no `plan`, and `value` is then an estimate with the 95 % `interval`.
+    The MILP gives no `policy`.
+    """
+
+    value: float
+    grid_value: float
+    interval: tuple[float, float] | None
+    warnings: tuple[str, ...]
+    plan: Plan | None = field(repr=False)
+    policy: Policy | None = field(repr=False)
+    curve: DeclineCurve = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """For each shuffle the optimum and what the curve's plan earns, and the share that it loses."""
+
+    mean: float
+    interval: tuple[float, float]
+    optimal: Floats = field(repr=False)
+    decline_curve: Floats = field(repr=False)
+    losses: Floats = field(repr=False)
+
+
+def solve_decline_curve(
+    source: Any,
+    curve: DeclineCurve | None = None,
+    *,
+    method: str = "dp",
+    nodes: Nodes = None,
+    breakpoints: int = 30,
+    time_limit: float = 60.0,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> DeclineSolution:
+    """Optimise under `curve`, by "dp" on `nodes`, or by "milp" on `breakpoints` of the curve.
+
+    The default curve is that at full rate or, for a field with one state, its own deliverability.
+    """
+    scenario = load_scenario(source)
+    real = Simulator(scenario)
+    curve, policy = best_curve(real) if curve is None else curve, None
+    if method == "milp":
+        _require_known_prices(scenario, "the MILP")
+        curve = curve.coarsened(breakpoints)
+        rates, promised, warnings = solve_milp(real, curve, time_limit)
+    elif method == "dp":
+        reduced = Simulator(scenario, None, curve.reservoir(real.reservoir.initial.sum()))
+        chain = scenario.prices.chain(scenario.months)
+        best = solve_on(reduced, chain, nodes, thread_count(threads), progress)
+        policy = CurvePolicy(real, best)
+        if best.plan is None:
+            report = evaluate(policy, scenario, EPISODES, foresight=False, threads=threads)
+            assert report.optimal is not None
+            high, low = (report.optimal - regret for regret in report.regret_interval)
+            value = report.optimal - report.regret
+            return DeclineSolution(value, best.value, (low, high), (), None, policy, curve)
+        rates, promised, warnings = best.plan["rate"], best.value, ()
+    else:
+        raise InputError(f"method: must be 'dp' or 'milp', not {method!r}")
+    plan = simulate(scenario, rates=rates)
+    return DeclineSolution(
+        plan.value, promised, None, warnings + plan.warnings, plan, policy, curve
+    )
+
+
+def decline_curve_losses(
+    source: Any,
+    shuffles: int = 200,
+    seed: int = 0,
+    *,
+    curve: DeclineCurve | None = None,
+    nodes: Nodes = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Losses:
+    """What a decline curve loses when the scenario's months of prices come in random orders."""
+    scenario = load_scenario(source)
+    _require_known_prices(scenario, "shuffling")
+    count = limits.whole_number("shuffles", shuffles, 1, limits.EPISODES)
+    limits.require_memory("shuffles", 16.0 * count * scenario.months, "use fewer")
+    generator = np.random.default_rng(limits.whole_number("seed", seed, 0, 2**63 - 1))
+    paths = generator.permuted(
+        np.tile(scenario.prices.expected(scenario.months), (count, 1)), axis=1
+    )
+    real, earned = Simulator(scenario), np.empty(count)
+    curve = best_curve(real) if curve is None else curve
+    optimal = path_optima(real, paths, nodes, thread_count(threads))
+    for index, path in enumerate(paths):
+        shuffled = scenario.replace(prices={"values": path})
+        earned[index] = solve_decline_curve(shuffled, curve, nodes=SHUFFLE_COLUMNS, threads=1).value
+        if progress is not None:
+            progress(index + 1, count)
+    losses = np.divide(optimal - earned, np.abs(optimal), out=np.zeros(count), where=optimal != 0)
+    loss = estimate(losses)
+    return Losses(loss.mean, loss.interval, optimal, earned, losses)
+
+
+def project_plan(plan: Plan, onto: Any, control: str = "pressure") -> Plan:
+    """Play a plan's bottom-hole pressures or rates on another field, as near as is admissible."""
+    if control == "pressure":
+        return simulate(onto, pressures=plan["bottom_hole_pressure"])
+    if control == "rate":
+        return simulate(onto, rates=plan["rate"])
+    raise InputError(f"control: must be 'pressure' or 'rate', not {control!r}")
+
+
+def _require_known_prices(scenario: Scenario, work: str) -> None:
+    if scenario.prices.is_random:
+        raise InputError(f"prices: {work} needs known prices; give a series or values")
