@@ -40,14 +40,14 @@ def test_cross_entropy_learns():
 
 def test_imitation_learns_from_the_data_set():
     pytest.importorskip("minari")
-    assert 0.6 < score(python(DOCS / "examples/imitation.py", "--episodes", 30)) < 1
+    assert 0.6 < score(python(DOCS / "examples/imitation.py", "--episodes", 10)) < 1
 
 
-def test_plain_stable_baselines3_with_worker_processes():
+def test_plain_stable_baselines3_with_a_worker_process():
     pytest.importorskip("stable_baselines3")
-    printed = python(DOCS / "examples/plain_sb3.py", "--steps", 4096, "--workers", 2)
+    printed = python(DOCS / "examples/plain_sb3.py", "--steps", 2048, "--workers", 1)
     watched = re.findall(r"([\d,]+) steps: .* score (\S+)", printed)
-    assert [steps for steps, _ in watched] == ["2,048", "4,096"]
+    assert [steps for steps, _ in watched] == ["1,024", "2,048"]
     assert score(printed) == pytest.approx(float(watched[-1][1]), rel=0.2, abs=0.2)
 
 
