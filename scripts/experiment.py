@@ -36,7 +36,7 @@ def command(
 ) -> None:
     """Vary a scenario key, and score optimum, foresight and policies."""
     options.check_outputs(force, csv, figure=plot)
-    key, values = _parse_variation(vary)
+    key, values = parse_variation(vary)
     scenario = options.open_scenario(name, settings)
 
     # What a user's policy prints must not end up in the JSON.
@@ -70,7 +70,7 @@ def command(
         print(f"{name}\n{result}")
 
 
-def _parse_variation(given: list[str]) -> tuple[str, list[Any]]:
+def parse_variation(given: list[str]) -> tuple[str, list[Any]]:
     if len(given) > 1:
         raise InputError("--vary: takes one key; fix the others with --set")
     key, _, text = given[0].partition("=")

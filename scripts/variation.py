@@ -49,16 +49,10 @@ def run_experiment(
     """
     base, actions = load_problem(source, actions)
     policies = [policies] if isinstance(policies, str) else list(policies)
-    values = [
-        plain(value) for _, value in zip(range(limits.SWEPT_VALUES + 1), values, strict=False)
-    ]
-    if not 1 <= len(values) <= limits.SWEPT_VALUES:
-        raise InputError(f"{key}: give from 1 to {limits.SWEPT_VALUES:,} values")
     if not all(isinstance(word, str) for word in policies):
         raise InputError("policies: give names, files or module:callable, as text")
     episode_seeds(Purpose.SCORING, seed, episodes)
-    base = _with_mean(base, key) if hold_mean else base
-    scenarios = [_varied(base, key, value) for value in values]
+    values, scenarios = varied_scenarios(base, key, values, hold_mean)
     for scenario in scenarios:
         resolve_policies(policies, scenario, actions, normalizations)
         grid_size(Simulator(scenario, actions), nodes, 1)
@@ -110,6 +104,19 @@ def run_point(
         "foresight_interval": foresight.interval,
     }
     return {**for_json(yardsticks), **reports.to_dict()}
+
+
+def varied_scenarios(
+    base: Scenario, key: str, values: Iterable[Any], hold_mean: bool
+) -> tuple[list[Any], list[Scenario]]:
+    """The values as plain data, and the scenario with `key` at each."""
+    values = [
+        plain(value) for _, value in zip(range(limits.SWEPT_VALUES + 1), values, strict=False)
+    ]
+    if not 1 <= len(values) <= limits.SWEPT_VALUES:
+        raise InputError(f"{key}: give from 1 to {limits.SWEPT_VALUES:,} values")
+    base = _with_mean(base, key) if hold_mean else base
+    return values, [_varied(base, key, value) for value in values]
 
 
 def _varied(base: Scenario, key: str, value: Any) -> Scenario:
