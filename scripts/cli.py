@@ -24,6 +24,8 @@ from petrogym.scripts import (
     scenarios,
     simulate,
     solve,
+    study,
+    sweep,
     train,
 )
 from petrogym.scripts.output import note
@@ -36,10 +38,12 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "simulate": simulate.command,
     "evaluate": evaluate.command,
     "train": train.command,
+    "sweep": sweep.command,
     "experiment": experiment.command,
     "dataset": dataset.command,
     "fit-prices": fit_prices.command,
     "benchmark": benchmark.command,
+    "study": study.command,
 }
 BAD_INPUT = 2
 

@@ -1,0 +1,35 @@
+"""The folder of tables and figures."""
+
+from pathlib import Path
+
+from petrogym.exports import write_csv
+from petrogym.files import write_text
+from petrogym.scripts.benchmarks.measure import Row
+from petrogym.scripts.studies.experiments import Study
+from petrogym.scripts.studies.figures import FIGURES
+from petrogym.scripts.studies.tables import TABLES, render
+from petrogym.style import figure_file
+
+FIGURE_FORMATS = ("png", "pdf")
+
+
+def files(folder: Path) -> list[Path]:
+    """All that `write` writes."""
+    return [
+        folder / f"{name}.{suffix}"
+        for names, suffixes in ((TABLES, ("csv", "md")), (FIGURES, FIGURE_FORMATS))
+        for name in names
+        for suffix in suffixes
+    ]
+
+
+def write(folder: Path, study: Study, tables: dict[str, list[Row]], overwrite: bool) -> None:
+    for name, rows in tables.items():
+        write_csv(folder / f"{name}.csv", rows, overwrite)
+        write_text(
+            folder / f"{name}.md", render(name, rows, study, markdown=True) + "\n", overwrite
+        )
+    for name, (draw, size) in FIGURES.items():
+        for suffix in FIGURE_FORMATS:
+            with figure_file(folder / f"{name}.{suffix}", overwrite, size) as figure:
+                draw(figure, study)
