@@ -12,11 +12,14 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from petrogym import limits
+from petrogym.agents.dueling import DuelingDQNPolicy, DuelingSACPolicy
 from petrogym.agents.run_folder import MODEL, NORMALIZATION
+from petrogym.agents.shared_paths import GroupReplayBuffer, GroupRolloutBuffer
 from petrogym.errors import InputError, suggestion
 from petrogym.files import atomic_write, decode, read_bytes, write_text
 
 ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
+DUELING = {"sac": DuelingSACPolicy, "dqn": DuelingDQNPolicy}
 REPLAY = "replay.npz"
 REPLAY_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 STATISTICS = ("obs_rms", "ret_rms")
@@ -41,11 +44,34 @@ def new_model(algo: str, env: VecEnv, settings: dict[str, Any], seed: int) -> An
         if isinstance(keywords.get("train_freq"), list):
             keywords["train_freq"] = tuple(keywords["train_freq"])
         keywords.setdefault("device", "cpu")
-        return algorithm("MlpPolicy", env, gamma=1.0, seed=seed % 2**32, **keywords)
+        if settings["group"] > 1:
+            _use_group_buffer(algo, min(settings["group"], env.num_envs), keywords)
+        policy = DUELING.get(algo, "MlpPolicy") if network.get("advantage_scale") else "MlpPolicy"
+        if policy == "MlpPolicy":
+            network.pop("advantage_scale", None)
+        model = algorithm(policy, env, gamma=1.0, seed=seed % 2**32, **keywords)
     except InputError:
         raise
     except (AssertionError, TypeError, ValueError, RuntimeError) as error:
         raise InputError(f"settings: {algo} refuses them ({error}); correct that value") from None
+    model.group = settings["group"]  # saved with the model, for a resumed run
+    _share_paths(model)
+    return model
+
+
+def _use_group_buffer(algo: str, group: int, keywords: dict[str, Any]) -> None:
+    own = {"group": group}
+    if algo == "ppo":
+        keywords.update(rollout_buffer_class=GroupRolloutBuffer, rollout_buffer_kwargs=own)
+        return
+    if keywords.get("optimize_memory_usage"):
+        raise InputError("optimize_memory_usage: does not go with groups; set group = 1")
+    own["n_steps"] = limits.whole_number("n_steps", keywords.pop("n_steps", 1), 1, limits.MONTHS)
+    keywords.update(replay_buffer_class=GroupReplayBuffer, replay_buffer_kwargs=own)
+
+
+def _share_paths(model: Any) -> None:
+    model.env.unwrapped.group = model.group
 
 
 def save_checkpoint(folder: Path, model: Any, with_replay: bool) -> None:
@@ -82,6 +108,8 @@ def load_checkpoint(folder: Path, algo: str, env: VecNormalize, to_train: bool) 
         model = getattr(stable_baselines3, algo.upper()).load(
             folder / MODEL, env, device="cpu", custom_objects=None if to_train else unused
         )
+        if to_train:
+            _share_paths(model)
         if to_train and (buffer := getattr(model, "replay_buffer", None)) is not None:
             with np.load(folder / REPLAY) as replay:
                 for name in REPLAY_ARRAYS:

@@ -14,6 +14,7 @@ ALGORITHMS = ("ppo", "sac", "dqn")
 RANGES = {
     "steps": limits.TRAINING_STEPS,
     "environments": limits.TRAINING_ENVIRONMENTS,
+    "group": limits.TRAINING_ENVIRONMENTS,
     "checkpoints": 1_000,
 }
 SWITCHES = ("anneal", "normalize_rewards")
@@ -27,7 +28,7 @@ def settings_text(algo: str) -> str:
 
 def resolve_settings(algo: str, shaped: bool, changes: Mapping[str, Any] | None) -> dict[str, Any]:
     """The tuned settings with `changes`. A key that is not one of ours goes to `[model]`."""
-    settings: dict[str, Any] = {"model": {}}
+    settings: dict[str, Any] = {"group": 1, "model": {}}
     for layer in (tomllib.loads(settings_text(algo)), plain(changes or {})):
         when_shaped = layer.pop("shaped", {})
         for key, value in [*layer.items(), *(when_shaped.items() if shaped else ())]:

@@ -18,8 +18,10 @@ class TrainingVecEnv(NativeVecEnv):
     """Episodes on the training stream of `seed`, each begun a different number of months ago.
 
     In lockstep, every batch would hold only a few neighbouring months. `branch` gives a resumed run
-    paths that it has not seen.
+    paths that it has not seen. Each `group` of neighbours, set before the reset, shares its paths.
     """
+
+    group = 1
 
     def __init__(
         self, source: Any, num_envs: int, actions: int | None, seed: int, branch: int
@@ -30,8 +32,9 @@ class TrainingVecEnv(NativeVecEnv):
 
     def reset(self) -> Observations:
         native, months = self.native, self.native.scenario.months
-        seen, _ = native.reset(seed=self._own_seeds)
-        begins = np.arange(self.num_envs) * months // self.num_envs
+        leaders = np.arange(self.num_envs) // self.group * self.group
+        seen, _ = native.reset(seed=[self._own_seeds[leader] for leader in leaders])
+        begins = leaders * months // self.num_envs
         for month in range(1, begins[-1] + 1):
             seen = native.step(native.action_space.sample())[0]
             if (begins == month).any():
