@@ -10,9 +10,10 @@ import pydantic
 import tomli_w
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
-from petrogym import limits
+from petrogym import limits, measures
 from petrogym.errors import InputError, suggestion
 from petrogym.files import PathLike, write_text
+from petrogym.metric import Converter
 from petrogym.prices import PriceSource, price_source
 from petrogym.reservoirs.base import Reservoir
 from petrogym.schema import (
@@ -29,18 +30,20 @@ from petrogym.schema import (
 
 FORMAT = 1
 MODELS: dict[str, type["Scenario"]] = {}
+PriceScale = Annotated[Positive, measures.MONEY]
 
 
 class Economics(Section):
-    operating_cost: Price = 0.0
-    injection_cost: Annotated[NonNegative, Field(le=limits.PRICE)] = 0.0
-    terminal_price: Price = 0.0
+    operating_cost: Annotated[Price, measures.MONEY] = 0.0
+    injection_cost: Annotated[NonNegative, Field(le=limits.PRICE), measures.MONEY] = 0.0
+    terminal_price: Annotated[Price, measures.MONEY] = 0.0
 
 
 class Scenario(Section):
     """Validated and immutable. The keys are those of a scenario file: see `docs/scenarios.md`.
 
     Each reservoir model is a subclass, which adds its own sections and builds the physics.
+    Whatever units it was written in, it holds metric numbers.
     """
 
     product: ClassVar[str]
@@ -49,17 +52,21 @@ class Scenario(Section):
     model: str
     months: Annotated[Whole, Field(ge=1, le=limits.MONTHS)]
     discount_rate: Annotated[Number, Field(gt=-1, le=10)]
-    price_scale: Positive
+    price_scale: PriceScale
     prices: Annotated[SerializeAsAny[PriceSource], BeforeValidator(price_source)]
     economics: Economics = Field(default_factory=Economics)
 
     def __init__(self, /, **keys: Any) -> None:
         if type(self) is Scenario:
             raise InputError("Scenario is a base class; use load_scenario, or one like GasScenario")
+        converter = Converter(keys.pop("units", "metric"))
+        content = converter.convert(type(self), (), plain(keys))
         try:
-            super().__init__(**plain(keys))
+            super().__init__(**content)
         except pydantic.ValidationError as error:
             raise InputError(explain(error)) from None
+        # Beside the keys and not among them, so that a scenario equals its metric twin.
+        vars(self)["_foreign"] = frozenset(converter.foreign)
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
@@ -85,11 +92,19 @@ class Scenario(Section):
         """A checked copy with other values: `replace({"tank[0].gas_in_place": 4e9}, months=60)`.
 
         A whole section, such as `prices={...}`, is replaced whole. `None` removes a key.
+        Where the scenario was written in other units, a bare number could mean either: give it a
+        unit, or say with `units="metric"` or `units="field"` how these changes are written.
         """
-        content = self.to_dict()
-        for key, value in {**(changes or {}), **keys}.items():
-            _assign(content, key, plain(value))
-        return scenario_from_dict(content)
+        content, changes = self.to_dict(), {**(changes or {}), **keys}
+        foreign = vars(self).get("_foreign", frozenset())
+        system = changes.pop("units", None)
+        converter = Converter(unsure=foreign) if system is None else Converter(system)
+        model = MODELS.get(str(changes.get("model")), type(self))
+        for key, value in changes.items():
+            _assign(content, key, converter.convert(model, _path(key), plain(value)))
+        changed = scenario_from_dict(content)
+        vars(changed)["_foreign"] = foreign
+        return changed
 
     def to_toml(self) -> str:
         return tomli_w.dumps(self.to_dict())
@@ -120,8 +135,12 @@ def _require_known_format(version: Any) -> None:
         )
 
 
+def _path(key: str) -> list[str | int]:
+    return [int(part) if part.isdigit() else part for part in re.findall(r"[^.\[\]]+", key)]
+
+
 def _assign(content: dict[str, Any], key: str, value: Any) -> None:
-    parts = [int(part) if part.isdigit() else part for part in re.findall(r"[^.\[\]]+", key)]
+    parts = _path(key)
     place: Any = content
     try:
         for part in parts[:-1]:

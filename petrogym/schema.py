@@ -128,8 +128,8 @@ def explain(error: pydantic.ValidationError) -> str:
         for found, fault in others:
             if found[-1:] == path[-1:] and fault.startswith("unknown key"):
                 home = f"under [{path[0]}]" if len(path) > 1 else "above the first [section]"
-                return f"{_spell(found)}: misplaced; move it {home}"
-    return f"{_spell(path)}: {problem}"
+                return f"{spell(found)}: misplaced; move it {home}"
+    return f"{spell(path)}: {problem}"
 
 
 def _describe(error: Mapping[str, Any]) -> tuple[list[str | int], str]:
@@ -146,7 +146,7 @@ def _describe(error: Mapping[str, Any]) -> tuple[list[str | int], str]:
         side = "least" if kind == "too_short" else "most"
         return path, f"must have at {side} {bound:,} entries, not {context['actual_length']}"
     if kind == "tuple_type" and isinstance(given, Mapping):
-        return path, f"must be a list; in a file, head each entry with [[{_spell(path)}]]"
+        return path, f"must be a list; in a file, head each entry with [[{spell(path)}]]"
     wanted = {"tuple_type": "must be a list", "model_type": "must be a table of keys"}
     rule = wanted.get(kind, error["msg"].replace("Input should", "must"))
     remedy = ""
@@ -157,7 +157,7 @@ def _describe(error: Mapping[str, Any]) -> tuple[list[str | int], str]:
     return path, f"{rule}, not {given!r:.60}{remedy}"
 
 
-def _spell(path: Sequence[str | int]) -> str:
+def spell(path: Sequence[str | int]) -> str:
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(
         "."
     )

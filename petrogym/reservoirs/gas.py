@@ -11,10 +11,12 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 import pydantic
 from numpy.typing import ArrayLike
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
+from petrogym import measures
 from petrogym.arrays import Pointer
 from petrogym.compiled import inline_kernel
+from petrogym.errors import InputError
 from petrogym.reservoirs.base import (
     BOTTOM_HOLE_PRESSURE,
     COMMON_FLOWS,
@@ -31,8 +33,9 @@ from petrogym.reservoirs.base import (
     pack,
     within,
 )
+from petrogym.reservoirs.gas_gravity import GasByGravity, gas_fluid
 from petrogym.reservoirs.gas_tank import GasFluid, Volume, content_at, pressure_at
-from petrogym.scenario import Scenario
+from petrogym.scenario import PriceScale, Scenario
 from petrogym.schema import (
     RISING,
     ROWS,
@@ -57,23 +60,23 @@ SECOND_PRESSURE, EXCHANGE, EXCHANGE_CAPPED = range(OWN_FLOWS, OWN_FLOWS + 3)
 
 
 class Rock(Section):
-    compressibility: Annotated[NonNegative, Field(le=0.01)]
+    compressibility: Annotated[NonNegative, Field(le=0.01), measures.COMPRESSIBILITY]
 
 
 class Tank(Section):
-    gas_in_place: Positive
-    initial_pressure: Positive
+    gas_in_place: Annotated[Positive, measures.GAS_VOLUME]
+    initial_pressure: Annotated[Positive, measures.PRESSURE]
     water_saturation: Annotated[NonNegative, Field(lt=1)]
 
 
 class Exchange(Section):
-    transmissivity: NonNegative
+    transmissivity: Annotated[NonNegative, measures.PRODUCTIVITY]
 
 
 class GasWell(Section):
-    drawdown: Annotated[tuple[NonNegative, ...], ROWS, RISING]
-    inflow: Annotated[tuple[NonNegative, ...], ROWS, RISING]
-    min_pressure: NonNegative = 0.0
+    drawdown: Annotated[tuple[NonNegative, ...], ROWS, RISING, measures.DRAWDOWN]
+    inflow: Annotated[tuple[NonNegative, ...], ROWS, RISING, measures.RESERVOIR_RATE]
+    min_pressure: Annotated[NonNegative, measures.PRESSURE] = 0.0
 
     @pydantic.model_validator(mode="after")
     def _check_table(self) -> Self:
@@ -85,7 +88,7 @@ class GasWell(Section):
 
 
 class GasLimits(Section):
-    gas: RateRange = UNLIMITED
+    gas: Annotated[RateRange, measures.GAS_RATE] = UNLIMITED
 
 
 class GasScenario(Scenario):
@@ -94,13 +97,13 @@ class GasScenario(Scenario):
     product: ClassVar[str] = "gas"
 
     model: Literal["gas"] = "gas"
-    price_scale: Positive = 0.25
+    price_scale: PriceScale = 0.25
     rock: Rock
     tank: Annotated[tuple[Tank, ...], Field(min_length=1, max_length=2)]
     exchange: Exchange | None = None
     well: GasWell
     limits: GasLimits = Field(default_factory=GasLimits)
-    fluid: GasFluid
+    fluid: Annotated[GasFluid | GasByGravity, BeforeValidator(gas_fluid)]
 
     @pydantic.model_validator(mode="after")
     def _check_tanks(self) -> Self:
@@ -108,7 +111,8 @@ class GasScenario(Scenario):
             raise BadKeyError("exchange.transmissivity", "missing; two tanks need it")
         if len(self.tank) == 1 and self.exchange is not None:
             raise BadKeyError("exchange", "needs a second [[tank]]; add one or remove this")
-        floor, top = self.fluid.pressure[0], self.fluid.pressure[-1]
+        rows = self.fluid_table().pressure
+        floor, top = rows[0], rows[-1]
         if self.rock.compressibility * top > 10:
             raise BadKeyError("rock.compressibility", "is too high for these pressures; use 1/bar")
         for index, tank in enumerate(self.tank):
@@ -132,10 +136,22 @@ class GasScenario(Scenario):
                 )
         return self
 
+    def fluid_table(self) -> GasFluid:
+        """The table as given, or that of the correlation up to the highest initial pressure."""
+        if isinstance(self.fluid, GasFluid):
+            return self.fluid
+        pressures = [tank.initial_pressure for tank in self.tank]
+        try:
+            return self.fluid.table(max(pressures))
+        except InputError as error:
+            key = f"tank[{pressures.index(max(pressures))}].initial_pressure"
+            raise BadKeyError(key, str(error)) from None
+
     def volumes(self) -> list[Volume]:
+        fluid = self.fluid_table()
         return [
             Volume.of_tank(
-                self.fluid,
+                fluid,
                 self.rock.compressibility,
                 tank.gas_in_place,
                 tank.initial_pressure,

@@ -13,6 +13,7 @@ import numpy as np
 import pydantic
 from numpy.typing import ArrayLike
 
+from petrogym import measures
 from petrogym.arrays import Floats, Pointer
 from petrogym.compiled import inline_kernel
 from petrogym.reservoirs.base import find_row
@@ -23,9 +24,9 @@ CONTENT, ROW_PRESSURE, SPACE, PORES, WATER_SLOPE, CHORD, EXPANSION, EXPANSION_SL
 
 
 class GasFluid(Section):
-    pressure: Annotated[tuple[Positive, ...], ROWS, RISING]
-    bg: Annotated[tuple[Positive, ...], ROWS]
-    bw: Annotated[tuple[Positive, ...], ROWS]
+    pressure: Annotated[tuple[Positive, ...], ROWS, RISING, measures.PRESSURE]
+    bg: Annotated[tuple[Positive, ...], ROWS, measures.GAS_FACTOR]
+    bw: Annotated[tuple[Positive, ...], ROWS, measures.LIQUID_FACTOR]
 
     @pydantic.model_validator(mode="after")
     def _check_table(self) -> Self:

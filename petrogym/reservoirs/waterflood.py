@@ -14,6 +14,7 @@ import numpy as np
 import pydantic
 from pydantic import Field
 
+from petrogym import measures
 from petrogym.arrays import Pointer
 from petrogym.compiled import inline_kernel
 from petrogym.reservoirs.base import (
@@ -32,7 +33,7 @@ from petrogym.reservoirs.base import (
     pack,
     within,
 )
-from petrogym.scenario import Scenario
+from petrogym.scenario import PriceScale, Scenario
 from petrogym.schema import (
     RISING,
     ROWS,
@@ -60,16 +61,16 @@ WATER_RATE, INJECTION_RATE, WATER_CUT, WATER_SATURATION = range(OWN_FLOWS, OWN_F
 
 
 class OilReservoir(Section):
-    oil_in_place: Positive
-    pressure: Positive
+    oil_in_place: Annotated[Positive, measures.LIQUID_VOLUME]
+    pressure: Annotated[Positive, measures.PRESSURE]
     water_saturation: Annotated[NonNegative, Field(lt=1)]
-    bo: Positive
-    bw: Positive
+    bo: Annotated[Positive, measures.LIQUID_FACTOR]
+    bw: Annotated[Positive, measures.LIQUID_FACTOR]
 
 
 class OilWell(Section):
-    productivity: Positive
-    min_pressure: NonNegative = 0.0
+    productivity: Annotated[Positive, measures.PRODUCTIVITY]
+    min_pressure: Annotated[NonNegative, measures.PRESSURE] = 0.0
 
 
 class WaterCut(Section):
@@ -84,8 +85,8 @@ class WaterCut(Section):
 
 
 class WaterfloodLimits(Section):
-    oil: RateRange = UNLIMITED
-    water: RateRange = UNLIMITED
+    oil: Annotated[RateRange, measures.LIQUID_RATE] = UNLIMITED
+    water: Annotated[RateRange, measures.LIQUID_RATE] = UNLIMITED
 
 
 class WaterfloodScenario(Scenario):
@@ -94,7 +95,7 @@ class WaterfloodScenario(Scenario):
     product: ClassVar[str] = "oil"
 
     model: Literal["waterflood"] = "waterflood"
-    price_scale: Positive = 300.0
+    price_scale: PriceScale = 300.0
     reservoir: OilReservoir
     well: OilWell
     limits: WaterfloodLimits = Field(default_factory=WaterfloodLimits)
