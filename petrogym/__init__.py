@@ -14,6 +14,7 @@ from petrogym.errors import InputError
 
 if TYPE_CHECKING:
     from petrogym.catalog import load_scenario, scenario_names
+    from petrogym.history.matching import fit_history
     from petrogym.plan import Plan
     from petrogym.prices.fitting import fit_prices
     from petrogym.replay import simulate
@@ -27,6 +28,7 @@ __all__ = [
     "Plan",
     "Scenario",
     "WaterfloodScenario",
+    "fit_history",
     "fit_prices",
     "load_scenario",
     "scenario_names",
@@ -39,6 +41,7 @@ _HOMES = {
     "Plan": "plan",
     "Scenario": "scenario",
     "WaterfloodScenario": "reservoirs.waterflood",
+    "fit_history": "history.matching",
     "fit_prices": "prices.fitting",
     "load_scenario": "catalog",
     "scenario_names": "catalog",

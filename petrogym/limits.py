@@ -9,6 +9,7 @@ from petrogym.errors import InputError
 MONTHS = 12_000
 REPLANNED_MONTHS = 1_200
 TABLE_ROWS = 10_000
+HISTORY_READINGS = 100_000
 PRICE = 1e9  # €/Sm³, either sign
 PRICE_LEVELS = 1_001
 ACTIONS = 1_001
