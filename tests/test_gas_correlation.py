@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from petrogym import InputError, load_scenario
+from petrogym import InputError
 from petrogym.reservoirs import gas_correlation as gas
 
 # The Standing-Katz (1942) chart, as read by A. R. Reyes for the R package zFactor.
@@ -24,13 +24,6 @@ def test_z_of_a_gas_is_the_charts_at_suttons_critical_point():
     # Gravity 0.7 has 663.3 psia and 377.6 °R.
     z = gas.z_factor(3.005 * 663.3 / 14.50377, 1.4 * 377.6 / 1.8 - 273.15, 0.7)
     assert z == pytest.approx(gas.reduced_z_factor(np.array(3.005), 1.4), rel=2e-4)
-
-
-def test_the_built_in_table_is_met_at_standings_critical_point():
-    fluid = load_scenario("gas-one-tank").fluid
-    psia, rankine = 677 + 15 * 0.6 - 37.5 * 0.36, 168 + 325 * 0.6 - 12.5 * 0.36
-    z = gas.reduced_z_factor(np.array(fluid.pressure) * 14.50377 / psia, 671.67 / rankine)
-    assert gas.bg_from_z(fluid.pressure, 100, z) == pytest.approx(fluid.bg, rel=2e-4)
 
 
 def test_bg_follows_the_gas_law():

@@ -165,7 +165,6 @@ def test_gravity_and_temperature_give_the_built_in_gas():
     field = tabled.replace(fluid={"specific_gravity": 0.6, "temperature": "212 °F"})
     table, rows = field.fluid_table(), np.array(tabled.fluid.pressure[1:-1])
     expansion = np.interp(rows, table.pressure, 1 / np.array(table.bg))
-    # That table rests on another pseudo-critical point.
     assert 1 / expansion == pytest.approx(tabled.fluid.bg[1:-1], rel=0.015)
     assert solve(field).value == pytest.approx(solve(tabled).value, rel=5e-3)
     assert field.replace({"tank[0].initial_pressure": 600}).fluid_table().pressure[-1] == 600
