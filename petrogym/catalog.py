@@ -56,7 +56,7 @@ def load_scenario(source: Any) -> Scenario:
     if isinstance(source, Scenario):
         return source
     if isinstance(source, Mapping):
-        return scenario_from_dict(source)
+        return _checked(source)
     if not isinstance(source, str | os.PathLike):
         scenario: Scenario = _from_environment(source, "scenario")
         return scenario
@@ -68,15 +68,66 @@ def load_scenario(source: Any) -> Scenario:
         remedy = suggestion(str(source), BUILT_IN)
         raise InputError(f"{source}: no such file or built-in scenario; {remedy}")
     try:
-        return _from_text(text)
+        return _from_text(text) or _checked(_keys_of(text, source))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
 
 @functools.lru_cache(maxsize=16)
-def _from_text(text: str) -> Scenario:
+def _from_text(text: str) -> Scenario | None:
+    """None if the scenario rests on a price file, which may have changed since the last time."""
     # Scenarios are immutable, and reading one takes about as long as solving it.
-    return scenario_from_dict(_parse(text))
+    keys = _parse(text)
+    return None if _price_file(keys) else scenario_from_dict(keys)
+
+
+def _checked(keys: Mapping[str, Any]) -> Scenario:
+    scenario = scenario_from_dict(keys)
+    scenario.prices.require_product(scenario.product)
+    return scenario
+
+
+def _price_file(keys: dict[str, Any]) -> str | None:
+    prices = keys.get("prices")
+    file = prices.get("file") if isinstance(prices, dict) else None
+    return file if isinstance(file, str) else None
+
+
+def _keys_of(text: str, path: Any) -> dict[str, Any]:
+    """A price file is relative to its scenario's, unless it names what was read and kept."""
+    keys = _parse(text)
+    if file := _price_file(keys):
+        read = keys["prices"].get("read")
+        if not isinstance(read, dict) or read.get("file") != file:
+            keys["prices"]["file"] = os.path.join(os.path.dirname(path), os.path.expanduser(file))
+    return keys
+
+
+def load_mended(path: str, changes: Mapping[str, Any], new_prices: bool) -> Scenario | None:
+    """A file's scenario after the `changes` to its price file's keys and its horizon.
+
+    With `new_prices` to come, its prices are constant. None if it has no price file.
+    """
+    try:
+        keys = _keys_of(decode(read_bytes(path)), path)
+    except InputError:
+        return None
+    if not _price_file(keys):
+        return None
+    if new_prices or "prices" in changes:
+        kept = {key: keys["prices"][key] for key in ("start", "currency") if key in keys["prices"]}
+        keys["prices"] = {"level": 1.0, "persistence": 0.0, "volatility": 0.0, **kept}
+    else:
+        keys["prices"] |= {
+            key.removeprefix("prices."): value
+            for key, value in changes.items()
+            if key.startswith("prices.")
+        }
+        keys["months"] = changes.get("months", keys.get("months"))
+    try:
+        return scenario_from_dict(keys)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _parse(text: str) -> dict[str, Any]:

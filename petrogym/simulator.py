@@ -76,10 +76,13 @@ class Simulator:
             self.discount,
         )
         self.scales = np.array([self.months, scenario.price_scale, *reservoir.highest])
-        self.recorded = reservoir.flows + LEDGER
+        scenario.prices.require_product(scenario.product)
+        money = scenario.prices.symbol
+        ledger = tuple(Quantity(name, unit.replace("€", money)) for name, unit in LEDGER)
+        self.recorded = reservoir.flows + ledger
         self.observed = (
             Quantity("time_left", "share of the horizon"),
-            Quantity("price", f"p / (|p| + {scenario.price_scale:g} €/Sm³)"),
+            Quantity("price", f"p / (|p| + {scenario.price_scale:g} {money}/Sm³)"),
             *(
                 Quantity(state.name, f"share of {most:.6g} {state.unit}")
                 for state, most in zip(reservoir.states, reservoir.highest, strict=True)

@@ -1,7 +1,9 @@
 """The look of every figure: colours safe for colour-blind readers, and dashes for print."""
 
 import contextlib
+import re
 from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +25,13 @@ BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW = (
 GREY, BLACK = "#777777", "#000000"
 FORMATS = (".png", ".pdf", ".svg")
 
+MONEY = ContextVar("MONEY", default="€")  # the sign that labels show; a command sets it
+
+
+def in_money(text: str) -> str:
+    """The text with its units M€ and €/Sm³ in the money in use."""
+    return re.sub(r"(?<=\bM)€|€(?=/Sm³)", MONEY.get(), text)
+
 
 def require_figure_path(path: PathLike, overwrite: bool) -> None:
     if Path(path).suffix.lower() not in FORMATS:
@@ -38,6 +47,7 @@ def figure_file(
     import matplotlib
     from cycler import cycler
     from matplotlib.figure import Figure
+    from matplotlib.text import Text
 
     require_figure_path(path, overwrite)
     colours = [BLUE, ORANGE, GREEN, PURPLE, BLACK, YELLOW, SKY, GREY]
@@ -55,5 +65,8 @@ def figure_file(
     with matplotlib.rc_context(settings):
         figure = Figure(figsize=size, dpi=150, layout="constrained")
         yield figure
+        if MONEY.get() != "€":
+            for text in figure.findobj(Text):
+                text.set_text(in_money(text.get_text()))
         with atomic_write(path, overwrite) as draft:
             figure.savefig(draft)

@@ -20,7 +20,9 @@ from petrogym.scripts import (
     dataset,
     evaluate,
     experiment,
+    fit,
     fit_prices,
+    prices,
     scenarios,
     simulate,
     solve,
@@ -29,6 +31,7 @@ from petrogym.scripts import (
     train,
 )
 from petrogym.scripts.output import note
+from petrogym.style import MONEY
 
 __all__ = ["main"]
 
@@ -41,6 +44,8 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "sweep": sweep.command,
     "experiment": experiment.command,
     "dataset": dataset.command,
+    "prices": prices.command,
+    "fit": fit.command,
     "fit-prices": fit_prices.command,
     "benchmark": benchmark.command,
     "study": study.command,
@@ -94,4 +99,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except _UsageError as error:
         command = error.ctx.command_path if error.ctx else "petrogym"
         note(f"error: {error.format_message()}\nSee '{command} --help'.")
+    finally:
+        MONEY.set("€")
     return BAD_INPUT

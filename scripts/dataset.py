@@ -37,6 +37,9 @@ def command(
         typer.Option("--folder", metavar="DIR", help="The root of data sets, if not Minari's own."),
     ] = None,
     settings: options.Settings = None,
+    price_file: options.PriceFile = None,
+    column: options.PriceColumn = None,
+    unit: options.PriceUnit = None,
     actions: options.Actions = None,
     threads: options.Threads = None,
     force: options.Force = False,
@@ -45,7 +48,7 @@ def command(
     """Export optimal, noisy and baseline episodes as a Minari data set."""
     from petrogym.agents import export_dataset
 
-    scenario = options.open_scenario(name, settings)
+    scenario = options.open_scenario(name, settings, price_file, column, unit)
     with show_progress("Playing") as progress:
         dataset = export_dataset(
             scenario,

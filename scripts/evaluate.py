@@ -12,7 +12,7 @@ from petrogym.errors import InputError
 from petrogym.scripts import options
 from petrogym.scripts.output import note, print_json
 from petrogym.scripts.progress import show_progress
-from petrogym.style import require_figure_path
+from petrogym.style import in_money, require_figure_path
 
 if TYPE_CHECKING:
     from petrogym.scenario import Scenario
@@ -32,6 +32,9 @@ def command(
     episodes: options.Episodes = 1000,
     seed: options.Seed = 0,
     settings: options.Settings = None,
+    price_file: options.PriceFile = None,
+    column: options.PriceColumn = None,
+    unit: options.PriceUnit = None,
     nodes: options.Nodes = None,
     actions: options.Actions = None,
     threads: options.Threads = None,
@@ -51,7 +54,7 @@ def command(
     if policy_map is not None:
         require_figure_path(policy_map, force)
     options.check_outputs(force, csv, episode_csv, policy_map, figure=plot)
-    own = options.open_scenario(name, settings)
+    own = options.open_scenario(name, settings, price_file, column, unit)
     prices, scored, remarks = (None, own, []) if on is None else _other_prices(on, own)
 
     # What a user's policy prints must not end up in the JSON.
@@ -90,7 +93,7 @@ def command(
         for text in dict.fromkeys(text for report in reports.values() for text in report.notes):
             note(f"note: {text}")
     else:
-        print(f"{name}{'' if on is None else f', scored on {on}'}\n{result}")
+        print(in_money(f"{name}{'' if on is None else f', scored on {on}'}\n{result}"))
 
 
 def _other_prices(on: str, own: "Scenario") -> tuple[dict[str, Any], "Scenario", list[str]]:
@@ -108,6 +111,9 @@ def _other_prices(on: str, own: "Scenario") -> tuple[dict[str, Any], "Scenario",
             prices = other.to_dict()["prices"]
             if keys := other_keys(own, other):
                 notes.append(f"Only the prices of {on} are used, not its {', '.join(keys)}.")
-        return prices, own.replace(prices=prices), notes
+        scored = own.replace(prices=prices)
+        if scored.prices.symbol != own.prices.symbol:
+            raise InputError("is in another currency than the scenario; give both the same")
+        return scored.to_dict()["prices"], scored, notes + scored.prices.notes(scored.months)
     except InputError as error:
         raise InputError(f"--on: {error}") from None

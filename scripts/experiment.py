@@ -10,6 +10,7 @@ from petrogym.errors import InputError
 from petrogym.scripts import options
 from petrogym.scripts.output import note, print_json
 from petrogym.scripts.progress import show_progress
+from petrogym.style import in_money
 
 
 def command(
@@ -26,6 +27,9 @@ def command(
     episodes: options.Episodes = 1000,
     seed: options.Seed = 0,
     settings: options.Settings = None,
+    price_file: options.PriceFile = None,
+    column: options.PriceColumn = None,
+    unit: options.PriceUnit = None,
     nodes: options.Nodes = None,
     actions: options.Actions = None,
     threads: options.Threads = None,
@@ -37,7 +41,7 @@ def command(
     """Vary a scenario key, and score optimum, foresight and policies."""
     options.check_outputs(force, csv, figure=plot)
     key, values = parse_variation(vary)
-    scenario = options.open_scenario(name, settings)
+    scenario = options.open_scenario(name, settings, price_file, column, unit)
 
     # What a user's policy prints must not end up in the JSON.
     with show_progress("Scoring") as progress, contextlib.redirect_stdout(sys.stderr):
@@ -67,7 +71,7 @@ def command(
     if json:
         print_json({"scenario": name, "actions": actions, **result.to_dict()})
     else:
-        print(f"{name}\n{result}")
+        print(in_money(f"{name}\n{result}"))
 
 
 def parse_variation(given: list[str]) -> tuple[str, list[Any]]:

@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,7 +12,8 @@ import typer
 
 from petrogym.errors import InputError
 from petrogym.files import require_writable
-from petrogym.style import require_figure_path
+from petrogym.scripts.output import note, warn
+from petrogym.style import MONEY, require_figure_path
 
 if TYPE_CHECKING:
     from petrogym.scenario import Scenario
@@ -63,18 +65,63 @@ Episodes = Annotated[int, typer.Option(metavar="N", help="How many price paths t
 Seed = Annotated[int, typer.Option(metavar="N", help="Chooses the price paths.")]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite files that exist.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the summary.")]
+PriceFile = Annotated[
+    Path | None,
+    typer.Option("--prices", metavar="FILE", help="Use this file's prices, not the scenario's."),
+]
+PriceColumn = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The price file's column or series.")
+]
+PriceUnit = Annotated[
+    str | None, typer.Option(help="The price file's unit, such as EUR/MWh or USD/bbl.")
+]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")]
+Dates = Annotated[
+    str | None, typer.Option(metavar="ORDER", help="dmy or mdy: how to read 01/02/2006.")
+]
+Decimal = Annotated[
+    str | None, typer.Option(metavar="MARK", help="The decimal mark, a point or a comma.")
+]
 
 
-def open_scenario(name: str, settings: Sequence[str] | None) -> "Scenario":
-    """The scenario, with every `--set` applied together."""
-    from petrogym.catalog import load_scenario
+def open_scenario(
+    name: str,
+    settings: Sequence[str] | None,
+    prices: Path | None = None,
+    column: str | None = None,
+    unit: str | None = None,
+) -> "Scenario":
+    """The scenario, with the price file and every `--set` applied together.
 
+    From here on, labels are in its currency.
+    """
+    from petrogym.catalog import BUILT_IN, load_mended, load_scenario
+    from petrogym.prices.from_file import FilePrices, PriceFileWarning
+    from petrogym.scripts.price_option import describe, with_price_file
+
+    warnings.simplefilter("ignore", PriceFileWarning)  # they are printed below
     changes = dict(map(parse_setting, settings or ()))
-    scenario = load_scenario(name)
+    given = {key: value for key, value in {"column": column, "unit": unit}.items() if value}
+    changes |= {f"prices.{key}": value for key, value in given.items()}
+    mended = None if name in BUILT_IN else load_mended(name, changes, prices is not None)
+    scenario = own = mended or load_scenario(name)
+    if given and prices is None and not isinstance(own.prices, FilePrices):
+        raise InputError(f"--{next(iter(given))}: describes a price file; add --prices FILE")
     try:
-        return scenario.replace(changes) if changes else scenario
+        if prices is not None:
+            scenario = with_price_file(own, {"file": str(prices)}, changes)
+        elif changes:
+            scenario = own.replace(changes)
+        scenario.prices.require_product(scenario.product)
     except InputError as error:
-        raise InputError(f"{name} with --set: {error}") from None
+        raise InputError(f"{name} with {'--prices' if prices else '--set'}: {error}") from None
+    MONEY.set(scenario.prices.symbol)
+    if isinstance(scenario.prices, FilePrices):
+        note(describe(scenario))
+    warn(scenario.prices.notes(scenario.months))
+    if "prices.currency" in changes and any(dict(scenario.economics).values()):
+        warn([f"the costs under [economics] are not converted, and count in {MONEY.get()}"])
+    return scenario
 
 
 def parse_setting(setting: str, option: str = "--set") -> tuple[str, Any]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from petrogym.formatting import number as number
 from petrogym.formatting import numbers as numbers
+from petrogym.style import in_money
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -25,11 +26,12 @@ def note(text: str) -> None:
 
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        note(f"warning: {warning}")
+        note(f"warning: {in_money(warning)}")
 
 
 def print_json(content: Any) -> None:
-    print(json.dumps(content, indent=2, allow_nan=False), flush=True)
+    text = json.dumps(content, indent=2, allow_nan=False)
+    print(text.replace("M\\u20ac", json.dumps(in_money("M€"))[1:-1]), flush=True)
 
 
 def print_facts(title: str, facts: Mapping[str, str]) -> None:
@@ -39,7 +41,7 @@ def print_facts(title: str, facts: Mapping[str, str]) -> None:
     table.add_column(no_wrap=True)
     table.add_column(overflow="fold")
     for name, fact in facts.items():
-        table.add_row(name, fact)
+        table.add_row(name, in_money(fact))
     screen = console()
     screen.print(title, style="bold", soft_wrap=True, end="\n\n")
     screen.print(table)
@@ -53,7 +55,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], text_colu
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, header in enumerate(headers):
         justify: Any = "left" if index < text_columns else "right"
-        table.add_column(header, justify=justify, overflow="fold")
+        table.add_column(in_money(header), justify=justify, overflow="fold")
     for row in rows:
         table.add_row(*row)
     console().print(table)

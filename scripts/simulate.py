@@ -27,6 +27,7 @@ def command(
         Path, typer.Argument(metavar="PLAN", help="A table of rates or bottom-hole pressures.")
     ],
     settings: options.Settings = None,
+    price_file: options.PriceFile = None,
     column: Annotated[str | None, typer.Option(metavar="NAME", help="The column to play.")] = None,
     control: Annotated[Control | None, typer.Option(help="What the column holds.")] = None,
     unit: Annotated[str | None, typer.Option(help="The column's unit.")] = None,
@@ -47,7 +48,7 @@ def command(
     A month that is not admissible gets the nearest rate that is, with a warning.
     """
     options.check_outputs(force, csv, figure=plot)
-    scenario = options.open_scenario(name, settings)
+    scenario = options.open_scenario(name, settings, price_file)
 
     with show_progress("Simulating"):
         from petrogym.plan_file import simulate_file

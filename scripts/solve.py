@@ -25,6 +25,9 @@ class Method(enum.StrEnum):
 def command(
     name: options.ScenarioName,
     settings: options.Settings = None,
+    price_file: options.PriceFile = None,
+    column: options.PriceColumn = None,
+    unit: options.PriceUnit = None,
     nodes: options.Nodes = None,
     tolerance: Annotated[
         float | None, typer.Option(metavar="SHARE", help="Choose the grid for this relative error.")
@@ -43,6 +46,14 @@ def command(
     time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For that MILP.")] = 60.0,
     csv: options.CsvFile = None,
     plot: options.PlotFile = None,
+    history: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw this production beside the plan's.")
+    ] = None,
+    history_column: Annotated[str | None, typer.Option(metavar="NAME", help="In it.")] = None,
+    history_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="Of that.")] = None,
+    history_time_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="days, months or years.")
+    ] = None,
     save: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Keep the solution, for Solution.load.")
     ] = None,
@@ -51,12 +62,20 @@ def command(
 ) -> None:
     """Find the production plan with the highest NPV."""
     options.check_outputs(force, csv, save, figure=plot)
-    scenario = options.open_scenario(name, settings)
+    scenario = options.open_scenario(name, settings, price_file, column, unit)
     if scenario.prices.is_random and (csv or plot):
         raise InputError(
             f"{name}: prices: random prices have a policy but no single plan; "
             "use --save in place of --csv and --plot"
         )
+    past, reading = None, (history_column, history_unit, history_time_unit)
+    if (history and not plot) or (any(reading) and not history):
+        raise InputError("--history: draws a file's production in the plot; give it with --plot")
+    if history is not None:
+        from petrogym.history.production import read_production_file
+
+        past = read_production_file(history, scenario.product, *reading)
+        warn(past.warnings)
 
     if method is Method.DECLINE_CURVE:
         unusable = {
@@ -69,7 +88,7 @@ def command(
             raise InputError(f"{option}: applies to --method dp only; leave it out")
         how = {"method": "milp", "breakpoints": breakpoints} if breakpoints is not None else {}
         solver = {"nodes": nodes, "threads": threads, "time_limit": time_limit, **how}
-        solve_under_curve(name, scenario, solver, csv, plot, force, json)
+        solve_under_curve(name, scenario, solver, csv, plot, force, json, past)
         return
     if breakpoints is not None:
         raise InputError("--breakpoints: applies to --method decline-curve; add that")
@@ -92,7 +111,7 @@ def command(
             certificate = best.certify(min(tolerance or 1e-6, 1e-6), progress)
 
     if plan is not None:
-        plan_report.write_plan(plan, Path(name).name, csv, plot, force)
+        plan_report.write_plan(plan, Path(name).name, csv, plot, force, past)
     if save is not None:
         best.save(save, overwrite=force)
         note(f"Wrote {save}")
@@ -108,7 +127,7 @@ def command(
                 **(dataclasses.asdict(certificate) if certificate else {}),
                 "open": best.open_value,
                 "nodes": best.nodes,
-                "warnings": best.warnings,
+                "warnings": [*scenario.prices.notes(scenario.months), *best.warnings],
                 **({"plan": None} if plan is None else plan_report.plan_json(plan)),
             }
         )

@@ -25,6 +25,9 @@ def command(
         bool, typer.Option("--shaped", help="Reward the advantage over always open.")
     ] = False,
     settings: options.Settings = None,
+    price_file: options.PriceFile = None,
+    column: options.PriceColumn = None,
+    unit: options.PriceUnit = None,
     actions: options.Actions = None,
     config: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A TOML file of training settings.")
@@ -38,7 +41,7 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Train a Stable-Baselines3 agent. The same command again resumes it."""
-    scenario = options.open_scenario(name, settings)
+    scenario = options.open_scenario(name, settings, price_file, column, unit)
     changes = _read_config(config) | dict(
         options.parse_setting(each, "--tune") for each in tune or ()
     )

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
+from pydantic import model_validator
 
 from petrogym.arrays import Floats, Ints, Keys
 from petrogym.errors import InputError, suggestion
@@ -77,6 +78,17 @@ class PriceSource(Section):
     is_exact_chain: ClassVar[bool] = True  # if not, `chain` is a grid under continuous prices
 
     start: Month | None = None
+    currency: Literal["EUR", "USD"] | None = None  # of all money in the scenario; None is EUR
+
+    @model_validator(mode="after")
+    def _check_currency(self) -> Self:
+        if self.currency == "USD" and getattr(self, "series", None):
+            raise BadKeyError("currency", "built-in series are in EUR; remove it, or give a file")
+        return self
+
+    @property
+    def symbol(self) -> str:
+        return "$" if self.currency == "USD" else "€"
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
@@ -85,6 +97,13 @@ class PriceSource(Section):
 
     def require_horizon(self, months: int) -> None:
         """Raise if the source cannot give this many months."""
+
+    def require_product(self, product: str) -> None:
+        """Raise if these are prices of something else."""
+
+    def notes(self, months: int) -> list[str]:
+        """What the user should know about the prices of this horizon."""
+        return []
 
     def paths(self, keys: Keys, months: int) -> Floats:
         """One path a key, in €/Sm³. A path depends on its key alone."""

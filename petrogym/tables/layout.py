@@ -131,6 +131,10 @@ def _body(rows: list[Row], key: int, valued: list[int]) -> list[int]:
             return is_missing(row[key]) and bool(words(text_of(row[key])))
         return not is_remark(row) and has_data(row) and 2 * digits > len(text_of(row[key]))
 
+    def goes_on(row: Row) -> bool:
+        # A series with dates of its own may be longer than the key's.
+        return is_missing(row[key]) and {"date", "number"} <= {_kind(row[i]) for i in others}
+
     keyed = [n for n, row in enumerate(rows) if _is_value(row[key]) and not is_remark(row)]
     if not keyed:
         return []
@@ -145,7 +149,7 @@ def _body(rows: list[Row], key: int, valued: list[int]) -> list[int]:
     first, last = keyed[0], keyed[-1]
     while first > 0 and is_faulty(rows[first - 1]):
         first -= 1
-    while last + 1 < len(rows) and is_faulty(rows[last + 1]):
+    while last + 1 < len(rows) and (is_faulty(rows[last + 1]) or goes_on(rows[last + 1])):
         last += 1
     known, above = set(keyed), rows[max(first - HEADER_ROWS, 0) : first]
     return [

@@ -1,0 +1,193 @@
+"""Known prices from a user's file. What was read is kept in the scenario, and travels with it."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
+
+from petrogym import limits
+from petrogym.arrays import Floats, Ints
+from petrogym.errors import InputError
+from petrogym.months import month_label, month_number
+from petrogym.prices.gaps import Fill, filled, month_runs, period_of, span_of
+from petrogym.prices.history import built_in_history
+from petrogym.prices.known import KnownPrices
+from petrogym.prices.units import EXAMPLES, PriceUnit, parse_price_unit
+from petrogym.schema import BadKeyError, Month, Positive, Price, Section, Whole
+
+READING_KEYS = ("file", "column", "sheet", "dates", "decimal")
+
+_UnitName = Annotated[str, AfterValidator(lambda text: str(parse_price_unit(text)))]
+_Monthly = Annotated[
+    tuple[tuple[Month, Price], ...],
+    Field(min_length=1, max_length=limits.MONTHS),
+    BeforeValidator(lambda given: sorted(given.items()) if isinstance(given, dict) else given),
+    PlainSerializer(lambda pairs: dict(pairs)),
+]
+
+
+class PriceFileWarning(UserWarning):
+    """Something about a price file that its user should know."""
+
+
+class _Request(Section):
+    file: str
+    column: str | Whole | None = None
+    sheet: str | Whole | None = None
+    dates: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class Reading(_Request):
+    """The answer to one request, in the file's own unit."""
+
+    unit: _UnitName | None = None
+    notes: tuple[str, ...] = ()
+    partial: tuple[Month, ...] = ()
+    monthly: _Monthly
+
+
+def _read(keys: Mapping[str, Any]) -> dict[str, Any]:
+    from petrogym.prices.reading import read_prices
+
+    request = _Request.model_validate({key: keys[key] for key in READING_KEYS if key in keys})
+    try:
+        found = read_prices(request.file, **request.model_dump(exclude={"file"}))
+    except InputError as error:
+        problem = str(error)
+        for key in READING_KEYS:
+            problem = problem.replace(f"--{key}", f"prices.{key}")
+        raise BadKeyError("file", problem) from None
+    return request.model_dump() | {
+        "file": os.path.abspath(request.file),
+        "unit": found.unit and str(found.unit),
+        "notes": found.notes,
+        "partial": found.partial,
+        "monthly": found.monthly,
+    }
+
+
+class FilePrices(KnownPrices, _Request):
+    marker: ClassVar[str] = "file"
+
+    start: Month
+    unit: _UnitName | None = None
+    fill: Fill | None = None
+    exchange_rate: Positive | None = None
+    read: Reading
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_once(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping) or not set(given) <= set(cls.model_fields):
+            return given
+        keys, read = dict(given), given.get("read")
+        if not isinstance(read, Mapping) or any(read.get(k) != keys.get(k) for k in READING_KEYS):
+            keys["read"] = read = _read(keys)
+            keys["file"] = read["file"]
+        if keys.get("start") is None:
+            months = np.array([month_number(m) for m, _ in Reading.model_validate(read).monthly])
+            keys["start"] = month_label(span_of(months, keys.get("fill"))[0])
+        return keys
+
+    @model_validator(mode="after")
+    def _check_money(self) -> Self:
+        if not (self.unit or self.read.unit):
+            cause = f"missing, and {self.name} states none that is known"
+            raise BadKeyError("unit", f"{cause}; give one such as {EXAMPLES}")
+        own, wanted = self.price_unit.currency, self.currency or "EUR"
+        if own == wanted and self.exchange_rate is not None:
+            raise BadKeyError("exchange_rate", f"the prices are in {own} already; remove it")
+        if self.exchange_rate is None and own != wanted and {own, wanted} != {"EUR", "USD"}:
+            raise BadKeyError("exchange_rate", f"missing; give the {wanted} that one {own} buys")
+        return self
+
+    @property
+    def name(self) -> str:
+        return os.path.basename(self.file)
+
+    @property
+    def price_unit(self) -> PriceUnit:
+        return parse_price_unit(self.unit or self.read.unit or "")
+
+    @property
+    def known_months(self) -> Ints:
+        return np.array([month_number(month) for month, _ in self.read.monthly])
+
+    @property
+    def uses_built_in_rate(self) -> bool:
+        return self.exchange_rate is None and self.price_unit.currency != (self.currency or "EUR")
+
+    def span(self) -> tuple[int, int]:
+        """The first and the last month for which there is a price and an exchange rate."""
+        first, last = span_of(self.known_months, self.fill)
+        rates = built_in_history("eur-per-usd")
+        if self.uses_built_in_rate and first <= rates.last and last >= rates.first:
+            return max(first, rates.first), min(last, rates.last)
+        return first, last
+
+    def require_product(self, product: str) -> None:
+        if (unit := self.price_unit).product not in (None, product):
+            raise BadKeyError(
+                "prices.unit",
+                f"{unit} is a price of {unit.product}, and this field yields {product}; "
+                "give another file, column or unit",
+            )
+
+    def require_horizon(self, months: int) -> None:
+        self.path(months)
+        for note in self.notes(months):
+            warnings.warn(note, PriceFileWarning, stacklevel=1)
+
+    def path(self, months: int) -> Floats:
+        known, wanted = self.known_months, month_number(self.start) + np.arange(months)
+        first, last = span_of(known, self.fill)
+        period = {1: "", 3: "quarter", 12: "year"}[period_of(known)]
+        spread = f'prices.fill = "period" holds each price through its {period}'
+        if wanted[0] < first or wanted[-1] > last:
+            raise BadKeyError(
+                "months",
+                f"{months} months from {self.start} are needed, but {self.name} has "
+                f"{month_runs(range(first, last + 1))} ({last + 1 - first} months); lower months "
+                f"or move prices.start{f'; {spread}' if period and self.fill != 'period' else ''}",
+            )
+        prices = filled(known, np.array([p for _, p in self.read.monthly]), wanted, self.fill)
+        if np.isnan(prices).any():
+            remedy = 'give "previous" or "linear", or move prices.start'
+            raise BadKeyError(
+                "prices.fill",
+                f"{self.name} has no price for {month_runs(wanted[np.isnan(prices)])}; "
+                f"{spread if period and not self.fill else remedy}",
+            )
+        prices = prices * self.price_unit.per_sm3 * self._rates(wanted)
+        if np.abs(prices).max() > limits.PRICE:
+            raise BadKeyError("prices.unit", f"gives over {limits.PRICE:g} per Sm³; check it")
+        return prices
+
+    def notes(self, months: int) -> list[str]:
+        wanted = month_number(self.start) + np.arange(months)
+        notes = list(self.read.notes)
+        if self.unit and self.read.unit not in (None, self.unit):
+            notes.append(f"{self.name} states {self.read.unit}, but is read as {self.unit}")
+        if len(partial := np.intersect1d(wanted, list(map(month_number, self.read.partial)))):
+            notes.append(f"{self.name} covers only part of {month_runs(partial.astype(int))}")
+        if len(gaps := np.setdiff1d(wanted, self.known_months)):
+            notes.append(f"{self.name} has no price for {month_runs(gaps)}; filled: {self.fill}")
+        return notes
+
+    def _rates(self, wanted: Ints) -> Floats | float:
+        if not self.uses_built_in_rate:
+            return self.exchange_rate or 1.0
+        rates, own = built_in_history("eur-per-usd"), self.price_unit.currency
+        if wanted[0] < rates.first or wanted[-1] > rates.last:
+            raise BadKeyError(
+                "prices.exchange_rate",
+                f"the built-in rates cover {rates.span}, not all of {month_runs(wanted)}; give the "
+                f'{self.currency or "EUR"} that one {own} buys, set prices.currency = "{own}", '
+                "or move prices.start",
+            )
+        euros: Floats = rates.values[wanted - rates.first]
+        return euros if own == "USD" else 1 / euros
