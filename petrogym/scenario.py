@@ -93,7 +93,7 @@ class Scenario(Section):
 
         A whole section, such as `prices={...}`, is replaced whole. `None` removes a key.
         Where the scenario was written in other units, a bare number could mean either: give it a
-        unit, or say with `units="metric"` or `units="field"` how these changes are written.
+        unit, or say with `units="metric"` or `units="field"` how you write numbers from here.
         """
         content, changes = self.to_dict(), {**(changes or {}), **keys}
         foreign = vars(self).get("_foreign", frozenset())
@@ -103,7 +103,7 @@ class Scenario(Section):
         for key, value in changes.items():
             _assign(content, key, converter.convert(model, _path(key), plain(value)))
         changed = scenario_from_dict(content)
-        vars(changed)["_foreign"] = foreign
+        vars(changed)["_foreign"] = foreign if system is None else frozenset(converter.foreign)
         return changed
 
     def to_toml(self) -> str:

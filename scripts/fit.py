@@ -7,7 +7,7 @@ import typer
 
 from petrogym.errors import InputError
 from petrogym.formatting import with_interval
-from petrogym.scripts import options
+from petrogym.scripts import fit_waterflood, options
 from petrogym.scripts.output import note, number, print_facts, print_json, warn
 
 if TYPE_CHECKING:
@@ -41,6 +41,11 @@ def command(
     initial_pressure: Annotated[
         str | None, _option("P", "Hold it at this: in bar, or such as 5482psia.")
     ] = None,
+    oil_in_place: Annotated[
+        str | None, _option("VOLUME", "Fit a waterflood with this: in Sm³, or such as 117MMstb.")
+    ] = None,
+    water_column: Annotated[str | None, _option("NAME", "A waterflood's produced water.")] = None,
+    holdout: Annotated[int | None, _option("MONTHS", "Test a water cut on the last ones.")] = None,
     pressure_column: Annotated[str | None, _option("NAME", "Its name or number.")] = None,
     pressure_unit: Annotated[str | None, _option("UNIT", "Such as bar or psia.")] = None,
     production_column: Annotated[str | None, _option("NAME", "Its name or number.")] = None,
@@ -66,6 +71,38 @@ def command(
     if start not in ("discovery", "end"):
         raise InputError(f"--from: must be discovery or end, not {start!r}")
     scenario = None if base is None else options.open_scenario(base, settings)
+
+    if oil_in_place is not None or (scenario is not None and scenario.model == "waterflood"):
+        from petrogym.history.water_cut import fit_water_cut, read_flood_history
+
+        fit_waterflood.refuse_options(
+            "waterflood",
+            {"tanks": None if tanks == 1 else tanks, "gravity": gravity, "z_column": z_column}
+            | {"temperature": temperature, "initial_pressure": initial_pressure}
+            | {"pressure_column": pressure_column, "pressure_unit": pressure_unit}
+            | {"rock_compressibility": rock_compressibility}
+            | {"water_compressibility": water_compressibility},
+        )
+        months = read_flood_history(
+            history,
+            oil_column=production_column,
+            water_column=water_column,
+            unit=production_unit,
+            production_is=production_is,
+            time_column=time_column,
+            time_unit=time_unit,
+            dates=dates,
+            sheet=sheet,
+            decimal=decimal,
+        )
+        changes = dict(map(options.parse_setting, settings or ())) if base is None else {}
+        if water_saturation is not None:
+            changes["reservoir.water_saturation"] = water_saturation
+        oil = fit_waterflood.amount(oil_in_place)
+        flood = fit_water_cut(months, scenario, oil_in_place=oil, holdout=holdout, changes=changes)
+        fit_waterflood.report(flood, start, out, plot, force, json)
+        return
+    fit_waterflood.refuse_options("gas field", {"water_column": water_column, "holdout": holdout})
 
     from petrogym.history.matching import fit_history
 

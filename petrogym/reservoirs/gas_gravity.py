@@ -10,13 +10,20 @@ from pydantic import Field
 
 from petrogym import measures
 from petrogym.errors import InputError
-from petrogym.reservoirs.gas_correlation import gas_table, pseudo_critical, z_factor
+from petrogym.reservoirs.gas_correlation import (
+    gas_table,
+    highest_pressure,
+    pseudo_critical,
+    z_factor,
+)
 from petrogym.reservoirs.gas_tank import GasFluid
 from petrogym.schema import BadKeyError, NonNegative, Number, Positive, Section
 from petrogym.tables.units import ATMOSPHERE
 
 
 class GasByGravity(Section):
+    """It has the columns of `GasFluid` too, over the correlation's range."""
+
     specific_gravity: Positive
     temperature: Annotated[Number, measures.TEMPERATURE]
     water_compressibility: Annotated[NonNegative, Field(le=0.001), measures.COMPRESSIBILITY] = 4e-5
@@ -32,9 +39,23 @@ class GasByGravity(Section):
             raise BadKeyError(key, str(error)) from None
         return self
 
-    def table(self, top: float) -> GasFluid:
+    def table(self, top: float | None = None) -> GasFluid:
         """From one atmosphere to `top` bar."""
-        return _table(self, top)
+        return _table(
+            self, math.floor(highest_pressure(self.specific_gravity)) if top is None else top
+        )
+
+    @property
+    def pressure(self) -> tuple[float, ...]:
+        return self.table().pressure
+
+    @property
+    def bg(self) -> tuple[float, ...]:
+        return self.table().bg
+
+    @property
+    def bw(self) -> tuple[float, ...]:
+        return self.table().bw
 
 
 @functools.lru_cache(maxsize=16)
