@@ -1,7 +1,7 @@
 """A plan as a figure: price, rate and each tank's content against time."""
 
 import textwrap
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
@@ -9,18 +9,30 @@ from matplotlib.ticker import MaxNLocator
 
 from petrogym.economics import MILLION
 from petrogym.files import PathLike
-from petrogym.months import month_number
+from petrogym.months import month_label, month_number
 from petrogym.plan import Plan
-from petrogym.style import BLUE, GREEN, GREY, figure_file
+from petrogym.style import BLACK, BLUE, GREEN, GREY, figure_file
+
+if TYPE_CHECKING:
+    from petrogym.history.production import Production
 
 # Matplotlib's dates end at the years 1 and 9999, and its ticks reach beyond the data.
 _DATED_MONTHS = range(12 * 1000, 12 * 9000)
+_EPOCH = 12 * 1970
+_LONGEST_PAUSE = 24  # months between a history and the plan that follows it
 _ABOVE: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
 
 
-def plot_plan(plan: Plan, path: PathLike, title: str = "", overwrite: bool = False) -> None:
+def plot_plan(
+    plan: Plan,
+    path: PathLike,
+    title: str = "",
+    overwrite: bool = False,
+    history: "Production | None" = None,
+) -> None:
     edges = _month_edges(plan)
     product = plan.scenario.product.capitalize()
+    planned = "produced" if history is None else "planned"
     with figure_file(path, overwrite, size=(7.5, 7.0)) as figure:
         price, rate, content = panels = figure.subplots(3, sharex=True)
         figure.suptitle(textwrap.fill(title or f"Production plan, NPV {plan.value:,.2f} M€", 70))
@@ -28,10 +40,18 @@ def plot_plan(plan: Plan, path: PathLike, title: str = "", overwrite: bool = Fal
         price.stairs(plan["price"], edges, baseline=None, color=GREEN, linewidth=1.4)
         price.set_ylabel(f"{product} price, €/Sm³")
 
-        rate.stairs(plan["rate"] / MILLION, edges, fill=True, color=BLUE, label="produced")
+        rate.stairs(plan["rate"] / MILLION, edges, fill=True, color=BLUE, label=planned)
         most = plan["max_rate"] / MILLION
         rate.stairs(most, edges, baseline=None, color=GREY, linestyle="--", label="most possible")
         rate.set_ylabel("Rate, MSm³/month")
+
+        shown = edges
+        if history is not None:
+            past, volumes, name = _beside(plan, edges, history)
+            rate.stairs(
+                volumes / MILLION, past, baseline=None, color=BLACK, linestyle="-", label=name
+            )
+            shown = np.concatenate([edges, past])
 
         for tank, held in enumerate(plan.states.T, start=1):
             content.plot(edges, held / MILLION, label=f"tank {tank}")
@@ -44,9 +64,9 @@ def plot_plan(plan: Plan, path: PathLike, title: str = "", overwrite: bool = Fal
                 label = "shut in" if number == 0 and panel is rate else None
                 span = edges[first], edges[last + 1]
                 panel.axvspan(*span, color=GREY, alpha=0.15, linewidth=0, zorder=0, label=label)
-        rate.legend(ncols=3, **_ABOVE)
+        rate.legend(ncols=4, **_ABOVE)
 
-        content.set_xlim(edges[0], edges[-1])
+        content.set_xlim(shown.min(), shown.max())
         content.set_ylim(0, 1.05 * plan.states.max() / MILLION)
         if edges.dtype.kind == "M":
             locator = AutoDateLocator(minticks=3)  # type: ignore[no-untyped-call]
@@ -56,6 +76,25 @@ def plot_plan(plan: Plan, path: PathLike, title: str = "", overwrite: bool = Fal
             content.xaxis.set_major_locator(MaxNLocator(integer=True))
             content.set_xlabel("Month")
         figure.align_ylabels()
+
+
+def _beside(plan: Plan, edges: Any, history: "Production") -> tuple[Any, Any, str]:
+    """A history's months on the plan's axis, their volumes, and their name in the legend.
+
+    It keeps its dates if they meet the plan's or lead up to them, and else starts with the plan.
+    """
+    months, volumes = history.monthly()
+    steps, name = np.arange(len(months)), "history"
+    if history.origin is not None:
+        first = _EPOCH + round(history.origin + months[0])
+        lead = first - month_number(plan.scenario.prices.start or month_label(_EPOCH))
+        if edges.dtype.kind == "M" and -len(volumes) - _LONGEST_PAUSE <= lead < len(plan):
+            steps += lead
+        else:
+            name = f"history from {month_label(first)}"
+    if edges.dtype.kind == "M":
+        return (edges[0].astype("datetime64[M]") + steps).astype(edges.dtype), volumes, name
+    return steps, volumes, name
 
 
 def _month_edges(plan: Plan) -> Any:

@@ -11,6 +11,7 @@ from petrogym.months import month_number
 from petrogym.scripts.output import console, note, number, numbers, print_table
 
 if TYPE_CHECKING:
+    from petrogym.history.production import Production
     from petrogym.plan import Plan
 
 MOST_ROWS = 40
@@ -48,12 +49,21 @@ def plan_json(plan: "Plan") -> dict[str, Any]:
     }
 
 
-def write_plan(plan: "Plan", name: str, csv: Path | None, plot: Path | None, force: bool) -> None:
+def write_plan(
+    plan: "Plan",
+    name: str,
+    csv: Path | None,
+    plot: Path | None,
+    force: bool,
+    history: "Production | None" = None,
+) -> None:
     if csv is not None:
         plan.to_csv(csv, overwrite=force)
         note(f"Wrote {csv}")
     if plot is not None:
-        plan.plot(plot, title=f"{name}: NPV {number(plan.value, 6)} M€", overwrite=force)
+        from petrogym.plan_plot import plot_plan
+
+        plot_plan(plan, plot, f"{name}: NPV {number(plan.value, 6)} M€", force, history)
         note(f"Wrote {plot}")
 
 

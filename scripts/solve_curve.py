@@ -8,6 +8,7 @@ from petrogym.scripts.output import number, print_facts, print_json, warn
 from petrogym.scripts.progress import show_progress
 
 if TYPE_CHECKING:
+    from petrogym.history.production import Production
     from petrogym.scenario import Scenario
 
 
@@ -19,6 +20,7 @@ def solve_under_curve(
     plot: Path | None,
     force: bool,
     json: bool,
+    history: "Production | None",
 ) -> None:
     with show_progress("Solving") as progress:
         from petrogym.baselines import solve_decline_curve
@@ -29,7 +31,7 @@ def solve_under_curve(
         always_open = float(Simulator(scenario).trajectory(1.0, expected).rewards.sum())
     plan, title = found.plan, f"{Path(name).name} under a decline curve"
     if plan is not None:
-        plan_report.write_plan(plan, title, csv, plot, force)
+        plan_report.write_plan(plan, title, csv, plot, force, history)
     if json:
         figures = {
             key: getattr(found, key) for key in ("value", "grid_value", "interval", "warnings")

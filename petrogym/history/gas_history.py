@@ -62,9 +62,12 @@ def read_gas_history(
         _require_within(table, line, z, Z_FACTORS, f"column {factors}", "")
 
     read = ~np.isnan(pressure)
-    if (late := read & (line.months > production.months[-1])).any():
-        warnings.append(f"{late.sum()} pressures after the last known production were left out")
-    read &= ~late
+    unknown = line.months > production.months[-1]
+    if not line.is_timed:
+        unknown |= np.isnan(table.numbers(gas)[line.rows]) & (line.months > 0)
+    if count := np.count_nonzero(read & unknown):
+        warnings.append(f"{count} pressures were left out, since the production then is unknown")
+    read &= ~unknown
     months = line.months[read]
     return GasHistory(
         table.source,

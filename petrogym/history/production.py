@@ -1,8 +1,10 @@
 """A history's production as a cumulative curve, from cumulative volumes, rates or volumes a row."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from petrogym.arrays import Floats
 from petrogym.errors import InputError
@@ -50,9 +52,12 @@ def read_production_file(
         table = read_table(path, column=column, suits=lambda table: is_history(table, product))
         line = read_timeline(table, unit=time_unit)
         line.require_times(table, "the plot")
-        return read_production(table, line, product, column, unit)
+        pressures = likely_columns(table, line, "pressure")
+        pressure = table.numbers(pressures[0])[line.rows] if pressures else None
+        found = read_production(table, line, product, column, unit, None, pressure)
+        return replace(found, warnings=(*table.notes, *found.warnings))
     except InputError as error:
-        message = str(error).replace("--production-", "--history-")
+        message = re.sub("--production-(column|unit)", r"--history-\1", str(error))
         raise InputError(message.replace("--time-unit", "--history-time-unit")) from None
 
 
@@ -115,11 +120,10 @@ def _from_cumulative(
     known = ~np.isnan(values)
     months, total = line.months[known], values[known]
     for row in line.rows[known][1:][np.diff(total) < 0][:1]:
-        if line.columns or (np.diff(total) > 0).any():
-            raise InputError(
-                f"{table.where(row)}, column {column}: a cumulative volume falls; mend it, or give "
-                "--production-is after or before if each row holds its own volume"
-            )
+        raise InputError(
+            f"{table.where(row)}, column {column}: a cumulative volume falls; mend it, or give "
+            "--production-is after or before if each row holds its own volume"
+        )
     if months[-1] == months[0] or total[-1] == total[0]:
         raise InputError(f"{table.source}: column {column} does not grow in time; check the file")
     if total[0] > 0:
@@ -183,7 +187,7 @@ def _from_periods(
     return months, np.append(0.0, np.cumsum(values * unit.size))
 
 
-def _edges(times: Floats, known: np.ndarray, side: str) -> Floats:
+def _edges(times: Floats, known: NDArray[np.bool_], side: str) -> Floats:
     """The ends of the periods. The outermost reaches the outermost row, or lasts the usual step."""
     given = times[known]
     usual = np.median(np.diff(given))

@@ -113,6 +113,6 @@ def _best(
             residuals, start, bounds=(low, high), max_nfev=steps, ftol=tolerance, xtol=1e-12
         )
 
-    rough = sorted((search(np.log(start), 25, 1e-4) for start in starts), key=lambda r: r.cost)
-    best = min((search(found.x, 200, 1e-10) for found in rough[:2]), key=lambda r: r.cost)
+    rough = sorted((search(np.log(start), 10, 1e-3) for start in starts), key=lambda r: r.cost)
+    best = min((search(found.x, 100, 1e-8) for found in rough[:2]), key=lambda r: r.cost)
     return Regression(tanks_of(best.x), best.fun, best.jac)
