@@ -140,7 +140,7 @@ def _path(key: str) -> list[str | int]:
 
 
 def _assign(content: dict[str, Any], key: str, value: Any) -> None:
-    parts = _path(key)
+    parts: list[Any] = _path(key)
     place: Any = content
     try:
         for part in parts[:-1]:

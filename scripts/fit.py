@@ -103,6 +103,8 @@ def command(
         fit_waterflood.report(flood, start, out, plot, force, json)
         return
     fit_waterflood.refuse_options("gas field", {"water_column": water_column, "holdout": holdout})
+    if scenario is not None:
+        scenario = scenario.replace(units="metric")  # as the fit writes its numbers
 
     from petrogym.history.matching import fit_history
 

@@ -1,3 +1,4 @@
+import json
 import pickle
 
 import numpy as np
@@ -5,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from petrogym import InputError, load_scenario, measures
+from petrogym import InputError, load_scenario, measures, simulate
 from petrogym.baselines import solve
 from petrogym.measures import conversion
 from petrogym.scripts.cli import main
@@ -185,3 +186,16 @@ def test_a_gas_outside_the_correlation_is_refused(changes, words):
     field = GAS.replace(fluid={"specific_gravity": 0.6, "temperature": 100})
     with pytest.raises(InputError, match=words):
         field.replace(changes)
+
+
+def test_a_field_unit_base_fits_like_its_metric_twin(field_file, tmp_path, capsys):
+    field = load_scenario(field_file)
+    field.save(tmp_path / "metric.toml")
+    plan = simulate(field, rates=[3e7] * 24)
+    rows = (f"{month},{3e7 * month},{plan['pressure'][month]}" for month in range(24))
+    history = tmp_path / "history.csv"
+    history.write_text("\n".join(["Month,Cumulative gas (Sm3),Pressure (bar)", *rows]))
+    for base in (field_file, tmp_path / "metric.toml"):
+        assert main(["fit", str(history), "--base", str(base), "--json"]) == 0
+        fit = json.loads(capsys.readouterr().out)
+        assert fit["gas_in_place"] == pytest.approx([110e9 * SCF], rel=1e-4)

@@ -69,7 +69,7 @@ def _rising_fit(knots: Floats, recovery: Floats, cut: Floats, weight: Floats) ->
         root = np.sqrt(trust)
         rises = nnls(design * root[:, None], cut * root, maxiter=100 * len(knots))[0]
         trust = weight * NOISE / np.maximum(np.abs(design @ rises - cut), NOISE)
-    return np.minimum(np.cumsum(rises), cut.max())
+    return np.asarray(np.minimum(np.cumsum(rises), cut.max()))
 
 
 def _trend(recovery: Floats, cut: Floats) -> float:
