@@ -51,6 +51,8 @@ def command(
             facts["Unit"] = f"{used}, which is {used.per_sm3:.6g} {used.currency}/Sm³"
         rows = sum(found.rows.values())
         facts["Range"] = f"{first} to {last}: {len(found.monthly):,} months, from {rows:,} rows"
+        if found.empty_rows:
+            facts["Left out"] = f"{found.empty_rows:,} of the rows, which have no price"
         for name, months in (("Gaps", gaps), ("Partial months", found.partial)):
             facts[name] = month_runs(list(map(month_number, months))) if months else "none"
         print_facts(f"Prices in {file}", facts)

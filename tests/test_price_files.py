@@ -195,3 +195,20 @@ def test_means_are_those_of_each_month(tmp_path_factory, prices):
         months.setdefault(f"{day:%Y-%m}", []).append(price)
     expected = {month: statistics.fmean(each) for month, each in months.items()}
     assert read_prices(path).monthly == pytest.approx(expected)
+
+
+def test_rows_without_a_price_are_counted(read):
+    found = read("Date,Price\n2020-01-14,.\n2020-01-15,4\n2020-02-14,n/a\n2020-02-17,2\n")
+    assert (list(found.monthly.values()), found.empty_rows) == ([4, 2], 2)
+
+
+def test_a_sheet_of_indices_is_passed_over(tmp_path):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    for name, header, price in (("Indices", "Energy", 100), ("Prices", "Brent ($/bbl)", 60)):
+        sheet = book.create_sheet(name)
+        for row in [("Date", header), *((f"2020M0{month}", price) for month in range(1, 7))]:
+            sheet.append(row)
+    book.save(tmp_path / "p.xlsx")
+    assert set(read_prices(tmp_path / "p.xlsx").monthly.values()) == {60}

@@ -15,6 +15,7 @@ from petrogym.prices.gaps import month_runs
 from petrogym.prices.units import PriceUnit, find_price_unit
 from petrogym.tables import Column, Table, read_table
 from petrogym.tables.cells import text_of
+from petrogym.tables.words import words
 
 EPOCH = 12 * 1970
 # A month with less than this share of the usual rows is partial: the first or last, and any other.
@@ -30,6 +31,7 @@ class PriceFile:
     unit: PriceUnit | None
     monthly: dict[str, float]
     rows: dict[str, int]
+    empty_rows: int
     partial: list[str]
     notes: list[str]
 
@@ -49,10 +51,11 @@ def read_prices(
     decimal: str | None = None,
 ) -> PriceFile:
     """The monthly means of a file's prices. See `docs/price-files.md`."""
-    whole = read_table(path, sheet=sheet, column=column, suits=_has_dates, decimal=decimal)
+    whole = read_table(path, sheet=sheet, column=column, suits=_has_prices, decimal=decimal)
     table, chosen, name = pick_series(whole, None if column is None else str(column))
     values, times = table.numbers(chosen), table.dates(dates)
     assert times is not None
+    empty_rows = int(np.isnan(values).sum())
     rows = _distinct_rows(table, np.flatnonzero(~np.isnan(values)))
     if not len(rows):
         raise InputError(f"{table.source}: column {chosen} has no prices; give another --column")
@@ -83,13 +86,15 @@ def read_prices(
         _unit(table, chosen),
         dict(zip(labels, means.tolist(), strict=True)),
         dict(zip(labels, counts.tolist(), strict=True)),
+        empty_rows,
         partial,
         list(dict.fromkeys(table.notes)),
     )
 
 
-def _has_dates(table: Table) -> bool:
-    return bool(table.date_columns and table.value_columns)
+def _has_prices(table: Table) -> bool:
+    is_index = "indices" in words(table.sheet) and not any(map(header_unit, table.columns))
+    return bool(table.date_columns and table.value_columns) and not is_index
 
 
 def _usual_rows(counts: Ints, times: np.ndarray) -> float:
