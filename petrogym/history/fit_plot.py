@@ -1,7 +1,7 @@
 """A gas fit as a figure: pressure in time, p/z and the apparent gas in place."""
 
 import textwrap
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,17 +20,19 @@ LEAST_DEPLETION = 0.1  # of the gas produced; before that the apparent gas is mo
 
 def plot_fit(fit: "GasFit", path: PathLike, title: str, overwrite: bool) -> None:
     history, production = fit.history, fit.history.production
-    months = np.union1d(np.linspace(*production.months[[0, -1]], 400), history.months)
+    months = np.union1d(
+        np.linspace(production.months[0], production.months[-1], 400), history.months
+    )
     curve, produced = respond(fit.field, fit.tanks, production, months), production.at(months)
-    dots = {"linestyle": "none", "marker": "o", "markersize": 3.5, "color": BLACK, "zorder": 3}
-    line = {"linestyle": "-", "color": BLUE}
+    dots: dict[str, Any] = {"ls": "none", "marker": "o", "ms": 3.5, "color": BLACK, "zorder": 3}
+    line: dict[str, Any] = {"linestyle": "-", "color": BLUE}
     with figure_file(path, overwrite, size=(7.5, 7.0)) as figure:
         panels = figure.subplot_mosaic("pp;za")
         heading = (
             f"{sum(fit.gas_in_place) / MILLION:,.0f} MSm³ in place, "
             f"pressures within {fit.max_relative_error:.1%}"
         )
-        figure.suptitle(textwrap.fill(f"{title}: {heading}" if title else heading, 70))
+        figure.suptitle(f"{textwrap.fill(title, 70)}\n{heading}".strip())
 
         axis = panels["p"]
         if history.is_timed:

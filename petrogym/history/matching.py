@@ -172,15 +172,17 @@ def _match(
     if history.is_timed and len(history.pressure) >= LEAST_READINGS[2]:
         two = fit_two_tanks(field, history, held, one.tanks)
         second = evidence.second_tank(one, two)
-    if tanks == 2:
-        assert two is not None and second is not None  # noqa: PT018
+    if tanks == 2 and two and second:
         if not second.supported:
             warnings.append(
                 f"the history does not support a second tank (p = {second.p_value:.2g}): one fits "
                 "as well, so the split and the transmissivity mean little; use --tanks 1"
             )
         else:
-            notes.append("An aquifer would hold the pressure up much as this second tank does.")
+            notes.append(
+                "An aquifer would hold the pressure up as this second tank does. If the field has "
+                "one, that tank's gas is not there."
+            )
         return two, second
     pair = two.tanks if two and second and second.supported else None
     if (rise := evidence.pressure_support(field, history, one, pair)) is not None:

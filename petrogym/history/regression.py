@@ -34,7 +34,7 @@ class Regression:
 
     @property
     def freedom(self) -> int:
-        return len(self.residuals) - self.jacobian.shape[1]
+        return len(self.residuals) - len(self.jacobian.T)
 
     def interval(self, value: float, weights: Floats) -> Interval | None:
         """Of a value whose logarithm moves with the parameters' by `weights`. None if unbounded."""

@@ -63,7 +63,7 @@ def read_timeline(
         clocks = [c for c in table.value_columns if _is_clock(c)]
         if not clocks:
             rows = np.arange(len(table))
-            days = rows * (step or DAYS_A_MONTH)
+            days: Floats = rows.astype(np.float64) * (step or DAYS_A_MONTH)
             return Timeline(rows, days / DAYS_A_MONTH, days, is_timed=step is not None)
         chosen = choose(table, None, clocks, "--time-column")
     values = table.numbers(chosen)
