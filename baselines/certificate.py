@@ -41,6 +41,8 @@ def prove(
     """A bound within `tolerance` of `value` if the budget allows, or why no proof applies."""
     if not simulator.reservoir.is_monotone:
         return "the proof covers one tank and the waterflood only"
+    if simulator.scenario.operations is not None or simulator.reservoir.calendar is not None:
+        return "the proof does not cover operations or downtime"
     if not simulator.scenario.prices.is_exact_chain:
         return "the proof needs known prices or a Markov chain, and these prices are continuous"
     lanes, actions = padded(chain.levels), simulator.actions or 2

@@ -51,7 +51,7 @@ class Driver:
         self._require_same_spaces()
 
     def controls(self, seeds: list[int], paths: Floats) -> Floats:
-        """The control of each episode and month."""
+        """The row of controls of each episode and month."""
         if self.batched and self.wrapped is None:
             return self._side_by_side(paths)
         return self._one_by_one(seeds)
@@ -114,7 +114,7 @@ class Driver:
 
     def _side_by_side(self, paths: Floats) -> Floats:
         simulator, (count, months) = self.simulator, paths.shape
-        act, controls = self._actor(count), np.empty(paths.shape)
+        act, controls = self._actor(count), np.empty((count, months, simulator.action_set.width))
         states = np.tile(simulator.reservoir.initial, (count, 1))
         for month in range(months):
             seen = simulator.observe(Moments(np.full(count, month), paths[:, month].copy(), states))
@@ -124,7 +124,7 @@ class Driver:
                 )
             except ValueError as error:
                 raise _blamed(error, month) from None
-            controls[:, month] = chosen[:, 0]
+            controls[:, month] = chosen
             states = simulator.advance(month, states, chosen).after
         return controls
 
@@ -132,15 +132,15 @@ class Driver:
         simulator = self.simulator
         env = self.wrapped or ReservoirEnv(simulator.scenario, actions=simulator.actions)
         inner: Any = env.unwrapped
-        taken: list[float] = []
+        taken: list[list[float]] = []
 
         def recorded_step(action: Any) -> Any:
             result = type(inner).step(inner, action)
-            taken.append(inner._control.item())
+            taken.append(inner._control.tolist()[0])
             return result
 
         inner.step = recorded_step  # below every wrapper, whatever these do to actions
-        controls = np.empty((len(seeds), simulator.months))
+        controls = np.empty((len(seeds), simulator.months, simulator.action_set.width))
         for episode, seed in enumerate(seeds):
             taken.clear()
             (seen, _), act, ended, cut = env.reset(seed=seed), self._actor(1), False, False

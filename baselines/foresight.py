@@ -89,9 +89,7 @@ def path_optima(
             batch = prices[start : start + WIDTH]
             lanes[:, : len(batch)] = batch.T
             table = induction.table(lanes, reuse=table)
-            values[start : start + WIDTH], _ = follow_lanes(
-                simulator, (*induction.mesh, table), batch
-            )
+            values[start : start + WIDTH], _ = follow_lanes(simulator, induction.mesh, table, batch)
             done = next(finished)
             if reports and progress is not None:
                 progress(done, len(starts))

@@ -10,35 +10,36 @@ from petrogym.simulator import Simulator
 
 Nodes: TypeAlias = int | tuple[int, int] | None
 
-# By number of tanks, and whether there are several price levels.
+# By number of states besides a mode, and whether there are several price levels.
 DEFAULT_COLUMNS = {(1, False): 20_000, (1, True): 2_000, (2, False): 1_500, (2, True): 500}
-BATCH_COLUMNS = 1_000
+DEFAULT_COLUMNS |= {(3, False): 400, (3, True): 120}
+BATCH_COLUMNS = {1: 1_000, 2: 200, 3: 60}
 DEFAULT_MEMORY = 0.8 * 2**30
 
 
 def grid_size(simulator: Simulator, nodes: Nodes, levels: int) -> tuple[int, int]:
     """The numbers of columns and rows."""
-    tanks = len(simulator.reservoir.initial)
+    states = _dimensions(simulator)
     if isinstance(nodes, tuple | list):
-        if tanks == 1 or len(nodes) != 2:
-            raise InputError("nodes: give one number or, with two tanks, a pair")
+        if states == 1 or len(nodes) != 2:
+            raise InputError("nodes: give one number or, with a second state, a pair")
         columns, rows = (limits.whole_number("nodes", count, 2, limits.NODES) for count in nodes)
         return columns, rows
     if nodes is not None:
         columns = limits.whole_number("nodes", nodes, 2, limits.NODES)
-        return columns, rows_for(tanks, columns)
-    columns = DEFAULT_COLUMNS[tanks, levels > 1]
+        return columns, rows_for(states, columns)
+    columns = DEFAULT_COLUMNS[states, levels > 1]
     while columns > 200:
-        if memory_needed(simulator, columns, rows_for(tanks, columns), levels) <= DEFAULT_MEMORY:
+        if memory_needed(simulator, columns, rows_for(states, columns), levels) <= DEFAULT_MEMORY:
             break
         columns = int(0.9 * columns)
-    return columns, rows_for(tanks, columns)
+    return columns, rows_for(states, columns)
 
 
 def batch_grid_size(simulator: Simulator, nodes: Nodes) -> tuple[int, int]:
     """The same for work that solves many problems and needs only their plans to be good."""
     if nodes is None:
-        nodes = 200 if len(simulator.reservoir.initial) > 1 else BATCH_COLUMNS
+        nodes = BATCH_COLUMNS[_dimensions(simulator)]
     return grid_size(simulator, nodes, 1)
 
 
@@ -48,6 +49,10 @@ def checked_tolerance(tolerance: float) -> float:
     return tolerance
 
 
-def rows_for(tanks: int, columns: int) -> int:
+def _dimensions(simulator: Simulator) -> int:
+    return len(simulator.reservoir.initial) - simulator.reservoir.has_modes
+
+
+def rows_for(states: int, columns: int) -> int:
     """The value is far smoother across the split between two tanks than along their total."""
-    return 1 if tanks == 1 else max(4, round(0.85 * math.sqrt(columns)))
+    return 1 if states == 1 else max(4, round(0.85 * math.sqrt(columns)))

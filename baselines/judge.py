@@ -53,7 +53,7 @@ class Judge:
     def play(self, driver: Driver, progress: Progress | None = None) -> Floats:
         """The controls that a policy takes on the paths."""
         if self.known and driver.repeats_itself:
-            return np.tile(driver.controls(self.seeds[:1], self.paths[:1]), (len(self.seeds), 1))
+            return np.tile(driver.controls(self.seeds[:1], self.paths[:1]), (len(self.seeds), 1, 1))
         size, controls = BATCH if driver.batched and not driver.wrapped else 50, []
         for start in range(0, len(self.seeds), size):
             chosen = slice(start, start + size)
@@ -69,9 +69,9 @@ class Judge:
             controls = controls[:1]
         played = len(controls)
         states = np.tile(simulator.reservoir.initial, (played, 1))
-        returns, regrets = np.zeros(played), np.zeros(controls.shape)
+        returns, regrets = np.zeros(played), np.zeros(controls.shape[:2])
         for month in range(simulator.months):
-            prices, taken = self.paths[:played, month].copy(), controls[:, month, None].copy()
+            prices, taken = self.paths[:played, month].copy(), controls[:, month].copy()
             if solution is not None:
                 moments = Moments(np.full(played, month), prices, states)
                 regrets[:, month] = solution._regrets(moments, taken)
@@ -158,7 +158,13 @@ class Judge:
             notes=tuple(notes if scored else [*notes, OPEN_IS_BEST]),
             scenario=self.simulator.scenario,
             played=Episodes(
-                self.seeds, self.paths, controls, returns, regrets, step_regrets, self.anticipative
+                self.seeds,
+                self.paths,
+                controls[:, :, 0] if controls.shape[2] == 1 else controls,
+                returns,
+                regrets,
+                step_regrets,
+                self.anticipative,
             ),
             _policy=driver.without_memory(),
             _optimum=solution,

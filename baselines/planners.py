@@ -78,7 +78,7 @@ class GreedyOnOpen(TablePolicy):
     def open_values(self, observations: ArrayLike) -> Floats:
         """What staying open earns from each observation, in M€ of month 0; 0 after the end."""
         moments, running = self._running(observations)
-        return self._q(moments, np.ones((len(running), 1))) * running
+        return self._q(moments, self._simulator.action_set.rows(1.0, len(running))) * running
 
     def advantages(self, observations: ArrayLike, actions: ArrayLike) -> Floats:
         """What each action of a batch gains over opening, if the well stays open afterwards."""

@@ -43,32 +43,32 @@ class Policy:
         """The action for an observation, or a batch of actions for a batch, and None."""
         moments = self._simulator.interpret(observation)
         np.minimum(moments.months, self.scenario.months - 1, out=moments.months)
-        actions = self._simulator.to_actions(self._controls(moments))
+        actions = self._simulator.action_set.to_actions(self._controls(moments))
         return (actions if np.ndim(observation) == 2 else actions[0]), None
 
     def __call__(self, observation: ArrayLike) -> Any:
         return self.predict(observation)[0]
 
     def observe(self, month: ArrayLike, price: ArrayLike, state: ArrayLike) -> Any:
-        """The observation of a month, a price in €/Sm³ and each tank's content in Sm³.
+        """The observation of a month, a price in €/Sm³ and a state, such as each tank's Sm³.
 
-        With arrays of them, `state` having a column a tank, a batch of observations.
+        With arrays of them, `state` having a column an entry, a batch of observations.
         """
         reservoir, last = self._simulator.reservoir, self.scenario.months
-        tanks, states = len(reservoir.initial), np.asarray(state, dtype=float)
-        if tanks == 1 and states.shape[-1:] != (1,):
+        size, states = len(reservoir.initial), np.asarray(state, dtype=float)
+        if size == 1 and states.shape[-1:] != (1,):
             states = states[..., None]
-        if states.shape[-1:] != (tanks,):
-            raise InputError(f"state: give the content of each of the {tanks} tanks")
+        if states.shape[-1:] != (size,):
+            raise InputError(f"state: give {', '.join(name for name, _ in reservoir.states)}")
         shape = np.broadcast_shapes(np.shape(month), np.shape(price), states.shape[:-1])
         months, prices = np.full(shape, month).ravel(), np.full(shape, price, dtype=float).ravel()
-        states = np.full((*shape, tanks), states).reshape(-1, tanks)
+        states = np.full((*shape, size), states).reshape(-1, size)
         if not np.isin(months, np.arange(last + 1)).all():
             raise InputError(f"month: must be a whole number from 0 to {last}")
         if not np.isfinite(prices).all():
             raise InputError("price: must be a finite number")
         if not ((states >= 0) & (states <= reservoir.highest * (1 + 1e-9))).all():
-            raise InputError(f"state: must be from 0 to {reservoir.highest.tolist()} Sm³")
+            raise InputError(f"state: must be from 0 to {reservoir.highest.tolist()}")
         seen = self._simulator.observe(Moments(months.astype(np.int64), prices, states))
         return seen if shape else seen[0]
 
@@ -88,17 +88,16 @@ class TablePolicy(Policy):
         return self._best(moments)[1]
 
     def _best(self, moments: Moments) -> tuple[Floats, Floats]:
-        values, controls = np.empty(len(moments.months)), np.empty((len(moments.months), 1))
-        model, tables = self._simulator.model, (*self._mesh, self._table)
-        lookahead.best_controls(
-            model, tables, self.actions or 0, *self._arguments(moments), values, controls
-        )
+        count, simulator = len(moments.months), self._simulator
+        values, controls = np.empty(count), np.empty((count, simulator.action_set.width))
+        problem = lookahead.problem_of(simulator, self._mesh, self._table)
+        lookahead.best_controls(problem, *self._arguments(moments), values, controls)
         return values, controls
 
     def _q(self, moments: Moments, controls: Floats) -> Floats:
         values = np.empty(len(moments.months))
-        model, tables = self._simulator.model, (*self._mesh, self._table)
-        lookahead.q_values(model, tables, controls, *self._arguments(moments), values)
+        problem = lookahead.problem_of(self._simulator, self._mesh, self._table)
+        lookahead.q_values(problem, controls, *self._arguments(moments), values)
         return values
 
     def _value_at_start(self) -> float:

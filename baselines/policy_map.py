@@ -39,12 +39,13 @@ def policy_map(report: "Report") -> PolicyMap:
     months = np.unique(np.linspace(0, simulator.months - 1, MOST_MONTHS).round().astype(np.int64))
     controls = report.played.controls[:MOST_EPISODES]
     visited = _visited(simulator, controls, months)
+    controls = simulator.action_set.effort(np.atleast_3d(controls))
     controls, prices = controls[:, months], report.played.prices[:MOST_EPISODES, months]
     low, high = np.quantile(prices, [0.005, 0.995], axis=0)
     if not report.scenario.prices.is_random:
         low[:], high[:] = prices.min(), prices.max()
     edges, logarithmic = _price_edges(low.min(), high.max(), simulator, prices, as_played)
-    totals, columns = visited.sum(axis=2), np.arange(len(months))
+    totals, columns = simulator.totals(visited), np.arange(len(months))
     order = np.argsort(totals, axis=0, kind="stable")
     varies = len(order) >= 3 and np.ptp(totals, axis=0).max() > 1e-3 * totals.max()
     levels = RESERVES if varies else {"reserves as played": 0.5}
@@ -52,12 +53,14 @@ def policy_map(report: "Report") -> PolicyMap:
     result = PolicyMap(months, edges, logarithmic, as_played, {}, {}, {})
 
     def answers(policy: Callable[[Any], Any], moments: Moments) -> Floats:
-        return simulator.controls(policy(simulator.observe(moments)), len(moments.months))[:, 0]
+        taken = simulator.controls(policy(simulator.observe(moments)), len(moments.months))
+        return simulator.action_set.effort(taken)
 
     for (name, share), group in zip(
         levels.items(), np.array_split(order, len(levels)), strict=True
     ):
-        result.states[name] = states = visited[order[int(share * len(order))], columns]
+        states = visited[order[int(share * len(order))], columns]
+        result.states[name] = states[:, : simulator.reservoir.tanks]
         if as_played:
             column, episode = np.tile(columns, len(group)), group.ravel()
             moments = Moments(months[column], prices[episode, column], visited[episode, column])
@@ -66,7 +69,9 @@ def policy_map(report: "Report") -> PolicyMap:
             row, column = np.nonzero((edges[1:, None] >= low) & (edges[:-1, None] <= high))
             moments = Moments(months[column], (edges[row] + edges[row + 1]) / 2, states[column])
             own = answers(report._policy, moments)
-        shut, wide = (simulator.advance(moments.months, moments.states, u).sold for u in (-1, 1))
+        shut, wide = (
+            simulator.advance(moments.months, moments.states, u).flows[:, 0] for u in (-1, 1)
+        )
         kept = (row >= 0) & (row < len(edges) - 1) & (shut != wide)
         cells, shape = (row[kept], column[kept]), (len(edges) - 1, len(months))
         result.policy[name] = _cell_means(shape, cells, own[kept])

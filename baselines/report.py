@@ -20,7 +20,8 @@ Method: TypeAlias = Literal["step regrets", "paired returns", "foresight"]
 class Episodes:
     """A row for each episode, and where it applies a column for each month.
 
-    `env.reset(seed=seeds[i])` replays episode i. `controls` are actions from -1 to 1, and
+    `env.reset(seed=seeds[i])` replays episode i. `controls` are actions from -1 to 1, with a
+    third axis if there are several, and
     `step_regrets` are V* − Q*, where there is an optimum.
     """
 

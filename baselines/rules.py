@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from petrogym.arrays import Floats
+from petrogym.baselines.dp.lookahead import Scratch, scratch_for
 from petrogym.baselines.policy import Policy
 from petrogym.baselines.streams import Purpose, episode_seeds, price_paths
 from petrogym.baselines.threads import run_together
-from petrogym.compiled import call_transition, inline_kernel, kernel
+from petrogym.compiled import inline_kernel, kernel
+from petrogym.economics import Model, operate
 from petrogym.reservoirs.base import MAX_RATE, MIN_RATE
-from petrogym.simulator import Model, Moments, Simulator, play_month
+from petrogym.simulator import Moments, Simulator, play_month
 
 TUNING_PATHS = 2000
 
@@ -20,7 +22,7 @@ class AlwaysOpen(Policy):
     name = "open"
 
     def _controls(self, moments: Moments) -> Floats:
-        return np.ones((len(moments.months), 1))
+        return self._simulator.action_set.rows(1.0, len(moments.months))
 
 
 class ConstantRate(Policy):
@@ -51,13 +53,14 @@ class Threshold(Policy):
         self.thresholds = self.floor + (start - self.floor) * kept
 
     def _controls(self, moments: Moments) -> Floats:
-        return np.where(moments.prices > self.thresholds[moments.months], 1.0, -1.0)[:, None]
+        is_dear = moments.prices > self.thresholds[moments.months]
+        return np.where(is_dear[:, None], 1.0, self._simulator.action_set.resting)
 
 
 def controls_for_rates(simulator: Simulator, moments: Moments, rates: Floats) -> Floats:
     """The admissible controls that come nearest to these rates."""
     flows = simulator.advance(moments.months, moments.states, 1.0).flows
-    controls = np.empty((len(flows), 1))
+    controls = simulator.action_set.rows(1.0, len(flows))
     _controls_for_rates(rates.copy(), simulator.actions or 0, flows, controls)
     return controls
 
@@ -72,7 +75,7 @@ def tune_constant_rate(simulator: Simulator, threads: int) -> ConstantRate:
     highest = max(float(simulator.trajectory(1.0).records[:, MAX_RATE].max()), 1e-30)
 
     def value(shares: Floats) -> float:
-        scratch = reservoir.initial.copy(), np.empty(1), np.empty(len(simulator.recorded))
+        scratch = reservoir.initial.copy(), scratch_for(simulator)
         rate, actions = highest * float(shares[0]) ** 2, simulator.actions or 0
         return _earned_at_rate(simulator.model, rate, actions, np.array(prices), *scratch)
 
@@ -106,7 +109,8 @@ def tune_threshold(simulator: Simulator, threads: int, falling: bool = False) ->
 
         def job(first: int, end: int) -> Iterator[None]:
             initial = simulator.reservoir.initial
-            scratch = initial.copy(), np.empty(1), np.empty(len(simulator.recorded))
+            rows = np.array([simulator.action_set.resting, np.ones(simulator.action_set.width)])
+            scratch = initial.copy(), rows, np.empty(len(simulator.recorded))
             share = paths[first:end], earned[first:end]
             _earned_above(simulator.model, thresholds, initial, *share, *scratch)
             yield
@@ -168,14 +172,12 @@ def _earned_at_rate(
     actions: int,
     prices: Floats,
     state: Floats,
-    control: Floats,
-    record: Floats,
+    scratch: Scratch,
 ) -> float:
-    earned = 0.0
+    (control, after, record), earned = scratch, 0.0
     for month in range(len(prices)):
         control[0] = 1.0
-        # The record is longer than a state, so its tail can take the unwanted next state.
-        call_transition(model[0], model[1], month, state, control, record[-len(state) :], record)
+        operate(model, month, state, control, after, record)
         control[0] = _control_for_rate(rate, actions, record)
         earned += play_month(model, month, prices[month], state, control, state, record)
     return earned
@@ -189,7 +191,7 @@ def _earned_above(
     paths: Floats,
     earned: Floats,
     state: Floats,
-    control: Floats,
+    rows: Floats,
     record: Floats,
 ) -> None:
     for episode in range(len(paths)):
@@ -197,5 +199,5 @@ def _earned_above(
             state[i] = initial[i]
         earned[episode] = 0.0
         for month, price in enumerate(paths[episode]):
-            control[0] = 1.0 if price > thresholds[month] else -1.0
+            control = rows[int(price > thresholds[month])]
             earned[episode] += play_month(model, month, price, state, control, state, record)

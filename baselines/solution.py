@@ -90,9 +90,8 @@ class Solution(TablePolicy):
         """Q*: the same after taking `action`; by default, for each of the discrete actions."""
         moments, running = self._running(observation)
         count = len(running)
-        if action is None and self.actions is not None:
-            every = np.linspace(-1, 1, self.actions)
-            values = [self._q(moments, np.full((count, 1), control)) for control in every]
+        if action is None and (every := self._simulator.action_set.choices) is not None:
+            values = [self._q(moments, np.tile(row, (count, 1))) for row in every]
             return _as_given(observation, np.column_stack(values) * running[:, None])
         if action is None:
             raise InputError("action: give one, since control is continuous")
@@ -118,7 +117,7 @@ class Solution(TablePolicy):
             # On the plan itself, its polished actions are finer than the mesh's.
             months, prices, states = moments
             reach = BLUR * self._simulator.reservoir.highest
-            on_plan = (np.abs(states - self.plan.states[months]) <= reach).all(axis=1)
+            on_plan = (np.abs(states - self._planned_states[months]) <= reach).all(axis=1)
             planned_prices = self.plan["price"][months]
             scale = (np.abs(planned_prices) + self.scenario.price_scale) ** 2
             on_plan &= np.abs(prices - planned_prices) <= BLUR * scale / self.scenario.price_scale
@@ -138,6 +137,10 @@ class Solution(TablePolicy):
         mesh = build_mesh(simulator, max(self.nodes // 2, 2), rows)
         table = Induction(simulator, mesh).table(chain.prices, chain.transition, thread_count(None))
         return TablePolicy(simulator, mesh, chain, table)._value_at_start()
+
+    @functools.cached_property
+    def _planned_states(self) -> Floats:
+        return self._simulator.trajectory(self._planned).states
 
     def _regrets(self, moments: Moments, controls: Floats) -> Floats:
         return np.maximum(self._best(moments)[0] - self._q(moments, controls), 0.0)

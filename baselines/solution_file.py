@@ -1,4 +1,4 @@
-"""A solution on disk: an .npz archive of a JSON header and six float64 arrays."""
+"""A solution on disk: an .npz archive of a JSON header and seven float64 arrays."""
 
 import json
 import tomllib
@@ -10,7 +10,7 @@ import numpy as np
 
 from petrogym import __version__, limits
 from petrogym.arrays import Floats
-from petrogym.baselines.dp.mesh import Mesh
+from petrogym.baselines.dp.mesh import Mesh, has_rows, layers_for
 from petrogym.catalog import load_scenario
 from petrogym.errors import InputError
 from petrogym.files import PathLike, atomic_write
@@ -18,7 +18,7 @@ from petrogym.prices import PriceChain
 from petrogym.simulator import Simulator
 
 KIND, FORMAT = "petrogym solution", 1
-ARRAYS = ("totals", "seconds", "prices", "transition", "table", "controls")
+ARRAYS = ("totals", "seconds", "thirds", "prices", "transition", "table", "controls")
 Parts = tuple[Simulator, Mesh, PriceChain, Floats, Floats]
 
 
@@ -33,7 +33,7 @@ def write_solution(path: PathLike, overwrite: bool, parts: Parts) -> None:
         "initial_price": chain.initial,
         "logarithmic": chain.logarithmic,
     }
-    values = (*mesh, chain.prices, chain.transition, table[:, :, : chain.levels], controls)
+    values = (*mesh.axes, chain.prices, chain.transition, table[:, :, : chain.levels], controls)
     arrays: dict[str, Any] = dict(zip(ARRAYS, values, strict=True))
     with atomic_write(path, overwrite) as draft, draft.open("wb") as file:
         np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
@@ -65,19 +65,26 @@ def _read(archive: zipfile.ZipFile) -> Parts:
         raise InputError(f"has format {header['format']!r}, not {FORMAT}; upgrade petrogym")
     simulator = Simulator(load_scenario(tomllib.loads(header["scenario"])), header["actions"])
     arrays = [np.ascontiguousarray(array(name), dtype=float) for name in ARRAYS]
-    totals, seconds, prices, transition, table, controls = arrays
+    totals, seconds, thirds, prices, transition, table, controls = arrays
     # The kernels check no index, so the shapes must be right.
     (columns, rows), levels, months = seconds.shape, len(transition), simulator.months
-    shapes = [(columns,), (columns, rows), (months, levels), (levels, levels)]
-    shapes += [(months, columns * rows, levels)]
-    shapes += [(0 if simulator.scenario.prices.is_random else months, 1)]
+    layers = layers_for(simulator.reservoir, rows)
+    shapes = [(columns,), (columns, rows), (columns, layers), (months, levels), (levels, levels)]
+    shapes += [(months, columns * rows * layers, levels)]
+    shapes += [(0 if simulator.scenario.prices.is_random else months, simulator.action_set.width)]
     if (
         [each.shape for each in arrays] != shapes
         or min(columns - 1, rows, levels) < 1
-        or (rows > 1) != (len(simulator.reservoir.initial) > 1)
+        or (rows > 1) != has_rows(simulator.reservoir)
         or not all(np.isfinite(each).all() for each in arrays)
         or not (np.diff(totals) > 0).all()
     ):
         raise ValueError
     chain = PriceChain(prices, transition, float(header["initial_price"]), header["logarithmic"])
-    return simulator, Mesh(totals, seconds), chain, table, controls
+    return (
+        simulator,
+        Mesh(totals, seconds, thirds, simulator.reservoir.tanks),
+        chain,
+        table,
+        controls,
+    )

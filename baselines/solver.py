@@ -82,9 +82,9 @@ def solve_on(
     require_room(simulator, columns, rows, chain.levels)
     mesh = build_mesh(simulator, columns, rows)
     table = Induction(simulator, mesh).table(chain.prices, chain.transition, threads, progress)
-    controls = np.empty((0, 1))
+    controls = np.empty((0, simulator.action_set.width))
     if not simulator.scenario.prices.is_random:
-        controls = follow_lanes(simulator, (*mesh, table), chain.prices.T)[1][0]
+        controls = follow_lanes(simulator, mesh, table, chain.prices.T)[1][0]
         if simulator.actions is None:
             controls = polish(simulator, controls, chain.prices[:, 0])
     return Solution(simulator, mesh, chain, table, controls)

@@ -8,6 +8,7 @@ from petrogym.errors import InputError
 
 MONTHS = 12_000
 REPLANNED_MONTHS = 1_200
+COST_ROWS = 50  # of the cost of rate
 TABLE_ROWS = 10_000
 HISTORY_READINGS = 100_000
 PRICE = 1e9  # €/Sm³, either sign

@@ -45,12 +45,17 @@ class Plan:
         """The plan that takes a row of `controls` each month."""
         states, records, rewards = simulator.trajectory(controls, prices)
         recorded = dict(zip((name for name, _ in simulator.recorded), records.T, strict=True))
-        columns = {"price": prices, "action": np.full((len(prices), 1), controls)[:, 0]}
+        names = ["action", *(f"action_{name}" for name in simulator.reservoir.controls[1:])]
+        taken = simulator.action_set.rows(controls, len(prices))
+        columns = {"price": prices, **dict(zip(names, taken.T, strict=True))}
         columns |= recorded | {"reward": rewards}
-        units = dict(simulator.recorded) | {"action": "-1 to 1", "reward": "M€ of month 0"}
+        units = (
+            dict(simulator.recorded) | dict.fromkeys(names, "-1 to 1") | {"reward": "M€ of month 0"}
+        )
         if capped := np.count_nonzero(columns.get("exchange_capped", 0)):
             warnings = (*warnings, EXCHANGE_WARNING.format(months=capped))
-        return cls(simulator.scenario, columns, units, states, float(rewards.sum()), warnings)
+        contents = states[:, : simulator.reservoir.tanks]
+        return cls(simulator.scenario, columns, units, contents, float(rewards.sum()), warnings)
 
     def __len__(self) -> int:
         return self.scenario.months
@@ -63,6 +68,11 @@ class Plan:
         """Each month as "2006-01", if the prices have a start."""
         start = self.scenario.prices.start
         return None if start is None else month_labels(start, len(self))
+
+    @property
+    def controls(self) -> Floats:
+        """A row of actions a month."""
+        return np.column_stack([self[name] for name in self.columns if name.startswith("action")])
 
     @property
     def produced(self) -> float:

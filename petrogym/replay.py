@@ -14,12 +14,13 @@ from petrogym import limits
 from petrogym.arrays import Bools, Floats
 from petrogym.catalog import load_scenario
 from petrogym.compiled import call_transition, inline_kernel, kernel
+from petrogym.economics import Model
 from petrogym.errors import InputError
 from petrogym.months import month_labels
 from petrogym.plan import Plan
 from petrogym.reservoirs.base import BOTTOM_HOLE_PRESSURE, COMMON_FLOWS, RATE, Quantity
 from petrogym.scenario import Scenario
-from petrogym.simulator import Model, Simulator
+from petrogym.simulator import Simulator
 
 __all__ = ["simulate"]
 

@@ -14,6 +14,7 @@ from petrogym import limits, measures
 from petrogym.errors import InputError, suggestion
 from petrogym.files import PathLike, write_text
 from petrogym.metric import Converter
+from petrogym.operations import Operations
 from petrogym.prices import PriceSource, price_source
 from petrogym.reservoirs.base import Reservoir
 from petrogym.schema import (
@@ -55,6 +56,7 @@ class Scenario(Section):
     price_scale: PriceScale
     prices: Annotated[SerializeAsAny[PriceSource], BeforeValidator(price_source)]
     economics: Economics = Field(default_factory=Economics)
+    operations: Operations | None = None
 
     def __init__(self, /, **keys: Any) -> None:
         if type(self) is Scenario:

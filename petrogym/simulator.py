@@ -1,27 +1,27 @@
 """A scenario made ready to run: its physics, economics and observations, for batches of states."""
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from petrogym import limits, observation
+from petrogym import observation
+from petrogym.actions import ActionSet
 from petrogym.arrays import Floats, Ints, Observations
-from petrogym.compiled import address_of, call_transition, inline_kernel, kernel
+from petrogym.compiled import address_of, inline_kernel, kernel
 from petrogym.economics import (
+    Model,
     discount_factors,
+    operate,
     pack_terms,
     remaining,
-    sold_and_cost,
     terminal_value,
 )
 from petrogym.errors import InputError
+from petrogym.operations import MODE
 from petrogym.reservoirs.base import Quantity, Reservoir
 from petrogym.scenario import Scenario
-
-# For kernels: the transition's address and parameters, the economic terms, the discount factors.
-Model: TypeAlias = tuple[int, Floats, Floats, Floats]
 
 # A month's record is the reservoir's flows followed by these.
 LEDGER = (Quantity("price", "€/Sm³"), Quantity("cash", "M€"), Quantity("remaining", "Sm³"))
@@ -62,12 +62,13 @@ class Simulator:
     def __init__(
         self, scenario: Scenario, actions: int | None = None, reservoir: Reservoir | None = None
     ) -> None:
-        self.scenario = scenario
-        self.actions = (
-            None if actions is None else limits.whole_number("actions", actions, 2, limits.ACTIONS)
-        )
+        self.scenario, self._other_physics = scenario, reservoir
         self.months = scenario.months
-        self.reservoir = reservoir = reservoir or scenario.physics()
+        reservoir = reservoir or scenario.physics()
+        if scenario.operations is not None:
+            reservoir = scenario.operations.extend(reservoir)
+        self.reservoir, self.action_set = reservoir, ActionSet(reservoir, actions)
+        self.actions = self.action_set.count
         self.discount = discount_factors(scenario)
         self.model: Model = (
             address_of(reservoir.transition),
@@ -84,14 +85,19 @@ class Simulator:
             Quantity("time_left", "share of the horizon"),
             Quantity("price", f"p / (|p| + {scenario.price_scale:g} {money}/Sm³)"),
             *(
-                Quantity(state.name, f"share of {most:.6g} {state.unit}")
+                Quantity(
+                    state.name,
+                    f"half of: {MODE.unit}"
+                    if state is MODE
+                    else f"share of {most:.6g} {state.unit}",
+                )
                 for state, most in zip(reservoir.states, reservoir.highest, strict=True)
             ),
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The transition's address holds in this process only.
-        return Simulator, (self.scenario, self.actions, self.reservoir)
+        return Simulator, (self.scenario, self.actions, self._other_physics)
 
     def observation_space(self) -> spaces.Space[Any]:
         low = np.zeros(len(self.observed), np.float32)
@@ -99,36 +105,15 @@ class Simulator:
         return spaces.Box(low, np.ones_like(low))
 
     def action_space(self) -> spaces.Space[Any]:
-        if self.actions is None:
-            return spaces.Box(-1.0, 1.0, (1,), np.float32)
-        return spaces.Discrete(self.actions)
+        return self.action_set.space()
 
     def controls(self, actions: ArrayLike, count: int | None) -> Floats:
         """A user's actions as rows of controls in [-1, 1]; `count` is None for a single action."""
-        batch = () if count is None else (count,)
-        shape = (*batch, 1) if self.actions is None else batch
-        try:
-            given = np.asarray(actions)
-        except ValueError:
-            given = np.asarray(None)
-        if given.dtype.kind not in "fiub":
-            raise InputError(f"the action must be numbers of shape {shape}, not {actions!r:.60}")
-        if given.shape != shape:
-            raise InputError(f"the action must have shape {shape}, not {given.shape}")
-        controls = given.astype(np.float64).reshape(-1, 1)
-        if np.isnan(controls).any():
-            raise InputError("the action is NaN; check the policy's inputs and weights")
-        if self.actions is not None:
-            if given.dtype.kind == "f" and (controls != np.round(controls)).any():
-                raise InputError(f"the action must be a whole number from 0 to {self.actions - 1}")
-            controls = 2 * controls / (self.actions - 1) - 1
-        return np.minimum(np.maximum(controls, -1.0), 1.0)
+        return self.action_set.controls(actions, count)
 
-    def to_actions(self, controls: Floats) -> Any:
-        """Rows of controls as a batch of actions: the nearest, if actions are discrete."""
-        if self.actions is None:
-            return controls.astype(np.float32)
-        return np.rint((controls[:, 0] + 1) / 2 * (self.actions - 1)).astype(np.int64)
+    def totals(self, states: Floats) -> Floats:
+        """The product in the tanks of each state."""
+        return np.asarray(states[..., : self.reservoir.tanks].sum(axis=-1))
 
     def observe(self, moments: Moments) -> Observations:
         seen = np.empty((len(moments.months), len(self.observed)), np.float32)
@@ -162,7 +147,7 @@ class Simulator:
         flows = np.empty((count, len(self.reservoir.flows)))
         outcome = Outcome(np.empty(states.shape), np.empty(count), np.empty(count), flows)
         months, states = np.full(count, months, np.int64), np.ascontiguousarray(states, float)
-        _advance(self.model, months, states, _rows(controls, count), *outcome)
+        _advance(self.model, months, states, self.action_set.rows(controls, count), *outcome)
         return outcome
 
     def terminal_values(self, states: Floats) -> Floats:
@@ -179,12 +164,8 @@ class Simulator:
             states, np.empty((self.months, len(self.recorded))), np.empty(self.months)
         )
         prices = np.full(self.months, 0.0 if prices is None else prices, float)
-        _play(self.model, _rows(controls, self.months), prices, *path)
+        _play(self.model, self.action_set.rows(controls, self.months), prices, *path)
         return path
-
-
-def _rows(controls: Floats | float, count: int) -> Floats:
-    return np.full((count, 1), np.reshape(controls, (-1, 1)), float)
 
 
 @inline_kernel
@@ -198,12 +179,11 @@ def play_month(
     record: Floats,
 ) -> float:
     """Write the next state, which may be `state` itself, and the record. Return the reward."""
-    address, params, terms, discount = model
-    call_transition(address, params, month, state, control, after, record)
-    sold, cost = sold_and_cost(terms, record)
+    _, _, terms, discount = model
+    sold, cost = operate(model, month, state, control, after, record)
     record[PRICE_PAID] = price
     record[CASH] = cash = price * sold - cost
-    record[REMAINING] = remaining(after)
+    record[REMAINING] = remaining(terms, after)
     reward: float = discount[month] * cash
     if month + 2 == len(discount):
         reward += discount[month + 1] * terminal_value(terms, after)
@@ -231,10 +211,8 @@ def _advance(
     cost: Floats,
     flows: Floats,
 ) -> None:
-    address, params, terms, _ = model
     for i in range(len(states)):
-        call_transition(address, params, months[i], states[i], controls[i], after[i], flows[i])
-        sold[i], cost[i] = sold_and_cost(terms, flows[i])
+        sold[i], cost[i] = operate(model, months[i], states[i], controls[i], after[i], flows[i])
 
 
 @kernel

@@ -170,7 +170,7 @@ def _from_code(word: str, place: str, attribute: str) -> Any:
 def _require_actions(name: str, policy: Any, actions: int | None) -> None:
     if not hasattr(policy, "action_space"):
         return
-    own = getattr(policy.action_space, "n", None)
+    own = getattr(policy, "actions", getattr(policy.action_space, "n", None))
     if own is None and actions is not None:
         raise InputError(f"--policy {name}: its actions are continuous; leave out --actions")
     if own != actions:

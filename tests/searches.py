@@ -44,12 +44,12 @@ def money_scale(scenario):
 
 def whole_tree(scenario, actions):
     """The optimum under a Markov chain, by recursion over every history of prices and actions."""
-    simulator, chain = Simulator(scenario), scenario.prices
-    controls, levels = np.linspace(-1, 1, actions)[:, None], range(len(chain.levels))
+    simulator, chain = Simulator(scenario, actions), scenario.prices
+    controls, levels = simulator.action_set.choices, range(len(chain.levels))
 
     @functools.cache
     def values(month, state):
-        states = np.tile(state, (actions, 1))
+        states = np.tile(state, (len(controls), 1))
         if month == scenario.months:
             return np.full(len(levels), simulator.terminal_values(states)[0])
         after, sold, cost, _ = simulator.advance(month, states, controls)

@@ -72,7 +72,7 @@ def solve_milp(simulator: Simulator, curve: DeclineCurve, time_limit: float) -> 
         bounds=Bounds(0, 1),
         options={"time_limit": time_limit, "mip_rel_gap": 1e-7},
     )
-    if found.x is None:
+    if found.x is None or (found.status and not found.fun < 0):
         raise InputError(
             "time_limit: the MILP found no plan in time; raise it, or use fewer breakpoints"
         )

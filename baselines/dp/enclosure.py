@@ -11,8 +11,8 @@ import numpy as np
 from petrogym.arrays import Floats, Ints
 from petrogym.baselines.dp.mesh import find_column
 from petrogym.compiled import call_transition, kernel
-from petrogym.economics import MILLION, sold_and_cost
-from petrogym.simulator import Model, Simulator
+from petrogym.economics import MILLION, Model, sold_and_cost
+from petrogym.simulator import Simulator
 
 # For a cell and an action, in MSm³ and M€: the yield at the cell's two ends, how far the volume can
 # stray from the chord between them, and how far the cost can fall below its chord.

@@ -14,10 +14,12 @@ import numpy as np
 from petrogym import limits
 from petrogym.arrays import Floats, Ints
 from petrogym.baselines.dp.lanes import WIDTH
-from petrogym.baselines.dp.mesh import Mesh
+from petrogym.baselines.dp.lookahead import afterlife
+from petrogym.baselines.dp.mesh import Mesh, layers_for
 from petrogym.baselines.dp.moves import FIRST_TARGET, list_moves, most_moves
 from petrogym.baselines.dp.sweep import sweep_many_prices, sweep_one_price
 from petrogym.baselines.threads import Progress, run_together
+from petrogym.economics import RESTART_COST, SHUT_IN_COST
 from petrogym.simulator import Simulator
 
 BLOCK_VALUES = 4096  # of the table, so that a block's month stays in the cache
@@ -32,8 +34,10 @@ def padded(levels: int) -> int:
 
 def memory_needed(simulator: Simulator, columns: int, rows: int, levels: int) -> float:
     """Bytes for the table, the moves, and the arrays from which these are made."""
-    per_node = simulator.months * padded(levels) + 5 * most_moves(simulator, columns) + 64
-    return 8.0 * columns * rows * per_node
+    calendar = simulator.reservoir.calendar
+    listings = 3 + (0 if calendar is None else len(np.unique(calendar)))  # 2 while one is made
+    per_node = simulator.months * padded(levels) + listings * 6 * most_moves(simulator, columns)
+    return 8.0 * columns * rows * layers_for(simulator.reservoir, rows) * (per_node + 64)
 
 
 def require_room(simulator: Simulator, columns: int, rows: int, levels: int) -> None:
@@ -53,7 +57,16 @@ class Induction:
 
     def __init__(self, simulator: Simulator, mesh: Mesh, only_open: bool = False) -> None:
         self.simulator, self.mesh = simulator, mesh
-        self.moves = list_moves(simulator, mesh, only_open)
+        calendar = simulator.reservoir.calendar
+        self._calendar = np.zeros(simulator.months, np.int64) if calendar is None else calendar
+        self._listings = {
+            month: list_moves(simulator, mesh, month, only_open)
+            for month in set(self._calendar.tolist())
+        }
+        self.moves = max(self._listings.values(), key=lambda moves: len(moves.listed))
+        self._switches = np.empty((simulator.months, 0))
+        if simulator.reservoir.has_modes and not only_open:
+            self._switches = _switches(simulator)
         self._shares: dict[tuple[int, int], list[Ints]] = {}
         self.terminal = simulator.terminal_values(mesh.states())
 
@@ -71,27 +84,29 @@ class Induction:
         Without `transition`, each column of `prices` is a known path.
         """
         months, levels = prices.shape
-        lanes, (columns, rows) = padded(levels), self.mesh.seconds.shape
+        lanes, (columns, rows), nodes = padded(levels), self.mesh.seconds.shape, len(self.terminal)
         discount = self.simulator.discount
         gains = np.zeros((months, lanes))
         gains[:, :levels] = prices * discount[:-1, None]
-        table = aligned((months, columns * rows, lanes)) if reuse is None else reuse
+        table = aligned((months, nodes, lanes)) if reuse is None else reuse
         table[-1] = self.terminal[:, None]
         arrivals, bands = arrivals_of(transition, lanes)
 
-        products = columns * rows * int(np.diff(bands).sum()) // 8
+        products = nodes * int(np.diff(bands).sum()) // 8
         work = (months - 1 - first) * (len(self.moves.listed) * -(-lanes // WIDTH) + products)
         threads = max(1, min(threads, work // THREAD_WORK, columns // 4))
         steps = min(
             months - 1 - first, max(1 + work // STEP_WORK, 1 if threads == 1 else 8 * threads)
         )
         stops = np.rint(np.linspace(months - 1, first, steps + 1)).astype(int).tolist()
+        changes = np.flatnonzero(np.diff(self._calendar))
+        stops = sorted({*stops, *changes[changes > first].tolist()}, reverse=True)
         if (threads, lanes) not in self._shares:
             self._shares[threads, lanes] = self._divide(threads, lanes)
         shares = self._shares[threads, lanes]
         finished = [threading.Semaphore(0) for _ in shares]
-        starts, listed, windows, reach = self.moves
-        common = (starts, listed, windows, reach), rows, gains, discount, table
+        shape = rows, self.mesh.thirds.shape[1], lanes, not self.simulator.reservoir.has_modes
+        by_month = gains, discount, self._switches
 
         def job(index: int) -> Iterator[None]:
             blocks = shares[index]
@@ -100,6 +115,8 @@ class Induction:
                 for span in itertools.pairwise(stops):
                     if index:
                         finished[index - 1].acquire()
+                    starts, listed, windows, reach = self._listings[self._calendar[span[0]]]
+                    common = (starts, listed, windows, reach), shape, by_month, table
                     if lanes == 1:
                         sweep_one_price(*common, blocks, span)
                     else:
@@ -109,19 +126,20 @@ class Induction:
             finally:  # after a failure, the next thread must not wait for ever
                 finished[index].release(len(stops))
 
-        run_together([job(index) for index in range(len(shares))], steps, progress)
+        run_together([job(index) for index in range(len(shares))], len(stops) - 1, progress)
         return table
 
     def _divide(self, threads: int, lanes: int) -> list[Ints]:
         """For each thread, the nodes at which its blocks start and end."""
-        columns, rows = self.mesh.seconds.shape
+        columns = len(self.mesh.totals)
+        rows = len(self.terminal) // columns  # of all layers
         size = max(2, min(BLOCK_VALUES // (lanes * rows), 1024))
         if len(self.moves.reach):
             # Each block scans the window below it for peaks, so it must outweigh that window.
             size = max(
-                size, 4 * int((np.arange(columns) - self.moves.reach[:, FIRST_TARGET]).max())
+                size, 4 * int((np.arange(columns) - self.moves.reach[:, :, FIRST_TARGET]).max())
             )
-        size = -(-size // 8) * 8 if rows == 1 else size
+        size = -(-size // 8) * 8 if rows <= 2 else size
         work = self.moves.starts[::rows]
         edges = np.searchsorted(work, np.linspace(0, work[-1], threads + 1))
         edges = np.unique(np.where(edges == 1, 2, edges))
@@ -129,6 +147,16 @@ class Induction:
             np.append(np.arange(first, end, size), end) * rows
             for first, end in itertools.pairwise(edges)
         ]
+
+
+def _switches(simulator: Simulator) -> Floats:
+    """By month: the costs of shutting in and of restarting, and the value of abandoning."""
+    terms, abandoning = simulator.model[2], np.full(simulator.months, -np.inf)
+    if simulator.action_set.width > 2:
+        cost = simulator.advance(0, simulator.reservoir.initial[None], -np.ones((1, 3))).cost
+        abandoning = afterlife(simulator) - simulator.discount[:-1] * cost
+    costs = np.tile(terms[[SHUT_IN_COST, RESTART_COST]], (simulator.months, 1))
+    return np.column_stack([costs, abandoning])
 
 
 def arrivals_of(transition: Floats | None, lanes: int) -> tuple[Floats, Ints]:

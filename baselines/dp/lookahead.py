@@ -8,104 +8,149 @@ from typing import TypeAlias
 import numpy as np
 
 from petrogym.arrays import Floats, Ints, Observations
-from petrogym.baselines.dp.mesh import find_column, locate
-from petrogym.compiled import call_transition, inline_kernel, kernel
-from petrogym.economics import remaining, sold_and_cost
+from petrogym.baselines.dp.menu import menu_of
+from petrogym.baselines.dp.mesh import Axes, Mesh, Point, coordinates, find_column, locate
+from petrogym.compiled import inline_kernel, kernel
+from petrogym.economics import Model, bent_part, operate
 from petrogym.observation import decode, encode
-from petrogym.simulator import Model, Simulator, play_month
+from petrogym.operations import ABANDONED
+from petrogym.reservoirs.base import RATE
+from petrogym.simulator import Simulator, play_month
 
-Tables: TypeAlias = tuple[Floats, Floats, Floats]  # the mesh's totals and seconds, and C
-Level: TypeAlias = tuple[int, float]  # a price level, and the weight of the next
-Yield: TypeAlias = tuple[float, float, float]  # discounted cash, next total, next second tank
+Tables: TypeAlias = tuple[Axes, Floats, Floats]  # the mesh, C, and C once abandoned
+Problem: TypeAlias = tuple[Model, Tables, tuple[Floats, bool, Floats]]  # with a `Menu`
+Moment: TypeAlias = tuple[int, float, int, float]  # month, price, level, weight of the next level
 Scratch: TypeAlias = tuple[Floats, Floats, Floats]  # a control, a state, a record
 
-TIE = 1e-13  # a higher rate must gain this share of the value
+TIE = 1e-13  # a later control must gain this share of the value
 BLUR = 2e-7  # an observation fixes the content to this share, so nearer columns count as the end
 
 
 def scratch_for(simulator: Simulator) -> Scratch:
-    return (
-        np.empty(1),
-        np.empty_like(simulator.reservoir.initial),
-        np.empty(len(simulator.recorded)),
-    )
+    state, record = simulator.reservoir.initial.copy(), np.empty(len(simulator.recorded))
+    return np.ones(simulator.action_set.width), state, record
 
 
-@inline_kernel
-def _yield(
-    model: Model, month: int, price: float, state: Floats, control: float, scratch: Scratch
-) -> Yield:
-    address, params, terms, discount = model
-    action, after, flows = scratch
-    action[0] = control
-    call_transition(address, params, month, state, action, after, flows)
-    sold, cost = sold_and_cost(terms, flows)
-    return discount[month] * (price * sold - cost), remaining(after), after[len(after) - 1]
+def afterlife(simulator: Simulator) -> Floats:
+    """C_t of an abandoned well, which may still owe a contract's penalties; empty without modes."""
+    if not simulator.reservoir.has_modes:
+        return np.empty(0)
+    state = np.append(simulator.reservoir.initial[:-1], ABANDONED)
+    owed = simulator.discount[:-1] * simulator.advance(0, state[None], -1.0).cost
+    return np.asarray(np.cumsum(owed) - owed.sum())
+
+
+def problem_of(simulator: Simulator, mesh: Mesh, table: Floats) -> Problem:
+    rows, ranged, knots = menu_of(simulator)
+    return simulator.model, (mesh.axes, table, afterlife(simulator)), (rows, ranged, knots)
 
 
 @kernel
-def _left(
-    tables: Tables, month: int, level: Level, column: int, total: float, second: float
-) -> float:
+def _left(tables: Tables, moment: Moment, column: int, point: Point) -> float:
     """C_t at a state."""
-    totals, seconds, table = tables
-    node, back, up = locate(totals, seconds, column, total, second)
-    rows, value = seconds.shape[1], 0.0
-    for k in range(2 if level[1] > 0.0 else 1):
-        ahead = table[month, :, level[0] + k]
-        here, before = ahead[node], ahead[node - rows]
-        if rows > 1:
-            here += up * (ahead[node + 1] - here)
-            before += up * (ahead[node - rows + 1] - before)
-        value += (level[1] if k else 1.0 - level[1]) * (here + back * (before - here))
+    (axes, table, abandoned), (month, _, level, weight) = tables, moment
+    if len(abandoned) and point[2] == ABANDONED:
+        return float(abandoned[month])
+    node, back, up, across = locate(axes, column, point)
+    rows, value = axes[1].shape[1], 0.0
+    previous = rows * axes[2].shape[1]
+    for k in range(2 if weight > 0.0 else 1):
+        ahead = table[month, :, level + k]
+        for layer in range(2 if across > 0.0 else 1):
+            at = node + layer * rows
+            here, before = ahead[at], ahead[at - previous]
+            if rows > 1:
+                here += up * (ahead[at + 1] - here)
+                before += up * (ahead[at - previous + 1] - before)
+            share = (weight if k else 1.0 - weight) * (across if layer else 1.0 - across)
+            value += share * (here + back * (before - here))
     return value
 
 
 @kernel
-def _best(
-    model: Model,
-    tables: Tables,
-    actions: int,
-    month: int,
-    price: float,
-    level: Level,
-    state: Floats,
-    scratch: Scratch,
+def _q(problem: Problem, moment: Moment, state: Floats, control: Floats, scratch: Scratch) -> float:
+    (model, tables, _), (month, price, _, _) = problem, moment
+    sold, cost = operate(model, month, state, control, scratch[1], scratch[2])
+    point = coordinates(model, scratch[1])
+    left = _left(tables, moment, find_column(tables[0][0], point[0]), point)
+    return float(model[3][month] * (price * sold - cost) + left)
+
+
+@inline_kernel
+def _bent_cash(model: Model, price: float, rate: float) -> float:
+    sold, cost = bent_part(model[2], rate)
+    return price * sold - cost
+
+
+@kernel
+def _end(
+    model: Model, moment: Moment, state: Floats, control: Floats, scratch: Scratch
+) -> tuple[float, float, Point]:
+    """The cash that is linear in the rate, the rate, and the next state."""
+    sold, cost = operate(model, moment[0], state, control, scratch[1], scratch[2])
+    rate = scratch[2][RATE]
+    cash = moment[1] * sold - cost - _bent_cash(model, moment[1], rate)
+    return cash, rate, coordinates(model, scratch[1])
+
+
+@kernel
+def _best_rate(
+    problem: Problem, moment: Moment, state: Floats, scratch: Scratch
 ) -> tuple[float, float]:
-    """V and its control; of equally good rates, the lowest. `actions` is 0 if continuous."""
-    totals = tables[0]
-    cash, high, second = _yield(model, month, price, state, -1.0, scratch)
-    most_cash, low, most_second = _yield(model, month, price, state, 1.0, scratch)
-    column = find_column(totals, high)
-    best, best_share = cash + _left(tables, month, level, column, high, second), 0.0
-    blur = min(BLUR * totals[-1], 0.01 * (high - low))
-    tried, share = 0, 0.0
-    while share < 1.0:
-        tried += 1
-        if actions:
-            share = tried / (actions - 1)
-            total = high + share * (low - high)
-            column = find_column(totals, total)
-        elif column > 1 and totals[column - 1] > low + blur:
-            column -= 1
-            total = totals[column]
-            if total > high - blur:
-                continue
-            share = (high - total) / (high - low)
-        else:
-            share, total, column = 1.0, low, find_column(totals, low)
-        left = _left(tables, month, level, column, total, second + share * (most_second - second))
-        value = cash + share * (most_cash - cash) + left
-        if value > best + TIE * abs(best):
+    """The most that a rate in the range is worth, and its control; of equal rates, the lowest."""
+    model, tables, (rows, _, knots) = problem
+    cash, least, start = _end(model, moment, state, rows[-2], scratch)
+    most_cash, most, end = _end(model, moment, state, rows[-1], scratch)
+    totals, high, low = tables[0][0], start[0], end[0]
+    blur, below = min(BLUR * totals[-1], 0.01 * (high - low)), find_column(totals, high) - 1
+    best, best_share, share, knot, landed = 0.0, 0.0, 0.0, 0, 0
+    while True:
+        total, rate = high + share * (low - high), least + share * (most - least)
+        point = total, start[1] + share * (end[1] - start[1]), start[2]
+        now = cash + share * (most_cash - cash) + _bent_cash(model, moment[1], rate)
+        column = below + 1 if share < 1.0 else find_column(totals, total)
+        value = model[3][moment[0]] * now + _left(tables, moment, column, point)
+        if share == 0.0 or value > best + TIE * abs(best):
             best, best_share = value, share
-    return best, 2.0 * best_share - 1.0
+        if share == 1.0:
+            return best, 2.0 * best_share - 1.0
+        # On to the next column or knot, whichever comes first.
+        below -= landed
+        while below > 0 and totals[below] > high - blur:
+            below -= 1
+        landing = 1.0
+        if below > 0 and totals[below] > low + blur:
+            landing = (high - totals[below]) / (high - low)
+        while knot < len(knots) and knots[knot] <= least:
+            knot += 1
+        share, landed = landing, 1
+        if knot < len(knots) and knots[knot] - least < landing * (most - least):
+            share, landed = (knots[knot] - least) / (most - least), 0
+            knot += 1
+
+
+@kernel
+def _best(
+    problem: Problem, moment: Moment, state: Floats, scratch: Scratch, control: Floats
+) -> float:
+    """Return V, and write its control."""
+    rows, ranged, _ = problem[2]
+    best, chosen, rate = 0.0, 0, 0.0
+    for row in range(len(rows) - ranged):
+        if ranged and row == len(rows) - 2:
+            value, first = _best_rate(problem, moment, state, scratch)
+        else:
+            value, first = _q(problem, moment, state, rows[row], scratch), rows[row, 0]
+        if row == 0 or value > best + TIE * abs(best):
+            best, chosen, rate = value, row, first
+    for i in range(len(control)):
+        control[i] = rows[chosen, i] if i else rate
+    return best
 
 
 @kernel
 def best_controls(
-    model: Model,
-    tables: Tables,
-    actions: int,
+    problem: Problem,
     moments: tuple[Ints, Floats, Floats],
     levels: tuple[Ints, Floats],
     scratch: Scratch,
@@ -114,16 +159,13 @@ def best_controls(
 ) -> None:
     months, prices, states = moments
     for i in range(len(months)):
-        level = levels[0][i], levels[1][i]
-        values[i], controls[i, 0] = _best(
-            model, tables, actions, months[i], prices[i], level, states[i], scratch
-        )
+        moment = months[i], prices[i], levels[0][i], levels[1][i]
+        values[i] = _best(problem, moment, states[i], scratch, controls[i])
 
 
 @kernel
 def q_values(
-    model: Model,
-    tables: Tables,
+    problem: Problem,
     controls: Floats,
     moments: tuple[Ints, Floats, Floats],
     levels: tuple[Ints, Floats],
@@ -132,18 +174,13 @@ def q_values(
 ) -> None:
     months, prices, states = moments
     for i in range(len(months)):
-        cash, total, second = _yield(
-            model, months[i], prices[i], states[i], controls[i, 0], scratch
-        )
-        level, column = (levels[0][i], levels[1][i]), find_column(tables[0], total)
-        values[i] = cash + _left(tables, months[i], level, column, total, second)
+        moment = months[i], prices[i], levels[0][i], levels[1][i]
+        values[i] = _q(problem, moment, states[i], controls[i], scratch)
 
 
 @kernel
 def _follow(
-    model: Model,
-    tables: Tables,
-    actions: int,
+    problem: Problem,
     scales: Floats,
     box: Floats,
     paths: Floats,
@@ -153,33 +190,34 @@ def _follow(
     controls: Floats,
     earned: Floats,
 ) -> None:
-    """`box` holds the lowest, the initial and the highest state."""
-    perceived = states[-1]
+    """`box` holds the lowest and the highest state."""
+    model, ranged, perceived = problem[0], problem[2][1], states[-1]
     for month in range(paths.shape[1]):
         for lane in range(len(paths)):
             state, paid, taken = states[lane], paths[lane, month], controls[lane, month]
             encode(scales, month, paid, state, seen)
             _, price = decode(scales, seen, perceived)
             for i in range(len(state)):
-                perceived[i] = min(max(perceived[i], box[0, i]), box[2, i])
-            _, best = _best(model, tables, actions, month, price, (lane, 0.0), perceived, scratch)
-            taken[0] = best if actions else np.float64(np.float32(best))
+                perceived[i] = min(max(perceived[i], box[0, i]), box[1, i])
+            _best(problem, (month, price, lane, 0.0), perceived, scratch, taken)
+            if ranged:
+                taken[0] = np.float32(taken[0])
             earned[lane] += play_month(model, month, paid, state, taken, state, scratch[2])
 
 
-def follow_lanes(simulator: Simulator, tables: Tables, paths: Floats) -> tuple[Floats, Floats]:
+def follow_lanes(
+    simulator: Simulator, mesh: Mesh, table: Floats, paths: Floats
+) -> tuple[Floats, Floats]:
     """What the table's policy earns on the known path of each lane, and its controls.
 
     Decisions pass through a float32 observation and action, just as in an environment.
     """
     reservoir = simulator.reservoir
-    earned, controls = np.zeros(len(paths)), np.empty((*paths.shape, 1))
+    earned, controls = np.zeros(len(paths)), np.empty((*paths.shape, simulator.action_set.width))
     _follow(
-        simulator.model,
-        tables,
-        simulator.actions or 0,
+        problem_of(simulator, mesh, table),
         simulator.scales,
-        np.array([reservoir.lowest, reservoir.initial, reservoir.highest]),
+        np.array([reservoir.lowest, reservoir.highest]),
         np.array(paths, order="C"),
         scratch_for(simulator),
         np.full((len(paths) + 1, len(reservoir.initial)), reservoir.initial),

@@ -40,7 +40,8 @@ from petrogym.baselines.dp.lanes import (
     wide,
     width,
 )
-from petrogym.baselines.dp.sweep import PEAK_SLACK, Month, expect, mix
+from petrogym.baselines.dp.peaks import PEAK_SLACK, Month
+from petrogym.baselines.dp.sweep import expect, mix
 from petrogym.baselines.threads import Progress
 from petrogym.compiled import inline_kernel, kernel
 from petrogym.economics import MILLION

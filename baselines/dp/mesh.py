@@ -5,44 +5,76 @@ include every content that the always-open well passes, and divide the steps bet
 A shut or a fully open month then leads from a column to a column, or nearly, and interpolation
 blurs little.
 
-With two tanks each column has rows, which differ in the second tank's content. They lie close
-together in the narrow band that production can reach, and far apart outside it.
+With a second state, such as a second tank, each column has rows. They lie close together in the
+band that production can reach, and far apart outside it. A mode or a third state adds layers.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from petrogym.arrays import Floats, Ints
-from petrogym.compiled import call_transition, inline_kernel, kernel
-from petrogym.simulator import Model, Simulator
+from petrogym.compiled import inline_kernel, kernel
+from petrogym.economics import Model, operate, remaining
+from petrogym.operations import SHUT
+from petrogym.reservoirs.base import Reservoir
+from petrogym.simulator import Simulator
+
+Axes: TypeAlias = tuple[Floats, Floats, Floats]
+Point: TypeAlias = tuple[float, float, float]
 
 TAIL_SHARE = 0.15  # of the columns, at most, for contents too low to reach from the start
 BAND_SAMPLES = 48
 
 
 class Mesh(NamedTuple):
-    """Node `column * rows + row` has total content `totals[column]`, `seconds[column, row]` of it
-    in the second tank. With one tank there is one row, of zeros.
+    """Node `(column * layers + layer) * rows + row` has the total content `totals[column]`, the
+    second state `seconds[column, row]` and the last state `thirds[column, layer]`.
+
+    An axis that the field lacks has one entry.
     """
 
     totals: Floats
     seconds: Floats
+    thirds: Floats
+    tanks: int
+
+    @property
+    def axes(self) -> Axes:
+        return self.totals, self.seconds, self.thirds
 
     def states(self) -> Floats:
-        if self.seconds.shape[1] == 1:
-            return self.totals.reshape(-1, 1)
-        firsts = self.totals[:, None] - self.seconds
-        return np.column_stack([firsts.ravel(), self.seconds.ravel()])
+        (columns, rows), layers = self.seconds.shape, self.thirds.shape[1]
+        states = np.empty((columns, layers, rows, 1 + (rows > 1) + (layers > 1)))
+        states[..., 0] = self.totals[:, None, None]
+        if rows > 1:
+            states[..., 1] = self.seconds[:, None]
+            states[..., 0] -= states[..., 1] * (self.tanks == 2)
+        if layers > 1:
+            states[..., -1] = self.thirds[:, :, None]
+        return states.reshape(-1, states.shape[-1])
+
+
+def has_rows(reservoir: Reservoir) -> bool:
+    return len(reservoir.initial) - reservoir.has_modes > 1
+
+
+def layers_for(reservoir: Reservoir, rows: int) -> int:
+    """One for each mode but abandoned, or enough to interpolate a third state."""
+    return 2 if reservoir.has_modes else 2 * rows if len(reservoir.initial) == 3 else 1
 
 
 def build_mesh(simulator: Simulator, columns: int, rows: int) -> Mesh:
     reservoir = simulator.reservoir
-    orbit = _hold(simulator, reservoir.initial, 1.0, simulator.months)
-    totals = _totals(orbit.sum(axis=1), float(reservoir.lowest.sum()), columns)
-    if len(reservoir.initial) == 1:
-        return Mesh(totals, np.zeros((len(totals), 1)))
-    return Mesh(totals, _seconds(simulator, totals, rows))
+    orbit = simulator.totals(_hold(simulator, reservoir.initial, 1.0, simulator.months))
+    totals = _totals(orbit, float(simulator.totals(reservoir.lowest)), columns)
+    seconds = (
+        _seconds(simulator, totals, rows) if has_rows(reservoir) else np.zeros((len(totals), 1))
+    )
+    layers = layers_for(reservoir, rows)
+    top = SHUT if reservoir.has_modes else reservoir.highest[-1]
+    thirds = np.linspace(reservoir.lowest[-1], top, layers) if layers > 1 else np.zeros(1)
+    return Mesh(totals, seconds, np.tile(thirds, (len(totals), 1)), reservoir.tanks)
 
 
 def _totals(orbit: Floats, floor: float, columns: int) -> Floats:
@@ -79,19 +111,25 @@ def _apportion(weights: Floats, total: int) -> Ints:
 
 def _seconds(simulator: Simulator, totals: Floats, rows: int) -> Floats:
     reservoir, months = simulator.reservoir, simulator.months
-    lowest, highest = reservoir.lowest, reservoir.highest
-    least = np.maximum(lowest[1], totals - highest[0])
-    most = np.maximum(np.minimum(highest[1], totals - lowest[0]), least)
-    # The band's edges: open at once, open after a long rest, and resting after being open.
+    lowest, highest, rest = reservoir.lowest, reservoir.highest, simulator.action_set.resting[None]
+    least, most = np.full(len(totals), lowest[1]), np.full(len(totals), highest[1])
     at_once = _hold(simulator, reservoir.initial, 1.0, 2 * months)
-    resting = _hold(simulator, reservoir.initial, -1.0, months)
-    samples = np.unique(np.rint(np.linspace(0, 1, BAND_SAMPLES) ** 2 * 2 * months).astype(int))
-    rested = np.array([_hold(simulator, at_once[month], -1.0, months)[-1] for month in samples])
-    after_rest = np.vstack([resting, _hold(simulator, resting[-1], 1.0, 2 * months)])
-    edges = [_second_by_total(path, lowest, totals) for path in (at_once, rested, after_rest)]
+    resting = _hold(simulator, reservoir.initial, rest, months)
+    if reservoir.tanks == 2:
+        least = np.maximum(least, totals - highest[0])
+        most = np.maximum(np.minimum(most, totals - lowest[0]), least)
+        # The band's edges: open at once, open after a long rest, and resting after being open.
+        samples = np.unique(np.rint(np.linspace(0, 1, BAND_SAMPLES) ** 2 * 2 * months).astype(int))
+        rested = np.array([_hold(simulator, at_once[t], rest, months)[-1] for t in samples])
+        after_rest = np.vstack([resting, _hold(simulator, resting[-1], 1.0, 2 * months)])
+        paths = [at_once, rested, after_rest]
+    else:
+        holds = simulator.action_set.grid(5)
+        paths = [_hold(simulator, reservoir.initial, row[None], 2 * months) for row in holds]
+    edges = [_second_by_total(simulator, path, totals) for path in paths]
     low, high = np.clip([np.min(edges, axis=0), np.max(edges, axis=0)], least, most)
     # At the start the band is as wide as waiting can make it.
-    start = np.append(reservoir.initial[1], resting[resting.sum(axis=1) >= totals[-2], 1])
+    start = np.append(reservoir.initial[1], resting[simulator.totals(resting) >= totals[-2], 1])
     low[-1], high[-1] = np.clip([start.min(), start.max()], least[-1], most[-1])
     outside = min(max(1, rows // 8), (rows - 2) // 2)
     away = (np.arange(1, outside + 1) / max(outside, 1)) ** 2.5
@@ -101,23 +139,30 @@ def _seconds(simulator: Simulator, totals: Floats, rows: int) -> Floats:
     return np.ascontiguousarray(np.maximum.accumulate(np.hstack([below, band, beyond]), axis=1))
 
 
-def _second_by_total(path: Floats, lowest: Floats, totals: Floats) -> Floats:
-    path = np.vstack([path, lowest])[::-1]
-    return np.asarray(np.interp(totals, np.maximum.accumulate(path.sum(axis=1)), path[:, 1]))
+def _second_by_total(simulator: Simulator, path: Floats, totals: Floats) -> Floats:
+    """Beyond the path's end, a straight line to the lowest state."""
+    path = np.vstack([path, simulator.reservoir.lowest])[::-1]
+    return np.asarray(np.interp(totals, np.maximum.accumulate(simulator.totals(path)), path[:, 1]))
 
 
-def _hold(simulator: Simulator, start: Floats, control: float, months: int) -> Floats:
+def _hold(simulator: Simulator, start: Floats, control: Floats | float, months: int) -> Floats:
     """The states passed while one control is held."""
-    states = np.empty((months + 1, len(start)))
+    states, row = np.empty((months + 1, len(start))), simulator.action_set.rows(control, 1)[0]
     states[0] = start
-    _run(simulator.model, np.array([control]), states, np.empty(len(simulator.recorded)))
+    _run(simulator.model, simulator.months, row, states, np.empty(len(simulator.recorded)))
     return states
 
 
 @kernel
-def _run(model: Model, control: Floats, states: Floats, flows: Floats) -> None:
+def _run(model: Model, horizon: int, control: Floats, states: Floats, flows: Floats) -> None:
     for t in range(len(states) - 1):
-        call_transition(model[0], model[1], 0, states[t], control, states[t + 1], flows)
+        operate(model, t % horizon, states[t], control, states[t + 1], flows)
+
+
+@inline_kernel
+def coordinates(model: Model, state: Floats) -> Point:
+    """A state on the mesh's three axes; that of an axis which the mesh lacks is ignored."""
+    return remaining(model[2], state), state[min(1, len(state) - 1)], state[len(state) - 1]
 
 
 @inline_kernel
@@ -132,22 +177,30 @@ def find_column(totals: Floats, total: float) -> int:
 
 
 @inline_kernel
-def locate(
-    totals: Floats, seconds: Floats, column: int, total: float, second: float
-) -> tuple[int, float, float]:
-    """A node of `column`, the weight of the column before, and the weight of the next row."""
-    back = (totals[column] - total) / (totals[column] - totals[column - 1])
-    rows = seconds.shape[1]
-    if rows == 1:
-        return column, back, 0.0
-    here, before, blend = seconds[column], seconds[column - 1], min(max(back, 0.0), 1.0)
-    row, count = 0, rows - 1
+def _between(axis: Floats, column: int, blend: float, value: float) -> tuple[int, float]:
+    """The entry at or below `value`, between two columns of an axis, and the weight of the next."""
+    here, before = axis[column], axis[column - 1]
+    entry, count = 0, len(here) - 1
+    if count == 0:
+        return 0, 0.0
     while count > 1:
         half = count >> 1
-        probe = row + half
-        row = probe if here[probe] + blend * (before[probe] - here[probe]) <= second else row
+        probe = entry + half
+        entry = probe if here[probe] + blend * (before[probe] - here[probe]) <= value else entry
         count -= half
-    low = here[row] + blend * (before[row] - here[row])
-    gap = here[row + 1] + blend * (before[row + 1] - here[row + 1]) - low
-    up = min(max((second - low) / gap, 0.0), 1.0) if gap > 0.0 else 0.0
-    return column * rows + row, back, up
+    low = here[entry] + blend * (before[entry] - here[entry])
+    gap = here[entry + 1] + blend * (before[entry + 1] - here[entry + 1]) - low
+    return entry, min(max((value - low) / gap, 0.0), 1.0) if gap > 0.0 else 0.0
+
+
+@inline_kernel
+def locate(axes: Axes, column: int, point: Point) -> tuple[int, float, float, float]:
+    """A node of `column`, and the weights of the column before, the next row and the next layer."""
+    totals, seconds, thirds = axes
+    back = (totals[column] - point[0]) / (totals[column] - totals[column - 1])
+    blend = min(max(back, 0.0), 1.0)
+    row, up = _between(seconds, column, blend, point[1])
+    layer, across = _between(thirds, column, blend, point[2])
+    if across == 1.0:  # so a mode never has a weight
+        layer, across = layer + 1, 0.0
+    return (column * thirds.shape[1] + layer) * seconds.shape[1] + row, back, up, across

@@ -10,9 +10,9 @@ import numpy as np
 
 from petrogym.arrays import Bools, Floats
 from petrogym.baselines.dp.lookahead import Scratch, scratch_for
-from petrogym.compiled import call_transition, kernel
-from petrogym.economics import remaining
-from petrogym.simulator import Model, Simulator, play_month
+from petrogym.compiled import kernel
+from petrogym.economics import Model, operate, remaining
+from petrogym.simulator import Simulator, play_month
 
 BUDGET = 3_000_000  # months played
 PROBE, FIRST_STEP, LAST_STEP = 1e-4, 1e-3, 3e-8
@@ -21,13 +21,16 @@ NOISE = 1e-13  # share of the value that a change must gain
 
 
 def polish(simulator: Simulator, controls: Floats, prices: Floats) -> Floats:
+    reservoir, rates = simulator.reservoir, simulator.action_set.rates
     states, _, rewards = simulator.trajectory(controls, prices)
     kept = controls.copy(), states, rewards
     trial = controls.copy(), states.copy(), rewards.copy()
     model, prices, scratch = simulator.model, np.array(prices), scratch_for(simulator)
-    promising, slopes, budget = np.empty(len(prices), bool), np.empty((3, states.shape[1])), BUDGET
+    nudges = NUDGE * reservoir.highest[: len(reservoir.highest) - reservoir.has_modes]
+    promising, slopes = np.empty((len(prices), rates), bool), np.empty((2, len(nudges)))
+    budget = BUDGET * 10 if rates > 1 else BUDGET // 10 if simulator.scenario.operations else BUDGET
     while budget > 0:
-        _screen(model, prices, kept, scratch, slopes, promising)
+        _screen(model, prices, kept, scratch, nudges, states[0].copy(), slopes, promising)
         budget = _improve(model, prices, kept, trial, scratch, promising, budget)
     return kept[0]
 
@@ -40,6 +43,7 @@ def _play_from(
     trial: tuple[Floats, Floats, Floats],
     scratch: Scratch,
     month: int,
+    moved: int,
     control: float,
     making_up: int,
 ) -> float:
@@ -50,15 +54,20 @@ def _play_from(
         states[month, i] = kept[1][month, i]
     gain = 0.0
     for t in range(month, len(prices)):
-        chosen = control if t == month else kept[0][t, 0]
+        for i in range(len(action)):
+            controls[t, i] = action[i] = kept[0][t, i]
+        if t == month:
+            controls[t, moved] = np.float32(min(max(control, -1.0), 1.0))
         if t == making_up:
             action[0] = -1.0
-            call_transition(model[0], model[1], t, states[t], action, after, record)
-            high, action[0] = remaining(after), 1.0
-            call_transition(model[0], model[1], t, states[t], action, after, record)
-            if high > remaining(after):
-                chosen = 2 * (high - remaining(kept[1][t + 1])) / (high - remaining(after)) - 1
-        controls[t, 0] = np.float32(min(max(chosen, -1.0), 1.0))
+            operate(model, t, states[t], action, after, record)
+            high, action[0] = remaining(model[2], after), 1.0
+            operate(model, t, states[t], action, after, record)
+            low, wanted = remaining(model[2], after), remaining(model[2], kept[1][t + 1])
+            if high > low:
+                controls[t, 0] = np.float32(
+                    min(max(2 * (high - wanted) / (high - low), 0.0), 2.0) - 1
+                )
         rewards[t] = play_month(model, t, prices[t], states[t], controls[t], states[t + 1], record)
         gain += rewards[t] - kept[2][t]
     return gain
@@ -70,27 +79,29 @@ def _screen(
     prices: Floats,
     kept: tuple[Floats, Floats, Floats],
     scratch: Scratch,
+    nudges: Floats,
+    nudged: Floats,
     slopes: Floats,
     promising: Bools,
 ) -> None:
-    """Mark the months worth moving, from the slopes of the later rewards against the state."""
+    """Mark the controls worth moving, from the slopes of the later rewards against the state."""
     (controls, states, rewards), (action, after, record) = kept, scratch
-    later, now, nudged = slopes[0], slopes[1], slopes[2]
-    tanks, nudge = len(later), NUDGE * remaining(states[0])
-    for i in range(tanks):
+    later, now, count = slopes[0], slopes[1], len(nudges)
+    for i in range(count):
         later[i] = 0.0
     for t in range(len(prices) - 1, -1, -1):
-        for varied in range(tanks + 1):  # each tank, and then the action
-            for i in range(tanks):
-                nudged[i] = states[t, i] + (nudge if i == varied else 0.0)
-            action[0] = controls[t, 0] * (1.0 - PROBE if varied == tanks else 1.0)
+        for varied in range(count + promising.shape[1]):  # each state, and then each rate
+            for i in range(len(nudged)):
+                nudged[i] = states[t, i] + (nudges[i] if i == varied < count else 0.0)
+            for i in range(len(action)):
+                action[i] = controls[t, i] * (1.0 - PROBE if i == varied - count else 1.0)
             gain = play_month(model, t, prices[t], nudged, action, after, record) - rewards[t]
-            for i in range(tanks):
+            for i in range(count):
                 gain += later[i] * (after[i] - states[t + 1, i])
-            if varied < tanks:
-                now[varied] = gain / nudge
+            if varied < count:
+                now[varied] = gain / nudges[varied] if nudges[varied] > 0.0 else 0.0
             else:
-                promising[t] = gain > 0.0 or abs(controls[t, 0]) < 1.0
+                promising[t, varied - count] = gain > 0.0 or abs(controls[t, varied - count]) < 1.0
         later, now = now, later
 
 
@@ -107,20 +118,26 @@ def _improve(
     """One pass over the months. Return the budget left, or 0 if nothing was gained."""
     controls, states, rewards = kept
     months, noise, improved, next_inside = len(prices), 0.0, False, -1
+    rates = promising.shape[1]
+    # Several rates have many small gains, which the budget should reach first.
+    last_step = LAST_STEP if rates == 1 else FIRST_STEP / 20
     for reward in rewards:
         noise += NOISE * abs(reward)
     for month in range(months - 1, -1, -1):
-        for attempt in range(0 if promising[month] else 1, 1 if next_inside < 0 else 2):
-            making_up = next_inside if attempt else -1
-            at_end, failures = abs(controls[month, 0]) == 1.0, 0
-            step, sign = (PROBE, -controls[month, 0]) if at_end else (FIRST_STEP, 1.0)
-            while step > LAST_STEP and budget > 0:
+        for attempt in range(rates + 1):  # each rate alone, and then the first with making up
+            moved, making_up = (attempt, -1) if attempt < rates else (0, next_inside)
+            if not (promising[month, moved] if attempt < rates else next_inside >= 0):
+                continue
+            at_end, failures = abs(controls[month, moved]) == 1.0, 0
+            step, sign = (PROBE, -controls[month, moved]) if at_end else (FIRST_STEP, 1.0)
+            while step > last_step and budget > 0:
                 budget -= months - month
-                control = controls[month, 0] + sign * step
-                gain = _play_from(model, prices, kept, trial, scratch, month, control, making_up)
-                if gain > noise:
+                change = month, moved, controls[month, moved] + sign * step, making_up
+                if _play_from(model, prices, kept, trial, scratch, *change) > noise:
                     for t in range(month, months):
-                        controls[t, 0], rewards[t] = trial[0][t, 0], trial[2][t]
+                        rewards[t] = trial[2][t]
+                        for i in range(rates):
+                            controls[t, i] = trial[0][t, i]
                         for i in range(states.shape[1]):
                             states[t + 1, i] = trial[1][t + 1, i]
                     step, failures, at_end, improved = min(2 * step, 2.0), 0, False, True

@@ -15,47 +15,29 @@ from petrogym.arrays import Floats, Ints
 from petrogym.baselines.dp.lanes import (
     WIDTH,
     Lanes,
-    above,
     fma,
     larger,
     load,
     minus,
     store,
-    times,
     wide,
     width,
 )
 from petrogym.baselines.dp.moves import (
+    ACROSS,
     BACK,
-    CHEAPEST_BEFORE,
-    CHEAPEST_SOURCE,
     COST,
-    DEAREST_AFTER,
-    DEAREST_SOURCE,
-    FIRST_SOURCE,
-    FIRST_TARGET,
-    HIGH,
-    LAST_SOURCE,
-    LOW,
     MOVE_FIELDS,
     NODE,
-    PER_STEP,
     SOLD,
-    TOTAL,
-    UNIT_COST,
     UP,
-    WINDOW_FIELDS,
 )
+from petrogym.baselines.dp.peaks import Block, Month, try_peaks
 from petrogym.compiled import inline_kernel, kernel
 
 MoveArrays: TypeAlias = tuple[Ints, Floats, Floats, Ints]
-Month: TypeAlias = tuple[Floats, Floats, float]  # C_t, the gains, and ρ^t
-Move: TypeAlias = tuple[float, float, int, float, float]  # sold, discounted cost, offset, weights
-Block: TypeAlias = tuple[int, int]  # the first node, and the one after the last
-
-# Slopes are compared with a price that is off by this share, so that rounding noise on a stretch
-# of ties makes no peaks. A month can lose this share of its revenue by it.
-PEAK_SLACK = 1e-10
+Move: TypeAlias = tuple[float, float, int, float, float, float]  # with its cost discounted
+Shape: TypeAlias = tuple[int, int, int, bool]  # rows, layers, levels, and whether layers blend
 
 
 @inline_kernel
@@ -72,26 +54,37 @@ def _move(listed: Floats, index: int, levels: int, discount: float) -> Move:
         int(load(listed, at + NODE, 0.0)) * levels,
         load(listed, at + BACK, 0.0),
         load(listed, at + UP, 0.0),
+        load(listed, at + ACROSS, 0.0),
     )
 
 
 @inline_kernel
-def _worth(move: Move, rows: int, levels: int, ahead: Floats, k: int, gain: Lanes) -> Lanes:
-    sold, cost, at, back, up = move
-    here, before = load(ahead, at + k, gain), load(ahead, at + k - rows * levels, gain)
+def _in_layer(move: Move, shape: Shape, ahead: Floats, at: int, like: Lanes) -> Lanes:
+    rows, layers, levels, _ = shape
+    before_at = at - rows * layers * levels
+    here, before = load(ahead, at, like), load(ahead, before_at, like)
     if rows > 1:
-        here = mix(here, load(ahead, at + k + levels, gain), up)
-        before = mix(before, load(ahead, at + k - (rows - 1) * levels, gain), up)
-    return fma(gain, sold, minus(mix(here, before, back), cost))
+        here = mix(here, load(ahead, at + levels, like), move[4])
+        before = mix(before, load(ahead, before_at + levels, like), move[4])
+    return mix(here, before, move[3])
+
+
+@inline_kernel
+def _worth(move: Move, shape: Shape, ahead: Floats, k: int, gain: Lanes) -> Lanes:
+    sold, cost, at, _, _, across = move
+    rows, _, levels, blends = shape
+    left = _in_layer(move, shape, ahead, at + k, gain)
+    if blends and across != 0.0:
+        left = mix(left, _in_layer(move, shape, ahead, at + k + rows * levels, gain), across)
+    return fma(gain, sold, minus(left, cost))
 
 
 @inline_kernel
 def _try_listed(
-    moves: MoveArrays, rows: int, levels: int, month: Month, block: Block, best: Floats, like: Lanes
+    moves: MoveArrays, shape: Shape, month: Month, block: Block, best: Floats, like: Lanes
 ) -> None:
     """Moves go in pairs, which is all that most nodes have."""
-    starts, listed, _, _ = moves
-    ahead, gains, discount = month
+    (starts, listed, _, _), (ahead, gains, discount), levels = moves, month, shape[2]
     for node in range(block[0], block[1]):
         out = (node - block[0]) * levels
         index, end = starts[np.uint64(node)], starts[np.uint64(node + 1)]
@@ -99,99 +92,57 @@ def _try_listed(
         b = _move(listed, min(index + 1, end - 1), levels, discount)
         for k in range(0, levels, width(like)):
             gain = load(gains, k, like)
-            first = _worth(a, rows, levels, ahead, k, gain)
-            store(best, out + k, larger(first, _worth(b, rows, levels, ahead, k, gain)))
+            first = _worth(a, shape, ahead, k, gain)
+            store(best, out + k, larger(first, _worth(b, shape, ahead, k, gain)))
         while index + 2 < end:
             index += 2
             a = _move(listed, index, levels, discount)
             b = _move(listed, min(index + 1, end - 1), levels, discount)
             for k in range(0, levels, width(like)):
                 gain = load(gains, k, like)
-                first = larger(load(best, out + k, like), _worth(a, rows, levels, ahead, k, gain))
-                store(best, out + k, larger(first, _worth(b, rows, levels, ahead, k, gain)))
+                first = larger(load(best, out + k, like), _worth(a, shape, ahead, k, gain))
+                store(best, out + k, larger(first, _worth(b, shape, ahead, k, gain)))
 
 
 @inline_kernel
-def _try_peaks(
-    moves: MoveArrays, levels: int, month: Month, block: Block, best: Floats, like: Lanes
+def _try_modes(
+    switches: Floats, shape: Shape, discount: float, count: int, best: Floats, like: Lanes
 ) -> None:
-    """Try the columns strictly inside the nodes' ranges.
-
-    A column can beat its neighbours only where the slope of C_t falls through the margin of the
-    node that moves there. Such peaks are few, so each is offered to the nodes that can reach it.
-    """
-    _, _, windows, reach = moves
-    ahead, gains, discount = month
-    start = max(reach[block[0], FIRST_TARGET], 1)
-    if start >= block[1] - 1:
-        return
-    for k in range(0, levels, width(like)):
-        gain, here = load(gains, k, like), load(ahead, start * levels + k, like)
-        rise = minus(here, load(ahead, (start - 1) * levels + k, like))
-        before = times(rise, windows[start, PER_STEP])
-        for target in range(start, block[1] - 1):
-            at, there = target * WINDOW_FIELDS, load(ahead, (target + 1) * levels + k, like)
-            after = times(minus(there, here), load(windows, at + WINDOW_FIELDS + PER_STEP, 0.0))
-            dearest = -discount * load(windows, at + DEAREST_SOURCE, 0.0)
-            cheapest = -discount * load(windows, at + CHEAPEST_SOURCE, 0.0)
-            peaks = above(before, fma(gain, 1 + PEAK_SLACK, dearest))
-            peaks &= ~above(after, fma(gain, 1 + PEAK_SLACK, cheapest))
-            here, before, level = there, after, k
-            while peaks:
-                if peaks & 1:
-                    _offer(moves, levels, month, target, level, block, best)
-                peaks >>= 1
-                level += 1
+    """From the best of producing and of being shut, the best with a change of mode."""
+    layer = shape[0] * shape[2]
+    shut_in, restart, abandon = discount * switches[0], discount * switches[1], switches[2]
+    for column in range(0, count * shape[2], 2 * layer):
+        for at in range(column, column + layer, width(like)):
+            producing, shut = load(best, at, like), load(best, at + layer, like)
+            store(best, at, larger(larger(producing, minus(shut, shut_in)), abandon))
+            store(best, at + layer, larger(larger(shut, minus(producing, restart)), abandon))
 
 
 @kernel
-def _offer(
+def _maximise(
     moves: MoveArrays,
-    levels: int,
+    shape: Shape,
     month: Month,
-    target: int,
-    level: int,
+    switches: Floats,
     block: Block,
     best: Floats,
+    like: Lanes,
 ) -> None:
-    _, listed, windows, reach = moves
-    first = max(reach[target, FIRST_SOURCE], block[0])
-    last = min(reach[target, LAST_SOURCE], block[1] - 1)
-    ahead, gains, discount = month
-    at, gain, total = target * levels + level, gains[level], windows[target, TOTAL]
-    here = load(ahead, at, 0.0)
-    before = (here - load(ahead, at - levels, 0.0)) * windows[target, PER_STEP]
-    after = (load(ahead, at + levels, 0.0) - here) * windows[target + 1, PER_STEP]
-    # Margins rise with the node, or lie within envelopes that do: skip those below the slopes.
-    end = last + 1
-    while first < end:
-        middle = (first + end) >> 1
-        if after > fma(gain, 1 + PEAK_SLACK, -discount * windows[middle, CHEAPEST_BEFORE]):
-            first = middle + 1
-        else:
-            end = middle
-    for node in range(first, last + 1):
-        window = windows[node]
-        if not before > fma(gain, 1 + PEAK_SLACK, -discount * window[DEAREST_AFTER]):
-            break
-        if window[LOW] < total < window[HIGH]:
-            extra, least = window[HIGH] - total, listed[2 * node]
-            cost = least[COST] + extra * window[UNIT_COST]
-            value = gain * (least[SOLD] + extra) - discount * cost + here
-            out = (node - block[0]) * levels + level
-            store(best, out, larger(value, load(best, out, 0.0)))
-
-
-@inline_kernel
-def _maximise(
-    moves: MoveArrays, rows: int, levels: int, month: Month, block: Block, best: Floats, like: Lanes
-) -> None:
-    if rows == 1:  # a constant, which lets the compiler drop the second axis
-        _try_listed(moves, 1, levels, month, block, best, like)
+    rows, layers, levels, blends = shape
+    # Constants let the compiler drop the axes and loops that are not there.
+    if rows == 1 and (width(like) == 1 or levels == WIDTH):
+        _try_listed(moves, (1, layers, width(like), False), month, block, best, like)
+    elif rows == 1:
+        _try_listed(moves, (1, layers, levels, False), month, block, best, like)
+    elif width(like) == 1 or levels == WIDTH:
+        _try_listed(moves, (rows, layers, width(like), blends), month, block, best, like)
     else:
-        _try_listed(moves, rows, levels, month, block, best, like)
-    if len(moves[2]):
-        _try_peaks(moves, levels, month, block, best, like)
+        _try_listed(moves, shape, month, block, best, like)
+    columns = block[0] // layers, block[1] // layers
+    for stretch in range(len(moves[2])):
+        try_peaks(moves[2][stretch], moves[3][stretch], layers * levels, month, columns, best, like)
+    if len(switches):
+        _try_modes(switches, shape, month[2], block[1] - block[0], best, like)
 
 
 @inline_kernel
@@ -226,27 +177,29 @@ def expect(arrivals: Floats, bands: Ints, values: Floats, count: int, out: Float
 @kernel
 def sweep_one_price(
     moves: MoveArrays,
-    rows: int,
-    gains: Floats,
-    discount: Floats,
+    shape: Shape,
+    prices: tuple[Floats, Floats, Floats],
     table: Floats,
     blocks: Ints,
     months: tuple[int, int],
 ) -> None:
-    """Step back from month `months[0]` to just above `months[1]`, block by block."""
+    """Step back from month `months[0]` to just above `months[1]`, block by block.
+
+    `prices` holds, by month, the gains, ρ^t, and what `_try_modes` needs if the well has modes.
+    """
+    gains, discount, switches = prices
     for index in range(len(blocks) - 1):
         block = blocks[index], blocks[index + 1]
         for t in range(months[0], months[1], -1):
-            month = table[t], gains[t], discount[t]
-            _maximise(moves, rows, 1, month, block, table[t - 1, block[0] :], 0.0)
+            month, out = (table[t], gains[t], discount[t]), table[t - 1, block[0] :]
+            _maximise(moves, shape, month, switches[t], block, out, 0.0)
 
 
 @kernel
 def sweep_many_prices(
     moves: MoveArrays,
-    rows: int,
-    gains: Floats,
-    discount: Floats,
+    shape: Shape,
+    prices: tuple[Floats, Floats, Floats],
     table: Floats,
     blocks: Ints,
     months: tuple[int, int],
@@ -255,14 +208,12 @@ def sweep_many_prices(
     scratch: Floats,
 ) -> None:
     """The same for many levels. Without `bands`, each level is a known path of its own."""
+    gains, discount, switches = prices
     for index in range(len(blocks) - 1):
         block = blocks[index], blocks[index + 1]
         for t in range(months[0], months[1], -1):
             month, out = (table[t], gains[t], discount[t]), table[t - 1, block[0] :]
             best = scratch if len(bands) else out
-            if table.shape[2] == WIDTH:  # a constant, which removes the loops over levels
-                _maximise(moves, rows, WIDTH, month, block, best, wide())
-            else:
-                _maximise(moves, rows, table.shape[2], month, block, best, wide())
+            _maximise(moves, shape, month, switches[t], block, best, wide())
             if len(bands):
                 expect(arrivals, bands, best, block[1] - block[0], out)

@@ -9,10 +9,11 @@ from petrogym import limits
 from petrogym.arrays import Floats, Ints, Observations
 from petrogym.catalog import load_scenario
 from petrogym.compiled import kernel
+from petrogym.economics import Model
 from petrogym.errors import InputError
 from petrogym.observation import encode
 from petrogym.reservoirs.base import RATE
-from petrogym.simulator import PRICE_PAID, Model, Moments, Simulator, play_month
+from petrogym.simulator import PRICE_PAID, Moments, Simulator, play_month
 
 RENDER_MODES = ["rgb_array"]
 PATHS_AT_ONCE = 256  # so that they stay in the processor's cache
@@ -74,8 +75,10 @@ class Episodes:
             "min_rate": outcome.flows[0, self.names.index("min_rate")],
             "max_rate": outcome.flows[0, self.names.index("max_rate")],
             "bottom_hole_pressure": record["pressure"],
-            "remaining": simulator.reservoir.initial.sum(),
+            "remaining": simulator.totals(simulator.reservoir.initial),
         }
+        if simulator.reservoir.has_modes:
+            record["mode"] = simulator.reservoir.initial[-1]
         return np.array([[record.get(name, 0.0) for name in self.names]])
 
     def step(self, controls: Floats, seen: Observations, records: Floats, rewards: Floats) -> None:

@@ -25,9 +25,9 @@ def draw_frame(
     tanks, production, price = axes["A"], axes["B"], axes["C"]
     figure.suptitle(f"Month {len(rates)} of {months}")
 
-    names = [quantity.name.replace("_", " ") for quantity in reservoir.states]
-    tanks.bar(names, reservoir.highest / MILLION, color="white", edgecolor=GREY)
-    tanks.bar(names, state / MILLION, color=BLUE)
+    names = [quantity.name.replace("_", " ") for quantity in reservoir.states[: reservoir.tanks]]
+    tanks.bar(names, reservoir.highest[: len(names)] / MILLION, color="white", edgecolor=GREY)
+    tanks.bar(names, state[: len(names)] / MILLION, color=BLUE)
     tanks.set_ylabel("In place (MSm³)")
 
     highest = max(simulator.trajectory(1.0).records[:, RATE].max(), rates.max(initial=1.0))

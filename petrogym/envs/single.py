@@ -67,7 +67,8 @@ class ReservoirEnv(Described, gym.Env[Observations, Any]):
         self.observation_space = simulator.observation_space()
         self.action_space = simulator.action_space()
         self._months_left: int | None = None
-        self._control = np.zeros((1, 1))
+        self._control = np.zeros((1, simulator.action_set.width))
+        self._is_plain = simulator.action_set.width == 1
         self._seen = np.zeros((1, len(simulator.observed)), np.float32)
         self._record = np.zeros((1, len(simulator.recorded)))
         self._reward = np.zeros(1)
@@ -83,7 +84,10 @@ class ReservoirEnv(Described, gym.Env[Observations, Any]):
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         if not self._months_left:
             raise gym.error.ResetNeeded("the episode has ended or not begun; call reset()")
-        self._control[0, 0] = self._to_control(action)
+        if self._is_plain:
+            self._control[0, 0] = self._to_control(action)
+        else:
+            self._control[:] = self._episodes.simulator.controls(action, None)
         self._episodes.step(self._control, self._seen, self._record, self._reward)
         self._months_left -= 1
         info = dict(zip(self._episodes.names, self._record.tolist()[0]))  # noqa: B905

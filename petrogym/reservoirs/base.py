@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from petrogym.arrays import Floats, Pointer
+from petrogym.arrays import Floats, Ints, Pointer
 from petrogym.compiled import Transition, inline_kernel
 
 
@@ -26,6 +26,7 @@ COMMON_FLOWS = (
     Quantity("bottom_hole_pressure", "bar"),
 )
 RATE, MIN_RATE, MAX_RATE, LEAST_RATE_UNMET, PRESSURE, BOTTOM_HOLE_PRESSURE, OWN_FLOWS = range(7)
+CLOSED = -2.0  # the action of a well that is shut in, whatever its least rate
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,11 @@ class Reservoir:
     `transition(params, month, state, action, after, flows)` is the only statement of the dynamics.
     It reads the state and an action in [-1, 1], and writes the next state, which may share the
     state's memory, and the month's flows.
-    Next state, rate and injection are linear in the action.
+    With one control, next state, rate and injection are linear in it.
 
-    The state lists the product held in each tank, in Sm³. Production leaves the first tank.
+    The state starts with the product held in each of the `tanks`, in Sm³, and production leaves the
+    first. One tank may have two further states. A `byproduct` is a flow that sells at this multiple
+    of the price. `calendar` gives each month the first month with the same physics, if any differ.
 
     `is_monotone` promises one tank whose least and most rate never fall as its content rises, and
     whose cost for each unit sold never rises. The certificate rests on it.
@@ -50,7 +53,12 @@ class Reservoir:
     initial: Floats
     lowest: Floats
     highest: Floats
+    tanks: int = 1
+    controls: tuple[str, ...] = ("rate",)
+    byproduct: tuple[str, float] = ("rate", 0.0)
+    calendar: Ints | None = None
     is_monotone: bool = False
+    has_modes: bool = False
 
     def flow_index(self, name: str) -> int | None:
         names = [flow.name for flow in self.flows]
@@ -97,5 +105,7 @@ def interpolate(params: Pointer, table: int, x: float) -> float:
 @inline_kernel
 def within(least: float, most: float, action: float) -> float:
     """The point of a range that an action picks, exact at both ends."""
+    if action == CLOSED:
+        return 0.0
     share = 0.5 * (action + 1.0)
     return most if share >= 1.0 else least + share * (most - least)

@@ -199,6 +199,7 @@ class GasScenario(Scenario):
             initial=initial,
             lowest=lowest,
             highest=np.where(starts_full, initial, ends[:, 1]),
+            tanks=len(volumes),
             is_monotone=not two,
         )
 
