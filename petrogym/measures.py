@@ -29,6 +29,7 @@ GAS_VOLUME = Measure("a volume of gas", ("gas",), "Sm3", "Bscf")
 LIQUID_VOLUME = Measure("a volume of liquid", ("oil",), "Sm3", "stb")
 GAS_RATE = Measure("a rate of gas", ("gas", "time"), "Sm3/month", "Mscf/day")
 LIQUID_RATE = Measure("a rate of liquid", ("oil", "time"), "Sm3/month", "stb/day")
+PRODUCT_RATE = Measure("a rate of gas or oil", ("volume", "time"), "Sm3/month", None)
 RESERVOIR_RATE = Measure("a reservoir rate", ("pores", "time"), "m3/month", "rb/day")
 PRODUCTIVITY = Measure(
     "a reservoir rate per pressure", ("pores", "time", "difference"), "m3/month/bar", "rb/day/psi"

@@ -99,7 +99,8 @@ class Converter:
     def _default_unit(self, measure: Measure, value: float) -> str:
         if self.system == "field" and measure.field:
             return measure.field
-        spellings = f'"{value:g} {measure.field or "per stb"}" or "{value:g} {measure.metric}"'
+        example = measure.field or ("per stb" if measure == measures.MONEY else "stb/day")
+        spellings = f'"{value:g} {example}" or "{value:g} {measure.metric}"'
         raise InputError(
             f"{value:g} needs its unit, since the scenario is not written in metric units; "
             f"write it like {spellings}"

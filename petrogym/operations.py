@@ -8,7 +8,7 @@ import numpy as np
 import pydantic
 from pydantic import Field
 
-from petrogym import limits
+from petrogym import limits, measures
 from petrogym.arrays import Floats
 from petrogym.reservoirs.base import Quantity, Reservoir
 from petrogym.schema import (
@@ -32,7 +32,7 @@ Knots = Annotated[tuple[NonNegative, ...], Field(min_length=2, max_length=limits
 class RateCost(Section):
     """M€ a month at each rate, extended along the last segment."""
 
-    rate: Annotated[Knots, RISING]
+    rate: Annotated[Knots, RISING, measures.PRODUCT_RATE]
     cost: Knots
 
     @pydantic.model_validator(mode="after")
@@ -48,9 +48,9 @@ class RateCost(Section):
 
 
 class Contract(Section):
-    volume: Positive
-    price: Price
-    penalty: Annotated[NonNegative, Field(le=limits.PRICE)] = 0.0
+    volume: Annotated[Positive, measures.PRODUCT_RATE]
+    price: Annotated[Price, measures.MONEY]
+    penalty: Annotated[NonNegative, Field(le=limits.PRICE), measures.MONEY] = 0.0
 
 
 class Operations(Section):

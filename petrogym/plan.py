@@ -13,6 +13,7 @@ from petrogym.files import PathLike, write_text
 from petrogym.months import month_labels
 from petrogym.scenario import Scenario
 from petrogym.simulator import Simulator
+from petrogym.style import money
 
 EXCHANGE_WARNING = (
     "the flow between the tanks is capped at what equalises their pressures in {months} months, "
@@ -50,7 +51,9 @@ class Plan:
         columns = {"price": prices, **dict(zip(names, taken.T, strict=True))}
         columns |= recorded | {"reward": rewards}
         units = (
-            dict(simulator.recorded) | dict.fromkeys(names, "-1 to 1") | {"reward": "M€ of month 0"}
+            dict(simulator.recorded)
+            | dict.fromkeys(names, "-1 to 1")
+            | {"reward": f"M{simulator.scenario.prices.symbol} of month 0"}
         )
         if capped := np.count_nonzero(columns.get("exchange_capped", 0)):
             warnings = (*warnings, EXCHANGE_WARNING.format(months=capped))
@@ -108,4 +111,5 @@ class Plan:
         """Draw price, rate and content against time, as PNG, PDF or SVG."""
         from petrogym.plan_plot import plot_plan
 
-        plot_plan(self, path, title, overwrite)
+        with money(self.scenario.prices.symbol):
+            plot_plan(self, path, title, overwrite)

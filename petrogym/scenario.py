@@ -80,6 +80,7 @@ class Scenario(Section):
         if math.log10(1 + self.discount_rate) * self.months / 12 < -100:
             raise BadKeyError("discount_rate", "is too far below zero for this horizon; raise it")
         self.prices.require_horizon(self.months)
+        self.prices.require_product(self.product)
         return self
 
     def physics(self) -> Reservoir:

@@ -28,6 +28,16 @@ FORMATS = (".png", ".pdf", ".svg")
 MONEY = ContextVar("MONEY", default="€")  # the sign that labels show; a command sets it
 
 
+@contextlib.contextmanager
+def money(symbol: str) -> Iterator[None]:
+    """Within this, figures and `in_money` show that sign."""
+    token = MONEY.set(symbol)
+    try:
+        yield
+    finally:
+        MONEY.reset(token)
+
+
 def in_money(text: str) -> str:
     """The text with its units M€ and €/Sm³ in the money in use."""
     return re.sub(r"(?<=\bM)€|€(?=/Sm³)", MONEY.get(), text)
