@@ -1,0 +1,63 @@
+"""The items of a keyword: records that end in a slash, with repeat counts and defaults."""
+
+import math
+import re
+from typing import NamedTuple
+
+from petrogym import limits
+from petrogym.errors import InputError
+
+_TOKEN = re.compile(r"""--|/|(?:'[^']*'|"[^"]*"|(?!--)[^\s/])+""")
+_REPEAT = re.compile(r"([0-9]*)\*(.*)")
+# Fortran writes 1.5D-3, and 1.5-103 when the exponent leaves no room for a letter.
+_NUMBER = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[eEdD]([-+]?[0-9]+)|([-+][0-9]+))?")
+_DECIMAL_COMMA = re.compile(r"([0-9]+\*)?[-+]?[0-9]+,[0-9]+([eEdD][-+]?[0-9]+)?")
+
+
+class Record(NamedTuple):
+    """`items` holds None for a default. `place` names the file, the line and the keyword."""
+
+    place: str
+    items: list[str | None]
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.place}: {cause}")
+
+    def word(self, index: int, default: str = "") -> str:
+        item = self.items[index] if index < len(self.items) else None
+        return (item or "").strip().upper() or default
+
+    def numbers(self) -> list[float]:
+        """The items, with NaN for a default."""
+        return [math.nan if item is None else self._number(item) for item in self.items]
+
+    def _number(self, item: str) -> float:
+        match = _NUMBER.fullmatch(item.replace("\N{MINUS SIGN}", "-"))
+        value = float(f"{match[1]}e{match[2] or match[3] or 0}") if match else math.nan
+        if not math.isfinite(value):
+            raise self.error(f"{item!r:.40} is not a number; correct it, or add a / before it")
+        return value
+
+
+def split(line: str, place: str) -> tuple[list[str | None], bool]:
+    """A line's items, and whether a slash closes the record. What follows a slash is comment."""
+    items: list[str | None] = []
+    for match in _TOKEN.finditer(line):
+        token = match[0]
+        if token in ("--", "/"):
+            return items, token == "/"
+        if _DECIMAL_COMMA.fullmatch(token):
+            raise InputError(
+                f"{place}: {token!r:.40} may be one number or two; write decimals with a point "
+                "and part numbers with spaces"
+            )
+        for part in filter(None, token.split(",")):
+            count, text = 1, part
+            if repeat := _REPEAT.fullmatch(part):
+                count, text = int(repeat[1][:12] or 1), repeat[2]
+            if not 0 < count <= limits.TABLE_CELLS - len(items):
+                raise InputError(
+                    f"{place}: {part!r:.40} must repeat from 1 to {limits.TABLE_CELLS:,} times"
+                )
+            items += [text.strip("'\"") if text else None] * count
+    return items, False
