@@ -13,6 +13,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from petrogym import limits
 from petrogym.agents.dueling import DuelingDQNPolicy, DuelingSACPolicy
+from petrogym.agents.exploring import ExploringPolicy
 from petrogym.agents.run_folder import MODEL, NORMALIZATION
 from petrogym.agents.shared_paths import GroupReplayBuffer, GroupRolloutBuffer
 from petrogym.errors import InputError, suggestion
@@ -20,6 +21,7 @@ from petrogym.files import atomic_write, decode, read_bytes, write_text
 
 ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
 DUELING = {"sac": DuelingSACPolicy, "dqn": DuelingDQNPolicy}
+DUELING_KEYS = ("advantage_scale", "shared_weight")
 REPLAY = "replay.npz"
 REPLAY_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 STATISTICS = ("obs_rms", "ret_rms")
@@ -44,17 +46,21 @@ def new_model(algo: str, env: VecEnv, settings: dict[str, Any], seed: int) -> An
         if isinstance(keywords.get("train_freq"), list):
             keywords["train_freq"] = tuple(keywords["train_freq"])
         keywords.setdefault("device", "cpu")
-        if settings["group"] > 1:
-            _use_group_buffer(algo, min(settings["group"], env.num_envs), keywords)
-        policy = DUELING.get(algo, "MlpPolicy") if network.get("advantage_scale") else "MlpPolicy"
-        if policy == "MlpPolicy":
-            network.pop("advantage_scale", None)
+        if (group := min(settings["group"], env.num_envs)) > 1:
+            _use_group_buffer(algo, group, keywords)
+        policy: Any = "MlpPolicy"
+        dueling = {key: network.pop(key) for key in DUELING_KEYS if key in network}
+        if algo in DUELING and dueling.get("advantage_scale"):
+            policy = DUELING[algo]
+            network.update(dueling, group=group)
+        if algo == "ppo" and "overshoot_penalty" in network:
+            policy = ExploringPolicy
         model = algorithm(policy, env, gamma=1.0, seed=seed % 2**32, **keywords)
     except InputError:
         raise
     except (AssertionError, TypeError, ValueError, RuntimeError) as error:
         raise InputError(f"settings: {algo} refuses them ({error}); correct that value") from None
-    model.group = settings["group"]  # saved with the model, for a resumed run
+    model.group = group  # saved with the model, for a resumed run
     _share_paths(model)
     return model
 
