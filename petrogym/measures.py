@@ -37,6 +37,7 @@ PRODUCTIVITY = Measure(
 GAS_FACTOR = Measure("a gas volume factor", ("pores", "gas"), "m3/Sm3", "rb/Mscf")
 LIQUID_FACTOR = Measure("a liquid volume factor", ("pores", "oil"), "m3/Sm3", "rb/stb")
 GAS_OIL_RATIO = Measure("a gas-oil ratio", ("gas", "oil"), "Sm3/Sm3", "Mscf/stb")
+PRICE_RATIO = Measure("a gas price over an oil price", ("oil", "gas"), "Sm3/Sm3", "stb/Mscf")
 MONEY = Measure("money per volume, without a currency sign", ("one", "volume"), "per Sm3", None)
 
 _TEMPERATURES = {

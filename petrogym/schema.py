@@ -86,6 +86,7 @@ _ORDERS = {
     "rise strictly": lambda a, b: a < b,
     "fall strictly": lambda a, b: a > b,
     "never fall": lambda a, b: a <= b,
+    "never rise": lambda a, b: a >= b,
 }
 
 
