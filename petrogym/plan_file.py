@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from petrogym.arrays import Floats
 from petrogym.catalog import load_scenario
 from petrogym.errors import InputError
 from petrogym.files import PathLike
@@ -27,6 +28,14 @@ _SOME_UNIT = re.compile(
     r"[(\[/%]|m3|scf|stb|bbl|(?<![a-z])(per|mcm|[kmgt]wh|mmbtu|boe|[km]?t|tonnes?|daily|day)(?![a-z])"
 )
 _BOTTOM_HOLE = vocabulary("bhp fbhp wbhp bhfp pwf pbh bottom bottomhole flowing fond fondo fundo")
+_INJECTION = vocabulary(
+    "injection injections injected inject inj winj wir fwir wwir injektion injeksjon inyección "
+    "injeção iniezione"
+)
+_NOT_INJECTED = vocabulary(
+    "action requested projected min max limit capacity cost price pressure bhp gas "
+    "cumulative cum cumul"
+)
 _NOT_A_CONTROL = vocabulary(
     "price preis prix precio preço prezzo prijs pris cena цена cash revenue cost npv reward "
     "water wasser eau agua acqua vann injection injected inj min max limit capacity unmet exchange "
@@ -42,6 +51,7 @@ def simulate_file(
     column: str | int | None = None,
     control: str | None = None,
     unit: str | None = None,
+    injection: str | int | None = None,
     sheet: str | int | None = None,
     dates: str | None = None,
     decimal: str | None = None,
@@ -49,7 +59,8 @@ def simulate_file(
     """Replay a table with a rate or a bottom-hole pressure for each month. See `docs/files.md`.
 
     The keywords decide what the file leaves open: `control` is "rate" or "pressure", `dates` is
-    "dmy" or "mdy", and `decimal` is "." or ",".
+    "dmy" or "mdy", and `decimal` is "." or ",". `injection` names the column of injected water,
+    for a field that has that control.
     """
     field = load_scenario(scenario)
     if control not in (None, *OWN_COLUMNS):
@@ -76,19 +87,56 @@ def simulate_file(
             "--unit, or name the column with --column"
         )
     found = _unit(table, chosen, control, given, field.product)
-    values = table.numbers(chosen)
     order = month_order(table, chosen, field, dates)
+    requested, injections = found.convert(_values(table, chosen)[order]), None
+    if "injection" in field.physics().controls:
+        water, its_unit = _injection(table, chosen, injection, given)
+        injections = its_unit.convert(_values(table, water)[order])
+    elif injection is not None:
+        raise InputError("--injection: this field's injection is not a control; leave it out")
+    if found.kind == "pressure":
+        plan = simulate(field, pressures=requested, injections=injections)
+    else:
+        plan = simulate(field, rates=requested, injections=injections)
+    return dataclasses.replace(plan, warnings=(*table.notes, *plan.warnings))
+
+
+def _values(table: Table, chosen: Column) -> Floats:
+    values = table.numbers(chosen)
     if (missing := np.flatnonzero(np.isnan(values))).size:
         raise InputError(
             f"{table.where(int(missing[0]))}, column {chosen}: the value is missing; give one for "
             "every month (a shut well has rate 0)"
         )
-    requested = found.convert(values[order])
-    if found.kind == "pressure":
-        plan = simulate(field, pressures=requested)
-    else:
-        plan = simulate(field, rates=requested)
-    return dataclasses.replace(plan, warnings=(*table.notes, *plan.warnings))
+    return values
+
+
+def _injection(
+    table: Table, played: Column, name: str | int | None, given: Unit | None
+) -> tuple[Column, Unit]:
+    """The column of injected water, and its unit: the header's, or else that `given` for rates."""
+    found = [
+        column
+        for column in table.value_columns
+        if column != played
+        and (words := header_words(column)) & _INJECTION
+        and words.isdisjoint(_NOT_INJECTED)
+    ]
+    if name is None and len(found) != 1:
+        cause = f"{len(found)} columns" if found else "no column"
+        raise InputError(
+            f"{table.source}: has {cause} of injected water and this field needs one; head it "
+            "injection (0 for none), or name it with --injection"
+        )
+    column = table.choose(name, found)
+    where = f"{table.source}, column {column}"
+    unit = column.unit or (given if given and _control_of(given) == "rate" else None)
+    if unit is None and _key(column) == "injection_rate":
+        unit = parse_unit(OWN_UNITS["rate"])
+    unit = unit or _unstated_unit(table, column, "rate", where)
+    if column == played or _control_of(unit) != "rate" or unit.product == "gas":
+        raise InputError(f"{where}: holds no rates of injected water; change --injection")
+    return column, unit
 
 
 def _key(column: Column) -> str:
@@ -105,7 +153,7 @@ def _candidates(table: Table, control: str | None, product: str) -> list[Column]
     if all(name in named for name in OWN_COLUMNS.values()):
         return [named[OWN_COLUMNS[control or "rate"]]]
     foreign = _NOT_A_CONTROL.union(
-        *(names for other, names in PRODUCTS.items() if other != product)
+        _INJECTION, *(names for other, names in PRODUCTS.items() if other != product)
     )
     columns = [
         column

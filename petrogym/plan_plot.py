@@ -1,4 +1,4 @@
-"""A plan as a figure: price, rate and each tank's content against time."""
+"""A plan as a figure: price, rate and each tank's content against time, and any injection."""
 
 import textwrap
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,7 @@ from petrogym.economics import MILLION
 from petrogym.files import PathLike
 from petrogym.months import month_label, month_number
 from petrogym.plan import Plan
-from petrogym.style import BLACK, BLUE, GREEN, GREY, figure_file
+from petrogym.style import BLACK, BLUE, GREEN, GREY, ORANGE, figure_file
 
 if TYPE_CHECKING:
     from petrogym.history.production import Production
@@ -33,8 +33,9 @@ def plot_plan(
     edges = _month_edges(plan)
     product = plan.scenario.product.capitalize()
     planned = "produced" if history is None else "planned"
-    with figure_file(path, overwrite, size=(7.5, 7.0)) as figure:
-        price, rate, content = panels = figure.subplots(3, sharex=True)
+    injects = "action_injection" in plan.columns
+    with figure_file(path, overwrite, size=(7.5, 10.0 if injects else 7.0)) as figure:
+        price, rate, *others, content = panels = figure.subplots(5 if injects else 3, sharex=True)
         figure.suptitle(textwrap.fill(title or f"Production plan, NPV {plan.value:,.2f} M€", 70))
 
         price.stairs(plan["price"], edges, baseline=None, color=GREEN, linewidth=1.4)
@@ -44,6 +45,9 @@ def plot_plan(
         most = plan["max_rate"] / MILLION
         rate.stairs(most, edges, baseline=None, color=GREY, linestyle="--", label="most possible")
         rate.set_ylabel("Rate, MSm³/month")
+
+        if injects:
+            _draw_injection(plan, edges, *others)
 
         shown = edges
         if history is not None:
@@ -76,6 +80,19 @@ def plot_plan(
             content.xaxis.set_major_locator(MaxNLocator(integer=True))
             content.set_xlabel("Month")
         figure.align_ylabels()
+
+
+def _draw_injection(plan: Plan, edges: Any, water: Any, pressure: Any) -> None:
+    water.stairs(plan["injection_rate"] / MILLION, edges, fill=True, color=BLUE, label="injected")
+    produced = plan["water_rate"] / MILLION
+    water.stairs(produced, edges, baseline=None, color=ORANGE, linestyle="-", label="produced")
+    water.set_ylabel("Water, MSm³/month")
+    water.legend(ncols=2, **_ABOVE)
+    pressure.plot(edges[:-1], plan["pressure"], color=BLACK, linestyle="-", label="reservoir")
+    bubble_point = plan["bubble_point"]
+    pressure.plot(edges[:-1], bubble_point, color=ORANGE, linestyle="--", label="bubble point")
+    pressure.set_ylabel("Pressure, bar")
+    pressure.legend(ncols=2, **_ABOVE)
 
 
 def _beside(plan: Plan, edges: Any, history: "Production") -> tuple[Any, Any, str]:

@@ -2,6 +2,7 @@
 
 Each month takes the admissible action that comes nearest to the request. The rate is linear in the
 action, and the bottom-hole pressure never rises with it, so that one is found by bisection.
+Where injection is a control, it is linear in the second action once the first is settled.
 """
 
 import dataclasses
@@ -11,14 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from petrogym import limits
-from petrogym.arrays import Bools, Floats
+from petrogym.arrays import Bools, Floats, Ints
 from petrogym.catalog import load_scenario
 from petrogym.compiled import call_transition, inline_kernel, kernel
 from petrogym.economics import Model
 from petrogym.errors import InputError
 from petrogym.months import month_labels
 from petrogym.plan import Plan
-from petrogym.reservoirs.base import BOTTOM_HOLE_PRESSURE, COMMON_FLOWS, RATE, Quantity
+from petrogym.reservoirs.base import BOTTOM_HOLE_PRESSURE, RATE, Quantity, Reservoir
 from petrogym.scenario import Scenario
 from petrogym.simulator import Simulator
 
@@ -35,6 +36,7 @@ def simulate(
     *,
     rates: ArrayLike | None = None,
     pressures: ArrayLike | None = None,
+    injections: ArrayLike | None = None,
     prices: ArrayLike | None = None,
 ) -> Plan:
     """Replay `rates` (Sm³/month) or bottom-hole `pressures` (bar), one a month.
@@ -42,6 +44,9 @@ def simulate(
     A request that is not admissible moves to the nearest that is. The plan's `warnings` and its
     columns `requested` and `projected` say where. Where all actions give the same rate, as at a
     water cut of 1, the well lifts the least it may.
+
+    A field whose injection is a control needs `injections` too, in Sm³/month of water. Its plan
+    also has the columns `requested_injection` and `projected_injection`.
 
     `prices`, in €/Sm³, take the place of the scenario's, and are needed if those are random.
     """
@@ -55,20 +60,36 @@ def simulate(
     path = _price_path(field, prices)
 
     simulator = Simulator(field)
-    state, flows = simulator.reservoir.initial.copy(), np.empty(len(simulator.reservoir.flows))
-    controls = np.empty((field.months, 1))
-    _follow(simulator.model, flow, requested, state, state.copy(), flows, controls)
+    reservoir = simulator.reservoir
+    requests = {flow: requested} | _injection_request(reservoir, injections, field.months)
+    state, flows = reservoir.initial.copy(), np.empty(len(reservoir.flows))
+    controls = np.ones((field.months, len(requests)))
+    followed, targets = np.array(list(requests)), np.column_stack(list(requests.values()))
+    _follow(simulator.model, followed, targets, state, state.copy(), flows, controls)
     plan = Plan.played(simulator, controls, path)
 
-    quantity = COMMON_FLOWS[flow]
-    taken = plan[quantity.name]
-    projected = np.abs(requested - taken) > ROUNDING * taken + DRIFT * taken.max()
+    columns, units, warnings = dict(plan.columns), dict(plan.units), []
+    for suffix, (flow, requested) in zip(("", "_injection"), requests.items(), strict=False):
+        quantity = reservoir.flows[flow]
+        taken = plan[quantity.name]
+        projected = np.abs(requested - taken) > ROUNDING * taken + DRIFT * taken.max()
+        columns |= {f"requested{suffix}": requested, f"projected{suffix}": projected.astype(float)}
+        units |= {f"requested{suffix}": quantity.unit, f"projected{suffix}": "0 or 1"}
+        warnings += _warnings(field, quantity, requested - taken, projected)
     return dataclasses.replace(
-        plan,
-        columns={**plan.columns, "requested": requested, "projected": projected.astype(float)},
-        units={**plan.units, "requested": quantity.unit, "projected": "0 or 1"},
-        warnings=(*_warnings(field, quantity, requested - taken, projected), *plan.warnings),
+        plan, columns=columns, units=units, warnings=(*warnings, *plan.warnings)
     )
+
+
+def _injection_request(reservoir: Reservoir, injections: Any, months: int) -> dict[int, Floats]:
+    flow = reservoir.flow_index("injection_rate")
+    if flow is None or "injection" not in reservoir.controls:
+        if injections is not None:
+            raise InputError("injections: this field's injection is not a control; leave them out")
+        return {}
+    if injections is None:
+        raise InputError("injections: this field needs them; give one a month, 0 for none")
+    return {flow: _monthly("injections", injections, months)}
 
 
 def _monthly(name: str, values: Any, months: int) -> Floats:
@@ -106,7 +127,7 @@ def _warnings(
 ) -> list[str]:
     start, months = scenario.prices.start, scenario.months
     labels = month_labels(start, months) if start else [str(month) for month in range(months)]
-    name = quantity.name.replace("bottom_hole_", "bottom-hole ")
+    name = quantity.name.replace("bottom_hole_", "bottom-hole ").replace("_", " ")
     warnings = []
     for sign, side, moved in ((1, "above", "lowered"), (-1, "below", "raised")):
         chosen = projected & (sign * excess > 0)
@@ -134,42 +155,44 @@ def _runs(chosen: Bools, labels: list[str]) -> str:
 @inline_kernel
 def _rising(flows: Floats, flow: int) -> float:
     """The flow, signed so that it never falls as the action rises."""
-    value: float = flows[flow] if flow == RATE else -flows[flow]
+    value: float = -flows[flow] if flow == BOTTOM_HOLE_PRESSURE else flows[flow]
     return value
 
 
 @kernel
 def _follow(
     model: Model,
-    flow: int,
+    followed: Ints,
     requested: Floats,
     state: Floats,
     after: Floats,
     flows: Floats,
     controls: Floats,
 ) -> None:
-    """Write the controls that bring `flow` nearest to its request, month by month."""
+    """Write the controls that bring each `followed` flow nearest to its request, in turn."""
     address, params = model[0], model[1]
     for month in range(len(requested)):
         control = controls[month]
-        target = requested[month] if flow == RATE else -requested[month]
-        control[0] = -1.0
-        call_transition(address, params, month, state, control, after, flows)
-        least = _rising(flows, flow)
-        control[0] = 1.0
-        call_transition(address, params, month, state, control, after, flows)
-        most = _rising(flows, flow)
-        if target <= least or most <= least:
-            control[0] = -1.0
-        elif target < most and flow == RATE:
-            control[0] = 2.0 * (target - least) / (most - least) - 1.0
-        elif target < most:
-            low, high = -1.0, 1.0
-            for _ in range(BISECTIONS):
-                control[0] = 0.5 * (low + high)
-                call_transition(address, params, month, state, control, after, flows)
-                if _rising(flows, flow) < target:
-                    low = control[0]
-                else:
-                    high = control[0]
+        for i, flow in enumerate(followed):
+            linear = flow != BOTTOM_HOLE_PRESSURE
+            target = requested[month, i] if linear else -requested[month, i]
+            control[i] = -1.0
+            call_transition(address, params, month, state, control, after, flows)
+            least = _rising(flows, flow)
+            control[i] = 1.0
+            call_transition(address, params, month, state, control, after, flows)
+            most = _rising(flows, flow)
+            if target <= least or most <= least:
+                control[i] = -1.0
+            elif target < most and linear:
+                control[i] = 2.0 * (target - least) / (most - least) - 1.0
+            elif target < most:
+                low, high = -1.0, 1.0
+                for _ in range(BISECTIONS):
+                    control[i] = 0.5 * (low + high)
+                    call_transition(address, params, month, state, control, after, flows)
+                    if _rising(flows, flow) < target:
+                        low = control[i]
+                    else:
+                        high = control[i]
         call_transition(address, params, month, state, control, state, flows)

@@ -31,6 +31,9 @@ def command(
     column: Annotated[str | None, typer.Option(metavar="NAME", help="The column to play.")] = None,
     control: Annotated[Control | None, typer.Option(help="What the column holds.")] = None,
     unit: Annotated[str | None, typer.Option(help="The column's unit.")] = None,
+    injection: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The column of injected water.")
+    ] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")] = None,
     dates: Annotated[
         DateOrder | None, typer.Option(help="Whether 01/02/2006 has its day or its month first.")
@@ -60,6 +63,7 @@ def command(
             column=column,
             control=None if control is None else control.value,
             unit=unit,
+            injection=injection,
             sheet=sheet,
             dates=None if dates is None else dates.value,
             decimal=decimal,
