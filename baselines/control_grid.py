@@ -63,8 +63,14 @@ def solve_on_control_grid(
     threads = (os.cpu_count() or 1) if threads is None else threads
     threads = limits.whole_number("threads", threads, 1, limits.THREADS)
 
+    simulator = Simulator(scenario)
+    if len(others := simulator.reservoir.controls[1:]):
+        raise InputError(
+            f"the control grid has the rate as its one control, and this field also has "
+            f"{' and '.join(map(repr, others))}; use solve"
+        )
     prices = scenario.prices.chain(scenario.months).prices[:, 0]
-    grid = _Grid(Simulator(scenario), prices, nodes, controls)
+    grid = _Grid(simulator, prices, nodes, controls)
     grid_value, chosen = grid.look_ahead(grid.backward_induction(threads))
     plan = Plan.played(grid.simulator, chosen, prices)
     return ControlGridResult(grid_value, plan.value, plan)

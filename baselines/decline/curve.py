@@ -24,6 +24,7 @@ from petrogym.reservoirs.base import (
     pack,
     within,
 )
+from petrogym.scenario import Scenario
 from petrogym.simulator import Simulator
 
 INITIAL, FLOOR, MOST, LEAST, INJECTION = range(5)
@@ -75,13 +76,24 @@ def decline_curve(source: Any, plan: Plan | None = None) -> DeclineCurve:
 
     A pause may raise the highest rate and add no production; the rate before it is kept.
     """
-    simulator = Simulator(load_scenario(source))
+    simulator = curve_simulator(load_scenario(source))
     if plan is not None and len(plan) != simulator.months:
         raise InputError(
             f"plan: has {len(plan)} months and the scenario {simulator.months}; match them"
         )
     states = simulator.trajectory(1.0 if plan is None else plan["action"]).states
     return _through(simulator, states)
+
+
+def curve_simulator(scenario: Scenario) -> Simulator:
+    """The simulator of a field for which a curve can stand."""
+    simulator = Simulator(scenario)
+    if len(others := simulator.reservoir.controls[1:]):
+        raise InputError(
+            f"a decline curve has the rate as its one control, and this field also has "
+            f"{' and '.join(map(repr, others))}; use solve"
+        )
+    return simulator
 
 
 def best_curve(simulator: Simulator) -> DeclineCurve:

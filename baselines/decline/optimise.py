@@ -7,7 +7,7 @@ import numpy as np
 
 from petrogym import limits
 from petrogym.arrays import Floats
-from petrogym.baselines.decline.curve import DeclineCurve, best_curve
+from petrogym.baselines.decline.curve import DeclineCurve, best_curve, curve_simulator
 from petrogym.baselines.decline.milp import solve_milp
 from petrogym.baselines.estimates import estimate
 from petrogym.baselines.evaluation import evaluate
@@ -90,7 +90,7 @@ def solve_decline_curve(
     The default curve is that at full rate or, for a field with one state, its own deliverability.
     """
     scenario = load_scenario(source)
-    real = Simulator(scenario)
+    real = curve_simulator(scenario)
     curve, policy = best_curve(real) if curve is None else curve, None
     if method == "milp":
         _require_known_prices(scenario, "the MILP")
@@ -135,7 +135,7 @@ def decline_curve_losses(
     paths = generator.permuted(
         np.tile(scenario.prices.expected(scenario.months), (count, 1)), axis=1
     )
-    real, earned = Simulator(scenario), np.empty(count)
+    real, earned = curve_simulator(scenario), np.empty(count)
     curve = best_curve(real) if curve is None else curve
     optimal = path_optima(real, paths, nodes, thread_count(threads))
     for index, path in enumerate(paths):
@@ -150,10 +150,13 @@ def decline_curve_losses(
 
 def project_plan(plan: Plan, onto: Any, control: str = "pressure") -> Plan:
     """Play a plan's bottom-hole pressures or rates on another field, as near as is admissible."""
+    onto, injections = load_scenario(onto), None
+    if "injection" in onto.physics().controls:
+        injections = plan.columns.get("injection_rate", np.zeros(len(plan)))
     if control == "pressure":
-        return simulate(onto, pressures=plan["bottom_hole_pressure"])
+        return simulate(onto, pressures=plan["bottom_hole_pressure"], injections=injections)
     if control == "rate":
-        return simulate(onto, rates=plan["rate"])
+        return simulate(onto, rates=plan["rate"], injections=injections)
     raise InputError(f"control: must be 'pressure' or 'rate', not {control!r}")
 
 
