@@ -6,11 +6,11 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from petrogym import limits
 from petrogym.baselines.drivers import Driver, inspect_wrappers
-from petrogym.baselines.judge import Judge
+from petrogym.baselines.hidden.judge import judge_for
 from petrogym.baselines.solver import solve
 from petrogym.baselines.streams import Purpose, episode_seeds
 from petrogym.catalog import load_problem
-from petrogym.simulator import Simulator
+from petrogym.hidden import simulator_for
 
 
 class RegretCallback(BaseCallback):
@@ -18,7 +18,8 @@ class RegretCallback(BaseCallback):
 
     They go to the model's logger, and so to TensorBoard, and into `history`. The deterministic
     policy plays `episodes` paths that neither training nor `evaluate` uses. `env` is what it is
-    scored on, by default what it trains on. Nothing here changes the training.
+    scored on, by default what it trains on. Nothing here changes the training. On a hidden
+    reservoir, regret and score are against the upper end of the bracket.
     """
 
     def __init__(
@@ -33,9 +34,9 @@ class RegretCallback(BaseCallback):
     def _init_callback(self) -> None:
         source = self.training_env if self._source is None else self._source
         scenario, actions = load_problem(source)
-        simulator = Simulator(scenario, actions)
+        simulator = simulator_for(scenario, actions)
         best = solve(scenario, actions=actions, threads=1) if scenario.prices.has_optimum else None
-        self._judge = Judge(simulator, best, self._seed, self._seeds, False, 1)
+        self._judge = judge_for(simulator, best, self._seed, self._seeds, False, 1)
         self._driver = Driver(self.model, simulator, *inspect_wrappers(source, simulator))
         self._due = (self.model.num_timesteps // self.every + 1) * self.every
 

@@ -21,12 +21,14 @@ from petrogym.agents.run import Run
 from petrogym.agents.settings import resolve_settings
 from petrogym.agents.training_env import ShapedRewards, TrainingVecEnv
 from petrogym.baselines.drivers import Driver
-from petrogym.baselines.judge import Judge
+from petrogym.baselines.hidden.judge import judge_for
 from petrogym.baselines.streams import Purpose, episode_seeds
 from petrogym.baselines.threads import Progress
 from petrogym.catalog import load_problem, load_scenario
 from petrogym.errors import InputError
 from petrogym.files import PathLike, atomic_write, require_writable
+from petrogym.hidden import simulator_for
+from petrogym.reservoirs.gas_hidden import HiddenGasScenario
 from petrogym.scenario import Scenario
 from petrogym.simulator import Simulator
 
@@ -59,6 +61,8 @@ def train(
     actions = chosen.pop("actions", None) if actions is None else actions
     if algo == "sac" and actions is not None:
         raise InputError("actions: SAC needs continuous control; leave this out, or use ppo or dqn")
+    if shaped and isinstance(scenario, HiddenGasScenario):
+        raise InputError("shaped: these rewards would give a hidden reservoir away; leave it out")
     seed = limits.whole_number("seed", seed, 0, 2**63 - 1)
     request = {"algo": algo, "seed": seed, "shaped": shaped, "actions": actions, "settings": chosen}
     folder, before = Path(out), torch.get_num_threads()
@@ -125,7 +129,8 @@ def _learn(
     if done < settings["steps"]:
         model.set_logger(logger := configure(str(folder / files.TENSORBOARD), ["tensorboard"]))
         monitor = RegretCallback(every=max(settings["steps"] // settings["checkpoints"], 1))
-        keeper = _Keeper(folder, Simulator(scenario, record["actions"]), record, monitor, progress)
+        simulator = simulator_for(scenario, record["actions"])
+        keeper = _Keeper(folder, simulator, record, monitor, progress)
         try:
             left = settings["steps"] - done
             model.learn(left, [monitor, keeper], log_interval=None, reset_num_timesteps=not done)
@@ -160,7 +165,7 @@ class _Keeper(BaseCallback):
             progress,
         )
         seeds = episode_seeds(Purpose.CHOOSING, 0, CHOOSING_EPISODES)
-        self._judge = Judge(simulator, None, 0, seeds, False, 1)
+        self._judge = judge_for(simulator, None, 0, seeds, False, 1)
         spent = record["history"][-1] if record["history"] else {}
         self._began = time.perf_counter() - spent.get("seconds", 0.0)
         self._began_on_core = time.process_time() - spent.get("cpu_seconds", 0.0)

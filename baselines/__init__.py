@@ -9,7 +9,8 @@ from petrogym.baselines.decline.optimise import (
 )
 from petrogym.baselines.evaluation import compare, evaluate
 from petrogym.baselines.foresight import anticipative
-from petrogym.baselines.named import BASELINES, baseline
+from petrogym.baselines.hidden.solution import HiddenSolution
+from petrogym.baselines.named import BASELINES, HIDDEN_BASELINES, baseline
 from petrogym.baselines.report import Comparison, Report
 from petrogym.baselines.solution import Solution
 from petrogym.baselines.solver import solve
@@ -17,7 +18,9 @@ from petrogym.baselines.wrappers import RegretInfo, VectorRegretInfo
 
 __all__ = [
     "BASELINES",
+    "HIDDEN_BASELINES",
     "Comparison",
+    "HiddenSolution",
     "RegretInfo",
     "Report",
     "Solution",

@@ -8,11 +8,16 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.utils import seeding
 
-from petrogym.arrays import Floats
+from petrogym.arrays import Floats, Observations
 from petrogym.baselines.policy import Policy
+from petrogym.envs.hidden_episodes import HiddenEpisodes
 from petrogym.envs.single import ReservoirEnv
 from petrogym.errors import InputError
+from petrogym.hidden import HiddenSimulator
+from petrogym.reservoirs.gas_hidden import HiddenGasScenario
+from petrogym.scenario import Scenario
 from petrogym.simulator import Moments, Simulator
 
 # Wrappers, of Gymnasium, Stable-Baselines3 and ours, that leave observations and actions alone.
@@ -53,7 +58,7 @@ class Driver:
     def controls(self, seeds: list[int], paths: Floats) -> Floats:
         """The row of controls of each episode and month."""
         if self.batched and self.wrapped is None:
-            return self._side_by_side(paths)
+            return self._side_by_side(seeds, paths)
         return self._one_by_one(seeds)
 
     @property
@@ -84,6 +89,15 @@ class Driver:
                 f"policy: it takes observations of shape {own.shape} and the environment gives "
                 f"{seen.shape}; use the field and the wrappers that it was made for"
             )
+        maker, hidden = (
+            getattr(self.policy, "scenario", None),
+            isinstance(simulator, HiddenSimulator),
+        )
+        if isinstance(maker, Scenario) and isinstance(maker, HiddenGasScenario) != hidden:
+            raise InputError(
+                "policy: a hidden and a known reservoir give different observations; "
+                "use the kind of field that it was made for"
+            )
         own = getattr(self.policy, "action_space", taken)
         if own != taken:
             raise InputError(
@@ -112,12 +126,11 @@ class Driver:
 
         return act
 
-    def _side_by_side(self, paths: Floats) -> Floats:
+    def _side_by_side(self, seeds: list[int], paths: Floats) -> Floats:
         simulator, (count, months) = self.simulator, paths.shape
         act, controls = self._actor(count), np.empty((count, months, simulator.action_set.width))
-        states = np.tile(simulator.reservoir.initial, (count, 1))
+        seen, step = _lockstep(simulator, seeds, paths)
         for month in range(months):
-            seen = simulator.observe(Moments(np.full(count, month), paths[:, month].copy(), states))
             try:
                 chosen = simulator.controls(
                     _fitted(act(seen), simulator.action_space(), count), count
@@ -125,7 +138,7 @@ class Driver:
             except ValueError as error:
                 raise _blamed(error, month) from None
             controls[:, month] = chosen
-            states = simulator.advance(month, states, chosen).after
+            seen = step(month, chosen)
         return controls
 
     def _one_by_one(self, seeds: list[int]) -> Floats:
@@ -154,6 +167,35 @@ class Driver:
                 raise InputError(f"a wrapper cut the episode at month {len(taken)}; remove it")
             controls[episode] = taken
         return controls
+
+
+def _lockstep(
+    simulator: Simulator, seeds: list[int], paths: Floats
+) -> tuple[Observations, Callable[[int, Floats], Observations]]:
+    """The first observations of the episodes, and the step from a month's controls to the next."""
+    count, last = len(paths), simulator.months - 1
+    if isinstance(simulator, HiddenSimulator):
+        episodes = HiddenEpisodes(count, simulator, None, reveal=False)
+        first, records = episodes.begin(np.arange(count), [seeding.np_random(s)[0] for s in seeds])
+
+        def read_gauge(_: int, controls: Floats) -> Observations:
+            seen = np.empty_like(first)
+            episodes.step(controls, seen, np.empty(records.shape), np.empty(count))
+            return seen
+
+        return first, read_gauge
+    states = np.tile(simulator.reservoir.initial, (count, 1))
+
+    def observe(month: int) -> Observations:
+        prices = paths[:, min(month, last)].copy()
+        return simulator.observe(Moments(np.full(count, month), prices, states))
+
+    def step(month: int, controls: Floats) -> Observations:
+        nonlocal states
+        states = simulator.advance(month, states, controls).after
+        return observe(month + 1)
+
+    return observe(0), step
 
 
 def inspect_wrappers(source: Any, simulator: Simulator) -> tuple[gym.Env[Any, Any] | None, Any]:

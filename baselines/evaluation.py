@@ -5,8 +5,9 @@ from typing import Any
 
 from petrogym.baselines.drivers import Driver, inspect_wrappers
 from petrogym.baselines.grid import Nodes, grid_size
-from petrogym.baselines.judge import Judge
-from petrogym.baselines.named import baseline, require_baseline
+from petrogym.baselines.hidden.judge import judge_for
+from petrogym.baselines.hidden.solution import HiddenSolution, default_nodes
+from petrogym.baselines.named import ONLY_IF_HIDDEN, baseline, from_solution, require_baseline
 from petrogym.baselines.report import Comparison, Report
 from petrogym.baselines.solution import Solution
 from petrogym.baselines.solver import solve
@@ -14,11 +15,13 @@ from petrogym.baselines.streams import Purpose, episode_seeds
 from petrogym.baselines.threads import Progress, thread_count
 from petrogym.catalog import load_problem, load_scenario
 from petrogym.errors import InputError
+from petrogym.hidden import HiddenSimulator, simulator_for
 from petrogym.months import month_label
 from petrogym.scenario import Scenario
 from petrogym.simulator import Simulator
 
 HINDSIGHT = "Every episode has the same prices, which a policy made for them has seen in advance."
+STAND_IN = "No optimal policy is known for a hidden reservoir, so this is the filter."
 
 
 def evaluate(policy: Any, env: Any, episodes: int = 1000, seed: int = 0, **options: Any) -> Report:
@@ -57,13 +60,13 @@ def compare(
     - `actions`, `nodes`, `threads`, `progress`: as for `solve`.
     """
     own, actions = load_problem(env, actions)
-    named = _by_name(policies)
+    named = _by_name(policies, own)
     if actions is None and not hasattr(env, "unwrapped"):
         # A bare scenario leaves the actions open, so solutions and runs may bring their own.
         brought = {_own_actions(each) for each in named.values() if not isinstance(each, str)}
         actions = brought.pop() if len(brought) == 1 else None
     scenario = own if prices is None else own.replace(prices=prices)
-    simulator, threads = Simulator(scenario, actions), thread_count(threads)
+    simulator, threads = simulator_for(scenario, actions), thread_count(threads)
     seeds = episode_seeds(Purpose.SCORING, seed, episodes)
     wrapped, held = inspect_wrappers(env, simulator)
     settings = wrapped, held if normalization is None else normalization, deterministic, batched
@@ -80,15 +83,15 @@ def compare(
         solution = next((each for each in named.values() if _is_default(each, simulator)), None)
     if solution is None and scenario.prices.has_optimum:
         solution = solve(scenario, nodes, actions=actions, threads=threads)
-    judge, reports = Judge(simulator, solution, seed, seeds, foresight, threads), {}
+    judge, reports = judge_for(simulator, solution, seed, seeds, foresight, threads), {}
     for index, (name, policy) in enumerate(named.items()):
         if isinstance(policy, str):
-            if policy != "optimal":
+            if policy not in ("optimal", *ONLY_IF_HIDDEN):
                 made = baseline(policy, own, actions=actions, threads=threads)
             elif solution is not None and scenario == own:
-                made = solution
+                made = from_solution(policy, solution)
             else:
-                made = solve(own, nodes, actions=actions, threads=threads)
+                made = from_solution(policy, solve(own, nodes, actions=actions, threads=threads))
             drivers[name] = Driver(made, simulator)
 
         def advance(done: int, total: int, index: int = index) -> None:
@@ -96,7 +99,14 @@ def compare(
                 progress(index * total + done, len(named) * total)
 
         driver = drivers.pop(name)
-        reports[name] = judge.report(name, driver, _notes(driver.policy, own, scenario), advance)
+        notes = _notes(driver.policy, own, scenario)
+        if (
+            isinstance(policy, str)
+            and policy == "optimal"
+            and isinstance(simulator, HiddenSimulator)
+        ):
+            notes.append(STAND_IN)
+        reports[name] = judge.report(name, driver, notes, advance)
     return Comparison(reports)
 
 
@@ -107,16 +117,19 @@ def _own_actions(policy: Any) -> int | None:
 
 def _solves(policy: Any, simulator: Simulator) -> bool:
     problem = simulator.scenario, simulator.actions
-    return isinstance(policy, Solution) and (policy.scenario, policy.actions) == problem
+    is_solution = isinstance(policy, Solution | HiddenSolution)
+    return is_solution and (policy.scenario, policy.actions) == problem
 
 
 def _is_default(policy: Any, simulator: Simulator) -> bool:
     if not _solves(policy, simulator):
         return False
+    if isinstance(policy, HiddenSolution):
+        return bool(policy.nodes == default_nodes(policy._simulator))
     return bool((policy.nodes, policy.rows) == grid_size(simulator, None, policy._chain.levels))
 
 
-def _by_name(policies: Mapping[str, Any] | Iterable[Any]) -> dict[str, Any]:
+def _by_name(policies: Mapping[str, Any] | Iterable[Any], scenario: Scenario) -> dict[str, Any]:
     named = {str(k): v for k, v in policies.items()} if isinstance(policies, Mapping) else {}
     if not isinstance(policies, Mapping):
         for policy in [policies] if isinstance(policies, str) else policies:
@@ -128,7 +141,7 @@ def _by_name(policies: Mapping[str, Any] | Iterable[Any]) -> dict[str, Any]:
         raise InputError("policies: give at least one")
     for policy in named.values():
         if isinstance(policy, str):
-            require_baseline(policy)
+            require_baseline(policy, scenario)
     return named
 
 

@@ -105,6 +105,13 @@ class Judge:
         sold = self.simulator.trajectory(1.0, np.ones(self.simulator.months)).rewards - rewards
         return np.asarray(rewards.sum() + (self.paths * sold).sum(axis=1))
 
+    def _yardstick(self) -> float:
+        assert self.solution is not None
+        return self.solution.value
+
+    def _regrets(self, returns: Floats, step_regrets: Floats) -> Floats:
+        return self._yardstick() - returns if self.known else np.asarray(step_regrets.sum(axis=1))
+
     def report(
         self, name: str, driver: Driver, notes: list[str], progress: Progress | None
     ) -> Report:
@@ -121,9 +128,9 @@ class Judge:
             spread = regrets - regrets.mean() / gap * (gaps - gap) if gap > noise else regrets
         else:
             method = "paired returns" if known else "step regrets"
-            spread = regrets = solution.value - returns if known else step_regrets.sum(axis=1)
-            always_open, gap = solution.open_value, solution.value - solution.open_value
-            noise = (0.0 if known else solution.grid_error) + 1e-9 * abs(solution.value)
+            spread = regrets = self._regrets(returns, step_regrets)
+            always_open, gap = solution.open_value, self._yardstick() - solution.open_value
+            noise = (0.0 if known else solution.grid_error) + 1e-9 * abs(self._yardstick())
             if not self.simulator.scenario.prices.is_exact_chain:
                 notes = [*notes, PRICE_GRID]
         value, regret, loss = (estimate(sample, known) for sample in (returns, regrets, spread))
@@ -139,7 +146,7 @@ class Judge:
             actions=self.simulator.actions,
             value=value.mean,
             value_interval=value.interval,
-            optimal=solution.value if solution else None,
+            optimal=self._yardstick() if solution else None,
             open=float(always_open),
             anticipative=foresight.mean if foresight else None,
             anticipative_interval=foresight.interval if foresight else None,

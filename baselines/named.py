@@ -2,8 +2,10 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
+from petrogym.baselines.hidden.filter import BayesFilter
+from petrogym.baselines.hidden.rules import tune_constant_share, tune_prior_threshold
 from petrogym.baselines.planners import GreedyOnOpen, Replanning
 from petrogym.baselines.policy import Policy
 from petrogym.baselines.rules import AlwaysOpen, tune_constant_rate, tune_threshold
@@ -11,6 +13,9 @@ from petrogym.baselines.solver import solve
 from petrogym.baselines.threads import thread_count
 from petrogym.catalog import load_problem
 from petrogym.errors import InputError, suggestion
+from petrogym.hidden import HiddenSimulator, simulator_for
+from petrogym.reservoirs.gas_hidden import HiddenGasScenario
+from petrogym.scenario import Scenario
 from petrogym.simulator import Simulator
 
 _BUILDERS: dict[str, Callable[[Simulator, int], Policy]] = {
@@ -26,16 +31,43 @@ _BUILDERS: dict[str, Callable[[Simulator, int], Policy]] = {
 }
 BASELINES = tuple(_BUILDERS)
 NEED_A_PROCESS = ("greedy", "replan", "optimal")
+ONLY_IF_HIDDEN = ("blind", "filter")
+HIDDEN_BASELINES = ("open", "constant", "threshold", "falling-threshold", *ONLY_IF_HIDDEN)
 
 
-def require_baseline(name: str) -> None:
-    if name not in BASELINES:
-        raise InputError(f"policy: {name!r} is not a baseline; {suggestion(name, BASELINES)}")
+def obstacle(name: str, scenario: Scenario) -> str | None:
+    """Why a baseline does not fit a scenario's reservoir, if it does not."""
+    if not isinstance(scenario, HiddenGasScenario):
+        return "needs a hidden reservoir, as in gas-hidden" if name in ONLY_IF_HIDDEN else None
+    return "needs a known reservoir, and this is hidden" if name in ("greedy", "replan") else None
+
+
+def require_baseline(name: str, scenario: Scenario) -> None:
+    if name not in (*BASELINES, *ONLY_IF_HIDDEN):
+        names = HIDDEN_BASELINES if isinstance(scenario, HiddenGasScenario) else BASELINES
+        raise InputError(f"policy: {name!r} is not a baseline; {suggestion(name, names)}")
+    if reason := obstacle(name, scenario):
+        raise InputError(f"policy: {name} {reason}; use another baseline")
 
 
 def baseline(
     name: str, source: Any, *, actions: int | None = None, threads: int | None = None
 ) -> Policy:
-    """One of `BASELINES`, tuned or solved for an environment or a scenario."""
-    require_baseline(name)
-    return _BUILDERS[name](Simulator(*load_problem(source, actions)), thread_count(threads))
+    """One of `BASELINES` or `HIDDEN_BASELINES`, made for an environment or a scenario."""
+    scenario, actions = load_problem(source, actions)
+    require_baseline(name, scenario)
+    simulator, threads = simulator_for(scenario, actions), thread_count(threads)
+    if isinstance(simulator, HiddenSimulator) and name != "open":
+        if name == "constant":
+            return tune_constant_share(simulator)
+        if name.endswith("threshold"):
+            return tune_prior_threshold(simulator, falling=name != "threshold")
+        return from_solution(name, _BUILDERS["optimal"](simulator, threads))
+    return _BUILDERS[name](simulator, threads)
+
+
+def from_solution(name: str, solution: Any) -> Policy:
+    """The baseline "optimal", "filter" or "blind", from what `solve` returned."""
+    if name == "blind":
+        return BayesFilter(solution._simulator, solution.known, reads_gauge=False)
+    return cast(Policy, solution)

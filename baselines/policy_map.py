@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from petrogym.arrays import Floats, Ints
+from petrogym.errors import InputError
+from petrogym.reservoirs.gas_hidden import HiddenGasScenario
 from petrogym.simulator import Moments, Simulator
 
 if TYPE_CHECKING:
     from petrogym.baselines.report import Report
 
 MOST_EPISODES, MOST_MONTHS, PRICE_CELLS = 2_000, 240, 60
+NO_MAP = "a map needs the state, which a hidden reservoir does not show; plot the regret instead"
 RESERVES = {"little left": 0.1, "median reserves": 0.5, "much left": 0.9}
 
 
@@ -35,6 +38,8 @@ class PolicyMap:
 
 
 def policy_map(report: "Report") -> PolicyMap:
+    if isinstance(report.scenario, HiddenGasScenario):
+        raise InputError(f"plot_policy: {NO_MAP}")
     simulator, as_played = Simulator(report.scenario, report.actions), report._policy is None
     months = np.unique(np.linspace(0, simulator.months - 1, MOST_MONTHS).round().astype(np.int64))
     controls = report.played.controls[:MOST_EPISODES]

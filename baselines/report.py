@@ -13,7 +13,7 @@ from petrogym.files import PathLike
 from petrogym.scenario import Scenario
 
 Interval: TypeAlias = tuple[float, float]
-Method: TypeAlias = Literal["step regrets", "paired returns", "foresight"]
+Method: TypeAlias = Literal["step regrets", "paired returns", "foresight", "known reservoir"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,22 @@ class Episodes:
     regrets: Floats
     step_regrets: Floats | None
     anticipative: Floats | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bracket:
+    """Where a hidden reservoir's optimum lies, and with it a policy's regret and score.
+
+    The ranges span the bracket and are made of estimates: `docs/hidden.md` defines each field.
+    """
+
+    lower: float
+    lower_interval: Interval
+    upper: float
+    behind_filter: float
+    behind_filter_interval: Interval
+    regret_range: Interval
+    score_range: Interval | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -62,6 +78,7 @@ class Report:
     quantiles: Mapping[float, float]
     cvar: Mapping[float, float]
     notes: tuple[str, ...]
+    bracket: Bracket | None = None
     scenario: Scenario = field(repr=False)
     played: Episodes = field(repr=False)
     # From a batch of observations to actions, for the map of the policy; None if it has memory.
@@ -75,11 +92,13 @@ class Report:
     def expected_value(self) -> Estimate:
         """The expected NPV as `optimal − regret`, which varies far less than `value`.
 
-        Without an optimum it is `value`. The interval leaves out the grid's error.
+        A bracket's upper end stands in for `optimal`, and without either it is `value`. The
+        interval leaves out the grid's error.
         """
-        if self.optimal is None or self.regret_method != "step regrets":
+        optimal = self.bracket.upper if self.bracket else self.optimal
+        if optimal is None or self.regret_method == "paired returns":
             return Estimate(self.value, *self.value_interval)
-        (low, high), optimal = self.regret_interval, self.optimal
+        low, high = self.regret_interval
         return Estimate(optimal - self.regret, optimal - high, optimal - low)
 
     @property
@@ -141,7 +160,7 @@ class Comparison(Mapping[str, Report]):
 
     def difference(self, first: str, second: str) -> Estimate:
         """How much more `first` earns than `second`, from their regrets path by path."""
-        certain = not self[first].scenario.prices.is_random
+        certain = self[first].regret_method == "paired returns"
         return estimate(self[second].played.regrets - self[first].played.regrets, certain)
 
     def __str__(self) -> str:

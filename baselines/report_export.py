@@ -1,5 +1,6 @@
 """Reports as plain data, for JSON and CSV. `docs/cli.md` lists the keys."""
 
+import dataclasses
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -37,7 +38,7 @@ def summary(report: "Report", extra: Mapping[str, Any] | None = None) -> dict[st
 def flatten(figures: Mapping[str, Any]) -> dict[str, Any]:
     row = {}
     for key, value in figures.items():
-        if key.endswith("_interval"):
+        if key.endswith(("_interval", "_range")):
             stem = key.removesuffix("_interval")
             row[f"{stem}_low"], row[f"{stem}_high"] = value or (None, None)
         else:
@@ -77,6 +78,8 @@ def _figures(report: "Report") -> dict[str, Any]:
     figures |= _estimated("expected_anticipative", report.expected_anticipative)
     for key in ("optimal", "open", "grid_error", "regret_method"):
         figures[key] = getattr(report, key)
+    if report.bracket is not None:
+        figures |= dataclasses.asdict(report.bracket)
     return dict(for_json(figures))
 
 

@@ -8,7 +8,7 @@ from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from petrogym.baselines.policy_map import policy_map
-from petrogym.baselines.report_text import money_scale
+from petrogym.baselines.report_text import best_value, money_scale
 from petrogym.economics import MILLION
 from petrogym.files import PathLike
 from petrogym.formatting import with_interval
@@ -32,7 +32,9 @@ def plot_regret(report: "Report", path: PathLike, overwrite: bool) -> None:
         )
         corner.set_axis_off()
         total = with_interval(report.regret, report.regret_interval, money_scale(report))
-        figure.suptitle(textwrap.fill(f"Where the regret of {report.name} arose: {total} M€", 80))
+        against = ", against the known reservoir," if report.bracket else ""
+        title = f"Where the regret of {report.name}{against} arose: {total} M€"
+        figure.suptitle(textwrap.fill(title, 80))
         monthly = regret.sum(axis=0) / np.diff(edges)
         by_month.stairs(monthly, edges, fill=True, color=ORANGE)
         by_month.set(ylabel="M€ a month", ylim=(0, 1.05 * max(monthly.max(), least)))
@@ -112,10 +114,11 @@ def plot_comparison(comparison: "Comparison", path: PathLike, overwrite: bool) -
         regrets.set_ylim(-0.6, len(rows) - 0.4)
         regrets.axvline(0, color=GREY, linewidth=0.8)
         yardstick = "foresight" if best.optimal is None else "the optimum"
+        yardstick = "the known reservoir" if best.bracket else yardstick
         regrets.set_xlabel(f"Regret against {yardstick}, M€, with 95 % interval")
         regrets.invert_xaxis()  # better is to the right in both panels
         if best.score is not None:
-            gap = ((best.anticipative or 0.0) if best.optimal is None else best.optimal) - best.open
+            gap = best_value(best) - best.open
             scale = (lambda regret: 1 - regret / gap), (lambda score: (1 - score) * gap)
             regrets.secondary_xaxis("top", functions=scale).set_xlabel("Score")
         spread.set_xlabel("NPV, M€: 5, 25, 50, 75 and 95 % quantiles")

@@ -13,6 +13,7 @@ METHODS = {
     "step regrets": "sum of V* - Q* along the episodes",
     "paired returns": "optimum less NPV",
     "foresight": "foresight less NPV, path by path",
+    "known reservoir": "against the upper end, so at least the true regret",
 }
 
 
@@ -25,13 +26,20 @@ def describe(report: "Report") -> str:
         ("Regret", regret, METHODS[report.regret_method]),
         ("Mean NPV", with_interval(report.value, report.value_interval, scale), "of the episodes"),
     ]
-    if report.regret_method == "step regrets":
+    if report.regret_method in ("step regrets", "known reservoir"):
         mean, *interval = report.expected_value
-        facts.append(("Expected NPV", with_interval(mean, interval, scale), "optimum less regret"))
+        how = f"{'upper end' if report.bracket else 'optimum'} less regret"
+        facts.append(("Expected NPV", with_interval(mean, interval, scale), how))
+    if (bracket := report.bracket) is not None:
+        behind = with_interval(bracket.behind_filter, bracket.behind_filter_interval, scale)
+        facts.append(("Behind the filter", behind, "on the same episodes"))
+        ends = " to ".join(number(end, 5, scale) for end in bracket.regret_range)
+        facts.append(("True regret", ends, "estimated, from one end of the bracket to the other"))
     parts = [f"{report.name}: {_setting(report)}", _facts(facts + _yardsticks(report))]
     parts += _spread([report])
     if report.played.step_regrets is not None:
-        parts.append(f"Where the regret arose\n{report.regret_table()}")
+        against = ", against the upper end" if report.bracket else ""
+        parts.append(f"Where the regret arose{against}\n{report.regret_table()}")
     return "\n\n".join(parts + notes_text({report.name: report.notes}))
 
 
@@ -71,7 +79,14 @@ def notes_text(notes: Mapping[str, Iterable[str]]) -> list[str]:
 
 
 def money_scale(report: "Report") -> float:
-    return max(abs(report.optimal or report.anticipative or 0.0), abs(report.open), 1e-3)
+    return max(abs(best_value(report)), abs(report.open), 1e-3)
+
+
+def best_value(report: "Report") -> float:
+    """What the regret is taken against."""
+    if report.bracket is not None:
+        return report.bracket.upper
+    return (report.anticipative or 0.0) if report.optimal is None else report.optimal
 
 
 def _setting(report: "Report") -> str:
@@ -81,13 +96,20 @@ def _setting(report: "Report") -> str:
 
 
 def _yardstick(report: "Report") -> str:
+    if report.bracket is not None:
+        return "the upper end"
     return "foresight" if report.optimal is None else "optimal"
 
 
 def _yardsticks(report: "Report") -> list[tuple[str, str, str]]:
     scale, gain = money_scale(report), report.value_of_information
-    sampled = "on these paths" if report.optimal is None else ""
+    sampled = "on these paths" if report.regret_method == "foresight" else ""
     facts = [("Always open", number(report.open, 5, scale), sampled)]
+    if (bracket := report.bracket) is not None:
+        lower = with_interval(bracket.lower, bracket.lower_interval, scale)
+        error = f"reservoir known; estimated grid error {round(report.grid_error or 0.0, 9):.2g}"
+        facts.append(("Optimum, lower end", lower, "what the Bayesian filter earns"))
+        facts.append(("Optimum, upper end", number(bracket.upper, 5, scale), error))
     if report.optimal is not None:
         error = f"estimated grid error {round(report.grid_error or 0.0, 9):.2g}"
         error += "" if report.scenario.prices.is_random else "; it knows every price in advance"

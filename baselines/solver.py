@@ -3,7 +3,8 @@
 maximise  E[ Σ ρ^t L_t + ρ^T K ]  over policies that know each month's price when they decide
 """
 
-from typing import Any
+import functools
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,10 +13,12 @@ from petrogym.baselines.dp.lookahead import follow_lanes
 from petrogym.baselines.dp.mesh import build_mesh
 from petrogym.baselines.dp.polish import polish
 from petrogym.baselines.grid import Nodes, checked_tolerance, grid_size
+from petrogym.baselines.hidden.solution import solve_hidden
 from petrogym.baselines.solution import Solution
 from petrogym.baselines.threads import Progress, thread_count
 from petrogym.catalog import load_problem
 from petrogym.errors import InputError
+from petrogym.hidden import HiddenSimulator, simulator_for
 from petrogym.prices import PriceChain
 from petrogym.simulator import Simulator
 
@@ -37,8 +40,13 @@ def solve(
     - `actions`: allow only this many evenly spaced rates. An environment brings its own.
     - `threads`: by default every core. The result does not depend on it.
     - `progress`: called now and then with the steps done and their total.
+
+    A hidden reservoir gives a `HiddenSolution`: a policy, and a bracket on the unknown optimum.
     """
-    simulator, threads = Simulator(*load_problem(source, actions)), thread_count(threads)
+    simulator, threads = simulator_for(*load_problem(source, actions)), thread_count(threads)
+    if isinstance(simulator, HiddenSimulator):
+        solve_known = functools.partial(solve, actions=simulator.actions, threads=threads)
+        return cast(Solution, solve_hidden(simulator, nodes, tolerance, progress, solve_known))
     chain = simulator.scenario.prices.chain(simulator.months)
     if tolerance is None:
         return solve_on(simulator, chain, nodes, threads, progress)

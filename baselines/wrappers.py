@@ -13,9 +13,15 @@ from petrogym.baselines.solution import Solution
 from petrogym.baselines.solver import solve
 from petrogym.catalog import load_problem
 from petrogym.errors import InputError
+from petrogym.reservoirs.gas_hidden import HiddenGasScenario
 
 
 def _optimum(env: Any, solution: Solution | None) -> Solution:
+    if isinstance(load_problem(env)[0], HiddenGasScenario):
+        raise InputError(
+            "a hidden reservoir has no known optimal action or regret to put in info; "
+            "use evaluate for the bracket, or reveal=True for the true values"
+        )
     if solution is None:
         solution = solve(env)
     if (solution.scenario, solution.actions) != load_problem(env):

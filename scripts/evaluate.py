@@ -60,6 +60,7 @@ def command(
     # What a user's policy prints must not end up in the JSON.
     with show_progress("Scoring") as progress, contextlib.redirect_stdout(sys.stderr):
         from petrogym.baselines import Comparison
+        from petrogym.baselines.policy_map import NO_MAP
         from petrogym.baselines.regret_table import NO_STEP_REGRETS
         from petrogym.scripts.policies import actions_of_runs, resolve_policies, score_policies
 
@@ -67,6 +68,8 @@ def command(
         resolved = resolve_policies(policies or (), own, actions, normalizations or ())
         for notes in resolved.notes.values():
             notes += remarks
+        if policy_map is not None and own.model == "gas-hidden":
+            raise InputError(f"--map: {NO_MAP}")
         if policy_map is not None and len(resolved.policies) > 1:
             raise InputError("--map: draws one policy; name it with a single --policy")
         if plot is not None and len(resolved.policies) == 1 and not scored.prices.has_optimum:

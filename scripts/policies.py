@@ -16,14 +16,22 @@ from petrogym.agents.loading import load_model, seems_normalized
 from petrogym.agents.run_folder import read_record
 from petrogym.baselines import Comparison, compare
 from petrogym.baselines.grid import Nodes
-from petrogym.baselines.named import BASELINES, NEED_A_PROCESS
+from petrogym.baselines.named import (
+    BASELINES,
+    HIDDEN_BASELINES,
+    NEED_A_PROCESS,
+    ONLY_IF_HIDDEN,
+    obstacle,
+)
 from petrogym.baselines.solution import Solution
 from petrogym.baselines.threads import Progress
 from petrogym.errors import InputError, suggestion
 from petrogym.files import PathLike
+from petrogym.reservoirs.gas_hidden import HiddenGasScenario
 from petrogym.scenario import Scenario
 
 ALL = "all"
+NAMES = (*BASELINES, *ONLY_IF_HIDDEN)
 IN_CODE = re.compile(r"(.+\.py|\w+(?:\.\w+)*):(\w+(?:\.\w+)*)")
 
 
@@ -35,12 +43,13 @@ class Resolved(NamedTuple):
 
 
 def applicable_baselines(scenario: Scenario) -> list[str]:
-    return [name for name in BASELINES if _obstacle(name, scenario) is None]
+    names = HIDDEN_BASELINES if isinstance(scenario, HiddenGasScenario) else BASELINES
+    return [name for name in names if _obstacle(name, scenario) is None]
 
 
 def actions_of_runs(words: Sequence[str]) -> int | None:
     """The number of discrete actions, if every run folder named has the same."""
-    folders = [word for word in words if word not in (*BASELINES, ALL) and os.path.isdir(word)]
+    folders = [word for word in words if word not in (*NAMES, ALL) and os.path.isdir(word)]
     counts = {read_record(folder)["actions"] for folder in folders}
     return counts.pop() if len(counts) == 1 else None
 
@@ -74,7 +83,7 @@ def resolve_policies(
         if isinstance(maker, Scenario) and (keys := other_keys(maker, scenario)):
             made = "solved" if isinstance(policy, Solution) else "made"
             resolved.notes[name].append(f"It was {made} with other values of {', '.join(keys)}.")
-        if os.path.isdir(name) and name not in BASELINES and not policy.record["finished"]:
+        if os.path.isdir(name) and name not in NAMES and not policy.record["finished"]:
             resolved.notes[name].append("Its training is unfinished; this is its best checkpoint.")
     return resolved
 
@@ -111,9 +120,9 @@ def other_keys(first: Scenario, second: Scenario) -> list[str]:
 
 
 def _resolve(word: str, scenario: Scenario) -> Any:
-    if word in BASELINES:
-        if obstacle := _obstacle(word, scenario):
-            raise InputError(f"--policy {word}: {obstacle}; use another baseline")
+    if word in NAMES:
+        if reason := _obstacle(word, scenario):
+            raise InputError(f"--policy {word}: {reason}; use another baseline")
         return word
     if os.path.isdir(word):
         read_record(word)
@@ -126,12 +135,15 @@ def _resolve(word: str, scenario: Scenario) -> Any:
         raise InputError(f"--policy {word}: name the callable too, as in {word}:policy")
     if os.path.exists(word):
         return Solution.load(word)
-    remedy = "check the path" if Path(word).suffix else suggestion(word, (*BASELINES, ALL))
+    names = (*applicable_baselines(scenario), ALL)
+    remedy = "check the path" if Path(word).suffix else suggestion(word, names)
     raise InputError(f"--policy {word}: no such baseline, file or module:callable; {remedy}")
 
 
 def _obstacle(name: str, scenario: Scenario) -> str | None:
-    if name in NEED_A_PROCESS and not scenario.prices.has_optimum:
+    if reason := obstacle(name, scenario):
+        return reason
+    if name in (*NEED_A_PROCESS, *ONLY_IF_HIDDEN) and not scenario.prices.has_optimum:
         return "needs a price process, and these prices are resampled history"
     if name == "replan" and scenario.prices.is_random and scenario.months > limits.REPLANNED_MONTHS:
         return f"takes at most {limits.REPLANNED_MONTHS:,} months"

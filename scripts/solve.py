@@ -11,6 +11,7 @@ from petrogym.errors import InputError
 from petrogym.scripts import options, plan_report
 from petrogym.scripts.output import note, number, print_facts, print_json, warn
 from petrogym.scripts.progress import show_progress
+from petrogym.scripts.solve_bracket import solve_bracket
 from petrogym.scripts.solve_curve import solve_under_curve
 
 if TYPE_CHECKING:
@@ -63,6 +64,17 @@ def command(
     """Find the production plan with the highest NPV."""
     options.check_outputs(force, csv, save, figure=plot)
     scenario = options.open_scenario(name, settings, price_file, column, unit)
+    if scenario.model == "gas-hidden":
+        needing_truth: dict[str, object] = {"--csv": csv, "--plot": plot, "--save": save}
+        needing_truth |= {"--certify": certify}
+        needing_truth |= {"--method": method is not Method.DP, "--breakpoints": breakpoints}
+        needing_truth |= {
+            "--history": history or history_column or history_unit or history_time_unit
+        }
+        for option in filter(needing_truth.get, needing_truth):
+            raise InputError(f"{option}: needs a known reservoir, and this is hidden; leave it out")
+        solve_bracket(name, scenario, nodes, tolerance, actions, threads, json)
+        return
     if scenario.prices.is_random and (csv or plot):
         raise InputError(
             f"{name}: prices: random prices have a policy but no single plan; "

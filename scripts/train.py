@@ -73,10 +73,11 @@ def command(
         return
     kept = next(point for point in record["history"] if point["steps"] == record["chosen"])
     score = "none" if kept["score"] is None else f"{kept['score']:.3f}"
+    against = " against the known reservoir" if scenario.model == "gas-hidden" else ""
     facts = {
         "Steps": f"{record['steps']:,} in {record['history'][-1]['seconds']:.0f} s",
         "Model kept": f"that of step {record['chosen']:,}",
-        "Monitored": f"regret {number(kept['regret'])} M€, score {score}, both estimates",
+        "Monitored": f"regret {number(kept['regret'])} M€, score {score}, both estimates" + against,
         "To score it": f"petrogym evaluate {out / 'scenario.toml'} --policy {out}",
     }
     print_facts(f"{run.name} on {name}", facts)

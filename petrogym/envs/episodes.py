@@ -1,13 +1,12 @@
 """Episodes in progress: the state that the single and the vector environment both step."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from petrogym import limits
-from petrogym.arrays import Floats, Ints, Observations
-from petrogym.catalog import load_scenario
+from petrogym.arrays import Floats, Ints, Keys, Observations
 from petrogym.compiled import kernel
 from petrogym.economics import Model
 from petrogym.errors import InputError
@@ -22,42 +21,32 @@ PATHS_AT_ONCE = 256  # so that they stay in the processor's cache
 class Episodes:
     """`count` episodes. One that has not begun stands at its end."""
 
-    def __init__(
-        self,
-        count: int,
-        scenario: Any,
-        prices: Mapping[str, Any] | None,
-        actions: int | None,
-        render_mode: str | None,
-    ) -> None:
+    def __init__(self, count: int, simulator: Simulator, render_mode: str | None) -> None:
         if render_mode not in (None, *RENDER_MODES):
             raise InputError(f"render_mode: must be 'rgb_array' or None, not {render_mode!r}")
-        scenario = load_scenario(scenario)
-        if prices is not None:
-            scenario = scenario.replace(prices=prices)
+        self.simulator, scenario = simulator, simulator.scenario
         limits.require_memory("num_envs", 24.0 * count * scenario.months, "use fewer environments")
-        self.simulator = simulator = Simulator(scenario, actions)
-        self.names = [quantity.name for quantity in simulator.recorded]
         self.months = np.full(count, simulator.months)
-        self.states = np.tile(simulator.reservoir.initial, (count, 1))
         # A row a month, so that a step reads neighbours. Known prices need only one column.
         self.prices = np.zeros((simulator.months, count if scenario.prices.is_random else 1))
         if not scenario.prices.is_random:
             self.prices[:] = scenario.prices.paths(np.zeros(1, np.uint64), simulator.months).T
         self.rates = np.zeros((count, simulator.months)) if render_mode else None
-        self._first_record = self._record_at_rest()
+        self._prepare(count)
+        self.names = [quantity.name for quantity in self.recorded]
+
+    def _prepare(self, count: int) -> None:
+        self.recorded = self.simulator.recorded
+        self.states = np.tile(self.simulator.reservoir.initial, (count, 1))
+        self._first_record = record_at_rest(self.simulator)
 
     def begin(
         self, chosen: Ints, generators: Sequence[np.random.Generator]
     ) -> tuple[Observations, Floats]:
         """Start the chosen episodes afresh, and return their observations and records."""
-        simulator, source = self.simulator, self.simulator.scenario.prices
-        if source.is_random:
-            keys = [generator.bit_generator.random_raw() for generator in generators]
-            for first in range(0, len(keys), PATHS_AT_ONCE):
-                part = slice(first, first + PATHS_AT_ONCE)
-                paths = source.paths(np.array(keys[part], np.uint64), simulator.months)
-                _place(paths, chosen[part], self.prices)
+        simulator = self.simulator
+        if simulator.scenario.prices.is_random:
+            self._draw_prices(chosen, self._keys(generators))
         self.months[chosen] = 0
         self.states[chosen] = simulator.reservoir.initial
         prices = self.prices[0].take(chosen, mode="clip")
@@ -65,21 +54,14 @@ class Episodes:
         records[:, PRICE_PAID] = prices
         return simulator.observe(Moments(self.months[chosen], prices, self.states[chosen])), records
 
-    def _record_at_rest(self) -> Floats:
-        """Nothing has flowed yet: only what describes the state is kept."""
-        simulator = self.simulator
-        outcome = simulator.advance(0, simulator.reservoir.initial[None], -1.0)
-        record = dict(zip(self.names, outcome.flows[0], strict=False))
-        record |= {name: 0.0 for name, unit in simulator.recorded if unit == "Sm³/month"}
-        record |= {
-            "min_rate": outcome.flows[0, self.names.index("min_rate")],
-            "max_rate": outcome.flows[0, self.names.index("max_rate")],
-            "bottom_hole_pressure": record["pressure"],
-            "remaining": simulator.totals(simulator.reservoir.initial),
-        }
-        if simulator.reservoir.has_modes:
-            record["mode"] = simulator.reservoir.initial[-1]
-        return np.array([[record.get(name, 0.0) for name in self.names]])
+    def _keys(self, generators: Sequence[np.random.Generator]) -> Keys:
+        return np.array([each.bit_generator.random_raw() for each in generators], np.uint64)
+
+    def _draw_prices(self, chosen: Ints, keys: Keys) -> None:
+        source, months = self.simulator.scenario.prices, self.simulator.months
+        for first in range(0, len(keys), PATHS_AT_ONCE):
+            part = slice(first, first + PATHS_AT_ONCE)
+            _place(source.paths(keys[part], months), chosen[part], self.prices)
 
     def step(self, controls: Floats, seen: Observations, records: Floats, rewards: Floats) -> None:
         """Play a month of each episode that has not ended."""
@@ -107,7 +89,27 @@ class Episodes:
         # Future prices stay out of the picture, as out of the observation.
         prices = self.prices[: month + 1, min(index, self.prices.shape[1] - 1)]
         rates = self.rates[index, :month]
-        return draw_frame(self.simulator, self.states[index], rates, prices)
+        return draw_frame(*self._pictured(index), rates, prices)
+
+    def _pictured(self, index: int) -> tuple[Simulator, Floats]:
+        return self.simulator, self.states[index]
+
+
+def record_at_rest(simulator: Simulator) -> Floats:
+    """Nothing has flowed yet: only what describes the state is kept."""
+    names = [quantity.name for quantity in simulator.recorded]
+    outcome = simulator.advance(0, simulator.reservoir.initial[None], -1.0)
+    record = dict(zip(names, outcome.flows[0], strict=False))
+    record |= {name: 0.0 for name, unit in simulator.recorded if unit == "Sm³/month"}
+    record |= {
+        "min_rate": outcome.flows[0, names.index("min_rate")],
+        "max_rate": outcome.flows[0, names.index("max_rate")],
+        "bottom_hole_pressure": record["pressure"],
+        "remaining": simulator.totals(simulator.reservoir.initial),
+    }
+    if simulator.reservoir.has_modes:
+        record["mode"] = simulator.reservoir.initial[-1]
+    return np.array([[record.get(name, 0.0) for name in names]])
 
 
 @kernel

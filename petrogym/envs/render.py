@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from petrogym.arrays import Floats
 from petrogym.economics import MILLION
+from petrogym.hidden import HiddenSimulator
 from petrogym.reservoirs.base import RATE
 from petrogym.simulator import Simulator
 from petrogym.style import BLUE, GREY, ORANGE
@@ -15,7 +16,8 @@ from petrogym.style import BLUE, GREY, ORANGE
 def draw_frame(
     simulator: Simulator, state: Floats, rates: Floats, prices: Floats
 ) -> NDArray[np.uint8]:
-    reservoir, months = simulator.reservoir, simulator.months
+    """The `state` of a hidden reservoir is its gauge's reading, and its `rates` are metered."""
+    months = simulator.months
     figure = Figure(figsize=(8, 4), dpi=80)
     axes = figure.subplot_mosaic(
         "AB;AC",
@@ -25,12 +27,20 @@ def draw_frame(
     tanks, production, price = axes["A"], axes["B"], axes["C"]
     figure.suptitle(f"Month {len(rates)} of {months}")
 
-    names = [quantity.name.replace("_", " ") for quantity in reservoir.states[: reservoir.tanks]]
-    tanks.bar(names, reservoir.highest[: len(names)] / MILLION, color="white", edgecolor=GREY)
-    tanks.bar(names, state[: len(names)] / MILLION, color=BLUE)
-    tanks.set_ylabel("In place (MSm³)")
+    if isinstance(simulator, HiddenSimulator):
+        fields = simulator.candidates
+        tanks.bar(["gauge"], simulator.gauge_scale, color="white", edgecolor=GREY)
+        tanks.bar(["gauge"], state, color=BLUE)
+        tanks.set(ylabel="Reading (bar)", ylim=(0, 1.25 * simulator.gauge_scale))
+    else:
+        fields, reservoir = [simulator], simulator.reservoir
+        names = [name.replace("_", " ") for name, _ in reservoir.states[: reservoir.tanks]]
+        tanks.bar(names, reservoir.highest[: len(names)] / MILLION, color="white", edgecolor=GREY)
+        tanks.bar(names, state[: len(names)] / MILLION, color=BLUE)
+        tanks.set_ylabel("In place (MSm³)")
 
-    highest = max(simulator.trajectory(1.0).records[:, RATE].max(), rates.max(initial=1.0))
+    opened = max(field.trajectory(1.0).records[:, RATE].max() for field in fields)
+    highest = max(opened, rates.max(initial=1.0))
     production.stairs(rates / MILLION, np.arange(len(rates) + 1), fill=True, color=BLUE)
     production.set(xlim=(0, months), ylim=(0, 1.05 * highest / MILLION), ylabel="MSm³ a month")
 

@@ -7,20 +7,41 @@ import gymnasium as gym
 import numpy as np
 
 from petrogym.arrays import Observations
+from petrogym.catalog import load_scenario
 from petrogym.envs.episodes import RENDER_MODES, Episodes
+from petrogym.envs.hidden_episodes import HiddenEpisodes
+from petrogym.errors import InputError
+from petrogym.hidden import HiddenSimulator, simulator_for
 
 
 class Described:
     """What the single and the vector environment tell about themselves."""
 
-    def _describe(self, episodes: Episodes) -> None:
-        simulator = episodes.simulator
-        self._episodes = episodes
+    def _describe(
+        self,
+        count: int,
+        scenario: Any,
+        prices: Mapping[str, Any] | None,
+        actions: int | None,
+        render_mode: str | None,
+        reveal: bool,
+    ) -> None:
+        if not isinstance(reveal, bool | np.bool_):
+            raise InputError(f"reveal: must be True or False, not {reveal!r:.60}")
+        scenario = load_scenario(scenario)
+        if prices is not None:
+            scenario = scenario.replace(prices=prices)
+        simulator = simulator_for(scenario, actions)
+        self._episodes = (
+            HiddenEpisodes(count, simulator, render_mode, reveal)
+            if isinstance(simulator, HiddenSimulator)
+            else Episodes(count, simulator, render_mode)
+        )
         self.scenario = simulator.scenario
         self.actions = simulator.actions
         self.observation_names = tuple(name for name, _ in simulator.observed)
         self.observation_units = tuple(unit for _, unit in simulator.observed)
-        self.info_units = dict(simulator.recorded)
+        self.info_units = dict(self._episodes.recorded)
 
 
 class ReservoirEnv(Described, gym.Env[Observations, Any]):
@@ -33,6 +54,7 @@ class ReservoirEnv(Described, gym.Env[Observations, Any]):
     ## Observations
     Time left, this month's price and the content of each tank, as `observation_names` and
     `observation_units` say. `info` holds the month's physical quantities, in `info_units`.
+    A hidden reservoir shows the last action and a noisy gauge in place of its tanks.
 
     ## Reward
     The month's cash in M€, discounted to month 0, plus the terminal value in the last month.
@@ -49,6 +71,7 @@ class ReservoirEnv(Described, gym.Env[Observations, Any]):
     - `prices`: a dict that replaces the scenario's `[prices]`.
     - `actions`: the number of discrete rates.
     - `render_mode`: "rgb_array" or None.
+    - `reveal`: put a hidden reservoir's true values in `info` and in the picture.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 12}  # noqa: RUF012
@@ -59,8 +82,9 @@ class ReservoirEnv(Described, gym.Env[Observations, Any]):
         prices: Mapping[str, Any] | None = None,
         actions: int | None = None,
         render_mode: str | None = None,
+        reveal: bool = False,
     ) -> None:
-        self._describe(Episodes(1, scenario, prices, actions, render_mode))
+        self._describe(1, scenario, prices, actions, render_mode, reveal)
         simulator = self._episodes.simulator
         self.metadata = dict(self.metadata)  # SyncVectorEnv writes its autoreset mode here
         self.render_mode = render_mode
@@ -70,7 +94,7 @@ class ReservoirEnv(Described, gym.Env[Observations, Any]):
         self._control = np.zeros((1, simulator.action_set.width))
         self._is_plain = simulator.action_set.width == 1
         self._seen = np.zeros((1, len(simulator.observed)), np.float32)
-        self._record = np.zeros((1, len(simulator.recorded)))
+        self._record = np.zeros((1, len(self.info_units)))
         self._reward = np.zeros(1)
 
     def reset(

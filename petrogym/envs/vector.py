@@ -11,7 +11,6 @@ from gymnasium.vector.utils import batch_space
 
 from petrogym import limits
 from petrogym.arrays import Bools, Floats, Observations
-from petrogym.envs.episodes import Episodes
 from petrogym.envs.single import Described, ReservoirEnv
 from petrogym.errors import InputError
 
@@ -30,6 +29,7 @@ class ReservoirVectorEnv(Described, VectorEnv[Observations, Any, Any]):
         actions: int | None = None,
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        reveal: bool = False,
     ) -> None:
         self.num_envs = count = limits.whole_number("num_envs", num_envs, 1, limits.ENVIRONMENTS)
         try:
@@ -39,7 +39,7 @@ class ReservoirVectorEnv(Described, VectorEnv[Observations, Any, Any]):
             raise InputError(
                 f"autoreset_mode: use one of {modes}, not {autoreset_mode!r}"
             ) from None
-        self._describe(Episodes(count, scenario, prices, actions, render_mode))
+        self._describe(count, scenario, prices, actions, render_mode, reveal)
         simulator = self._episodes.simulator
         self.metadata = {**ReservoirEnv.metadata, "autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode

@@ -1,0 +1,1 @@
+"""The baselines of a hidden reservoir, which bracket its unknown optimum."""

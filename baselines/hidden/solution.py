@@ -1,0 +1,109 @@
+"""What `solve` returns for a hidden reservoir: the filter, and a bracket on the optimum."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+from petrogym import limits
+from petrogym.baselines.dp.induction import memory_needed
+from petrogym.baselines.drivers import Driver
+from petrogym.baselines.estimates import Estimate
+from petrogym.baselines.grid import Nodes, grid_size
+from petrogym.baselines.hidden.filter import BayesFilter
+from petrogym.baselines.solution import Solution
+from petrogym.baselines.streams import Purpose, episode_seeds
+from petrogym.baselines.threads import Progress
+from petrogym.errors import InputError
+from petrogym.hidden import HiddenSimulator
+
+EPISODES = 1000  # those that `evaluate` plays by default
+COARSER = 4  # than a known reservoir's mesh: the bracket is far wider than the error of either
+
+
+class HiddenSolution(BayesFilter):
+    """The filter, with `lower` <= optimum <= `upper`, in M€ of month 0.
+
+    - `upper`: the prior's mean of the optimum of a known reservoir, to within `grid_error`.
+    - `lower`, also `value`: the filter's expected NPV, estimated within `lower_interval` at 95 %.
+    - `open_value`: the expected NPV of always taking the highest rate.
+    - `known`: the `Solution` of each point of the prior.
+    """
+
+    plan = None
+
+    def __init__(self, simulator: HiddenSimulator, known: Sequence[Solution]) -> None:
+        super().__init__(simulator, known)
+        self.upper, self.nodes = self._mean("value"), max(each.nodes for each in known)
+        self.warnings = tuple(dict.fromkeys(text for each in known for text in each.warnings))
+
+    def __repr__(self) -> str:
+        return f"HiddenSolution(upper={self.upper:.6f}, nodes={self.nodes})"
+
+    @property
+    def lower(self) -> float:
+        return self._lower.mean
+
+    @property
+    def lower_interval(self) -> tuple[float, float]:
+        return self._lower.interval
+
+    value, value_interval = lower, lower_interval
+
+    @property
+    def open_value(self) -> float:
+        return self._mean("open_value")
+
+    @property
+    def grid_error(self) -> float:
+        return self._mean("grid_error")
+
+    def save(self, *_: Any, **__: Any) -> NoReturn:
+        raise InputError("save: a hidden reservoir's filter has no file; solve the scenario again")
+
+    def certify(self, *_: Any, **__: Any) -> NoReturn:
+        raise InputError("certify: a hidden reservoir has a bracket and no certificate; use upper")
+
+    def values(self, *_: Any, **__: Any) -> NoReturn:
+        raise InputError("V* and Q* of a hidden reservoir are unknown; use those of known[i]")
+
+    q_values = regret = values
+
+    def _mean(self, name: str) -> float:
+        return float(self._simulator.chances @ [getattr(each, name) for each in self.known])
+
+    @functools.cached_property
+    def _lower(self) -> Estimate:
+        from petrogym.baselines.hidden.judge import HiddenJudge  # which imports the solver
+
+        seeds = episode_seeds(Purpose.SCORING, 0, EPISODES)
+        judge = HiddenJudge(self._simulator, self, 0, seeds, 1)
+        return judge.report(self.name, Driver(self, self._simulator), [], None).expected_value
+
+
+def default_nodes(simulator: HiddenSimulator) -> int:
+    levels = simulator.scenario.prices.chain(simulator.months).levels
+    return grid_size(simulator.candidates[0], None, levels)[0] // COARSER
+
+
+def solve_hidden(
+    simulator: HiddenSimulator,
+    nodes: Nodes,
+    tolerance: float | None,
+    progress: Progress | None,
+    solve: Callable[..., Solution],
+) -> HiddenSolution:
+    """`solve` solves one known field."""
+    first, count = simulator.candidates[0], len(simulator.candidates)
+    levels = simulator.scenario.prices.chain(simulator.months).levels
+    if nodes is None and tolerance is None:
+        nodes = default_nodes(simulator)
+    each = memory_needed(first, *grid_size(first, nodes or 200, levels), levels)
+    limits.require_memory("nodes", count * each, "use fewer, or fewer points in the prior")
+    known: list[Solution] = []
+    for candidate in simulator.candidates:
+        known.append(solve(candidate.scenario, nodes, tolerance=tolerance))
+        if tolerance is not None:
+            limits.require_memory("tolerance", float(count * known[-1]._table.nbytes), "raise it")
+        if progress is not None:
+            progress(len(known), count)
+    return HiddenSolution(simulator, known)
