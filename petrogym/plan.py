@@ -4,13 +4,14 @@ import csv
 import io
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 
 from petrogym.arrays import Floats
 from petrogym.files import PathLike, write_text
 from petrogym.months import month_labels
+from petrogym.reservoirs.base import Quantity
 from petrogym.scenario import Scenario
 from petrogym.simulator import Simulator
 from petrogym.style import money
@@ -19,6 +20,13 @@ EXCHANGE_WARNING = (
     "the flow between the tanks is capped at what equalises their pressures in {months} months, "
     "so a higher exchange.transmissivity would change nothing there; consider one tank"
 )
+
+
+@runtime_checkable
+class HasAssets(Protocol):
+    """A scenario that adds columns to its plans, too costly to work out in every transition."""
+
+    def asset_columns(self, plan: Mapping[str, Floats]) -> dict[Quantity, Floats]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +63,9 @@ class Plan:
             | dict.fromkeys(names, "-1 to 1")
             | {"reward": f"M{simulator.scenario.prices.symbol} of month 0"}
         )
+        if isinstance(simulator.scenario, HasAssets):
+            for (name, unit), column in simulator.scenario.asset_columns(columns).items():
+                columns[name], units[name] = column, unit
         if capped := np.count_nonzero(columns.get("exchange_capped", 0)):
             warnings = (*warnings, EXCHANGE_WARNING.format(months=capped))
         contents = states[:, : simulator.reservoir.tanks]

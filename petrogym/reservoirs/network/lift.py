@@ -1,0 +1,98 @@
+"""A well's lift table: written in the scenario, or read from VFPPROD and then kept in it."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import pydantic
+from pydantic import Field
+
+from petrogym import limits, measures
+from petrogym.arrays import Floats
+from petrogym.eclipse import read_lift
+from petrogym.schema import RISING, BadKeyError, NonNegative, Positive, Section, Whole, plain
+
+AXIS = Field(min_length=2, max_length=limits.LIFT_ROWS)
+
+
+class LiftCurve(Section):
+    head_pressure: Annotated[Positive, measures.PRESSURE]
+    bottom_hole_pressure: Annotated[tuple[Positive, ...], AXIS, measures.PRESSURE]
+
+
+class Lift(Section):
+    rate: Annotated[tuple[NonNegative, ...], AXIS, RISING, measures.GAS_RATE]
+    curve: Annotated[tuple[LiftCurve, ...], AXIS]
+
+    @pydantic.model_validator(mode="after")
+    def _check_curves(self) -> Self:
+        for index, curve in enumerate(self.curve):
+            if len(curve.bottom_hole_pressure) != len(self.rate):
+                raise BadKeyError(
+                    f"curve[{index}].bottom_hole_pressure",
+                    f"must have an entry for each of the {len(self.rate)} rates",
+                )
+        heads = [curve.head_pressure for curve in self.curve]
+        rising = (np.diff(np.column_stack([heads, self.stable()]), axis=0) > 0).all(axis=1)
+        if not rising.all():
+            index = int(rising.argmin()) + 1
+            raise BadKeyError(
+                f"curve[{index}]",
+                f"its pressures, at {heads[index]:g} bar at the head, must all be above those of "
+                "the curve before; mend the table",
+            )
+        return self
+
+    def stable(self) -> Floats:
+        """A row for each curve, levelled where the pressure would fall as the rate rises."""
+        table = np.array([curve.bottom_hole_pressure for curve in self.curve])
+        return np.minimum.accumulate(table[:, ::-1], axis=1)[:, ::-1]
+
+
+class LiftFile(Section):
+    file: str
+    table: Whole | None = None
+    units: Literal["field", "metric"] | None = None
+    water_per_sm3: NonNegative | None = None
+    oil_per_sm3: NonNegative | None = None
+    artificial_lift: NonNegative | None = None
+
+    def read(self) -> dict[str, Any]:
+        """The keys of a `Lift`."""
+        table = read_lift(self.file, self.units, table=self.table)
+        axes = {
+            "water_per_sm3": table.water_fraction,
+            "oil_per_sm3": table.gas_fraction,
+            "artificial_lift": table.artificial_lift,
+        }
+        kinds = zip(table.kinds[1:], ("WGR", "OGR"), axes.values(), strict=False)
+        if table.kinds[0] != "GAS" or any(a != b and len(axis) > 1 for a, b, axis in kinds):
+            raise BadKeyError(
+                "file",
+                f"{self.file} is a table by {', '.join(table.kinds)}; a gas well needs GAS, WGR "
+                "and OGR",
+            )
+        pressures = table.bottom_hole_pressure
+        for key, axis in axes.items():
+            value = getattr(self, key)
+            if value is None and len(axis) == 1:
+                value = axis[0]
+            # The message's six digits must be good enough to type in.
+            if value is None or not axis[0] * (1 - 1e-5) <= value <= axis[-1] * (1 + 1e-5):
+                raise BadKeyError(
+                    key, f"{self.file} covers {axis[0]:g} to {axis[-1]:g}; give a value in there"
+                )
+            weights = [np.interp(value, axis, unit) for unit in np.eye(len(axis))]
+            pressures = np.tensordot(pressures, weights, (1, 0))
+        curves = [
+            {"head_pressure": head, "bottom_hole_pressure": row}
+            for head, row in zip(table.head_pressure, pressures, strict=True)
+        ]
+        return dict(plain({"rate": table.rate, "curve": curves}))
+
+
+def embedded(keys: Any) -> Any:
+    """The keys of a lift, with a file's table in place of its name."""
+    if isinstance(keys, Mapping) and keys.keys() & LiftFile.model_fields.keys():
+        return LiftFile.model_validate(keys).read()
+    return keys

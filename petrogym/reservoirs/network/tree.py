@@ -1,0 +1,150 @@
+"""A network's assets as a checked tree, and as the arrays that nodal analysis reads."""
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from petrogym import limits
+from petrogym.arrays import Floats
+from petrogym.errors import suggestion
+from petrogym.reservoirs.base import curve, pack
+from petrogym.reservoirs.network.assets import (
+    Asset,
+    Choke,
+    Conduit,
+    Export,
+    Gas,
+    Linked,
+    Pipe,
+    Well,
+)
+from petrogym.reservoirs.network.lift import Lift
+from petrogym.schema import BadKeyError
+
+# An asset's row. Those that feed it are rows FIRST_FEEDER up to END_FEEDER.
+NEXT, FIRST_FEEDER, END_FEEDER, LEAST, MOST, COLUMN, FRICTION, SONIC = range(8)
+# A well's TABLES are the slots of its inflow and drawdown, then of any lift's rates and curves.
+IS_WELL, MIN_PRESSURE, MIN_HEAD, HAS_LIFT, TABLES, ASSET_FIELDS = range(8, 14)
+# The mass flux through a throat at the speed of sound, over p/√(p/ρ), at a heat ratio of 1.3.
+SONIC_FLUX = (1.3 * (2 / 2.3) ** (2.3 / 0.3)) ** 0.5
+
+
+class Tree(NamedTuple):
+    """The export point comes first, and each asset before those that feed it."""
+
+    assets: tuple[Asset, ...]
+    outlets: tuple[int, ...]
+    gas: Gas | None
+    export_pressure: float
+
+    @classmethod
+    def of(cls, export: Export, linked: Mapping[str, Linked], gas: Gas | None) -> Self:
+        """`linked` holds the other assets by their keys, which the messages name."""
+        named: dict[str, Asset] = {export.name: export}
+        for key, asset in linked.items():
+            if named.setdefault(asset.name, asset) is not asset:
+                raise BadKeyError(f"{key}.name", f"{asset.name!r} names two assets; rename one")
+        for key, asset in linked.items():
+            _require_way_out(key, asset, named)
+        assets: list[Asset] = [export]
+        outlets = [-1]
+        for index, outlet in enumerate(assets):  # grows as it goes
+            feeders = [asset for asset in linked.values() if asset.to == outlet.name]
+            assets += feeders
+            outlets += [index] * len(feeders)
+        fed = {asset.to for asset in linked.values()}
+        for key, asset in linked.items():
+            if not isinstance(asset, Well) and asset.name not in fed:
+                raise BadKeyError(key, f"nothing flows into {asset.name!r}; connect or remove it")
+            if gas is None and _bore(asset):
+                raise BadKeyError(
+                    "gas", f"missing; {asset.name!r} needs its specific_gravity, temperature and z"
+                )
+        return cls(tuple(assets), tuple(outlets), gas, export.pressure)
+
+    def arrays(self, down: Collection[int] = ()) -> tuple[Floats, Floats]:
+        """A row for each asset, and the wells' tables.
+
+        LEAST and MOST allow for the assets upstream, and are 0 in one that is `down`, cut off,
+        or left without a well.
+        """
+        rows = np.zeros((len(self.assets), ASSET_FIELDS))
+        tables: list[list[ArrayLike]] = []
+        rows[:, NEXT], rows[:, COLUMN] = self.outlets, 1.0
+        for column, side in ((FIRST_FEEDER, 0), (END_FEEDER, 1)):
+            rows[:, column] = np.searchsorted(self.outlets, np.arange(len(rows)) + side)
+        closed = set(down)
+        for index, (asset, row) in enumerate(zip(self.assets, rows, strict=True)):
+            if index in closed or self.outlets[index] in closed:
+                closed.add(index)
+            else:
+                row[[LEAST, MOST]] = asset.rate
+            if (bore := _bore(asset)) and self.gas:
+                row[[COLUMN, FRICTION]] = bore.law(self.gas)
+            if isinstance(asset, Choke):
+                row[SONIC] = row[FRICTION] ** 0.5 / SONIC_FLUX
+            if isinstance(asset, Well):
+                row[[IS_WELL, MIN_PRESSURE, TABLES]] = 1, asset.min_pressure, len(tables)
+                tables += [curve(asset.drawdown, asset.inflow), curve(asset.inflow, asset.drawdown)]
+                if lift := asset.lift:
+                    row[[HAS_LIFT, MIN_HEAD]] = 1, lift.curve[0].head_pressure
+                    row[MOST] = min(row[MOST], lift.rate[-1])
+                    tables += _lift_tables(lift)
+        for index, row in reversed(list(enumerate(rows))):
+            if not row[IS_WELL]:
+                span = range(int(row[FIRST_FEEDER]), int(row[END_FEEDER]))
+                if index and closed.issuperset(span):
+                    closed.add(index)
+                    row[LEAST] = 0.0
+                feeders = rows[span]
+                row[LEAST] = max(row[LEAST], feeders[:, LEAST].sum())
+                row[MOST] = min(row[MOST], feeders[:, MOST].sum())
+        return rows, pack([], tables)
+
+
+def _bore(asset: Asset) -> Conduit | Choke | None:
+    if isinstance(asset, Well):
+        return asset.tubing
+    return asset if isinstance(asset, Pipe | Choke) else None
+
+
+def _lift_tables(lift: Lift) -> list[list[ArrayLike]]:
+    """The place of a rate among the table's; and by head pressure, the curve and its slope."""
+    heads = np.array([0.0, *(row.head_pressure for row in lift.curve)])
+    pressures = np.vstack([np.zeros(len(lift.rate)), lift.stable()])
+    slopes = np.diff(pressures, axis=0) / np.diff(heads)[:, None]
+    # One slope for all rates above the table, so that the pressure still rises with the rate.
+    slopes = np.vstack([slopes, np.full(len(lift.rate), slopes[-1, 0])])
+    return [curve(lift.rate, np.arange(len(lift.rate))), [heads, *pressures.T, *slopes.T]]
+
+
+def _require_way_out(key: str, start: Linked, named: Mapping[str, Asset]) -> None:
+    path: list[str] = []
+    asset: Asset = start
+    while isinstance(asset, Linked):
+        path.append(asset.name)
+        problem = ""
+        if asset.to is None:
+            problem = f"{asset.name!r} leads nowhere; give it a `to`"
+        elif asset.to not in named:
+            outlets = [n for n, a in named.items() if not isinstance(a, Well) and n not in path]
+            problem = (
+                f"{asset.name!r} leads to the unknown asset {asset.to!r}; "
+                f"{suggestion(asset.to, outlets)}"
+            )
+        elif asset.to in path:
+            loop = " → ".join(map(repr, [*path[path.index(asset.to) :], asset.to]))
+            problem = f"{loop} is a cycle; break it"
+        elif isinstance(named[asset.to], Well):
+            problem = f"{asset.name!r} leads into the well {asset.to!r}; join them at a [[joint]]"
+        if problem:
+            raise BadKeyError(f"{key}.to", f"{start.name!r} reaches no export point: {problem}")
+        asset = named[str(asset.to)]
+    if sum(isinstance(named[name], Pipe | Choke) for name in path) > limits.NETWORK_DEPTH:
+        raise BadKeyError(
+            key,
+            f"the gas of {start.name!r} passes more than {limits.NETWORK_DEPTH} pipes and chokes; "
+            "merge some",
+        )
