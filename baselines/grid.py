@@ -12,9 +12,10 @@ Nodes: TypeAlias = int | tuple[int, int] | None
 
 # By number of states besides a mode, and whether there are several price levels.
 DEFAULT_COLUMNS = {(1, False): 20_000, (1, True): 2_000, (2, False): 1_500, (2, True): 500}
-DEFAULT_COLUMNS |= {(3, False): 400, (3, True): 120}
-BATCH_COLUMNS = {1: 1_000, 2: 200, 3: 60}
-DEFAULT_MEMORY = 0.8 * 2**30
+DEFAULT_COLUMNS |= {(3, False): 100, (3, True): 40}
+BATCH_COLUMNS = {1: 1_000, 2: 200, 3: 24}
+DEFAULT_MEMORY = {1: 0.8 * 2**30, 2: 0.8 * 2**30, 3: 2.5 * 2**30}
+FEWEST_COLUMNS = {1: 200, 2: 200, 3: 20}  # to which a default shrinks to fit that memory
 
 
 def grid_size(simulator: Simulator, nodes: Nodes, levels: int) -> tuple[int, int]:
@@ -29,8 +30,9 @@ def grid_size(simulator: Simulator, nodes: Nodes, levels: int) -> tuple[int, int
         columns = limits.whole_number("nodes", nodes, 2, limits.NODES)
         return columns, rows_for(states, columns)
     columns = DEFAULT_COLUMNS[states, levels > 1]
-    while columns > 200:
-        if memory_needed(simulator, columns, rows_for(states, columns), levels) <= DEFAULT_MEMORY:
+    while columns > FEWEST_COLUMNS[states]:
+        needed = memory_needed(simulator, columns, rows_for(states, columns), levels)
+        if needed <= DEFAULT_MEMORY[states]:
             break
         columns = int(0.9 * columns)
     return columns, rows_for(states, columns)
@@ -41,6 +43,14 @@ def batch_grid_size(simulator: Simulator, nodes: Nodes) -> tuple[int, int]:
     if nodes is None:
         nodes = BATCH_COLUMNS[_dimensions(simulator)]
     return grid_size(simulator, nodes, 1)
+
+
+def first_columns(simulator: Simulator) -> int:
+    """Where refinement towards a tolerance starts."""
+    if _dimensions(simulator) == 3:
+        return 2 * BATCH_COLUMNS[3]
+    # Half of this still holds the always-open orbit, without which two grids can agree by luck.
+    return max(2 * simulator.months + 10, 200)
 
 
 def checked_tolerance(tolerance: float) -> float:
@@ -55,4 +65,5 @@ def _dimensions(simulator: Simulator) -> int:
 
 def rows_for(states: int, columns: int) -> int:
     """The value is far smoother across the split between two tanks than along their total."""
-    return 1 if states == 1 else max(4, round(0.85 * math.sqrt(columns)))
+    share = 0.85 if states == 2 else 1.2
+    return 1 if states == 1 else max(4, round(share * math.sqrt(columns)))

@@ -12,7 +12,7 @@ from petrogym.baselines.dp.induction import Induction, require_room
 from petrogym.baselines.dp.lookahead import follow_lanes
 from petrogym.baselines.dp.mesh import build_mesh
 from petrogym.baselines.dp.polish import polish
-from petrogym.baselines.grid import Nodes, checked_tolerance, grid_size
+from petrogym.baselines.grid import Nodes, checked_tolerance, first_columns, grid_size
 from petrogym.baselines.hidden.solution import solve_hidden
 from petrogym.baselines.solution import Solution
 from petrogym.baselines.threads import Progress, thread_count
@@ -62,8 +62,7 @@ def _refine(
     threads: int,
     progress: Progress | None,
 ) -> Solution:
-    # Half of this still holds the always-open orbit, without which two grids can agree by luck.
-    nodes = max(2 * simulator.months + 10, 200)
+    nodes = first_columns(simulator)
     while True:
         best = solve_on(simulator, chain, nodes, threads, progress)
         allowed, nodes = tolerance * abs(best.value) + 1e-12, 2 * nodes

@@ -16,7 +16,7 @@ import numpy as np
 from petrogym.arrays import Floats, Ints
 from petrogym.compiled import inline_kernel, kernel
 from petrogym.economics import Model, operate, remaining
-from petrogym.operations import SHUT
+from petrogym.errors import InputError
 from petrogym.reservoirs.base import Reservoir
 from petrogym.simulator import Simulator
 
@@ -25,6 +25,7 @@ Point: TypeAlias = tuple[float, float, float]
 
 TAIL_SHARE = 0.15  # of the columns, at most, for contents too low to reach from the start
 BAND_SAMPLES = 48
+LAYERS_A_ROW = 8  # interpolation across pressures blurs far more than across gas contents
 
 
 class Mesh(NamedTuple):
@@ -61,19 +62,24 @@ def has_rows(reservoir: Reservoir) -> bool:
 
 def layers_for(reservoir: Reservoir, rows: int) -> int:
     """One for each mode but abandoned, or enough to interpolate a third state."""
-    return 2 if reservoir.has_modes else 2 * rows if len(reservoir.initial) == 3 else 1
+    return 2 if reservoir.has_modes else LAYERS_A_ROW * rows if len(reservoir.initial) == 3 else 1
 
 
 def build_mesh(simulator: Simulator, columns: int, rows: int) -> Mesh:
     reservoir = simulator.reservoir
     orbit = simulator.totals(_hold(simulator, reservoir.initial, 1.0, simulator.months))
-    totals = _totals(orbit, float(simulator.totals(reservoir.lowest)), columns)
+    floor = float(simulator.totals(reservoir.lowest))
+    if floor >= orbit[0] and len(reservoir.controls) > 1 and not reservoir.has_modes:
+        raise InputError(
+            "reservoir.oil_in_place: none of it can flow, and the solver needs some that can; "
+            'solve a field of gas alone with model = "gas"'
+        )
+    totals = _totals(orbit, floor, columns)
     seconds = (
         _seconds(simulator, totals, rows) if has_rows(reservoir) else np.zeros((len(totals), 1))
     )
     layers = layers_for(reservoir, rows)
-    top = SHUT if reservoir.has_modes else reservoir.highest[-1]
-    thirds = np.linspace(reservoir.lowest[-1], top, layers) if layers > 1 else np.zeros(1)
+    thirds = _thirds(simulator, layers) if layers > 2 else np.arange(float(layers))
     return Mesh(totals, seconds, np.tile(thirds, (len(totals), 1)), reservoir.tanks)
 
 
@@ -124,8 +130,7 @@ def _seconds(simulator: Simulator, totals: Floats, rows: int) -> Floats:
         after_rest = np.vstack([resting, _hold(simulator, resting[-1], 1.0, 2 * months)])
         paths = [at_once, rested, after_rest]
     else:
-        holds = simulator.action_set.grid(5)
-        paths = [_hold(simulator, reservoir.initial, row[None], 2 * months) for row in holds]
+        paths = _held_paths(simulator)
     edges = [_second_by_total(simulator, path, totals) for path in paths]
     low, high = np.clip([np.min(edges, axis=0), np.max(edges, axis=0)], least, most)
     # At the start the band is as wide as waiting can make it.
@@ -136,7 +141,34 @@ def _seconds(simulator: Simulator, totals: Floats, rows: int) -> Floats:
     below = low[:, None] + np.outer(least - low, away[::-1])
     beyond = high[:, None] + np.outer(most - high, away)
     band = np.linspace(low, high, rows - 2 * outside, axis=1)
+    if reservoir.tanks == 1 and band.shape[1] > 2:
+        band = _around(np.clip(totals * (start[0] / totals[-1]), low, high), band)
     return np.ascontiguousarray(np.maximum.accumulate(np.hstack([below, band, beyond]), axis=1))
+
+
+def _around(middle: Floats, band: Floats) -> Floats:
+    """The band with a row on `middle`, and the others closer together near it.
+
+    Oil above its bubble point keeps its ratio of gas, so it stays on such a row and does not blur.
+    """
+    low, high, gaps = band[:, 0], band[:, -1], band.shape[1] - 1
+    under, over = np.sqrt([(middle - low).sum(), (high - middle).sum()])
+    upper = min(max(round(gaps * over / (under + over or 1.0)), 1), gaps - 1)
+    down, up = (np.linspace(0, 1, count + 1)[1:] ** 1.5 for count in (gaps - upper, upper))
+    offsets = np.outer(low - middle, down[::-1]), 0 * middle, np.outer(high - middle, up)
+    return np.asarray(middle[:, None] + np.column_stack(offsets))
+
+
+def _thirds(simulator: Simulator, layers: int) -> Floats:
+    """Even over what held controls reach, with a layer at each end of the state's range."""
+    reservoir, reached = simulator.reservoir, np.vstack(_held_paths(simulator))[:, -1]
+    band = np.linspace(reached.min(), reached.max(), layers - 2)
+    return np.sort(np.concatenate([reservoir.lowest[-1:], band, reservoir.highest[-1:]]))
+
+
+def _held_paths(simulator: Simulator) -> list[Floats]:
+    start, months = simulator.reservoir.initial, 2 * simulator.months
+    return [_hold(simulator, start, row[None], months) for row in simulator.action_set.grid(5)]
 
 
 def _second_by_total(simulator: Simulator, path: Floats, totals: Floats) -> Floats:

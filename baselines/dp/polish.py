@@ -3,12 +3,13 @@
 A best rate inside its range usually lands on a kink of the value function, such as the content at
 which a plateau ends, and the kink lies between nodes. Each month's action is moved in turn: alone,
 and with the next action inside its range making up the volume, which keeps later kinks in place.
-Only changes that earn more on the true dynamics are kept.
+Only changes that earn more on the true dynamics are kept. Several rates go to `ascend` instead.
 """
 
 import numpy as np
 
 from petrogym.arrays import Bools, Floats
+from petrogym.baselines.dp.ascent import ascend
 from petrogym.baselines.dp.lookahead import Scratch, scratch_for
 from petrogym.compiled import kernel
 from petrogym.economics import Model, operate, remaining
@@ -21,14 +22,16 @@ NOISE = 1e-13  # share of the value that a change must gain
 
 
 def polish(simulator: Simulator, controls: Floats, prices: Floats) -> Floats:
-    reservoir, rates = simulator.reservoir, simulator.action_set.rates
+    reservoir = simulator.reservoir
+    if simulator.action_set.rates > 1:
+        return ascend(simulator, controls, np.array(prices))
     states, _, rewards = simulator.trajectory(controls, prices)
     kept = controls.copy(), states, rewards
     trial = controls.copy(), states.copy(), rewards.copy()
     model, prices, scratch = simulator.model, np.array(prices), scratch_for(simulator)
     nudges = NUDGE * reservoir.highest[: len(reservoir.highest) - reservoir.has_modes]
-    promising, slopes = np.empty((len(prices), rates), bool), np.empty((2, len(nudges)))
-    budget = BUDGET * 10 if rates > 1 else BUDGET // 10 if simulator.scenario.operations else BUDGET
+    promising, slopes = np.empty(len(prices), bool), np.empty((2, len(nudges)))
+    budget = BUDGET // 10 if simulator.scenario.operations else BUDGET
     while budget > 0:
         _screen(model, prices, kept, scratch, nudges, states[0].copy(), slopes, promising)
         budget = _improve(model, prices, kept, trial, scratch, promising, budget)
@@ -43,7 +46,6 @@ def _play_from(
     trial: tuple[Floats, Floats, Floats],
     scratch: Scratch,
     month: int,
-    moved: int,
     control: float,
     making_up: int,
 ) -> float:
@@ -57,7 +59,7 @@ def _play_from(
         for i in range(len(action)):
             controls[t, i] = action[i] = kept[0][t, i]
         if t == month:
-            controls[t, moved] = np.float32(min(max(control, -1.0), 1.0))
+            controls[t, 0] = np.float32(min(max(control, -1.0), 1.0))
         if t == making_up:
             action[0] = -1.0
             operate(model, t, states[t], action, after, record)
@@ -84,13 +86,13 @@ def _screen(
     slopes: Floats,
     promising: Bools,
 ) -> None:
-    """Mark the controls worth moving, from the slopes of the later rewards against the state."""
+    """Mark the months worth moving, from the slopes of the later rewards against the state."""
     (controls, states, rewards), (action, after, record) = kept, scratch
     later, now, count = slopes[0], slopes[1], len(nudges)
     for i in range(count):
         later[i] = 0.0
     for t in range(len(prices) - 1, -1, -1):
-        for varied in range(count + promising.shape[1]):  # each state, and then each rate
+        for varied in range(count + 1):  # each state, and then the rate
             for i in range(len(nudged)):
                 nudged[i] = states[t, i] + (nudges[i] if i == varied < count else 0.0)
             for i in range(len(action)):
@@ -101,7 +103,7 @@ def _screen(
             if varied < count:
                 now[varied] = gain / nudges[varied] if nudges[varied] > 0.0 else 0.0
             else:
-                promising[t, varied - count] = gain > 0.0 or abs(controls[t, varied - count]) < 1.0
+                promising[t] = gain > 0.0 or abs(controls[t, 0]) < 1.0
         later, now = now, later
 
 
@@ -118,26 +120,19 @@ def _improve(
     """One pass over the months. Return the budget left, or 0 if nothing was gained."""
     controls, states, rewards = kept
     months, noise, improved, next_inside = len(prices), 0.0, False, -1
-    rates = promising.shape[1]
-    # Several rates have many small gains, which the budget should reach first.
-    last_step = LAST_STEP if rates == 1 else FIRST_STEP / 20
     for reward in rewards:
         noise += NOISE * abs(reward)
     for month in range(months - 1, -1, -1):
-        for attempt in range(rates + 1):  # each rate alone, and then the first with making up
-            moved, making_up = (attempt, -1) if attempt < rates else (0, next_inside)
-            if not (promising[month, moved] if attempt < rates else next_inside >= 0):
-                continue
-            at_end, failures = abs(controls[month, moved]) == 1.0, 0
-            step, sign = (PROBE, -controls[month, moved]) if at_end else (FIRST_STEP, 1.0)
-            while step > last_step and budget > 0:
+        for attempt in range(0 if promising[month] else 1, 1 if next_inside < 0 else 2):
+            making_up = next_inside if attempt else -1
+            at_end, failures = abs(controls[month, 0]) == 1.0, 0
+            step, sign = (PROBE, -controls[month, 0]) if at_end else (FIRST_STEP, 1.0)
+            while step > LAST_STEP and budget > 0:
                 budget -= months - month
-                change = month, moved, controls[month, moved] + sign * step, making_up
+                change = month, controls[month, 0] + sign * step, making_up
                 if _play_from(model, prices, kept, trial, scratch, *change) > noise:
                     for t in range(month, months):
-                        rewards[t] = trial[2][t]
-                        for i in range(rates):
-                            controls[t, i] = trial[0][t, i]
+                        controls[t, 0], rewards[t] = trial[0][t, 0], trial[2][t]
                         for i in range(states.shape[1]):
                             states[t + 1, i] = trial[1][t + 1, i]
                     step, failures, at_end, improved = min(2 * step, 2.0), 0, False, True
