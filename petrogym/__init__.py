@@ -18,12 +18,18 @@ if TYPE_CHECKING:
     from petrogym.plan import Plan
     from petrogym.prices.fitting import fit_prices
     from petrogym.replay import simulate
+    from petrogym.reservoirs.black_oil import BlackOilScenario
     from petrogym.reservoirs.gas import GasScenario
+    from petrogym.reservoirs.gas_hidden import HiddenGasScenario
+    from petrogym.reservoirs.network import GasNetworkScenario
     from petrogym.reservoirs.waterflood import WaterfloodScenario
     from petrogym.scenario import Scenario
 
 __all__ = [
+    "BlackOilScenario",
+    "GasNetworkScenario",
     "GasScenario",
+    "HiddenGasScenario",
     "InputError",
     "Plan",
     "Scenario",
@@ -37,7 +43,10 @@ __all__ = [
 
 # Imported on first use, so that registering the environments costs neither numba nor pydantic.
 _HOMES = {
+    "BlackOilScenario": "reservoirs.black_oil",
+    "GasNetworkScenario": "reservoirs.network",
     "GasScenario": "reservoirs.gas",
+    "HiddenGasScenario": "reservoirs.gas_hidden",
     "Plan": "plan",
     "Scenario": "scenario",
     "WaterfloodScenario": "reservoirs.waterflood",
@@ -55,6 +64,12 @@ _ENVIRONMENTS = {
     "GasOneTankStochastic-v0": "gas-one-tank-stochastic",
     "GasTwoTankStochastic-v0": "gas-two-tank-stochastic",
     "WaterfloodStochastic-v0": "waterflood-stochastic",
+    "BlackOil-v0": "black-oil",
+    "BlackOilStochastic-v0": "black-oil-stochastic",
+    "GasNetwork-v0": "gas-network",
+    "GasNetworkStochastic-v0": "gas-network-stochastic",
+    "GasHidden-v0": "gas-hidden",
+    "GasHiddenStochastic-v0": "gas-hidden-stochastic",
 }
 
 for _id, _scenario in _ENVIRONMENTS.items():

@@ -10,7 +10,7 @@ from typing import Any
 
 from petrogym.errors import InputError, suggestion
 from petrogym.files import decode, read_bytes
-from petrogym.reservoirs import gas, waterflood  # noqa: F401  (each registers its model)
+from petrogym.reservoirs import black_oil, gas, gas_hidden, network, waterflood  # noqa: F401  (each registers its model)
 from petrogym.scenario import Scenario, scenario_from_dict
 
 BUILT_IN = {
@@ -20,12 +20,21 @@ BUILT_IN = {
     "gas-one-tank-stochastic": "Gas in one tank, random mean-reverting prices",
     "gas-two-tank-stochastic": "Gas in two connected tanks, random mean-reverting prices",
     "waterflood-stochastic": "Oil under water injection, random mean-reverting prices",
+    "black-oil": "Oil, gas and water with injection as a second control, Brent prices of 2000-2019",
+    "black-oil-stochastic": "Oil, gas and water with injection, random mean-reverting prices",
+    "gas-network": "Gas through three wells, pipes and downtime, European gas prices of 2006-2020",
+    "gas-network-stochastic": "Gas through wells, pipes and downtime, random mean-reverting prices",
+    "gas-hidden": "Gas of unknown volume, a noisy gauge, European gas prices of 2006-2020",
+    "gas-hidden-stochastic": "Gas of unknown volume, a noisy gauge, random mean-reverting prices",
 }
 # Each of these is its field's file with the `[prices]` of another file.
 _RANDOM_PRICES = {
     "gas-one-tank-stochastic": "random-gas-prices",
     "gas-two-tank-stochastic": "random-gas-prices",
+    "gas-hidden-stochastic": "random-gas-prices",
+    "gas-network-stochastic": "random-gas-prices",
     "waterflood-stochastic": "random-oil-prices",
+    "black-oil-stochastic": "random-oil-prices",
 }
 
 
@@ -42,7 +51,7 @@ def built_in_text(name: str) -> str:
     field = name.removesuffix("-stochastic")
     head, _, rest = _data(field).partition("[prices]\n")
     tail = rest.partition("\n\n")[2]
-    title = f"# The field of {field}, which is calibrated on history, under random prices.\n"
+    title = f"# The field of {field} under random prices. Any figures below are for history.\n"
     return f"{title}{head}{_data(_RANDOM_PRICES[name])}\n{tail}"
 
 
@@ -75,10 +84,11 @@ def load_scenario(source: Any) -> Scenario:
 
 @functools.lru_cache(maxsize=16)
 def _from_text(text: str) -> Scenario | None:
-    """None if the scenario rests on a price file, which may have changed since the last time."""
+    """None if the scenario rests on another file, which may have changed since the last time."""
     # Scenarios are immutable, and reading one takes about as long as solving it.
     keys = _parse(text)
-    return None if _price_file(keys) else scenario_from_dict(keys)
+    rests_on_file = _price_file(keys) or _lift_files(keys) or "eclipse" in keys
+    return None if rests_on_file else scenario_from_dict(keys)
 
 
 def _checked(keys: Mapping[str, Any]) -> Scenario:
@@ -93,14 +103,29 @@ def _price_file(keys: dict[str, Any]) -> str | None:
     return file if isinstance(file, str) else None
 
 
+def _lift_files(keys: dict[str, Any]) -> list[dict[str, Any]]:
+    """The `lift` of each well that names a file."""
+    wells = keys["well"] if isinstance(keys.get("well"), list) else []
+    lifts = [well.get("lift") for well in wells if isinstance(well, dict)]
+    return [lift for lift in lifts if isinstance(lift, dict) and isinstance(lift.get("file"), str)]
+
+
 def _keys_of(text: str, path: Any) -> dict[str, Any]:
-    """A price file is relative to its scenario's, unless it names what was read and kept."""
+    """Other files are relative to the scenario's, but for a price file that was read and kept."""
     keys = _parse(text)
+    if isinstance(decks := keys.get("eclipse"), dict) and isinstance(decks.get("files"), list):
+        decks["files"] = [_beside(path, f) if isinstance(f, str) else f for f in decks["files"]]
+    for lift in _lift_files(keys):
+        lift["file"] = _beside(path, lift["file"])
     if file := _price_file(keys):
         read = keys["prices"].get("read")
         if not isinstance(read, dict) or read.get("file") != file:
-            keys["prices"]["file"] = os.path.join(os.path.dirname(path), os.path.expanduser(file))
+            keys["prices"]["file"] = _beside(path, file)
     return keys
+
+
+def _beside(path: Any, file: str) -> str:
+    return str(os.path.join(os.path.dirname(path), os.path.expanduser(file)))
 
 
 def load_mended(path: str, changes: Mapping[str, Any], new_prices: bool) -> Scenario | None:
