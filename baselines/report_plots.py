@@ -32,9 +32,8 @@ def plot_regret(report: "Report", path: PathLike, overwrite: bool) -> None:
         )
         corner.set_axis_off()
         total = with_interval(report.regret, report.regret_interval, money_scale(report))
-        against = ", against the known reservoir," if report.bracket else ""
-        title = f"Where the regret of {report.name}{against} arose: {total} M€"
-        figure.suptitle(textwrap.fill(title, 80))
+        title = textwrap.fill(f"Where the regret of {report.name} arose: {total} M€", 80)
+        figure.suptitle(title + ("\nagainst the known reservoir" if report.bracket else ""))
         monthly = regret.sum(axis=0) / np.diff(edges)
         by_month.stairs(monthly, edges, fill=True, color=ORANGE)
         by_month.set(ylabel="M€ a month", ylim=(0, 1.05 * max(monthly.max(), least)))

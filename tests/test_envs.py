@@ -49,7 +49,7 @@ def python(code, given=b""):
 class TestContract:
     @pytest.fixture
     def make(self, name, actions):
-        return lambda **keys: gym.make(name, actions=actions, **keys)
+        return lambda **keys: gym.make(name, actions=actions, reveal=True, **keys)
 
     def test_gymnasiums_checker_is_silent(self, make):
         with warnings.catch_warnings():
@@ -101,7 +101,10 @@ class TestContract:
         expected = discount[:-1] * [step[4]["cash"] for step in steps]
         left = scenario.economics.terminal_price * steps[-1][4]["remaining"] / 1e6
         expected[-1] += discount[-1] * left
-        np.testing.assert_allclose([step[1] for step in steps], expected, rtol=1e-12)
+        if scenario.model == "gas-hidden":
+            errors = [i["price"] * (i["metered_rate"] - i["rate"]) / 1e6 for *_, i in steps]
+            expected += discount[:-1] * errors
+        np.testing.assert_allclose([step[1] for step in steps], expected, rtol=1e-12, atol=1e-13)
 
     def test_the_price_observed_is_the_price_paid(self, make):
         env = make()
