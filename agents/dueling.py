@@ -43,7 +43,7 @@ class _Streams(nn.Module):
             for stream, share in ((value, 1.0 - self.shared_weight), (advantage, 1.0)):
                 hook = partial(without_shared_error, group=self.group, share=share)
                 stream.register_hook(hook)  # type: ignore[no-untyped-call]
-        return value + self.scale * advantage
+        return torch.add(value, advantage, alpha=self.scale)
 
 
 class _PerAction(_Streams):
