@@ -52,7 +52,7 @@ def solve_bracket(
     else:
         earned = with_interval(lower, best.lower_interval, best.upper)
         facts = {
-            "Lower end": f"{earned} M€, what the Bayesian filter earns [95 % interval]",
+            "Lower end": f"{earned} M€, the Bayesian filter [95 % interval]",
             "Upper end": f"{number(best.upper, 5)} M€, the mean optimum if the reservoir is known",
             "Always open": f"{number(best.open_value, 5)} M€",
             "Grid error": f"about {error:.2g} M€, estimated on half of {best.nodes} nodes",
