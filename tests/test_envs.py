@@ -26,6 +26,10 @@ def some_actions(env, count, seed=0):
     return [space.sample() for _ in range(count)]
 
 
+def width_of(env):
+    return len(env.unwrapped.scenario.physics().controls)
+
+
 def run(env, actions):
     return [env.step(action) for action in actions]
 
@@ -63,10 +67,13 @@ class TestContract:
             checker.check_env(make())
 
     def test_registration_and_spaces(self, make, name, actions):
-        env, box = make(), gym.spaces.Box(-1, 1, (1,), np.float32)
+        env = make()
+        box = gym.spaces.Box(-1, 1, (width_of(env),), np.float32)
         assert json.loads(json.dumps(gym.spec(name).kwargs)) == gym.spec(name).kwargs
         assert env.spec.max_episode_steps is None
-        assert env.action_space == (box if actions is None else gym.spaces.Discrete(actions))
+        assert env.action_space == (
+            box if actions is None else gym.spaces.Discrete(actions ** width_of(env))
+        )
         inner = env.unwrapped
         assert inner.observation_names[:2] == ("time_left", "price")
         assert (len(set(inner.observation_names)),) == env.observation_space.shape
@@ -129,9 +136,11 @@ class TestContract:
     def test_actions_are_evenly_spaced_rates_and_are_clipped(self, make, actions):
         env = make()
         if actions is None:
-            given = [np.array([a]) for a in (-np.inf, -3, -1, -0.5, 0, 0.5, 1, 1.01, np.inf)]
+            values = -np.inf, -3, -1, -0.5, 0, 0.5, 1, 1.01, np.inf
+            given = [np.full(width_of(env), value) for value in values]
         else:
-            given = [-99, -1, 0, 1, np.int32(2), np.array(3), 4, 5, 99]
+            n = actions ** (width_of(env) - 1)  # the first control changes slowest
+            given = [-99, -1, 0, n, np.int32(2 * n), np.array(3 * n), 4 * n, 5 * n, 99]
         for action, share in zip(given, [0, 0, 0, 0.25, 0.5, 0.75, 1, 1, 1], strict=True):
             env.reset(seed=0)
             info = env.step(action)[4]
@@ -140,7 +149,8 @@ class TestContract:
 
     def test_a_bad_action_raises_and_changes_nothing(self, make, actions):
         env, expected = make(), episode(make())
-        bad = [np.array([np.nan], np.float32), np.nan, [0, 1], [[0]], [], "1", None, [1j], 0.5]
+        nans, too_long = np.full(width_of(env), np.nan, np.float32), [0] * (width_of(env) + 1)
+        bad = [nans, np.nan, too_long, [[0]], [], "1", None, [1j], 0.5]
         steps = [env.reset(seed=0)]
         for action in some_actions(env, 3):
             for wrong in bad:
