@@ -15,6 +15,7 @@ from petrogym.simulator import Simulator, play_month
 
 # A run's first step, its last, and their number.
 EXPLORE, CONVERGE, SETTLE = (0.3, 0.01, 300), (0.1, 0.001, 1000), (0.005, 1e-5, 400)
+HOP, HOP_MONTHS, MOST_HOPS = (0.2, 0.003, 200), 1200, 30  # from the best plan, disturbed
 FULL_EFFORT_MONTHS = 600  # longer plans get fewer steps
 MOMENTUM, MEMORY = 0.9, 0.99
 NUDGE, PROBE = 1e-8, 1e-6  # for slopes: a share of a state's highest, and a change of a control
@@ -27,7 +28,19 @@ def ascend(simulator: Simulator, controls: Floats, prices: Floats) -> Floats:
     rough = [_climb(simulator, start, prices, EXPLORE) for start in (controls, *held)]
     rough.sort(key=lambda found: -found[0])
     fine = [own, *(_climb(simulator, start, prices, CONVERGE) for _, start in rough[:2])]
-    return _climb(simulator, max(fine, key=lambda found: found[0])[1], prices, SETTLE)[1]
+    best, generator = max(fine, key=lambda found: found[0]), np.random.default_rng(0)
+    for _ in range(min(HOP_MONTHS // len(prices), MOST_HOPS, len(prices))):
+        found = _climb(simulator, _shifted(best[1], generator), prices, HOP)
+        best = max(best, found, key=lambda found: found[0])
+    return _climb(simulator, best[1], prices, SETTLE)[1]
+
+
+def _shifted(controls: Floats, generator: np.random.Generator) -> Floats:
+    """The plan with a stretch of months moved a little, which slopes cannot do to a pulse."""
+    first, end = np.sort(generator.choice(len(controls) + 1, 2, replace=False))
+    moved = controls.copy()
+    moved[first:end] = np.roll(controls[first:end], generator.choice([-2, -1, 1, 2]), axis=0)
+    return moved
 
 
 def _climb(
