@@ -63,7 +63,7 @@ class Plan:
             | dict.fromkeys(names, "-1 to 1")
             | {"reward": f"M{simulator.scenario.prices.symbol} of month 0"}
         )
-        if isinstance(simulator.scenario, HasAssets):
+        if isinstance(simulator.scenario, HasAssets) and simulator._other_physics is None:
             for (name, unit), column in simulator.scenario.asset_columns(columns).items():
                 columns[name], units[name] = column, unit
         if capped := np.count_nonzero(columns.get("exchange_capped", 0)):

@@ -119,23 +119,37 @@ def share(
     deliver against its pressure.
     """
     assets, tables, _ = network
-    limit_pressures(network, tank, keep_least)
     readings = np.zeros((len(assets), READINGS))
-    readings[0] = total, export, export
+    readings[:, FLOW] = _flows(network, export, tank, total, keep_least)
     for asset, reading in zip(assets, readings, strict=True):
         rate = reading[FLOW]
         if asset[IS_WELL]:
             reading[INLET] = max(bottom_hole_pressure(asset, tables, tank, rate), 0.0)
             reading[OUTLET] = max(outlet_pressure(asset, tables, rate, reading[INLET]), 0.0)
-            continue
-        reading[INLET] = inlet = inlet_pressure(asset, tables, rate, reading[OUTLET])[0]
-        feeders = np.arange(int(asset[FIRST_FEEDER]), int(asset[END_FEEDER]))
-        readings[feeders, OUTLET] = inlet
-        if rate > 0:
+        else:
+            reading[OUTLET] = export if asset[NEXT] < 0 else readings[int(asset[NEXT]), INLET]
+            reading[INLET] = inlet_pressure(asset, tables, rate, reading[OUTLET])[0]
+    return readings
+
+
+def _flows(
+    network: Network, export: float, tank: tuple[float, float], total: float, keep_least: bool
+) -> Floats:
+    assets, tables, _ = network
+    limit_pressures(network, tank, keep_least)
+    flows, outlets = np.zeros(len(assets)), np.full(len(assets), export)
+    # A table's total may be a trace above the highest, which must not all fall on one well.
+    flows[0] = min(total, deliverable(network, 0, tank, export)) or total
+    for index, asset in enumerate(assets):
+        if flows[index] > 0 and not asset[IS_WELL]:
+            feeders = range(int(asset[FIRST_FEEDER]), int(asset[END_FEEDER]))
+            outlets[feeders] = inlet = inlet_pressure(asset, tables, flows[index], outlets[index])[
+                0
+            ]
             least = assets[feeders, LEAST] * keep_least
             most = np.array([deliverable(network, feeder, tank, inlet) for feeder in feeders])
-            readings[feeders, FLOW] = _split(rate, least, most, assets[feeders, MOST] > 0)
-    return readings
+            flows[feeders] = _split(flows[index], least, most, assets[feeders, MOST] > 0)
+    return flows * (total / flows[0]) if total > 0 else flows
 
 
 def _split(rate: float, least: Floats, most: Floats, in_service: Bools) -> Floats:
