@@ -70,6 +70,8 @@ _ENVIRONMENTS = {
     "GasNetworkStochastic-v0": "gas-network-stochastic",
     "GasHidden-v0": "gas-hidden",
     "GasHiddenStochastic-v0": "gas-hidden-stochastic",
+    "GasOperationsStochastic-v0": "gas-operations-stochastic",
+    "WaterfloodOperationsStochastic-v0": "waterflood-operations-stochastic",
 }
 
 for _id, _scenario in _ENVIRONMENTS.items():

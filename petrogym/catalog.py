@@ -26,6 +26,8 @@ BUILT_IN = {
     "gas-network-stochastic": "Gas through wells, pipes and downtime, random mean-reverting prices",
     "gas-hidden": "Gas of unknown volume, a noisy gauge, European gas prices of 2006-2020",
     "gas-hidden-stochastic": "Gas of unknown volume, a noisy gauge, random mean-reverting prices",
+    "gas-operations-stochastic": "Gas with costs to run, stop and abandon, random seasonal prices",
+    "waterflood-operations-stochastic": "Oil with costs to run, stop and abandon, random prices",
 }
 # Each of these is its field's file with the `[prices]` of another file.
 _RANDOM_PRICES = {

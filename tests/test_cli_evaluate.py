@@ -102,7 +102,7 @@ def test_files_are_written_and_kept(run):
         (["--policy", "lost.npz"], "check the path"),
         (["--policy", "lost.zip"], "check the path"),
         (["--policy", "short.toml"], "short.toml"),
-        (["--policy", "."], "is a folder"),
+        (["--policy", "."], "not a run folder"),
         (["--policy", "lost:rule"], "No module named 'lost'"),
         (["--policy", "own_rules.py"], "name the callable"),
         (["--policy", "own_rules.py:deer"], "did you mean 'dear'"),

@@ -217,3 +217,14 @@ def test_every_baseline_is_scored_and_the_solution_is_kept(switching, tmp_path):
 def test_bad_operations_are_named(keys, message):
     with pytest.raises(InputError, match=message):
         load_scenario("gas-one-tank").replace(operations=keys)
+
+
+@pytest.mark.parametrize("field", ["gas", "waterflood"])
+def test_the_hard_tier_is_hard(field):
+    rules = ["optimal", "threshold", "falling-threshold"]
+    table = compare(rules, f"{field}-operations-stochastic", 1000, foresight=False)
+    best = table["optimal"]
+    rate, is_open = best.played.controls[..., 0], best.played.controls[..., 1] >= 0
+    assert best.optimal >= 1.15 * best.open > 0
+    assert (np.abs(rate[is_open]) < 0.99).mean() >= 0.2
+    assert max(table[rule].score_interval[1] for rule in rules[1:]) < 0.8

@@ -12,6 +12,7 @@ from petrogym.agents.settings import ALGORITHMS, resolve_settings
 from petrogym.catalog import load_scenario
 from petrogym.errors import InputError, suggestion
 from petrogym.exports import for_json
+from petrogym.reservoirs.gas_hidden import NEEDS_THE_TRUTH, HiddenGasScenario
 from petrogym.scenario import Scenario
 from petrogym.scripts.variation import varied_scenarios
 
@@ -74,15 +75,22 @@ def plan_problems(
     return problems
 
 
+def _with_optimum(source: Any) -> Scenario:
+    scenario = load_scenario(source)
+    if isinstance(scenario, HiddenGasScenario):
+        raise InputError(NEEDS_THE_TRUTH)
+    return scenario
+
+
 def named_scenarios(scenarios: Any) -> dict[str, Scenario]:
     """A file is named by its stem, so that the folder does not depend on where it is run from."""
     if isinstance(scenarios, Mapping):
-        return {str(name): load_scenario(source) for name, source in scenarios.items()}
+        return {str(name): _with_optimum(source) for name, source in scenarios.items()}
     named: dict[str, Scenario] = {}
     for source in scenarios if isinstance(scenarios, list | tuple) else [scenarios]:
         if not isinstance(source, str | os.PathLike):
             raise InputError('scenarios: give names or files, or a dict such as {"mine": scenario}')
-        scenario = load_scenario(source)
+        scenario = _with_optimum(source)
         if named.setdefault(Path(source).stem, scenario) != scenario:
             raise InputError(f"{source}: another scenario has the same name; rename one")
     return named
