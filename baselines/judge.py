@@ -11,6 +11,7 @@ import numpy as np
 
 from petrogym import limits
 from petrogym.arrays import Floats
+from petrogym.baselines.dp.menu import has_control_grid
 from petrogym.baselines.drivers import Driver
 from petrogym.baselines.estimates import estimate, lower_tail_mean
 from petrogym.baselines.foresight import path_optima
@@ -29,6 +30,10 @@ NO_OPTIMUM = (
     "against perfect foresight, which no policy can reach."
 )
 OPEN_IS_BEST = "Always open is itself optimal here, within the grid's error, so there is no score."
+CONTROL_GRID = (
+    "With two rates V* is the best of a grid of controls on a coarse mesh, so step regrets are "
+    "estimates and can be negative. Check small differences against the mean NPV."
+)
 PRICE_GRID = "Prices are continuous, so the optimum is an estimate on a price grid: see grid_error."
 
 
@@ -133,6 +138,8 @@ class Judge:
             noise = (0.0 if known else solution.grid_error) + 1e-9 * abs(self._yardstick())
             if not self.simulator.scenario.prices.is_exact_chain:
                 notes = [*notes, PRICE_GRID]
+            if has_control_grid(self.simulator):
+                notes = [*notes, CONTROL_GRID]
         value, regret, loss = (estimate(sample, known) for sample in (returns, regrets, spread))
         foresight, information = (
             None if sample is None else estimate(sample, known)

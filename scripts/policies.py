@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from petrogym import limits
+from petrogym import BlackOilScenario, limits
 from petrogym.agents.loading import load_model, seems_normalized
 from petrogym.agents.run_folder import read_record
 from petrogym.baselines import Comparison, compare
@@ -44,7 +44,9 @@ class Resolved(NamedTuple):
 
 def applicable_baselines(scenario: Scenario) -> list[str]:
     names = HIDDEN_BASELINES if isinstance(scenario, HiddenGasScenario) else BASELINES
-    return [name for name in names if _obstacle(name, scenario) is None]
+    # Re-planning two controls takes minutes, so it must be asked for by name.
+    slow = ("replan",) * (scenario.prices.is_random and isinstance(scenario, BlackOilScenario))
+    return [name for name in names if name not in slow and _obstacle(name, scenario) is None]
 
 
 def actions_of_runs(words: Sequence[str]) -> int | None:

@@ -14,6 +14,7 @@ from petrogym.baselines import (
     project_plan,
     solve,
     solve_decline_curve,
+    solve_on_control_grid,
 )
 from petrogym.scripts.cli import main
 
@@ -79,3 +80,12 @@ def test_random_prices_give_a_policy_that_is_optimal_on_one_tank():
 def test_the_milp_refuses_what_is_not_linear(name):
     with pytest.raises(InputError, match=r"use dp|known prices"):
         solve_decline_curve(name, method="milp")
+
+
+@pytest.mark.parametrize(
+    "baseline",
+    [decline_curve, solve_decline_curve, lambda name: solve_on_control_grid(name, nodes=9)],
+)
+def test_downtime_is_refused_where_it_would_be_ignored(baseline):
+    with pytest.raises(InputError, match="downtime"):
+        baseline("gas-network")

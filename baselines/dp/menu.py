@@ -26,3 +26,8 @@ def menu_of(simulator: Simulator) -> Menu:
         return Menu(actions.grid(GRID_POINTS), False, np.empty(0))
     knots = np.empty(0) if operations is None else operations.knots()[1:].copy()
     return Menu(np.roll(actions.grid(2), -2, axis=0), True, knots)
+
+
+def has_control_grid(simulator: Simulator) -> bool:
+    """Whether the menu leaves out actions that could be best."""
+    return simulator.actions is None and simulator.action_set.rates > 1
