@@ -5,7 +5,7 @@
 
 x runs over a uniform grid of each tank's content and u over evenly spaced actions. Between nodes,
 J is interpolated linearly along each axis. The paper's listing stops at t = 1 and carries its best
-value from one node to the next; both are mended here.
+value from one node to the next; both are mended here. A well with modes has a grid for each.
 """
 
 import os
@@ -17,10 +17,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from petrogym import limits
-from petrogym.arrays import Floats
+from petrogym.arrays import Floats, Ints
 from petrogym.catalog import load_problem
 from petrogym.compiled import inline_kernel, kernel
 from petrogym.errors import InputError
+from petrogym.operations import MODES
 from petrogym.plan import Plan
 from petrogym.simulator import Simulator
 
@@ -64,7 +65,9 @@ def solve_on_control_grid(
     threads = limits.whole_number("threads", threads, 1, limits.THREADS)
 
     simulator = Simulator(scenario)
-    if len(others := simulator.reservoir.controls[1:]):
+    if simulator.reservoir.calendar is not None:
+        raise InputError("downtime: the grid over controls takes none; use solve")
+    if len(others := simulator.reservoir.controls[1 : simulator.action_set.rates]):
         raise InputError(
             f"the control grid has the rate as its one control, and this field also has "
             f"{' and '.join(map(repr, others))}; use solve"
@@ -79,36 +82,44 @@ def solve_on_control_grid(
 class _Grid:
     def __init__(self, simulator: Simulator, prices: Floats, nodes: int, controls: int) -> None:
         self.simulator, self.prices, self.nodes = simulator, prices, nodes
-        self.lowest, self.highest = simulator.reservoir.lowest, simulator.reservoir.highest
-        self.tanks = len(self.lowest)
-        self.controls = np.linspace(-1.0, 1.0, controls)
+        reservoir = simulator.reservoir
+        self.modes = len(MODES) if reservoir.has_modes else 1
+        self.tanks = len(reservoir.lowest) - reservoir.has_modes
+        self.lowest, self.highest = reservoir.lowest[: self.tanks], reservoir.highest[: self.tanks]
+        self.controls = simulator.action_set.grid(controls)
 
     def yields(self, month: int, states: Floats) -> Yields:
         shape = (len(states), len(self.controls))
         after, sold, cost, _ = self.simulator.advance(
-            month, np.repeat(states, shape[1], axis=0), np.tile(self.controls, shape[0])[:, None]
+            month, np.repeat(states, shape[1], axis=0), np.tile(self.controls, (shape[0], 1))
         )
-        shares = np.clip((after - self.lowest) / (self.highest - self.lowest), 0.0, 1.0)
+        held = after[:, : self.tanks]
+        shares = np.clip((held - self.lowest) / (self.highest - self.lowest), 0.0, 1.0)
         positions = (shares * (self.nodes - 1)).reshape(*shape, self.tanks)
+        if self.modes > 1:  # their grids follow one another along the first axis
+            positions[..., 0] += self.nodes * after[:, -1].reshape(shape)
         return Yields(positions, sold.reshape(shape), cost.reshape(shape))
 
-    def maximise(self, month: int, yields: Yields, values: Floats) -> tuple[Floats, Floats]:
-        """J_t, and the control that attains it, at each state of `yields`."""
-        best, chosen = np.empty((2, len(yields.sold)))
+    def maximise(self, month: int, yields: Yields, values: Floats) -> tuple[Floats, Ints]:
+        """J_t, and the number of the control that attains it, at each state of `yields`."""
+        best, chosen = np.empty(len(yields.sold)), np.empty(len(yields.sold), np.int64)
         price, discount = self.prices[month], self.simulator.discount[month]
-        later = values[month + 1].reshape(self.nodes, -1)
-        _maximise(price, discount, self.controls, *yields, later, best, chosen)
+        later = values[month + 1].reshape(self.modes * self.nodes, -1)
+        _maximise(price, discount, *yields, later, best, chosen)
         return best, chosen
 
     def backward_induction(self, threads: int) -> Floats:
         """J_t at every node, for t = 0 … T."""
-        months, count = self.simulator.months, self.nodes**self.tanks
+        months, count = self.simulator.months, self.modes * self.nodes**self.tanks
         yield_bytes = 8 * count * len(self.controls) * (self.tanks + 2)
         needed = 8 * count * (months + 1 + 2 * self.tanks) + min(yield_bytes, KEPT_BYTES)
         limits.require_memory("nodes", needed, "use fewer nodes")
 
         axes = np.linspace(self.lowest, self.highest, self.nodes).T
-        states = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(count, self.tanks)
+        states = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, self.tanks)
+        if self.modes > 1:
+            modes = np.repeat(np.arange(self.modes), len(states))
+            states = np.column_stack([np.tile(states, (self.modes, 1)), modes])
         values = np.empty((months + 1, count))
         values[months] = self.simulator.terminal_values(states)
         size = BLOCK_PAIRS // len(self.controls)
@@ -129,10 +140,12 @@ class _Grid:
     def look_ahead(self, values: Floats) -> tuple[float, Floats]:
         """J_0 at the initial state, and each month's best control along the true trajectory."""
         state = self.simulator.reservoir.initial[None]
-        best, chosen = np.empty((2, self.simulator.months, 1))
+        best = np.empty((self.simulator.months, 1))
+        chosen = np.empty((self.simulator.months, self.controls.shape[1]))
         for month in range(self.simulator.months):
-            best[month], chosen[month] = self.maximise(month, self.yields(month, state), values)
-            state = self.simulator.advance(month, state, chosen[month]).after
+            best[month], taken = self.maximise(month, self.yields(month, state), values)
+            chosen[month] = self.controls[taken[0]]
+            state = self.simulator.advance(month, state, self.controls[taken]).after
         return float(best[0, 0]), chosen
 
 
@@ -146,22 +159,21 @@ def _cell(position: float, nodes: int) -> tuple[int, float]:
 def _maximise(
     price: float,
     discount: float,
-    controls: Floats,
     positions: Floats,
     sold: Floats,
     cost: Floats,
     later: Floats,
     best: Floats,
-    chosen: Floats,
+    chosen: Ints,
 ) -> None:
     """`later` is J_{t+1}: a row for each node of the first tank, a column for the second's."""
     nodes, two_tanks = len(later), positions.shape[2] == 2
     for x in range(len(sold)):
         best_value, best_control = -np.inf, 0
-        for u in range(len(controls)):
+        for u in range(sold.shape[1]):
             i, weight = _cell(positions[x, u, 0], nodes)
             if two_tanks:
-                j, across = _cell(positions[x, u, 1], nodes)
+                j, across = _cell(positions[x, u, 1], later.shape[1])
                 low = later[i, j] + across * (later[i, j + 1] - later[i, j])
                 high = later[i + 1, j] + across * (later[i + 1, j + 1] - later[i + 1, j])
             else:
@@ -169,4 +181,4 @@ def _maximise(
             value = discount * (price * sold[x, u] - cost[x, u]) + low + weight * (high - low)
             if value >= best_value:
                 best_value, best_control = value, u
-        best[x], chosen[x] = best_value, controls[best_control]
+        best[x], chosen[x] = best_value, best_control

@@ -11,6 +11,7 @@ from petrogym.baselines.regret_table import RegretTable, tabulate_regret
 from petrogym.exports import write_csv, write_json
 from petrogym.files import PathLike
 from petrogym.scenario import Scenario
+from petrogym.style import in_money, money
 
 Interval: TypeAlias = tuple[float, float]
 Method: TypeAlias = Literal["step regrets", "paired returns", "foresight", "known reservoir"]
@@ -86,7 +87,8 @@ class Report:
     _optimum: Any = field(repr=False)
 
     def __str__(self) -> str:
-        return report_text.describe(self)
+        with money(self.scenario.prices.symbol):
+            return in_money(report_text.describe(self))
 
     @property
     def expected_value(self) -> Estimate:
@@ -134,13 +136,15 @@ class Report:
         """Draw where the regret arose, by month and price, as PNG, PDF or SVG."""
         from petrogym.baselines.report_plots import plot_regret
 
-        plot_regret(self, path, overwrite)
+        with money(self.scenario.prices.symbol):
+            plot_regret(self, path, overwrite)
 
     def plot_policy(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Draw the policy's actions above the optimal ones, at the states that it visited."""
         from petrogym.baselines.report_plots import plot_policy
 
-        plot_policy(self, path, overwrite)
+        with money(self.scenario.prices.symbol):
+            plot_policy(self, path, overwrite)
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +168,12 @@ class Comparison(Mapping[str, Report]):
         return estimate(self[second].played.regrets - self[first].played.regrets, certain)
 
     def __str__(self) -> str:
-        return report_text.describe_comparison(self)
+        with money(self._symbol):
+            return in_money(report_text.describe_comparison(self))
+
+    @property
+    def _symbol(self) -> str:
+        return self[self.best].scenario.prices.symbol
 
     @property
     def best(self) -> str:
@@ -189,4 +198,5 @@ class Comparison(Mapping[str, Report]):
         """Draw each policy's regret and score with its interval, and the spread of its NPV."""
         from petrogym.baselines.report_plots import plot_comparison
 
-        plot_comparison(self, path, overwrite)
+        with money(self._symbol):
+            plot_comparison(self, path, overwrite)

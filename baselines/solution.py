@@ -8,8 +8,15 @@ from numpy.typing import ArrayLike
 
 from petrogym.arrays import Floats
 from petrogym.baselines.certificate import Certificate, prove
+from petrogym.baselines.decisions import (
+    Abandonment,
+    SwitchingPrices,
+    find_switching_prices,
+    sample_abandonment,
+)
 from petrogym.baselines.dp.induction import Induction
 from petrogym.baselines.dp.lookahead import BLUR
+from petrogym.baselines.dp.menu import has_control_grid
 from petrogym.baselines.dp.mesh import Mesh, build_mesh
 from petrogym.baselines.grid import checked_tolerance
 from petrogym.baselines.policy import TablePolicy
@@ -20,6 +27,7 @@ from petrogym.files import PathLike
 from petrogym.plan import Plan
 from petrogym.prices import PriceChain
 from petrogym.simulator import Moments, Simulator
+from petrogym.style import require_figure_path
 
 
 class Solution(TablePolicy):
@@ -102,6 +110,28 @@ class Solution(TablePolicy):
         """V* − Q*: what taking `action` loses."""
         return np.maximum(self.values(observation) - self.q_values(observation, action), 0.0)
 
+    def abandonment(self, episodes: int = 1000, seed: int = 0) -> Abandonment:
+        """Estimate when the well is abandoned, on the price paths that `evaluate` plays."""
+        return sample_abandonment(self, episodes, seed)
+
+    def switching_prices(
+        self, months: ArrayLike | None = None, reserves: ArrayLike | None = None
+    ) -> SwitchingPrices:
+        """The restart and shut-in prices under random prices, with `reserves` Sm³ in the tanks.
+
+        By default: in every month, at four evenly spaced levels from the initial content down.
+        """
+        return find_switching_prices(self, months, reserves)
+
+    def plot_decisions(self, path: PathLike, *, title: str = "", overwrite: bool = False) -> None:
+        """Draw the switching prices and any abandonment, as PNG, PDF or SVG."""
+        from petrogym.baselines.decisions_plot import plot_decisions
+
+        require_figure_path(path, overwrite)
+        prices = self.switching_prices()
+        ends = self.abandonment() if "keep" in self._simulator.reservoir.controls else None
+        plot_decisions(self.scenario, prices, ends, path, title, overwrite)
+
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a NumPy .npz archive that holds the scenario too, and no pickle."""
         parts = self._simulator, self._mesh, self._chain, self._table, self._planned
@@ -143,7 +173,9 @@ class Solution(TablePolicy):
         return self._simulator.trajectory(self._planned).states
 
     def _regrets(self, moments: Moments, controls: Floats) -> Floats:
-        return np.maximum(self._best(moments)[0] - self._q(moments, controls), 0.0)
+        regrets = self._best(moments)[0] - self._q(moments, controls)
+        # An action between those of a grid of controls can really gain on them.
+        return regrets if has_control_grid(self._simulator) else np.maximum(regrets, 0.0)
 
 
 def _as_given(observation: ArrayLike, values: Floats) -> Any:

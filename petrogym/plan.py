@@ -11,6 +11,7 @@ import numpy as np
 from petrogym.arrays import Floats
 from petrogym.files import PathLike, write_text
 from petrogym.months import month_labels
+from petrogym.operations import ABANDONED, SHUT
 from petrogym.reservoirs.base import Quantity
 from petrogym.scenario import Scenario
 from petrogym.simulator import Simulator
@@ -98,10 +99,30 @@ class Plan:
 
     @property
     def shut_ins(self) -> list[tuple[int, int]]:
-        """The first and last month of each run in which the well could flow and does not."""
-        shut = (self["rate"] <= 1e-6 * self["max_rate"]) & (self["max_rate"] > 0)
+        """The first and last month of each run in which the well is shut.
+
+        A well without modes counts as shut when it could flow and does not.
+        """
+        if "mode" in self.columns:
+            shut = self["mode"] == SHUT
+        else:
+            shut = (self["rate"] <= 1e-6 * self["max_rate"]) & (self["max_rate"] > 0)
         edges = np.flatnonzero(np.diff(np.concatenate([[0], shut, [0]])))
         return [(int(first), int(end) - 1) for first, end in edges.reshape(-1, 2)]
+
+    @property
+    def abandonment_month(self) -> int | None:
+        """`len(plan)` if the cost falls due at the horizon; None if the field has no such cost."""
+        operations = self.scenario.operations
+        if operations is None or operations.abandonment_cost is None:
+            return None
+        return int(np.count_nonzero(self["mode"] != ABANDONED))
+
+    @property
+    def abandonment_date(self) -> str | None:
+        """That month as "2006-01", if the prices have a start."""
+        start, month = self.scenario.prices.start, self.abandonment_month
+        return None if start is None or month is None else month_labels(start, month + 1)[-1]
 
     def rows(self) -> list[dict[str, Any]]:
         """A dict a month, as `pandas.DataFrame` takes them."""

@@ -10,7 +10,9 @@ from petrogym.arrays import Floats
 from petrogym.catalog import load_scenario
 from petrogym.errors import InputError
 from petrogym.files import PathLike
+from petrogym.operations import MODE, MODES
 from petrogym.plan import Plan
+from petrogym.plan_modes import scenario_has_modes
 from petrogym.plan_months import counts_time, month_order
 from petrogym.replay import simulate
 from petrogym.tables import Column, Table, Unit, find_unit, parse_unit, read_table
@@ -40,7 +42,7 @@ _NOT_A_CONTROL = vocabulary(
     "price preis prix precio preço prezzo prijs pris cena цена cash revenue cost npv reward "
     "water wasser eau agua acqua vann injection injected inj min max limit capacity unmet exchange "
     "cumulative cum cumul kumuliert acumulada acumulado gp np remaining reserves left "
-    "reservoir static tank second wellhead whp thp tubing drawdown"
+    "reservoir static tank second wellhead whp thp tubing drawdown mode"
 )
 
 
@@ -52,6 +54,7 @@ def simulate_file(
     control: str | None = None,
     unit: str | None = None,
     injection: str | int | None = None,
+    abandon: int | str | None = None,
     sheet: str | int | None = None,
     dates: str | None = None,
     decimal: str | None = None,
@@ -60,7 +63,7 @@ def simulate_file(
 
     The keywords decide what the file leaves open: `control` is "rate" or "pressure", `dates` is
     "dmy" or "mdy", and `decimal` is "." or ",". `injection` names the column of injected water,
-    for a field that has that control.
+    for a field that has that control. A well with modes follows a column `mode`, and `abandon`.
     """
     field = load_scenario(scenario)
     if control not in (None, *OWN_COLUMNS):
@@ -94,10 +97,10 @@ def simulate_file(
         injections = its_unit.convert(_values(table, water)[order])
     elif injection is not None:
         raise InputError("--injection: this field's injection is not a control; leave it out")
-    if found.kind == "pressure":
-        plan = simulate(field, pressures=requested, injections=injections)
-    else:
-        plan = simulate(field, rates=requested, injections=injections)
+    modes = _modes(table) if scenario_has_modes(field) else None
+    request: dict[str, Any] = {"pressures" if found.kind == "pressure" else "rates": requested}
+    request["modes"] = None if modes is None else modes[order]
+    plan = simulate(field, injections=injections, abandon=abandon, **request)
     return dataclasses.replace(plan, warnings=(*table.notes, *plan.warnings))
 
 
@@ -109,6 +112,24 @@ def _values(table: Table, chosen: Column) -> Floats:
             "every month (a shut well has rate 0)"
         )
     return values
+
+
+def _modes(table: Table) -> Floats | None:
+    """The column `mode`, which holds their numbers or names."""
+    column = next((column for column in table.columns if _key(column) == MODE.name), None)
+    if column is None:
+        return None
+    if column.kind == "number":
+        modes = table.numbers(column)
+    else:
+        names = (str(cell).strip().lower() for cell in column.cells)
+        modes = np.array([MODES.index(name) if name in MODES else np.nan for name in names], float)
+    if (faults := np.flatnonzero(~np.isin(modes, range(len(MODES))))).size:
+        raise InputError(
+            f"{table.where(int(faults[0]))}, column {column}: is not a mode; give {MODE.unit}, "
+            "as a number or a word, or rename the column"
+        )
+    return modes
 
 
 def _injection(

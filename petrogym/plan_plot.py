@@ -68,6 +68,7 @@ def plot_plan(
                 label = "shut in" if number == 0 and panel is rate else None
                 span = edges[first], edges[last + 1]
                 panel.axvspan(*span, color=GREY, alpha=0.15, linewidth=0, zorder=0, label=label)
+        _draw_abandonment(plan, edges, panels)
         rate.legend(ncols=4, **_ABOVE)
 
         content.set_xlim(shown.min(), shown.max())
@@ -80,6 +81,17 @@ def plot_plan(
             content.xaxis.set_major_locator(MaxNLocator(integer=True))
             content.set_xlabel("Month")
         figure.align_ylabels()
+
+
+def _draw_abandonment(plan: Plan, edges: Any, panels: Any) -> None:
+    if (month := plan.abandonment_month) is None:
+        return
+    label = f"abandoned in {plan.abandonment_date or f'month {month}'}"
+    if month == len(plan):
+        label = "abandonment falls due at the horizon"
+    for panel in panels:
+        line = panel.axvline(edges[month], color=ORANGE, linestyle="-.", clip_on=False)
+    panels[0].legend([line], [label], **_ABOVE)
 
 
 def _draw_injection(plan: Plan, edges: Any, water: Any, pressure: Any) -> None:

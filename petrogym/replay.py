@@ -18,8 +18,10 @@ from petrogym.compiled import call_transition, inline_kernel, kernel
 from petrogym.economics import Model
 from petrogym.errors import InputError
 from petrogym.months import month_labels
+from petrogym.operations import ABANDONED, PRODUCING, SHUT
 from petrogym.plan import Plan
-from petrogym.reservoirs.base import BOTTOM_HOLE_PRESSURE, RATE, Quantity, Reservoir
+from petrogym.plan_modes import UNSTATED, requested_modes
+from petrogym.reservoirs.base import BOTTOM_HOLE_PRESSURE, CLOSED, RATE, Quantity, Reservoir
 from petrogym.scenario import Scenario
 from petrogym.simulator import Simulator
 
@@ -38,6 +40,8 @@ def simulate(
     pressures: ArrayLike | None = None,
     injections: ArrayLike | None = None,
     prices: ArrayLike | None = None,
+    modes: ArrayLike | None = None,
+    abandon: int | str | None = None,
 ) -> Plan:
     """Replay `rates` (Sm³/month) or bottom-hole `pressures` (bar), one a month.
 
@@ -49,6 +53,9 @@ def simulate(
     also has the columns `requested_injection` and `projected_injection`.
 
     `prices`, in €/Sm³, take the place of the scenario's, and are needed if those are random.
+
+    A well with modes is shut by a rate of 0 or a pressure that draws nothing, unless `modes` gives
+    each month's: 0 producing, 1 shut, 2 abandoned. `abandon` is a month's number or "2006-01".
     """
     field = load_scenario(scenario)
     if (rates is None) == (pressures is None):
@@ -58,24 +65,36 @@ def simulate(
     else:
         flow, requested = BOTTOM_HOLE_PRESSURE, _monthly("pressures", pressures, field.months)
     path = _price_path(field, prices)
+    stated = None if modes is None else _monthly("modes", modes, field.months)
+    wanted, warnings = requested_modes(field, stated, abandon)
 
     simulator = Simulator(field)
     reservoir = simulator.reservoir
     requests = {flow: requested} | _injection_request(reservoir, injections, field.months)
     state, flows = reservoir.initial.copy(), np.empty(len(reservoir.flows))
-    controls = np.ones((field.months, len(requests)))
+    controls = np.ones((field.months, simulator.action_set.width))
     followed, targets = np.array(list(requests)), np.column_stack(list(requests.values()))
-    _follow(simulator.model, followed, targets, state, state.copy(), flows, controls)
+    if not reservoir.has_modes:
+        wanted[:] = PRODUCING
+    overruled = wanted > PRODUCING
+    _follow(simulator.model, followed, targets, wanted, state, state.copy(), flows, controls)
+    controls[wanted == SHUT], controls[wanted == ABANDONED] = simulator.action_set.resting, -1.0
     plan = Plan.played(simulator, controls, path)
 
-    columns, units, warnings = dict(plan.columns), dict(plan.units), []
+    columns, units = dict(plan.columns), dict(plan.units)
     for suffix, (flow, requested) in zip(("", "_injection"), requests.items(), strict=False):
         quantity = reservoir.flows[flow]
         taken = plan[quantity.name]
         projected = np.abs(requested - taken) > ROUNDING * taken + DRIFT * taken.max()
         columns |= {f"requested{suffix}": requested, f"projected{suffix}": projected.astype(float)}
         units |= {f"requested{suffix}": quantity.unit, f"projected{suffix}": "0 or 1"}
-        warnings += _warnings(field, quantity, requested - taken, projected)
+        warnings += _warnings(field, quantity, requested - taken, projected & ~overruled)
+        drawn = requested < taken if flow == BOTTOM_HOLE_PRESSURE else requested > taken
+        if (ignored := projected & overruled & drawn).any():
+            warnings.append(
+                f"the well is shut or abandoned in {ignored.sum()} of the months that ask for "
+                f"flow ({_runs(ignored, _labels(field))}), and produces nothing there"
+            )
     return dataclasses.replace(
         plan, columns=columns, units=units, warnings=(*warnings, *plan.warnings)
     )
@@ -125,8 +144,7 @@ def _price_path(scenario: Scenario, prices: ArrayLike | None) -> Floats:
 def _warnings(
     scenario: Scenario, quantity: Quantity, excess: Floats, projected: Bools
 ) -> list[str]:
-    start, months = scenario.prices.start, scenario.months
-    labels = month_labels(start, months) if start else [str(month) for month in range(months)]
+    labels, months = _labels(scenario), scenario.months
     name = quantity.name.replace("bottom_hole_", "bottom-hole ").replace("_", " ")
     warnings = []
     for sign, side, moved in ((1, "above", "lowered"), (-1, "below", "raised")):
@@ -141,6 +159,11 @@ def _warnings(
                 f"{amount} {quantity.unit} (month {labels[worst]})"
             )
     return warnings
+
+
+def _labels(scenario: Scenario) -> list[str]:
+    start, months = scenario.prices.start, scenario.months
+    return month_labels(start, months) if start else [str(month) for month in range(months)]
 
 
 def _runs(chosen: Bools, labels: list[str]) -> str:
@@ -164,15 +187,29 @@ def _follow(
     model: Model,
     followed: Ints,
     requested: Floats,
+    modes: Ints,
     state: Floats,
     after: Floats,
     flows: Floats,
     controls: Floats,
 ) -> None:
-    """Write the controls that bring each `followed` flow nearest to its request, in turn."""
+    """Write the controls that bring each `followed` flow nearest to its request, in turn.
+
+    Modes that are `UNSTATED` are settled on the way.
+    """
     address, params = model[0], model[1]
     for month in range(len(requested)):
         control = controls[month]
+        if modes[month] != PRODUCING:
+            control[0] = CLOSED
+            call_transition(address, params, month, state, control, after, flows)
+            if modes[month] == UNSTATED:
+                asked, at_rest = requested[month, 0], flows[followed[0]] * (1.0 - ROUNDING)
+                draws = asked > 0.0 if followed[0] == RATE else asked < at_rest
+                modes[month] = PRODUCING if draws else SHUT
+            if modes[month] != PRODUCING:
+                call_transition(address, params, month, state, control, state, flows)
+                continue
         for i, flow in enumerate(followed):
             linear = flow != BOTTOM_HOLE_PRESSURE
             target = requested[month, i] if linear else -requested[month, i]

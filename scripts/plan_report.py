@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from petrogym.months import month_number
+from petrogym.months import month_label, month_number
 from petrogym.scripts.output import console, note, number, numbers, print_table
 
 if TYPE_CHECKING:
     from petrogym.history.production import Production
     from petrogym.plan import Plan
+    from petrogym.scenario import Scenario
 
 MOST_ROWS = 40
 MOST_PERIODS = 12
@@ -36,7 +37,13 @@ def plan_facts(plan: "Plan") -> dict[str, str]:
         f"{product} produced": f"{number(plan.produced / MEGA)} MSm³ ({recovery})",
         f"{product} left": f"{number(plan.remaining / MEGA)} MSm³",
         "Shut in": _shut_ins(plan),
+        **_abandonment(plan),
     }
+
+
+def month_name(scenario: "Scenario", month: int) -> str:
+    start = scenario.prices.start
+    return f"month {month}" if start is None else month_label(month_number(start) + month)
 
 
 def plan_json(plan: "Plan") -> dict[str, Any]:
@@ -44,6 +51,7 @@ def plan_json(plan: "Plan") -> dict[str, Any]:
         "produced": plan.produced,
         "remaining": plan.remaining,
         "shut_ins": plan.shut_ins,
+        **_abandonment_json(plan),
         "units": dict(plan.units),
         "plan": plan.rows(),
     }
@@ -91,14 +99,40 @@ def print_plan(plan: "Plan") -> None:
     screen.print()
     print_table(list(columns), zip(*columns.values(), strict=True), text_columns=2)
     each = "a month" if step == 1 else f"for {step} months"
-    screen.print(f"\nA mark {each}:  # highest admissible rate   + lower rate   . no flow")
+    if "mode" in plan.columns:
+        screen.print(f"\nA mark {each}:  # highest admissible rate   + lower rate")
+        screen.print("  o open with no flow   . shut   x abandoned")
+    else:
+        screen.print(f"\nA mark {each}:  # highest admissible rate   + lower rate   . no flow")
 
 
 def _mark(plan: "Plan", months: slice) -> str:
     if months.start == months.stop:
         return " "
     rate, most = plan["rate"][months].sum(), plan["max_rate"][months].sum()
-    return "." if rate <= 1e-6 * most else "#" if rate >= (1 - 1e-6) * most else "+"
+    if rate > 1e-6 * most:
+        return "#" if rate >= (1 - 1e-6) * most else "+"
+    if "mode" not in plan.columns:
+        return "."
+    from petrogym.operations import ABANDONED, PRODUCING
+
+    modes = plan["mode"][months]
+    return "x" if modes[-1] == ABANDONED else "o" if (modes == PRODUCING).all() else "."
+
+
+def _abandonment(plan: "Plan") -> dict[str, str]:
+    if (month := plan.abandonment_month) is None:
+        return {}
+    if month == len(plan):
+        return {"Abandoned": "not before the horizon, where its cost falls due"}
+    return {"Abandoned": month_name(plan.scenario, month)}
+
+
+def _abandonment_json(plan: "Plan") -> dict[str, Any]:
+    if (month := plan.abandonment_month) is None:
+        return {}
+    when = {"month": month, "date": plan.abandonment_date, "at_horizon": month == len(plan)}
+    return {"abandonment": when}
 
 
 def _shut_ins(plan: "Plan") -> str:

@@ -34,6 +34,9 @@ def command(
     injection: Annotated[
         str | None, typer.Option(metavar="NAME", help="The column of injected water.")
     ] = None,
+    abandon: Annotated[
+        str | None, typer.Option(metavar="MONTH", help="Abandon the well then: 120 or 2016-01.")
+    ] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")] = None,
     dates: Annotated[
         DateOrder | None, typer.Option(help="Whether 01/02/2006 has its day or its month first.")
@@ -64,6 +67,7 @@ def command(
             control=None if control is None else control.value,
             unit=unit,
             injection=injection,
+            abandon=abandon,
             sheet=sheet,
             dates=None if dates is None else dates.value,
             decimal=decimal,

@@ -9,6 +9,7 @@ import typer
 
 from petrogym.errors import InputError
 from petrogym.scripts import options, plan_report
+from petrogym.scripts.decisions_report import DecisionsReport
 from petrogym.scripts.output import note, number, print_facts, print_json, warn
 from petrogym.scripts.progress import show_progress
 from petrogym.scripts.solve_bracket import solve_bracket
@@ -75,10 +76,11 @@ def command(
             raise InputError(f"{option}: needs a known reservoir, and this is hidden; leave it out")
         solve_bracket(name, scenario, nodes, tolerance, actions, threads, json)
         return
-    if scenario.prices.is_random and (csv or plot):
+    switches = method is Method.DP and scenario.operations and scenario.operations.has_modes
+    if scenario.prices.is_random and (csv or (plot and (history or not switches))):
         raise InputError(
             f"{name}: prices: random prices have a policy but no single plan; "
-            "use --save in place of --csv and --plot"
+            f"use --save in place of --csv and {'--history' if switches else '--plot'}"
         )
     past, reading = None, (history_column, history_unit, history_time_unit)
     if (history and not plot) or (any(reading) and not history):
@@ -117,13 +119,19 @@ def command(
             progress=progress,
         )
         error = {"grid_error": best.grid_error} if best.plan is None or tolerance else {}
-    plan, certificate = best.plan, None
+    plan, certificate, decisions = best.plan, None, None
+    if plan is None and switches:
+        with show_progress("Finding the switching prices"):
+            decisions = DecisionsReport(best, every_month=bool(json or plot))
     if certify:
         with show_progress("Certifying") as progress:
             certificate = best.certify(min(tolerance or 1e-6, 1e-6), progress)
 
     if plan is not None:
         plan_report.write_plan(plan, Path(name).name, csv, plot, force, past)
+    if decisions is not None and plot is not None:
+        title = f"{Path(name).name}: expected NPV {number(best.value, 6)} M€"
+        decisions.write_plot(plot, title, force)
     if save is not None:
         best.save(save, overwrite=force)
         note(f"Wrote {save}")
@@ -140,6 +148,7 @@ def command(
                 "open": best.open_value,
                 "nodes": best.nodes,
                 "warnings": [*scenario.prices.notes(scenario.months), *best.warnings],
+                **(decisions.json() if decisions else {}),
                 **({"plan": None} if plan is None else plan_report.plan_json(plan)),
             }
         )
@@ -151,7 +160,10 @@ def command(
         if certificate is not None:
             facts |= _certificate_facts(certificate)
         if plan is None:
+            facts |= decisions.facts() if decisions else {}
             print_facts(f"Optimal policy for {name}, in expectation", facts)
+            if decisions is not None:
+                decisions.print_prices()
         else:
             print_facts(f"Optimal plan for {name}", facts | plan_report.plan_facts(plan))
             plan_report.print_plan(plan)

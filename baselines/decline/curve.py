@@ -81,14 +81,20 @@ def decline_curve(source: Any, plan: Plan | None = None) -> DeclineCurve:
         raise InputError(
             f"plan: has {len(plan)} months and the scenario {simulator.months}; match them"
         )
-    states = simulator.trajectory(1.0 if plan is None else plan["action"]).states
-    return _through(simulator, states)
+    controls: Floats | float = 1.0
+    if plan is not None:
+        fits = plan.controls.shape[1] == simulator.action_set.width
+        controls = plan.controls if fits else plan["action"]
+    states, physics = simulator.trajectory(controls).states, _without_modes(simulator)
+    return _through(physics, states[:, : len(physics.reservoir.initial)])
 
 
 def curve_simulator(scenario: Scenario) -> Simulator:
     """The simulator of a field for which a curve can stand."""
     simulator = Simulator(scenario)
-    if len(others := simulator.reservoir.controls[1:]):
+    if simulator.reservoir.calendar is not None:
+        raise InputError("downtime: a decline curve has no calendar; remove it, or use --method dp")
+    if len(others := simulator.reservoir.controls[1 : simulator.action_set.rates]):
         raise InputError(
             f"a decline curve has the rate as its one control, and this field also has "
             f"{' and '.join(map(repr, others))}; use solve"
@@ -98,9 +104,17 @@ def curve_simulator(scenario: Scenario) -> Simulator:
 
 def best_curve(simulator: Simulator) -> DeclineCurve:
     """With one state the highest rate is a function of production, and can be sampled anywhere."""
+    simulator = _without_modes(simulator)
     if len(simulator.reservoir.initial) > 1:
         return _through(simulator, simulator.trajectory(1.0).states)
     return _through(simulator, build_mesh(simulator, STATES_SAMPLED, 1).states()[::-1])
+
+
+def _without_modes(simulator: Simulator) -> Simulator:
+    """A curve is a matter of physics alone."""
+    if not simulator.reservoir.has_modes:
+        return simulator
+    return Simulator(simulator.scenario.replace(operations=None))
 
 
 def _through(simulator: Simulator, states: Floats) -> DeclineCurve:

@@ -33,6 +33,10 @@ def solve_milp(simulator: Simulator, curve: DeclineCurve, time_limit: float) -> 
         simulator.months,
         len(curve.max_rate) - 1,
     )
+    if simulator.scenario.operations is not None:
+        raise InputError(
+            "method: the MILP does not cover [operations]; use dp, without breakpoints"
+        )
     if curve.min_rate.any() or (economics.injection_cost and curve.injection.any()):
         raise InputError("method: least rates and injection costs are not linear here; use dp")
     if not 0 < time_limit < np.inf:

@@ -21,6 +21,7 @@ from petrogym.baselines.threads import Progress, thread_count
 from petrogym.catalog import load_scenario
 from petrogym.errors import InputError
 from petrogym.plan import Plan
+from petrogym.plan_modes import scenario_has_modes
 from petrogym.replay import simulate
 from petrogym.scenario import Scenario
 from petrogym.simulator import Moments, Simulator
@@ -40,10 +41,14 @@ class CurvePolicy(Policy):
 
     def _controls(self, moments: Moments) -> Floats:
         reduced = self._under_curve._simulator
-        totals = np.maximum(moments.states.sum(axis=1, keepdims=True), reduced.reservoir.lowest)
-        controls = self._under_curve._controls(moments._replace(states=totals))
-        rates = reduced.advance(moments.months, totals, controls).flows[:, 0]
-        return controls_for_rates(self._simulator, moments, rates)
+        totals = np.maximum(self._simulator.totals(moments.states), reduced.reservoir.lowest[0])
+        states = totals[:, None]
+        if reduced.reservoir.has_modes:
+            states = np.column_stack([totals, moments.states[:, -1]])
+        controls = self._under_curve._controls(moments._replace(states=states))
+        rates = reduced.advance(moments.months, states, controls).flows[:, 0]
+        controls[:, 0] = controls_for_rates(self._simulator, moments, rates)[:, 0]
+        return controls
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,13 +96,14 @@ def solve_decline_curve(
     """
     scenario = load_scenario(source)
     real = curve_simulator(scenario)
-    curve, policy = best_curve(real) if curve is None else curve, None
+    curve, policy, modes = best_curve(real) if curve is None else curve, None, None
     if method == "milp":
         _require_known_prices(scenario, "the MILP")
         curve = curve.coarsened(breakpoints)
         rates, promised, warnings = solve_milp(real, curve, time_limit)
     elif method == "dp":
-        reduced = Simulator(scenario, None, curve.reservoir(real.reservoir.initial.sum()))
+        content = float(real.totals(real.reservoir.initial))
+        reduced = Simulator(scenario, None, curve.reservoir(content))
         chain = scenario.prices.chain(scenario.months)
         best = solve_on(reduced, chain, nodes, thread_count(threads), progress)
         policy = CurvePolicy(real, best)
@@ -108,9 +114,10 @@ def solve_decline_curve(
             value = report.optimal - report.regret
             return DeclineSolution(value, best.value, (low, high), (), None, policy, curve)
         rates, promised, warnings = best.plan["rate"], best.value, ()
+        modes = best.plan.columns.get("mode")
     else:
         raise InputError(f"method: must be 'dp' or 'milp', not {method!r}")
-    plan = simulate(scenario, rates=rates)
+    plan = simulate(scenario, rates=rates, modes=modes)
     return DeclineSolution(
         plan.value, promised, None, warnings + plan.warnings, plan, policy, curve
     )
@@ -153,10 +160,12 @@ def project_plan(plan: Plan, onto: Any, control: str = "pressure") -> Plan:
     onto, injections = load_scenario(onto), None
     if "injection" in onto.physics().controls:
         injections = plan.columns.get("injection_rate", np.zeros(len(plan)))
+    modes = plan.columns.get("mode") if scenario_has_modes(onto) else None
     if control == "pressure":
-        return simulate(onto, pressures=plan["bottom_hole_pressure"], injections=injections)
+        pressures = plan["bottom_hole_pressure"]
+        return simulate(onto, pressures=pressures, injections=injections, modes=modes)
     if control == "rate":
-        return simulate(onto, rates=plan["rate"], injections=injections)
+        return simulate(onto, rates=plan["rate"], injections=injections, modes=modes)
     raise InputError(f"control: must be 'pressure' or 'rate', not {control!r}")
 
 

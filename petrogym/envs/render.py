@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from petrogym.arrays import Floats
 from petrogym.economics import MILLION
 from petrogym.hidden import HiddenSimulator
+from petrogym.operations import MODES
 from petrogym.reservoirs.base import RATE
 from petrogym.simulator import Simulator
 from petrogym.style import BLUE, GREY, ORANGE
@@ -25,7 +26,7 @@ def draw_frame(
         gridspec_kw={"left": 0.1, "right": 0.97, "bottom": 0.13, "wspace": 0.3, "hspace": 0.3},
     )
     tanks, production, price = axes["A"], axes["B"], axes["C"]
-    figure.suptitle(f"Month {len(rates)} of {months}")
+    title = f"Month {len(rates)} of {months}"
 
     if isinstance(simulator, HiddenSimulator):
         fields = simulator.candidates
@@ -38,6 +39,9 @@ def draw_frame(
         tanks.bar(names, reservoir.highest[: len(names)] / MILLION, color="white", edgecolor=GREY)
         tanks.bar(names, state[: len(names)] / MILLION, color=BLUE)
         tanks.set_ylabel("In place (MSm³)")
+        if reservoir.has_modes:
+            title += f", {MODES[round(state[-1])]}"
+    figure.suptitle(title)
 
     opened = max(field.trajectory(1.0).records[:, RATE].max() for field in fields)
     highest = max(opened, rates.max(initial=1.0))
@@ -47,7 +51,7 @@ def draw_frame(
     price.stairs(prices, np.arange(len(prices) + 1), baseline=None, color=ORANGE, linewidth=1.5)
     top = max(2 * simulator.scenario.price_scale, 1.1 * prices.max())
     price.set(xlim=(0, months), ylim=(min(0.0, 1.1 * prices.min()), top))
-    price.set(xlabel="Month", ylabel="Price (€/Sm³)")
+    price.set(xlabel="Month", ylabel=f"Price ({simulator.scenario.prices.symbol}/Sm³)")
 
     canvas = FigureCanvasAgg(figure)
     canvas.draw()  # type: ignore[no-untyped-call]
