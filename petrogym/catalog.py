@@ -10,8 +10,9 @@ from typing import Any
 
 from petrogym.errors import InputError, suggestion
 from petrogym.files import decode, read_bytes
+from petrogym.prices.base import PROCESSES
 from petrogym.reservoirs import black_oil, gas, gas_hidden, network, waterflood  # noqa: F401  (each registers its model)
-from petrogym.scenario import Scenario, scenario_from_dict
+from petrogym.scenario import MODELS, Scenario, scenario_from_dict
 
 BUILT_IN = {
     "gas-one-tank": "Gas in one tank, European gas prices of 2006-2020",
@@ -79,14 +80,18 @@ def load_scenario(source: Any) -> Scenario:
         remedy = suggestion(str(source), BUILT_IN)
         raise InputError(f"{source}: no such file or built-in scenario; {remedy}")
     try:
-        return _from_text(text) or _checked(_keys_of(text, source))
+        classes = (*MODELS.values(), *PROCESSES.values())
+        return _from_text(text, classes) or _checked(_keys_of(text, source))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
 
 @functools.lru_cache(maxsize=16)
-def _from_text(text: str) -> Scenario | None:
-    """None if the scenario rests on another file, which may have changed since the last time."""
+def _from_text(text: str, classes: tuple[type, ...]) -> Scenario | None:
+    """None if the scenario rests on another file, which may have changed since the last time.
+
+    `classes` only keys the cache, which must not outlive a class that is defined anew.
+    """
     # Scenarios are immutable, and reading one takes about as long as solving it.
     keys = _parse(text)
     rests_on_file = _price_file(keys) or _lift_files(keys) or "eclipse" in keys

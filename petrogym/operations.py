@@ -96,8 +96,14 @@ class Operations(Section):
 
     def extend(self, reservoir: Reservoir) -> Reservoir:
         """The reservoir with the well's mode as its last state and flow, and controls for it."""
-        if not self.has_modes or reservoir.has_modes:
+        if reservoir.has_modes:
             return reservoir
+        if len(reservoir.controls) > 1:
+            raise BadKeyError("operations", "needs a model with one control; remove the section")
+        if not self.has_modes:
+            return reservoir
+        if len(reservoir.states) > 2:
+            raise BadKeyError("operations", "has no room for a mode beside three states; remove it")
         commands = ("open", "keep") if self.abandonment_cost is not None else ("open",)
         return dataclasses.replace(
             reservoir,

@@ -11,11 +11,12 @@ import tomli_w
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from petrogym import limits, measures
-from petrogym.errors import InputError, suggestion
+from petrogym.errors import InputError
 from petrogym.files import PathLike, write_text
 from petrogym.metric import Converter
 from petrogym.operations import Operations
 from petrogym.prices import PriceSource, price_source
+from petrogym.registry import Registry
 from petrogym.reservoirs.base import Reservoir
 from petrogym.schema import (
     BadKeyError,
@@ -30,7 +31,7 @@ from petrogym.schema import (
 )
 
 FORMAT = 1
-MODELS: dict[str, type["Scenario"]] = {}
+MODELS: Registry["Scenario"] = Registry("model")
 PriceScale = Annotated[Positive, measures.MONEY]
 
 
@@ -72,7 +73,7 @@ class Scenario(Section):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
-        MODELS.setdefault(cls.model_fields["model"].default, cls)
+        MODELS.add(cls)
 
     @pydantic.model_validator(mode="after")
     def _check_horizon(self) -> Self:
@@ -123,9 +124,9 @@ def scenario_from_dict(content: Mapping[str, Any]) -> Scenario:
     if model is None:
         for key in difflib.get_close_matches("model", [str(key) for key in content], n=1):
             raise BadKeyError(key, "unknown key; did you mean 'model'?")
+        raise BadKeyError("model", f"missing; use one of {', '.join(MODELS)}")
     if not isinstance(model, str) or model not in MODELS:
-        cause = "missing" if model is None else f"{model!r} is unknown"
-        raise BadKeyError("model", f"{cause}; {suggestion(str(model).lower(), MODELS)}")
+        raise BadKeyError("model", f"{model!r} is unknown; {MODELS.remedy(str(model))}")
     return MODELS[model](**{str(key): value for key, value in content.items()})
 
 

@@ -9,11 +9,13 @@ from pydantic import model_validator
 
 from petrogym.arrays import Floats, Ints, Keys
 from petrogym.errors import InputError, suggestion
+from petrogym.registry import Registry
 from petrogym.schema import BadKeyError, Month, Section
 
 HistorySpan: TypeAlias = tuple[str, int, int]  # a series, its first month and its last
 
-_SOURCES: list[type["PriceSource"]] = []
+PROCESSES: Registry["PriceSource"] = Registry("process")
+_MARKED: dict[str, type["PriceSource"]] = {}
 
 
 @dataclass(frozen=True)
@@ -92,8 +94,9 @@ class PriceSource(Section):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
-        if "marker" in vars(cls) or "process" in cls.model_fields:
-            _SOURCES.append(cls)
+        PROCESSES.add(cls)
+        if "marker" in vars(cls):
+            _MARKED[cls.marker] = cls
 
     def require_horizon(self, months: int) -> None:
         """Raise if the source cannot give this many months."""
@@ -134,14 +137,12 @@ def price_source(keys: Any) -> PriceSource:
     """The source that the keys under `[prices]` describe."""
     if not isinstance(keys, Mapping):
         raise InputError(f"must be a table of keys, such as series and start, not {keys!r:.60}")
-    named = {s.model_fields["process"].default: s for s in _SOURCES if "process" in s.model_fields}
-    marked = {s.marker: s for s in _SOURCES if s.marker != "process"}
     if "process" in keys:
         process = str(keys["process"])
-        if process not in named:
-            raise BadKeyError("process", f"{process!r} is unknown; {suggestion(process, named)}")
-        return named[process].model_validate(keys)
-    found = [marker for marker in marked if marker in keys]
+        if process not in PROCESSES:
+            raise BadKeyError("process", f"{process!r} is unknown; {PROCESSES.remedy(process)}")
+        return PROCESSES[process].model_validate(keys)
+    found = [marker for marker in _MARKED if marker in keys]
     if not found and {"level", "mean", "volatility"} & set(keys):
         found = ["persistence"]  # so that its absence, or its misspelling, is what is reported
     if not found and "transition" in keys:
@@ -150,11 +151,12 @@ def price_source(keys: Any) -> PriceSource:
         wanted = '"gbm"' if "drift" in keys else '"bootstrap"'
         raise BadKeyError("process", f"missing; these keys need one, such as process = {wanted}")
     if len(found) == 1:
-        return marked[found[0]].model_validate(keys)
+        return _MARKED[found[0]].model_validate(keys)
     if found:
         raise InputError(f"has both {found[0]} and {found[1]}; keep one")
-    known = sorted({key for source in _SOURCES for key in source.model_fields})
+    sources = [*PROCESSES.values(), *_MARKED.values()]
+    known = sorted({key for source in sources for key in source.model_fields})
     for key in keys:
         if key not in known:
             raise BadKeyError(key, f"unknown key; {suggestion(str(key), known)}")
-    raise InputError(f"needs one of the keys {', '.join(marked)}, process")
+    raise InputError(f"needs one of the keys {', '.join(_MARKED)}, process")
