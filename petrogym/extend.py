@@ -1,0 +1,49 @@
+"""What a reservoir model or a price process of your own imports: see `docs/extending.md`."""
+
+from petrogym.compiled import inline_kernel
+from petrogym.prices.base import PriceChain
+from petrogym.prices.chains import ChainPrices
+from petrogym.prices.known import KnownPrices
+from petrogym.reservoirs.base import (
+    BOTTOM_HOLE_PRESSURE,
+    COMMON_FLOWS,
+    LEAST_RATE_UNMET,
+    MAX_RATE,
+    MIN_RATE,
+    OWN_FLOWS,
+    PRESSURE,
+    RATE,
+    Quantity,
+    Reservoir,
+    curve,
+    interpolate,
+    pack,
+    within,
+)
+from petrogym.scenario import Scenario
+from petrogym.schema import Fraction, Positive, Section
+
+__all__ = [
+    "BOTTOM_HOLE_PRESSURE",
+    "COMMON_FLOWS",
+    "LEAST_RATE_UNMET",
+    "MAX_RATE",
+    "MIN_RATE",
+    "OWN_FLOWS",
+    "PRESSURE",
+    "RATE",
+    "ChainPrices",
+    "Fraction",
+    "KnownPrices",
+    "Positive",
+    "PriceChain",
+    "Quantity",
+    "Reservoir",
+    "Scenario",
+    "Section",
+    "curve",
+    "inline_kernel",
+    "interpolate",
+    "pack",
+    "within",
+]
