@@ -153,4 +153,5 @@ def _lowest_open_price(policy: TablePolicy, months: Ints, states: Floats) -> Flo
         prices = (low[between] + high[between]) / 2
         opens = is_open(between, prices)
         high[between[opens]], low[between[~opens]] = prices[opens], prices[~opens]
-    return np.where(np.isfinite(low), high, low)
+    high[np.isinf(low)] = -np.inf
+    return np.asarray(high)

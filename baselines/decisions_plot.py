@@ -13,8 +13,6 @@ from petrogym.formatting import number
 from petrogym.scenario import Scenario
 from petrogym.style import BLUE, GREY, ORANGE, SKY, figure_file, money
 
-HEADROOM = 3  # times the highest mean price; switching prices above that leave the picture
-
 
 def plot_decisions(
     scenario: Scenario,
@@ -25,10 +23,6 @@ def plot_decisions(
     overwrite: bool,
 ) -> None:
     expected = scenario.prices.expected(scenario.months)
-    both = np.concatenate([prices.restart, prices.shut_in])
-    shown = np.append(both[np.isfinite(both)], expected)
-    top = min(shown.max(), HEADROOM * max(expected.max(), scenario.price_scale))
-    bottom, top = min(1.05 * shown.min(), 0.0), 1.05 * max(top, 1e-3 * scenario.price_scale)
     edges, start = np.arange(scenario.months + 1), scenario.prices.start
     months = "Month" if start is None else f"Month, from {start}"
     size = (9.0, 6.0 if abandonment is None else 8.2)
@@ -37,6 +31,9 @@ def plot_decisions(
         grid = figure.add_gridspec(2 if abandonment is None else 3, 2)
         for i, reserves in enumerate(prices.reserves):
             panel = figure.add_subplot(grid[divmod(i, 2)])
+            shown = np.concatenate([prices.restart[:, i], prices.shut_in[:, i], expected])
+            shown = 1.05 * shown[np.isfinite(shown)]
+            bottom, top = shown.min(initial=0.0), shown.max(initial=1e-3 * scenario.price_scale)
             restart, shut_in = (
                 np.clip(found[:, i], 2 * bottom - top, 2 * top - bottom)
                 for found in (prices.restart, prices.shut_in)

@@ -8,6 +8,7 @@ import numpy as np
 
 from petrogym.arrays import Floats, Ints
 from petrogym.errors import InputError
+from petrogym.operations import ABANDON_BELOW, PRODUCING, SHUT
 from petrogym.reservoirs.gas_hidden import HiddenGasScenario
 from petrogym.simulator import Moments, Simulator
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 MOST_EPISODES, MOST_MONTHS, PRICE_CELLS = 2_000, 240, 60
 NO_MAP = "a map needs the state, which a hidden reservoir does not show; plot the regret instead"
 RESERVES = {"little left": 0.1, "median reserves": 0.5, "much left": 0.9}
+SHUTS, ABANDONS = -2.0, 2.0  # answers that stop a well with modes, outside the range of rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,7 @@ class PolicyMap:
     `policy`, `optimum` and `states` have an entry for each level of reserves. `states` has a row
     a month: a state that an episode was in, at that quantile of the total left. If `as_played`,
     the cells are means over the nearest third of the episodes, and else answers at `states`.
+    A well with modes is asked as producing at each level, and as shut at the middle one.
     """
 
     months: Ints
@@ -59,12 +62,23 @@ def policy_map(report: "Report") -> PolicyMap:
 
     def answers(policy: Callable[[Any], Any], moments: Moments) -> Floats:
         taken = simulator.controls(policy(simulator.observe(moments)), len(moments.months))
-        return simulator.action_set.effort(taken)
+        if not simulator.reservoir.has_modes:
+            return simulator.action_set.effort(taken)
+        stops = np.where((taken[:, 2:] < ABANDON_BELOW).any(axis=1), ABANDONS, SHUTS)
+        return np.where(taken[:, 1] < 0, stops, taken[:, 0])
 
-    for (name, share), group in zip(
-        levels.items(), np.array_split(order, len(levels)), strict=True
-    ):
+    panels: list[tuple[str, float, Ints, int | None]] = [
+        (name, levels[name], group, None)
+        for name, group in zip(levels, np.array_split(order, len(levels)), strict=True)
+    ]
+    if simulator.reservoir.has_modes and not as_played:
+        name, share, group, _ = panels[len(panels) // 2]
+        panels = [(f"{panel[0]}, producing", panel[1], panel[2], PRODUCING) for panel in panels]
+        panels.append((f"{name}, shut", share, group, SHUT))
+    for name, share, group, mode in panels:
         states = visited[order[int(share * len(order))], columns]
+        if mode is not None:
+            states[:, -1] = mode
         result.states[name] = states[:, : simulator.reservoir.tanks]
         if as_played:
             column, episode = np.tile(columns, len(group)), group.ravel()
@@ -77,7 +91,10 @@ def policy_map(report: "Report") -> PolicyMap:
         shut, wide = (
             simulator.advance(moments.months, moments.states, u).flows[:, 0] for u in (-1, 1)
         )
-        kept = (row >= 0) & (row < len(edges) - 1) & (shut != wide)
+        has_choice = shut != wide
+        if simulator.reservoir.has_modes:
+            has_choice = moments.states[:, -1] <= SHUT
+        kept = (row >= 0) & (row < len(edges) - 1) & has_choice
         cells, shape = (row[kept], column[kept]), (len(edges) - 1, len(months))
         result.policy[name] = _cell_means(shape, cells, own[kept])
         if optimum is not None:

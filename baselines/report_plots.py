@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
+from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from petrogym.baselines.policy_map import policy_map
@@ -12,12 +13,16 @@ from petrogym.baselines.report_text import best_value, money_scale
 from petrogym.economics import MILLION
 from petrogym.files import PathLike
 from petrogym.formatting import with_interval
+from petrogym.plan_modes import scenario_has_modes
 from petrogym.style import BLACK, BLUE, GREY, ORANGE, SKY, figure_file
 
 if TYPE_CHECKING:
     from petrogym.baselines.report import Comparison, Report
 
-SHUT_TO_OPEN = LinearSegmentedColormap.from_list("rate", ["#F6DDA5", SKY, BLUE])
+STOPS = {"shut": "#C8C8C8", "abandon": ORANGE}
+SHUT_TO_OPEN = LinearSegmentedColormap.from_list("rate", ["#F6DDA5", SKY, BLUE]).with_extremes(
+    under=STOPS["shut"], over=STOPS["abandon"]
+)
 
 
 def plot_regret(report: "Report", path: PathLike, overwrite: bool) -> None:
@@ -91,6 +96,9 @@ def plot_policy(report: "Report", path: PathLike, overwrite: bool) -> None:
         label = "Rate (white: not visited, or no choice)"
         bar = figure.colorbar(image, ax=panels[:-1].ravel().tolist(), label=label, aspect=30)
         bar.set_ticks([-1, 1], labels=["lowest", "highest"])
+        if scenario_has_modes(report.scenario) and not drawn.as_played:
+            keys = [Patch(color=colour, label=name) for name, colour in STOPS.items()]
+            figure.legend(handles=keys, loc="outside lower center", ncols=2)
         figure.align_ylabels()
 
 

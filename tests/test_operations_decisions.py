@@ -6,6 +6,7 @@ from scipy.stats import binomtest
 
 from petrogym import InputError, load_scenario
 from petrogym.baselines import compare, evaluate, solve
+from petrogym.baselines.policy_map import ABANDONS, SHUTS, policy_map
 from petrogym.scripts.cli import main
 
 CHAIN = {"levels": [0.01, 0.5], "transition": [[1.0, 0.0], [0.2, 0.8]], "initial": 1}
@@ -52,6 +53,17 @@ def test_restarting_takes_a_higher_price_than_staying_open(name):
     finite = np.isfinite(found.restart)
     assert finite.any()
     assert (found.restart[finite] > found.shut_in[finite]).all()
+
+
+def test_the_map_tells_the_modes_apart():
+    field = steady(8, producing_cost=2.0, shut_cost=0.3, restart_cost=99.0, abandonment_cost=1.0)
+    drawn = policy_map(evaluate("open", field, 50, foresight=False))
+    (producing, shut), last = drawn.optimum.values(), len(drawn.price_edges) - 2
+    assert (producing[0, 1:] == ABANDONS).all()
+    assert (np.abs(producing[last]) <= 1).all()
+    assert (shut[last] == ABANDONS).all()
+    drawn = policy_map(evaluate("open", steady(8, producing_cost=2.0), 50, foresight=False))
+    assert all((cells[0, 1:] == SHUTS).all() for cells in drawn.optimum.values())
 
 
 def test_bad_questions_are_named():
