@@ -59,6 +59,7 @@ def export_dataset(
     - `source`: an environment, whose wrappers are left out, a scenario, or its name or file.
     - `policies`: names of baselines, or "noisy". By default optimal, noisy, threshold and open.
     - `noise`: the chance each month that "noisy" acts uniformly at random and not optimally.
+      The noise leaves alone the control that abandons a well.
     - `folder`: the root of the data sets, by default Minari's own.
     """
     require_extra("datasets", "minari", "h5py")
@@ -145,17 +146,23 @@ def _play(
 ) -> Iterator["EpisodeBuffer"]:
     from minari.data_collector import EpisodeBuffer
 
-    months, choices = simulator.months, simulator.actions
+    months, choices = simulator.months, simulator.action_set.choices
+    # Abandonment is final, so one slip of it would end the episode's production.
+    can_abandon = "keep" in simulator.reservoir.controls
+    width = simulator.action_set.width - can_abandon
     # An episode's noise depends on its seed alone, and is independent of its prices.
     streams = (np.random.SeedSequence(seed, spawn_key=[Purpose.DATA]) for seed in seeds)
-    whether, what = np.stack([np.random.default_rng(s).random((2, months)) for s in streams], -1)
-    at_random = 2 * what[..., None] - 1 if choices is None else np.floor(what * choices)
+    draws = np.stack([np.random.default_rng(s).random((1 + width, months)).T for s in streams], 1)
+    whether, what = draws[..., 0], draws[..., 1:]
 
-    envs = ReservoirVectorEnv(len(seeds), simulator.scenario, actions=choices)
+    envs = ReservoirVectorEnv(len(seeds), simulator.scenario, actions=simulator.actions)
     seen, taken, earned = [envs.reset(seed=seeds)[0]], [], []
     for month in range(months):
         action, slips = policy(seen[-1]), whether[month] < noise
-        action[slips] = at_random[month, slips]
+        if choices is None:
+            action[slips, :width] = 2 * what[month, slips] - 1
+        else:
+            action[slips] = np.floor(what[month, slips, 0] * (len(choices) - can_abandon))
         observation, reward, *_ = envs.step(action)
         seen.append(observation)
         taken.append(action)

@@ -11,8 +11,10 @@ from petrogym import InputError, limits, load_scenario
 from petrogym.agents import datasets
 from petrogym.agents.datasets import export_dataset
 from petrogym.baselines import baseline, evaluate
+from petrogym.baselines.rules import AlwaysOpen
 from petrogym.baselines.streams import Purpose, episode_seeds
 from petrogym.scripts.cli import main
+from petrogym.simulator import Simulator
 
 minari = pytest.importorskip("minari")
 pytest.importorskip("h5py")
@@ -90,6 +92,22 @@ def test_noise_replaces_its_share_of_optimal_actions(actions, differing):
     slips = np.array([best(e.observations[:-1]) != e.actions for e in dataset])
     assert not slips[:40].any()
     assert slips[40:].mean() == pytest.approx(differing, abs=0.04)
+
+
+@pytest.mark.parametrize("actions", [None, 3])
+def test_noise_opens_and_shuts_a_well_but_never_abandons_it(actions):
+    field = FIELD.replace(operations={"shut_cost": 0.0, "abandonment_cost": 1e4})
+    dataset = export_dataset(field, ID, "noisy", 10, noise=1.0, actions=actions)
+    assert {mode for episode in dataset for mode in episode.observations[:, -1]} == {0.0, 0.5}
+
+
+@pytest.mark.parametrize("actions", [None, 2])
+def test_noise_draws_each_of_two_controls_by_itself(actions):
+    simulator = Simulator(load_scenario("black-oil"), actions)
+    (episode,) = datasets._play(AlwaysOpen(simulator), simulator, [0], 1.0)
+    controls = simulator.controls(episode.actions, simulator.months)
+    _, counts = np.unique(controls > 0, axis=0, return_counts=True)
+    assert counts / simulator.months == pytest.approx([0.25] * 4, abs=0.1)
 
 
 def test_paths_are_distinct_and_an_episode_does_not_depend_on_the_others():
