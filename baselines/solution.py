@@ -69,6 +69,7 @@ class Solution(TablePolicy):
     def grid_error(self) -> float:
         """An estimate of the error of `value`: its change on a grid of half the nodes.
 
+        It is at least the distance of `value` from `grid_value`.
         Continuous prices lose half their levels too, and the two changes are added.
         """
         source = self.scenario.prices

@@ -45,7 +45,7 @@ def command(
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
-    """Export optimal, noisy and baseline episodes as a Minari data set."""
+    """Export optimal, noisy and baseline episodes for Minari."""
     from petrogym.agents import export_dataset
 
     scenario = options.open_scenario(name, settings, price_file, column, unit)

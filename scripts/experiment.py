@@ -38,7 +38,7 @@ def command(
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
-    """Vary a scenario key, and score optimum, foresight and policies."""
+    """Vary a scenario key, and score policies at each value."""
     options.check_outputs(force, csv, figure=plot)
     key, values = parse_variation(vary)
     scenario = options.open_scenario(name, settings, price_file, column, unit)

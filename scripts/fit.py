@@ -63,7 +63,7 @@ def command(
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
-    """Fit a field to its history, and write a scenario that solve takes."""
+    """Fit a field to its history, and write its scenario."""
     options.check_outputs(force, out, figure=plot)
     for path in filter(None, (out, plot)):
         if path.exists() and history.exists() and path.samefile(history):

@@ -51,8 +51,8 @@ Policies = Annotated[
     typer.Option(
         "--policy",
         metavar="POLICY",
-        help="A baseline's name, a saved solution or model, or module:callable. Repeatable. "
-        "The default, all, is every baseline that applies.",
+        help="A baseline's name, a run folder, a saved solution or model, or module:callable. "
+        "Repeatable. The default, all, is every baseline that applies.",
     ),
 ]
 Normalizations = Annotated[

@@ -22,7 +22,7 @@ def command(
     decimal: options.Decimal = None,
     json: options.Json = False,
 ) -> None:
-    """Show what is read from a price file: column, unit, gaps and monthly means."""
+    """Show a price file's column, unit, gaps and monthly means."""
     from petrogym.prices.gaps import month_runs
     from petrogym.prices.reading import read_prices
     from petrogym.prices.units import parse_price_unit

@@ -51,8 +51,12 @@ def command(
     history: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw this production beside the plan's.")
     ] = None,
-    history_column: Annotated[str | None, typer.Option(metavar="NAME", help="In it.")] = None,
-    history_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="Of that.")] = None,
+    history_column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The history's column of production.")
+    ] = None,
+    history_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="The unit of that column.")
+    ] = None,
     history_time_unit: Annotated[
         str | None, typer.Option(metavar="UNIT", help="days, months or years.")
     ] = None,

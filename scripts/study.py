@@ -19,7 +19,7 @@ def command(
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
-    """Redo the experiments of Vessaire et al. (2022), with tables and figures."""
+    """Redo the paper's experiments, with tables and figures."""
     from petrogym.exports import for_json
     from petrogym.scripts.progress import show_progress
     from petrogym.scripts.studies import experiments, folder, sizes, tables

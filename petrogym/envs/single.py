@@ -49,7 +49,8 @@ class ReservoirEnv(Described, gym.Env[Observations, Any]):
 
     ## Actions
     One number in [-1, 1], from the least to the most admissible rate; beyond that it is clipped.
-    With `actions=n`, one of n evenly spaced rates.
+    With `actions=n`, one of n evenly spaced rates. Injection, and commands to shut in or abandon
+    the well, add further numbers or choices.
 
     ## Observations
     Time left, this month's price and the content of each tank, as `observation_names` and
