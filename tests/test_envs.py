@@ -27,7 +27,21 @@ def some_actions(env, count, seed=0):
 
 
 def width_of(env):
-    return len(env.unwrapped.scenario.physics().controls)
+    return rates_of(env) + commands_of(env)
+
+
+def rates_of(env):
+    return 2 if isinstance(env.unwrapped.scenario, petrogym.BlackOilScenario) else 1
+
+
+def commands_of(env):
+    """To shut in, and to abandon."""
+    operations = env.unwrapped.scenario.operations
+    return (
+        0
+        if operations is None
+        else operations.has_modes + (operations.abandonment_cost is not None)
+    )
 
 
 def run(env, actions):
@@ -72,7 +86,9 @@ class TestContract:
         assert json.loads(json.dumps(gym.spec(name).kwargs)) == gym.spec(name).kwargs
         assert env.spec.max_episode_steps is None
         assert env.action_space == (
-            box if actions is None else gym.spaces.Discrete(actions ** width_of(env))
+            box
+            if actions is None
+            else gym.spaces.Discrete(actions ** rates_of(env) + commands_of(env))
         )
         inner = env.unwrapped
         assert inner.observation_names[:2] == ("time_left", "price")
@@ -137,10 +153,12 @@ class TestContract:
         env = make()
         if actions is None:
             values = -np.inf, -3, -1, -0.5, 0, 0.5, 1, 1.01, np.inf
-            given = [np.full(width_of(env), value) for value in values]
+            given = [np.array([value] * rates_of(env) + [1] * commands_of(env)) for value in values]
         else:
-            n = actions ** (width_of(env) - 1)  # the first control changes slowest
+            n = actions ** (rates_of(env) - 1)  # the first control changes slowest
             given = [-99, -1, 0, n, np.int32(2 * n), np.array(3 * n), 4 * n, 5 * n, 99]
+            if commands_of(env):  # these follow the rates
+                given[-2:] = 4, 4
         for action, share in zip(given, [0, 0, 0, 0.25, 0.5, 0.75, 1, 1, 1], strict=True):
             env.reset(seed=0)
             info = env.step(action)[4]
