@@ -31,7 +31,7 @@ def width_of(env):
 
 
 def rates_of(env):
-    return 2 if isinstance(env.unwrapped.scenario, petrogym.BlackOilScenario) else 1
+    return 2 if env.unwrapped.scenario.model == "black-oil" else 1
 
 
 def commands_of(env):
