@@ -13,7 +13,7 @@ Nodes: TypeAlias = int | tuple[int, int] | None
 # By number of states besides a mode, and whether there are several price levels.
 DEFAULT_COLUMNS = {(1, False): 20_000, (1, True): 2_000, (2, False): 1_500, (2, True): 500}
 DEFAULT_COLUMNS |= {(3, False): 100, (3, True): 40}
-OPERATED_COLUMNS = 10_000  # at most, since each has more moves
+OPERATED_COLUMNS = {False: 10_000, True: 1_200}  # at most, since each has more moves
 BATCH_COLUMNS = {1: 1_000, 2: 200, 3: 24}
 DEFAULT_MEMORY = {1: 0.8 * 2**30, 2: 0.8 * 2**30, 3: 2.5 * 2**30}
 FEWEST_COLUMNS = {1: 200, 2: 200, 3: 20}  # to which a default shrinks to fit that memory
@@ -32,7 +32,7 @@ def grid_size(simulator: Simulator, nodes: Nodes, levels: int) -> tuple[int, int
         return columns, rows_for(states, columns)
     columns = DEFAULT_COLUMNS[states, levels > 1]
     if simulator.scenario.operations is not None:
-        columns = min(columns, OPERATED_COLUMNS)
+        columns = min(columns, OPERATED_COLUMNS[levels > 1])
     while columns > FEWEST_COLUMNS[states]:
         needed = memory_needed(simulator, columns, rows_for(states, columns), levels)
         if needed <= DEFAULT_MEMORY[states]:
