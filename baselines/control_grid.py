@@ -67,11 +67,7 @@ def solve_on_control_grid(
     simulator = Simulator(scenario)
     if simulator.reservoir.calendar is not None:
         raise InputError("downtime: the grid over controls takes none; use solve")
-    if len(others := simulator.reservoir.controls[1 : simulator.action_set.rates]):
-        raise InputError(
-            f"the control grid has the rate as its one control, and this field also has "
-            f"{' and '.join(map(repr, others))}; use solve"
-        )
+    simulator.require_one_rate("the control grid")
     prices = scenario.prices.chain(scenario.months).prices[:, 0]
     grid = _Grid(simulator, prices, nodes, controls)
     grid_value, chosen = grid.look_ahead(grid.backward_induction(threads))

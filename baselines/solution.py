@@ -58,9 +58,7 @@ class Solution(TablePolicy):
 
     @functools.cached_property
     def open_value(self) -> float:
-        # Always open ignores prices, so its mean NPV is its NPV on the mean prices.
-        expected = self.scenario.prices.expected(self.scenario.months)
-        return float(self._simulator.trajectory(1.0, expected).rewards.sum())
+        return self._simulator.open_value(self.scenario.prices.expected(self.scenario.months))
 
     def __repr__(self) -> str:
         return f"Solution(value={self.value:.6f}, nodes={self.nodes})"

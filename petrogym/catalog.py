@@ -68,7 +68,7 @@ def load_scenario(source: Any) -> Scenario:
     if isinstance(source, Scenario):
         return source
     if isinstance(source, Mapping):
-        return _checked(source)
+        return scenario_from_dict(source)
     if not isinstance(source, str | os.PathLike):
         scenario: Scenario = _from_environment(source, "scenario")
         return scenario
@@ -81,7 +81,7 @@ def load_scenario(source: Any) -> Scenario:
         raise InputError(f"{source}: no such file or built-in scenario; {remedy}")
     try:
         classes = (*MODELS.values(), *PROCESSES.values())
-        return _from_text(text, classes) or _checked(_keys_of(text, source))
+        return _from_text(text, classes) or scenario_from_dict(_keys_of(text, source))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
@@ -96,12 +96,6 @@ def _from_text(text: str, classes: tuple[type, ...]) -> Scenario | None:
     keys = _parse(text)
     rests_on_file = _price_file(keys) or _lift_files(keys) or "eclipse" in keys
     return None if rests_on_file else scenario_from_dict(keys)
-
-
-def _checked(keys: Mapping[str, Any]) -> Scenario:
-    scenario = scenario_from_dict(keys)
-    scenario.prices.require_product(scenario.product)
-    return scenario
 
 
 def _price_file(keys: dict[str, Any]) -> str | None:

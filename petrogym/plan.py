@@ -8,7 +8,7 @@ from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 
-from petrogym.arrays import Floats
+from petrogym.arrays import Bools, Floats
 from petrogym.files import PathLike, write_text
 from petrogym.months import month_labels
 from petrogym.operations import ABANDONED, SHUT
@@ -107,8 +107,7 @@ class Plan:
             shut = self["mode"] == SHUT
         else:
             shut = (self["rate"] <= 1e-6 * self["max_rate"]) & (self["max_rate"] > 0)
-        edges = np.flatnonzero(np.diff(np.concatenate([[0], shut, [0]])))
-        return [(int(first), int(end) - 1) for first, end in edges.reshape(-1, 2)]
+        return runs_of(shut)
 
     @property
     def abandonment_month(self) -> int | None:
@@ -145,3 +144,9 @@ class Plan:
 
         with money(self.scenario.prices.symbol):
             plot_plan(self, path, title, overwrite)
+
+
+def runs_of(chosen: Bools) -> list[tuple[int, int]]:
+    """The first and last month of each run of chosen months."""
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], chosen, [0]])))
+    return [(int(first), int(end) - 1) for first, end in edges.reshape(-1, 2)]

@@ -19,7 +19,7 @@ from petrogym.economics import Model
 from petrogym.errors import InputError
 from petrogym.months import month_labels
 from petrogym.operations import ABANDONED, PRODUCING, SHUT
-from petrogym.plan import Plan
+from petrogym.plan import Plan, runs_of
 from petrogym.plan_modes import UNSTATED, requested_modes
 from petrogym.reservoirs.base import BOTTOM_HOLE_PRESSURE, CLOSED, RATE, Quantity, Reservoir
 from petrogym.scenario import Scenario
@@ -167,10 +167,10 @@ def _labels(scenario: Scenario) -> list[str]:
 
 
 def _runs(chosen: Bools, labels: list[str]) -> str:
-    edges = np.flatnonzero(np.diff(np.concatenate([[0], chosen, [0]]))).reshape(-1, 2)
+    edges = runs_of(chosen)
     runs = [
-        labels[first] if end == first + 1 else f"{labels[first]} to {labels[end - 1]}"
-        for first, end in edges[:RUNS_LISTED]
+        labels[first] if first == last else f"{labels[first]} to {labels[last]}"
+        for first, last in edges[:RUNS_LISTED]
     ]
     return ", ".join(runs) + (", …" if len(edges) > RUNS_LISTED else "")
 

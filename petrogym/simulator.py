@@ -77,7 +77,6 @@ class Simulator:
             self.discount,
         )
         self.scales = np.array([self.months, scenario.price_scale, *reservoir.highest])
-        scenario.prices.require_product(scenario.product)
         money = scenario.prices.symbol
         ledger = tuple(Quantity(name, unit.replace("€", money)) for name, unit in LEDGER)
         self.recorded = reservoir.flows + ledger
@@ -149,6 +148,17 @@ class Simulator:
         months, states = np.full(count, months, np.int64), np.ascontiguousarray(states, float)
         _advance(self.model, months, states, self.action_set.rows(controls, count), *outcome)
         return outcome
+
+    def open_value(self, prices: Floats) -> float:
+        """The NPV of always open. It ignores prices, so on mean prices this is its mean NPV."""
+        return float(self.trajectory(1.0, prices).rewards.sum())
+
+    def require_one_rate(self, method: str) -> None:
+        if len(others := self.reservoir.controls[1 : self.action_set.rates]):
+            raise InputError(
+                f"{method} has the rate as its one control, and this field also has "
+                f"{' and '.join(map(repr, others))}; use solve"
+            )
 
     def terminal_values(self, states: Floats) -> Floats:
         """ρ^T K of each state."""

@@ -112,7 +112,6 @@ def open_scenario(
             scenario = with_price_file(own, {"file": str(prices)}, changes)
         elif changes:
             scenario = own.replace(changes)
-        scenario.prices.require_product(scenario.product)
     except InputError as error:
         raise InputError(f"{name} with {'--prices' if prices else '--set'}: {error}") from None
     MONEY.set(scenario.prices.symbol)

@@ -72,7 +72,7 @@ def command(
             dates=None if dates is None else dates.value,
             decimal=decimal,
         )
-        open_value = float(Simulator(plan.scenario).trajectory(1.0, plan["price"]).rewards.sum())
+        open_value = Simulator(plan.scenario).open_value(plan["price"])
 
     plan_report.write_plan(plan, f"{file.name} on {Path(name).name}", csv, plot, force)
     if json:

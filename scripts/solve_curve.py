@@ -28,7 +28,7 @@ def solve_under_curve(
 
         found = solve_decline_curve(scenario, progress=progress, **solver)
         expected = scenario.prices.expected(scenario.months)
-        always_open = float(Simulator(scenario).trajectory(1.0, expected).rewards.sum())
+        always_open = Simulator(scenario).open_value(expected)
     plan, title = found.plan, f"{Path(name).name} under a decline curve"
     if plan is not None:
         plan_report.write_plan(plan, title, csv, plot, force, history)

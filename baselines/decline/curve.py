@@ -94,11 +94,7 @@ def curve_simulator(scenario: Scenario) -> Simulator:
     simulator = Simulator(scenario)
     if simulator.reservoir.calendar is not None:
         raise InputError("downtime: a decline curve has no calendar; remove it, or use --method dp")
-    if len(others := simulator.reservoir.controls[1 : simulator.action_set.rates]):
-        raise InputError(
-            f"a decline curve has the rate as its one control, and this field also has "
-            f"{' and '.join(map(repr, others))}; use solve"
-        )
+    simulator.require_one_rate("a decline curve")
     return simulator
 
 
