@@ -3,14 +3,14 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from petrogym.agents.extras import require_extra
+from petrogym.common.extras import require_extra
 
 if TYPE_CHECKING:
     from petrogym.agents.callback import RegretCallback
-    from petrogym.agents.datasets import export_dataset
-    from petrogym.agents.run import Run
-    from petrogym.agents.training import train
-    from petrogym.agents.training_env import ShapedRewards
+    from petrogym.agents.datasets.export import export_dataset
+    from petrogym.agents.runs.envs import ShapedRewards
+    from petrogym.agents.runs.run import Run
+    from petrogym.agents.runs.train import train
     from petrogym.agents.vec_env import NativeVecEnv
 
 __all__ = ["NativeVecEnv", "RegretCallback", "Run", "ShapedRewards", "export_dataset", "train"]
@@ -19,10 +19,10 @@ __all__ = ["NativeVecEnv", "RegretCallback", "Run", "ShapedRewards", "export_dat
 _HOMES = {
     "NativeVecEnv": "vec_env",
     "RegretCallback": "callback",
-    "Run": "run",
-    "ShapedRewards": "training_env",
+    "Run": "runs.run",
+    "ShapedRewards": "runs.envs",
     "export_dataset": "datasets",
-    "train": "training",
+    "train": "runs.train",
 }
 
 

@@ -4,13 +4,13 @@ from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from petrogym import limits
-from petrogym.baselines.drivers import Driver, inspect_wrappers
-from petrogym.baselines.hidden.judge import judge_for
+from petrogym.baselines.hidden.evaluator import judge_for
+from petrogym.baselines.scoring.rollout import Driver, inspect_wrappers
 from petrogym.baselines.solver import solve
 from petrogym.baselines.streams import Purpose, episode_seeds
 from petrogym.catalog import load_problem
-from petrogym.hidden import simulator_for
+from petrogym.common import limits
+from petrogym.simulation.hidden import simulator_for
 
 
 class RegretCallback(BaseCallback):

@@ -9,9 +9,9 @@ import pickle
 import zipfile
 from typing import Any
 
-from petrogym import limits
-from petrogym.errors import InputError
-from petrogym.files import PathLike, read_bytes
+from petrogym.common import limits
+from petrogym.common.errors import InputError
+from petrogym.common.files import PathLike, read_bytes
 
 __all__ = ["load_model", "seems_normalized"]
 

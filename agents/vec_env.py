@@ -8,10 +8,10 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from petrogym.arrays import Observations
 from petrogym.catalog import load_problem
+from petrogym.common.arrays import Observations
+from petrogym.common.errors import InputError
 from petrogym.envs.vector import ReservoirVectorEnv
-from petrogym.errors import InputError
 
 
 class NativeVecEnv(VecEnv):

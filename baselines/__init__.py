@@ -1,6 +1,5 @@
 """The optimum, simple policies, and the scoring of any policy."""
 
-from petrogym.baselines.control_grid import solve_on_control_grid
 from petrogym.baselines.decline.curve import decline_curve
 from petrogym.baselines.decline.optimise import (
     decline_curve_losses,
@@ -8,11 +7,12 @@ from petrogym.baselines.decline.optimise import (
     solve_decline_curve,
 )
 from petrogym.baselines.evaluation import compare, evaluate
-from petrogym.baselines.foresight import anticipative
 from petrogym.baselines.hidden.solution import HiddenSolution
-from petrogym.baselines.named import BASELINES, HIDDEN_BASELINES, baseline
-from petrogym.baselines.report import Comparison, Report
-from petrogym.baselines.solution import Solution
+from petrogym.baselines.optimum.control_grid import solve_on_control_grid
+from petrogym.baselines.optimum.foresight import anticipative
+from petrogym.baselines.optimum.solution import Solution
+from petrogym.baselines.registry import BASELINES, HIDDEN_BASELINES, baseline
+from petrogym.baselines.reports.report import Comparison, Report
 from petrogym.baselines.solver import solve
 from petrogym.baselines.wrappers import RegretInfo, VectorRegretInfo
 

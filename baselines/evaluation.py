@@ -3,22 +3,22 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from petrogym.baselines.drivers import Driver, inspect_wrappers
-from petrogym.baselines.grid import Nodes, grid_size
-from petrogym.baselines.hidden.judge import judge_for
+from petrogym.baselines.dp.mesh_size import Nodes, grid_size
+from petrogym.baselines.hidden.evaluator import judge_for
 from petrogym.baselines.hidden.solution import HiddenSolution, default_nodes
-from petrogym.baselines.named import ONLY_IF_HIDDEN, baseline, from_solution, require_baseline
-from petrogym.baselines.report import Comparison, Report
-from petrogym.baselines.solution import Solution
+from petrogym.baselines.optimum.solution import Solution
+from petrogym.baselines.registry import ONLY_IF_HIDDEN, baseline, from_solution, require_baseline
+from petrogym.baselines.reports.report import Comparison, Report
+from petrogym.baselines.scoring.rollout import Driver, inspect_wrappers
 from petrogym.baselines.solver import solve
 from petrogym.baselines.streams import Purpose, episode_seeds
-from petrogym.baselines.threads import Progress, thread_count
 from petrogym.catalog import load_problem, load_scenario
-from petrogym.errors import InputError
-from petrogym.hidden import HiddenSimulator, simulator_for
-from petrogym.months import month_label
-from petrogym.scenario import Scenario
-from petrogym.simulator import Simulator
+from petrogym.common.errors import InputError
+from petrogym.common.months import month_label
+from petrogym.jit.threads import Progress, thread_count
+from petrogym.model.scenario import Scenario
+from petrogym.simulation.hidden import HiddenSimulator, simulator_for
+from petrogym.simulation.simulator import Simulator
 
 HINDSIGHT = "Every episode has the same prices, which a policy made for them has seen in advance."
 STAND_IN = "No optimal policy is known for a hidden reservoir, so this is the filter."

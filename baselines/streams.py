@@ -9,9 +9,9 @@ import enum
 import numpy as np
 from gymnasium.utils import seeding
 
-from petrogym import limits
-from petrogym.arrays import Floats
-from petrogym.scenario import Scenario
+from petrogym.common import limits
+from petrogym.common.arrays import Floats
+from petrogym.model.scenario import Scenario
 
 
 class Purpose(enum.IntEnum):

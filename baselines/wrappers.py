@@ -9,11 +9,11 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
-from petrogym.baselines.solution import Solution
+from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.solver import solve
 from petrogym.catalog import load_problem
-from petrogym.errors import InputError
-from petrogym.reservoirs.gas_hidden import HiddenGasScenario
+from petrogym.common.errors import InputError
+from petrogym.reservoirs.gas.hidden import HiddenGasScenario
 
 
 def _optimum(env: Any, solution: Solution | None) -> Solution:

@@ -10,20 +10,21 @@ import gymnasium
 __path__ = pkgutil.extend_path(__path__, __name__)
 __version__ = "0.1.0"
 
-from petrogym.errors import InputError
+from petrogym._moved import MOVED
+from petrogym.common.errors import InputError
 
 if TYPE_CHECKING:
     from petrogym.catalog import load_scenario, scenario_names
-    from petrogym.history.matching import fit_history
-    from petrogym.plan import Plan
+    from petrogym.history.gas.fit import fit_history
+    from petrogym.model.scenario import Scenario
+    from petrogym.plans.plan import Plan
+    from petrogym.plans.replay import simulate
     from petrogym.prices.fitting import fit_prices
-    from petrogym.replay import simulate
     from petrogym.reservoirs.black_oil import BlackOilScenario
-    from petrogym.reservoirs.gas import GasScenario
-    from petrogym.reservoirs.gas_hidden import HiddenGasScenario
+    from petrogym.reservoirs.gas.hidden import HiddenGasScenario
+    from petrogym.reservoirs.gas.scenario import GasScenario
     from petrogym.reservoirs.network import GasNetworkScenario
     from petrogym.reservoirs.waterflood import WaterfloodScenario
-    from petrogym.scenario import Scenario
 
 __all__ = [
     "BlackOilScenario",
@@ -46,15 +47,15 @@ _HOMES = {
     "BlackOilScenario": "reservoirs.black_oil",
     "GasNetworkScenario": "reservoirs.network",
     "GasScenario": "reservoirs.gas",
-    "HiddenGasScenario": "reservoirs.gas_hidden",
-    "Plan": "plan",
-    "Scenario": "scenario",
+    "HiddenGasScenario": "reservoirs.gas.hidden",
+    "Plan": "plans.plan",
+    "Scenario": "model.scenario",
     "WaterfloodScenario": "reservoirs.waterflood",
-    "fit_history": "history.matching",
+    "fit_history": "history.gas.fit",
     "fit_prices": "prices.fitting",
     "load_scenario": "catalog",
     "scenario_names": "catalog",
-    "simulate": "replay",
+    "simulate": "plans.replay",
 }
 
 _ENVIRONMENTS = {
@@ -84,6 +85,8 @@ for _id, _scenario in _ENVIRONMENTS.items():
 
 
 def __getattr__(name: str) -> Any:
+    if f"petrogym.{name}" in MOVED:
+        return importlib.import_module(f"petrogym.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'petrogym' has no attribute {name!r}")
     return getattr(importlib.import_module(f"petrogym.{_HOMES[name]}"), name)

@@ -8,11 +8,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from petrogym.errors import InputError, suggestion
-from petrogym.files import decode, read_bytes
+from petrogym.common.errors import InputError, suggestion
+from petrogym.common.files import decode, read_bytes
+from petrogym.model.scenario import MODELS, Scenario, scenario_from_dict
 from petrogym.prices.base import PROCESSES
-from petrogym.reservoirs import black_oil, gas, gas_hidden, network, waterflood  # noqa: F401  (each registers its model)
-from petrogym.scenario import MODELS, Scenario, scenario_from_dict
+from petrogym.reservoirs import black_oil, network, waterflood  # noqa: F401  (each registers its model)
+from petrogym.reservoirs.gas import hidden  # noqa: F401
 
 BUILT_IN = {
     "gas-one-tank": "Gas in one tank, European gas prices of 2006-2020",

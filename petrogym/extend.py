@@ -1,10 +1,7 @@
 """What a reservoir model or a price process of your own imports: see `docs/extending.md`."""
 
-from petrogym.compiled import inline_kernel
-from petrogym.prices.base import PriceChain
-from petrogym.prices.chains import ChainPrices
-from petrogym.prices.known import KnownPrices
-from petrogym.reservoirs.base import (
+from petrogym.jit.decorators import inline_kernel
+from petrogym.model.reservoir import (
     BOTTOM_HOLE_PRESSURE,
     COMMON_FLOWS,
     LEAST_RATE_UNMET,
@@ -20,8 +17,11 @@ from petrogym.reservoirs.base import (
     pack,
     within,
 )
-from petrogym.scenario import Scenario
-from petrogym.schema import Fraction, Positive, Section
+from petrogym.model.scenario import Scenario
+from petrogym.prices.base import PriceChain
+from petrogym.prices.chains import ChainPrices
+from petrogym.prices.known import KnownPrices
+from petrogym.schema.section import Fraction, Positive, Section
 
 __all__ = [
     "BOTTOM_HOLE_PRESSURE",

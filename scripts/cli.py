@@ -14,8 +14,9 @@ from typing import Annotated, Any
 import typer
 
 import petrogym
-from petrogym.errors import InputError
-from petrogym.scripts import (
+from petrogym.common.errors import InputError
+from petrogym.common.plotting import MONEY
+from petrogym.scripts.commands import (
     benchmark,
     dataset,
     evaluate,
@@ -30,8 +31,7 @@ from petrogym.scripts import (
     sweep,
     train,
 )
-from petrogym.scripts.output import note
-from petrogym.style import MONEY
+from petrogym.scripts.terminal.output import note
 
 __all__ = ["main"]
 

@@ -5,13 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from petrogym import limits
-from petrogym.arrays import Floats, Pointer
 from petrogym.baselines.dp.mesh import build_mesh
 from petrogym.catalog import load_scenario
-from petrogym.errors import InputError
-from petrogym.plan import Plan
-from petrogym.reservoirs.base import (
+from petrogym.common import limits
+from petrogym.common.arrays import Floats, Pointer
+from petrogym.common.errors import InputError
+from petrogym.model.reservoir import (
     COMMON_FLOWS,
     MAX_RATE,
     MIN_RATE,
@@ -24,8 +23,9 @@ from petrogym.reservoirs.base import (
     pack,
     within,
 )
-from petrogym.scenario import Scenario
-from petrogym.simulator import Simulator
+from petrogym.model.scenario import Scenario
+from petrogym.plans.plan import Plan
+from petrogym.simulation.simulator import Simulator
 
 INITIAL, FLOOR, MOST, LEAST, INJECTION = range(5)
 STATES_SAMPLED = 20_000

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from petrogym import limits
-from petrogym.arrays import Floats
 from petrogym.baselines.decline.curve import DeclineCurve
-from petrogym.economics import MILLION
-from petrogym.errors import InputError
-from petrogym.simulator import Simulator
+from petrogym.common import limits
+from petrogym.common.arrays import Floats
+from petrogym.common.errors import InputError
+from petrogym.simulation.economics import MILLION
+from petrogym.simulation.simulator import Simulator
 
 
 class MilpPlan(NamedTuple):

@@ -5,26 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from petrogym import limits
-from petrogym.arrays import Floats
 from petrogym.baselines.decline.curve import DeclineCurve, best_curve, curve_simulator
 from petrogym.baselines.decline.milp import solve_milp
-from petrogym.baselines.estimates import estimate
+from petrogym.baselines.dp.mesh_size import Nodes
 from petrogym.baselines.evaluation import evaluate
-from petrogym.baselines.foresight import path_optima
-from petrogym.baselines.grid import Nodes
-from petrogym.baselines.policy import Policy
-from petrogym.baselines.rules import controls_for_rates
-from petrogym.baselines.solution import Solution
-from petrogym.baselines.solver import solve_on
-from petrogym.baselines.threads import Progress, thread_count
+from petrogym.baselines.optimum.foresight import path_optima
+from petrogym.baselines.optimum.solution import Solution
+from petrogym.baselines.optimum.solve import solve_on
+from petrogym.baselines.policies.base import Policy
+from petrogym.baselines.policies.heuristics import controls_for_rates
 from petrogym.catalog import load_scenario
-from petrogym.errors import InputError
-from petrogym.plan import Plan
-from petrogym.plan_modes import scenario_has_modes
-from petrogym.replay import simulate
-from petrogym.scenario import Scenario
-from petrogym.simulator import Moments, Simulator
+from petrogym.common import limits
+from petrogym.common.arrays import Floats
+from petrogym.common.errors import InputError
+from petrogym.common.intervals import estimate
+from petrogym.jit.threads import Progress, thread_count
+from petrogym.model.scenario import Scenario
+from petrogym.plans.modes import scenario_has_modes
+from petrogym.plans.plan import Plan
+from petrogym.plans.replay import simulate
+from petrogym.simulation.simulator import Moments, Simulator
 
 EPISODES = 2000
 SHUFFLE_COLUMNS = 2000

@@ -11,16 +11,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from petrogym import limits
-from petrogym.arrays import Floats, Ints
-from petrogym.baselines.dp.lanes import WIDTH
+from petrogym.baselines.dp.bellman import sweep_many_prices, sweep_one_price
 from petrogym.baselines.dp.lookahead import afterlife
 from petrogym.baselines.dp.mesh import Mesh, layers_for
-from petrogym.baselines.dp.moves import FIRST_TARGET, list_moves, most_moves
-from petrogym.baselines.dp.sweep import sweep_many_prices, sweep_one_price
-from petrogym.baselines.threads import Progress, run_together
-from petrogym.economics import RESTART_COST, SHUT_IN_COST
-from petrogym.simulator import Simulator
+from petrogym.baselines.dp.move_table import FIRST_TARGET, list_moves, most_moves
+from petrogym.baselines.dp.simd import WIDTH
+from petrogym.common import limits
+from petrogym.common.arrays import Floats, Ints
+from petrogym.jit.threads import Progress, run_together
+from petrogym.simulation.economics import RESTART_COST, SHUT_IN_COST
+from petrogym.simulation.simulator import Simulator
 
 BLOCK_VALUES = 4096  # of the table, so that a block's month stays in the cache
 THREAD_WORK = 400_000  # moves tried; a thread for less costs more than it saves

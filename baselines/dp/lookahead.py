@@ -7,15 +7,15 @@ from typing import TypeAlias
 
 import numpy as np
 
-from petrogym.arrays import Floats, Ints, Observations
-from petrogym.baselines.dp.menu import menu_of
+from petrogym.baselines.dp.candidate_actions import menu_of
 from petrogym.baselines.dp.mesh import Axes, Mesh, Point, coordinates, find_column, locate
-from petrogym.compiled import inline_kernel, kernel
-from petrogym.economics import Model, bent_part, operate
-from petrogym.observation import decode, encode
-from petrogym.operations import ABANDONED
-from petrogym.reservoirs.base import RATE
-from petrogym.simulator import Simulator, play_month
+from petrogym.common.arrays import Floats, Ints, Observations
+from petrogym.jit.decorators import inline_kernel, kernel
+from petrogym.model.operations import ABANDONED
+from petrogym.model.reservoir import RATE
+from petrogym.simulation.economics import Model, bent_part, operate
+from petrogym.simulation.observation import decode, encode
+from petrogym.simulation.simulator import Simulator, play_month
 
 Tables: TypeAlias = tuple[Axes, Floats, Floats]  # the mesh, C, and C once abandoned
 Problem: TypeAlias = tuple[Model, Tables, tuple[Floats, bool, Floats]]  # with a `Menu`

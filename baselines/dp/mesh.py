@@ -13,12 +13,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from petrogym.arrays import Floats, Ints
-from petrogym.compiled import inline_kernel, kernel
-from petrogym.economics import Model, operate, remaining
-from petrogym.errors import InputError
-from petrogym.reservoirs.base import Reservoir
-from petrogym.simulator import Simulator
+from petrogym.common.arrays import Floats, Ints
+from petrogym.common.errors import InputError
+from petrogym.jit.decorators import inline_kernel, kernel
+from petrogym.model.reservoir import Reservoir
+from petrogym.simulation.economics import Model, operate, remaining
+from petrogym.simulation.simulator import Simulator
 
 Axes: TypeAlias = tuple[Floats, Floats, Floats]
 Point: TypeAlias = tuple[float, float, float]

@@ -4,17 +4,17 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
-from petrogym import limits
 from petrogym.baselines.dp.induction import memory_needed
-from petrogym.baselines.drivers import Driver
-from petrogym.baselines.estimates import Estimate
-from petrogym.baselines.grid import Nodes, grid_size
-from petrogym.baselines.hidden.filter import BayesFilter
-from petrogym.baselines.solution import Solution
+from petrogym.baselines.dp.mesh_size import Nodes, grid_size
+from petrogym.baselines.hidden.qmdp import BayesFilter
+from petrogym.baselines.optimum.solution import Solution
+from petrogym.baselines.scoring.rollout import Driver
 from petrogym.baselines.streams import Purpose, episode_seeds
-from petrogym.baselines.threads import Progress
-from petrogym.errors import InputError
-from petrogym.hidden import HiddenSimulator
+from petrogym.common import limits
+from petrogym.common.errors import InputError
+from petrogym.common.intervals import Estimate
+from petrogym.jit.threads import Progress
+from petrogym.simulation.hidden import HiddenSimulator
 
 EPISODES = 1000  # those that `evaluate` plays by default
 COARSER = 4  # than a known reservoir's mesh: the bracket is far wider than the error of either
@@ -73,7 +73,7 @@ class HiddenSolution(BayesFilter):
 
     @functools.cached_property
     def _lower(self) -> Estimate:
-        from petrogym.baselines.hidden.judge import HiddenJudge  # which imports the solver
+        from petrogym.baselines.hidden.evaluator import HiddenJudge  # which imports the solver
 
         seeds = episode_seeds(Purpose.SCORING, 0, EPISODES)
         judge = HiddenJudge(self._simulator, self, 0, seeds, 1)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from petrogym import limits
+from petrogym.common import limits
+from petrogym.common.errors import InputError
+from petrogym.common.files import PathLike, decode, read_bytes
 from petrogym.eclipse.records import Record, split
-from petrogym.errors import InputError
-from petrogym.files import PathLike, decode, read_bytes
-from petrogym.tables.units import BARREL, CUBIC_FOOT, PSI
+from petrogym.units.parse import BARREL, CUBIC_FOOT, PSI
 
 SECTIONS = ("RUNSPEC", "GRID", "EDIT", "PROPS", "REGIONS", "SOLUTION", "SUMMARY", "SCHEDULE")
 _SYSTEMS = ("FIELD", "METRIC", "LAB", "PVT-M")

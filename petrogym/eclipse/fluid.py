@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from petrogym import limits
-from petrogym.arrays import Floats
+from petrogym.common import limits
+from petrogym.common.arrays import Floats
+from petrogym.common.errors import InputError
+from petrogym.common.files import PathLike
 from petrogym.eclipse.deck import Deck, Units
 from petrogym.eclipse.records import Record
-from petrogym.errors import InputError
-from petrogym.files import PathLike
-from petrogym.tables.units import ATMOSPHERE
+from petrogym.units.parse import ATMOSPHERE
 
 KEYWORDS = ("PVTO", "PVDG", "PVTW", "ROCK", "SWOF", "SGOF")
 # Eclipse 100's defaults, in metric units. PVTW's pressure has none.

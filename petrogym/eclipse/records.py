@@ -4,8 +4,8 @@ import math
 import re
 from typing import NamedTuple
 
-from petrogym import limits
-from petrogym.errors import InputError
+from petrogym.common import limits
+from petrogym.common.errors import InputError
 
 _TOKEN = re.compile(r"""--|/|(?:'[^']*'|"[^"]*"|(?!--)[^\s/])+""")
 _REPEAT = re.compile(r"([0-9]*)\*(.*)")

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from petrogym.arrays import Floats
+from petrogym.common.arrays import Floats
+from petrogym.common.errors import InputError
+from petrogym.common.files import PathLike
 from petrogym.eclipse.deck import Deck
 from petrogym.eclipse.records import Record
-from petrogym.errors import InputError
-from petrogym.files import PathLike
-from petrogym.tables.units import DAYS_A_MONTH
+from petrogym.units.parse import DAYS_A_MONTH
 
 _AXES = ("rates", "well-head pressures", "water fractions", "gas fractions", "lift quantities")
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from petrogym import limits
-from petrogym.arrays import Floats, Ints, Keys, Observations
-from petrogym.compiled import kernel
-from petrogym.economics import Model
-from petrogym.errors import InputError
-from petrogym.observation import encode
-from petrogym.reservoirs.base import RATE
-from petrogym.simulator import PRICE_PAID, Moments, Simulator, play_month
+from petrogym.common import limits
+from petrogym.common.arrays import Floats, Ints, Keys, Observations
+from petrogym.common.errors import InputError
+from petrogym.jit.decorators import kernel
+from petrogym.model.reservoir import RATE
+from petrogym.simulation.economics import Model
+from petrogym.simulation.observation import encode
+from petrogym.simulation.simulator import PRICE_PAID, Moments, Simulator, play_month
 
 RENDER_MODES = ["rgb_array"]
 PATHS_AT_ONCE = 256  # so that they stay in the processor's cache

@@ -9,15 +9,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from petrogym import limits
-from petrogym.arrays import Floats, Ints, Observations
-from petrogym.compiled import kernel
-from petrogym.economics import MILLION, OPERATING_COST, TERMINAL_PRICE, Model, operate
+from petrogym.common import limits
+from petrogym.common.arrays import Floats, Ints, Observations
 from petrogym.envs.episodes import Episodes, record_at_rest
-from petrogym.hidden import GAUGE, LAST_ACTION, HiddenSimulator
-from petrogym.observation import PRICE, TIME_LEFT
-from petrogym.reservoirs.base import PRESSURE, RATE, Quantity
-from petrogym.simulator import PRICE_PAID, Moments, Simulator, play_month
+from petrogym.jit.decorators import kernel
+from petrogym.model.reservoir import PRESSURE, RATE, Quantity
+from petrogym.simulation.economics import MILLION, OPERATING_COST, TERMINAL_PRICE, Model, operate
+from petrogym.simulation.hidden import GAUGE, LAST_ACTION, HiddenSimulator
+from petrogym.simulation.observation import PRICE, TIME_LEFT
+from petrogym.simulation.simulator import PRICE_PAID, Moments, Simulator, play_month
 
 # A full record is these, and then a known reservoir's.
 READINGS = (

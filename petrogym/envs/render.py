@@ -5,13 +5,13 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from petrogym.arrays import Floats
-from petrogym.economics import MILLION
-from petrogym.hidden import HiddenSimulator
-from petrogym.operations import MODES
-from petrogym.reservoirs.base import RATE
-from petrogym.simulator import Simulator
-from petrogym.style import BLUE, GREY, ORANGE
+from petrogym.common.arrays import Floats
+from petrogym.common.plotting import BLUE, GREY, ORANGE
+from petrogym.model.operations import MODES
+from petrogym.model.reservoir import RATE
+from petrogym.simulation.economics import MILLION
+from petrogym.simulation.hidden import HiddenSimulator
+from petrogym.simulation.simulator import Simulator
 
 
 def draw_frame(

@@ -6,12 +6,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from petrogym.arrays import Observations
 from petrogym.catalog import load_scenario
+from petrogym.common.arrays import Observations
+from petrogym.common.errors import InputError
 from petrogym.envs.episodes import RENDER_MODES, Episodes
 from petrogym.envs.hidden_episodes import HiddenEpisodes
-from petrogym.errors import InputError
-from petrogym.hidden import HiddenSimulator, simulator_for
+from petrogym.simulation.hidden import HiddenSimulator, simulator_for
 
 
 class Described:

@@ -9,10 +9,10 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from petrogym import limits
-from petrogym.arrays import Bools, Floats, Observations
+from petrogym.common import limits
+from petrogym.common.arrays import Bools, Floats, Observations
+from petrogym.common.errors import InputError
 from petrogym.envs.single import Described, ReservoirEnv
-from petrogym.errors import InputError
 
 
 class ReservoirVectorEnv(Described, VectorEnv[Observations, Any, Any]):

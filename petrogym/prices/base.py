@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Literal, Self, TypeAlias
 import numpy as np
 from pydantic import model_validator
 
-from petrogym.arrays import Floats, Ints, Keys
-from petrogym.errors import InputError, suggestion
-from petrogym.registry import Registry
-from petrogym.schema import BadKeyError, Month, Section
+from petrogym.common.arrays import Floats, Ints, Keys
+from petrogym.common.errors import InputError, suggestion
+from petrogym.schema.registry import Registry
+from petrogym.schema.section import BadKeyError, Month, Section
 
 HistorySpan: TypeAlias = tuple[str, int, int]  # a series, its first month and its last
 

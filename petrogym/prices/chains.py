@@ -7,12 +7,12 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from petrogym import limits
-from petrogym.arrays import Floats, Keys
+from petrogym.common import limits
+from petrogym.common.arrays import Floats, Keys
 from petrogym.prices.base import PriceChain
-from petrogym.prices.draws import ChainSampler
 from petrogym.prices.process import Levels, Process, Reverting, require_range
-from petrogym.schema import BadKeyError, Price, Whole
+from petrogym.prices.sampling import ChainSampler
+from petrogym.schema.section import BadKeyError, Price, Whole
 
 ROW_SUM_TOLERANCE = 1e-6  # lets float32 rows pass, but not rows rounded by hand
 ROUNDING = 1e-12  # prices or chances this close are the same

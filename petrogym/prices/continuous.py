@@ -9,15 +9,15 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from petrogym import limits
-from petrogym.arrays import Floats, Keys
-from petrogym.compiled import kernel
-from petrogym.errors import InputError
+from petrogym.common import limits
+from petrogym.common.arrays import Floats, Keys
+from petrogym.common.errors import InputError
+from petrogym.jit.decorators import kernel
 from petrogym.prices.base import PriceChain
-from petrogym.prices.draws import uniforms
 from petrogym.prices.gaussian_rows import gaussian_rows
 from petrogym.prices.process import PositivePrice, Process, Reverting, Volatility, require_range
-from petrogym.schema import Number
+from petrogym.prices.sampling import uniforms
+from petrogym.schema.section import Number
 
 GRID_DEVIATIONS = 4.25  # of z in the last month, to either side
 LEAST_STEPS = 53  # across the grid; more where a step would exceed the monthly volatility

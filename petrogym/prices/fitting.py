@@ -7,14 +7,14 @@ import numpy as np
 import pydantic
 from numpy.typing import ArrayLike
 
-from petrogym import limits
-from petrogym.arrays import Floats, Ints
-from petrogym.errors import InputError, suggestion
-from petrogym.months import month_label, month_number
+from petrogym.common import limits
+from petrogym.common.arrays import Floats, Ints
+from petrogym.common.errors import InputError, suggestion
+from petrogym.common.months import month_label, month_number
 from petrogym.prices.base import price_source
-from petrogym.prices.history import built_in_history, require_series
 from petrogym.prices.process import LEAST_VOLATILITY
-from petrogym.schema import Month, explain
+from petrogym.prices.series import built_in_history, require_series
+from petrogym.schema.section import Month, explain
 
 PROCESSES = ("chain", "mean-reverting", "gbm")
 LEAST_MONTHS = 12

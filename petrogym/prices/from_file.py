@@ -8,15 +8,15 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
-from petrogym import limits
-from petrogym.arrays import Floats, Ints
-from petrogym.errors import InputError
-from petrogym.months import month_label, month_number
-from petrogym.prices.gaps import Fill, filled, month_runs, period_of, span_of
-from petrogym.prices.history import built_in_history
+from petrogym.common import limits
+from petrogym.common.arrays import Floats, Ints
+from petrogym.common.errors import InputError
+from petrogym.common.months import month_label, month_number
 from petrogym.prices.known import KnownPrices
-from petrogym.prices.units import EXAMPLES, PriceUnit, parse_price_unit
-from petrogym.schema import BadKeyError, Month, Positive, Price, Section, Whole
+from petrogym.prices.reading.gaps import Fill, filled, month_runs, period_of, span_of
+from petrogym.prices.series import built_in_history
+from petrogym.schema.section import BadKeyError, Month, Positive, Price, Section, Whole
+from petrogym.units.price import EXAMPLES, PriceUnit, parse_price_unit
 
 READING_KEYS = ("file", "column", "sheet", "dates", "decimal")
 
@@ -51,7 +51,7 @@ class Reading(_Request):
 
 
 def _read(keys: Mapping[str, Any]) -> dict[str, Any]:
-    from petrogym.prices.reading import read_prices
+    from petrogym.prices.reading.monthly import read_prices
 
     request = _Request.model_validate({key: keys[key] for key in READING_KEYS if key in keys})
     try:

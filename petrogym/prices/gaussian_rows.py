@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from petrogym.arrays import Floats
+from petrogym.common.arrays import Floats
 
 BAND_DEVIATIONS = 7  # the chance beyond is 3e-12
 NARROW = 2.0  # from this variance on, Gaussian weights have the right moments to rounding

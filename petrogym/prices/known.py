@@ -5,13 +5,13 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from petrogym import limits
-from petrogym.arrays import Floats, Keys
-from petrogym.errors import InputError
-from petrogym.months import month_number
+from petrogym.common import limits
+from petrogym.common.arrays import Floats, Keys
+from petrogym.common.errors import InputError
+from petrogym.common.months import month_number
 from petrogym.prices.base import HistorySpan, PriceChain, PriceSource
-from petrogym.prices.history import SeriesName, built_in_history
-from petrogym.schema import BadKeyError, Month, Price
+from petrogym.prices.series import SeriesName, built_in_history
+from petrogym.schema.section import BadKeyError, Month, Price
 
 
 class KnownPrices(PriceSource):

@@ -6,13 +6,13 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from petrogym import limits
-from petrogym.arrays import Floats
-from petrogym.errors import InputError
-from petrogym.months import month_number
+from petrogym.common import limits
+from petrogym.common.arrays import Floats
+from petrogym.common.errors import InputError
+from petrogym.common.months import month_number
 from petrogym.prices.base import HistorySpan, PriceSource
-from petrogym.prices.history import SeriesName
-from petrogym.schema import BadKeyError, Month, NonNegative, Number, Positive, Whole
+from petrogym.prices.series import SeriesName
+from petrogym.schema.section import BadKeyError, Month, NonNegative, Number, Positive, Whole
 
 LEAST_VOLATILITY = 1e-6  # below it, an observation cannot tell the levels apart
 LOG_RANGE = math.log(1e100)  # of any node of a chain or a grid

@@ -5,15 +5,15 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from petrogym import limits
-from petrogym.arrays import Floats, Ints, Keys
-from petrogym.compiled import kernel
-from petrogym.errors import InputError
-from petrogym.months import month_number
+from petrogym.common import limits
+from petrogym.common.arrays import Floats, Ints, Keys
+from petrogym.common.errors import InputError
+from petrogym.common.months import month_number
+from petrogym.jit.decorators import kernel
 from petrogym.prices.base import HistorySpan, PriceChain, PriceSource
-from petrogym.prices.draws import uniforms
-from petrogym.prices.history import SeriesName, built_in_history
-from petrogym.schema import BadKeyError, Month, Price, Whole
+from petrogym.prices.sampling import uniforms
+from petrogym.prices.series import SeriesName, built_in_history
+from petrogym.schema.section import BadKeyError, Month, Price, Whole
 
 
 class ResampledPrices(PriceSource):

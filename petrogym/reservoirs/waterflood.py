@@ -14,10 +14,9 @@ import numpy as np
 import pydantic
 from pydantic import Field
 
-from petrogym import measures
-from petrogym.arrays import Pointer
-from petrogym.compiled import inline_kernel
-from petrogym.reservoirs.base import (
+from petrogym.common.arrays import Pointer
+from petrogym.jit.decorators import inline_kernel
+from petrogym.model.reservoir import (
     BOTTOM_HOLE_PRESSURE,
     COMMON_FLOWS,
     LEAST_RATE_UNMET,
@@ -33,8 +32,8 @@ from petrogym.reservoirs.base import (
     pack,
     within,
 )
-from petrogym.scenario import PriceScale, Scenario
-from petrogym.schema import (
+from petrogym.model.scenario import PriceScale, Scenario
+from petrogym.schema.section import (
     RISING,
     ROWS,
     UNLIMITED,
@@ -47,6 +46,7 @@ from petrogym.schema import (
     require_order,
     require_same_length,
 )
+from petrogym.units import dimensions
 
 HELD_PRESSURE, MIN_PRESSURE, PRODUCTIVITY, BO, BW, MOVABLE_END, FULL_OF_OIL, LAST_CUT = range(8)
 LEAST_OIL, MOST_OIL, LEAST_WATER, MOST_WATER, CUT_BY_OIL = range(8, 13)
@@ -61,16 +61,16 @@ WATER_RATE, INJECTION_RATE, WATER_CUT, WATER_SATURATION = range(OWN_FLOWS, OWN_F
 
 
 class OilReservoir(Section):
-    oil_in_place: Annotated[Positive, measures.LIQUID_VOLUME]
-    pressure: Annotated[Positive, measures.PRESSURE]
+    oil_in_place: Annotated[Positive, dimensions.LIQUID_VOLUME]
+    pressure: Annotated[Positive, dimensions.PRESSURE]
     water_saturation: Annotated[NonNegative, Field(lt=1)]
-    bo: Annotated[Positive, measures.LIQUID_FACTOR]
-    bw: Annotated[Positive, measures.LIQUID_FACTOR]
+    bo: Annotated[Positive, dimensions.LIQUID_FACTOR]
+    bw: Annotated[Positive, dimensions.LIQUID_FACTOR]
 
 
 class OilWell(Section):
-    productivity: Annotated[Positive, measures.PRODUCTIVITY]
-    min_pressure: Annotated[NonNegative, measures.PRESSURE] = 0.0
+    productivity: Annotated[Positive, dimensions.PRODUCTIVITY]
+    min_pressure: Annotated[NonNegative, dimensions.PRESSURE] = 0.0
 
 
 class WaterCut(Section):
@@ -85,8 +85,8 @@ class WaterCut(Section):
 
 
 class WaterfloodLimits(Section):
-    oil: Annotated[RateRange, measures.LIQUID_RATE] = UNLIMITED
-    water: Annotated[RateRange, measures.LIQUID_RATE] = UNLIMITED
+    oil: Annotated[RateRange, dimensions.LIQUID_RATE] = UNLIMITED
+    water: Annotated[RateRange, dimensions.LIQUID_RATE] = UNLIMITED
 
 
 class WaterfloodScenario(Scenario):

@@ -8,6 +8,6 @@ dates, values, unit = table.dates(), table.numbers(column), column.unit
 from petrogym.tables.column import Column
 from petrogym.tables.reader import read_table
 from petrogym.tables.table import Table
-from petrogym.tables.units import Unit, find_unit, parse_unit
+from petrogym.units.parse import Unit, find_unit, parse_unit
 
 __all__ = ["Column", "Table", "Unit", "find_unit", "parse_unit", "read_table"]

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from petrogym import limits
-from petrogym.errors import InputError
-from petrogym.tables.words import MISSING
+from petrogym.common import limits
+from petrogym.common.errors import InputError
+from petrogym.common.words import MISSING
 
 # A workbook's numbers stay numbers. Everything else is trimmed text, with its dates in ISO form.
 Cell: TypeAlias = str | float

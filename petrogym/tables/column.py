@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
+from petrogym.common.words import DATE, TIME, UNIT, fold, words
 from petrogym.tables.cells import Cell, is_missing, text_of
-from petrogym.tables.units import Unit, find_unit
-from petrogym.tables.words import DATE, TIME, UNIT, fold, words
+from petrogym.units.parse import Unit, find_unit
 
 Kind: TypeAlias = Literal["date", "number", "text"]
 

@@ -1,9 +1,9 @@
 """Which columns of a table hold its dates."""
 
+from petrogym.common.words import DATE, DAY, MONTH, TIME, YEAR, fold, month_named, vocabulary, words
 from petrogym.tables.cells import Cell, is_missing, text_of
 from petrogym.tables.column import Column
 from petrogym.tables.date_spellings import coded_spelling
-from petrogym.tables.words import DATE, DAY, MONTH, TIME, YEAR, fold, month_named, vocabulary, words
 
 SAMPLED_CELLS = 1000
 

@@ -5,8 +5,8 @@ import functools
 import re
 from typing import NamedTuple
 
+from petrogym.common.words import WEEKDAYS, fold, month_named, vocabulary
 from petrogym.tables.cells import Cell, text_of
-from petrogym.tables.words import WEEKDAYS, fold, month_named, vocabulary
 
 ORDERS = ("dmy", "mdy", "ymd")
 SERIAL_DAYS = range(12_001, 80_000)  # a spreadsheet's days, 1932 to 2119, above any month number

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from petrogym.arrays import Ints
+from petrogym.common.arrays import Ints
 from petrogym.tables.cells import Cell, CellError, text_of
 from petrogym.tables.date_spellings import ORDERS, Spelling, coded_spelling, seconds_of, spelling
 

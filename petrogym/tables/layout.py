@@ -8,13 +8,13 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from petrogym.errors import InputError
+from petrogym.common.errors import InputError
+from petrogym.common.words import TOTAL, words
 from petrogym.tables.cells import Cell, Sheet, is_missing, require_size, text_of
 from petrogym.tables.column import Column, Kind, time_words, with_unit_columns
 from petrogym.tables.date_spellings import spelling
 from petrogym.tables.numbers import is_number, split_unit
-from petrogym.tables.units import find_unit
-from petrogym.tables.words import TOTAL, words
+from petrogym.units.parse import find_unit
 
 SAMPLED_CELLS = 200
 HEADER_ROWS = 6

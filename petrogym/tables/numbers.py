@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from petrogym.arrays import Floats
+from petrogym.common.arrays import Floats
 from petrogym.tables.cells import Cell, CellError, is_missing
-from petrogym.tables.units import find_unit
+from petrogym.units.parse import find_unit
 
 MARKS = ".,"
 

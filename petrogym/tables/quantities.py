@@ -1,7 +1,7 @@
 """What a column measures, going by its header."""
 
+from petrogym.common.words import vocabulary, words
 from petrogym.tables.column import Column
-from petrogym.tables.words import vocabulary, words
 
 PRODUCTS = {
     "gas": vocabulary("gas gaz gass erdgas газ qg"),

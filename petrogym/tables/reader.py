@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from petrogym.errors import InputError
-from petrogym.files import PathLike, read_bytes
+from petrogym.common.errors import InputError
+from petrogym.common.files import PathLike, read_bytes
 from petrogym.tables.layout import find_layout
 from petrogym.tables.table import Table
 from petrogym.tables.text import read_text

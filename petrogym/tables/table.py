@@ -6,15 +6,15 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from petrogym.arrays import Floats
-from petrogym.errors import InputError
+from petrogym.common.arrays import Floats
+from petrogym.common.errors import InputError
+from petrogym.common.words import fold
 from petrogym.tables.cells import CellError
 from petrogym.tables.column import Column
 from petrogym.tables.date_columns import date_cells, date_columns
 from petrogym.tables.date_spellings import ORDERS
 from petrogym.tables.dates import Dates, read_dates
 from petrogym.tables.numbers import read_numbers
-from petrogym.tables.words import fold
 
 CHOICES_LISTED = 12
 CELLS_CONSULTED = 1000  # of each other column, for the decimal mark

@@ -6,12 +6,12 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from petrogym.errors import InputError
-from petrogym.files import decode
+from petrogym.common.errors import InputError
+from petrogym.common.files import decode
+from petrogym.common.words import TIME, fold, month_named
 from petrogym.tables.cells import Cell, Sheet, require_size
 from petrogym.tables.date_spellings import spelling
 from petrogym.tables.numbers import is_number
-from petrogym.tables.words import TIME, fold, month_named
 
 ALIGNED, SPACE, ONE_COLUMN = "  ", " ", "\0"
 SEPARATORS = ("\t", ";", "|", ",", ALIGNED, SPACE)

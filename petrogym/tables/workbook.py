@@ -7,8 +7,8 @@ import zipfile
 import zlib
 from typing import Any
 
-from petrogym import limits
-from petrogym.errors import InputError
+from petrogym.common import limits
+from petrogym.common.errors import InputError
 from petrogym.tables.cells import Cell, Sheet, require_size
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import petrogym
-from petrogym.baselines.threads import Progress, thread_count
-from petrogym.errors import InputError, suggestion
+from petrogym.common.errors import InputError, suggestion
+from petrogym.jit.threads import Progress, thread_count
 from petrogym.scripts.benchmarks import everyday, growth, paper, stepping, targets
 from petrogym.scripts.benchmarks.measure import Row
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from petrogym.baselines import anticipative, solve
 from petrogym.catalog import load_scenario
-from petrogym.scenario import Scenario
+from petrogym.model.scenario import Scenario
 from petrogym.scripts.benchmarks.measure import Row, Work, median_seconds, peak_bytes
 
 FIELDS = ("gas-one-tank", "gas-two-tank", "waterflood")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from petrogym.baselines import solve
 from petrogym.catalog import load_scenario
-from petrogym.errors import InputError
+from petrogym.common.errors import InputError
 from petrogym.scripts.benchmarks.measure import LEAST_ROUNDS, Row
 
 # By table and scenario: the published CPU seconds at each number of nodes a tank.

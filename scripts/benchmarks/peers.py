@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from petrogym.arrays import Floats
 from petrogym.baselines.dp.induction import NEGLIGIBLE_CHANCE
 from petrogym.baselines.dp.mesh import build_mesh
-from petrogym.plan import Plan
-from petrogym.scenario import Scenario
-from petrogym.simulator import Simulator
+from petrogym.common.arrays import Floats
+from petrogym.model.scenario import Scenario
+from petrogym.plans.plan import Plan
+from petrogym.simulation.simulator import Simulator
 
 SPLINE_POINTS = 200
 

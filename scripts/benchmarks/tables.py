@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from petrogym.formatting import number, text_table
+from petrogym.common.formatting import number, text_table
 
 
 class Column(NamedTuple):

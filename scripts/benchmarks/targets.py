@@ -9,9 +9,9 @@ import numpy as np
 
 from petrogym.baselines import anticipative, solve, solve_on_control_grid
 from petrogym.baselines.streams import Purpose, episode_seeds, price_paths
-from petrogym.baselines.threads import thread_count
 from petrogym.catalog import load_scenario
-from petrogym.scenario import Scenario
+from petrogym.jit.threads import thread_count
+from petrogym.model.scenario import Scenario
 from petrogym.scripts.benchmarks import peers
 from petrogym.scripts.benchmarks.measure import Row, Work, median_seconds, smallest_sufficient
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from petrogym.arrays import Floats
-from petrogym.economics import MILLION
-from petrogym.plan import Plan
+from petrogym.common.arrays import Floats
+from petrogym.plans.plan import Plan
 from petrogym.scripts.benchmarks.measure import Row
 from petrogym.scripts.studies.experiments import FIELDS, ONE_TANK, TWO_TANKS, Study
+from petrogym.simulation.economics import MILLION
 
 FITTED, AGREES, DIFFERS = "fitted", "agrees", "differs"
 PERCENT = 100

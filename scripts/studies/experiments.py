@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from petrogym.arrays import Floats
 from petrogym.baselines import (
     Solution,
     decline_curve_losses,
@@ -14,13 +13,14 @@ from petrogym.baselines import (
     solve,
 )
 from petrogym.baselines.decline.optimise import Losses
-from petrogym.baselines.threads import Progress
 from petrogym.catalog import load_scenario
-from petrogym.plan import Plan
+from petrogym.common.arrays import Floats
+from petrogym.jit.threads import Progress
+from petrogym.plans.plan import Plan
 from petrogym.scripts.benchmarks.measure import Row
 from petrogym.scripts.studies import formulations, grids
 from petrogym.scripts.studies.sizes import Sizes
-from petrogym.simulator import Simulator
+from petrogym.simulation.simulator import Simulator
 
 ONE_TANK, TWO_TANKS, WATERFLOOD = FIELDS = ("gas-one-tank", "gas-two-tank", "waterflood")
 SEED = 0

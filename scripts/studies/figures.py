@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from petrogym.arrays import Floats
-from petrogym.economics import MILLION
-from petrogym.plan import Plan
+from petrogym.common.arrays import Floats
+from petrogym.common.plotting import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY
+from petrogym.plans.plan import Plan
 from petrogym.scripts.studies.experiments import FIELDS, ONE_TANK, TWO_TANKS, WATERFLOOD, Study
-from petrogym.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY
+from petrogym.simulation.economics import MILLION
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

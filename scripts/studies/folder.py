@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from petrogym.exports import write_csv
-from petrogym.files import write_text
+from petrogym.common.exports import write_csv
+from petrogym.common.files import write_text
+from petrogym.common.plotting import figure_file
 from petrogym.scripts.benchmarks.measure import Row
 from petrogym.scripts.studies.experiments import Study
 from petrogym.scripts.studies.figures import FIGURES
 from petrogym.scripts.studies.tables import TABLES, render
-from petrogym.style import figure_file
 
 FIGURE_FORMATS = ("png", "pdf")
 

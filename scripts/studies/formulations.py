@@ -6,7 +6,7 @@ from typing import Any
 
 from petrogym.baselines import decline_curve, solve, solve_decline_curve
 from petrogym.catalog import load_scenario
-from petrogym.errors import InputError
+from petrogym.common.errors import InputError
 from petrogym.scripts.benchmarks.measure import Row
 from petrogym.scripts.studies.grids import clocked
 from petrogym.scripts.studies.sizes import Sizes

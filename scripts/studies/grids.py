@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from petrogym.baselines import solve, solve_on_control_grid
 from petrogym.catalog import load_scenario
-from petrogym.errors import InputError
+from petrogym.common.errors import InputError
 from petrogym.scripts.benchmarks.measure import Row
 from petrogym.scripts.benchmarks.paper import PUBLISHED
 from petrogym.scripts.studies.sizes import Sizes

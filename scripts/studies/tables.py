@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from petrogym.economics import MILLION
-from petrogym.formatting import text_table
+from petrogym.common.formatting import text_table
 from petrogym.scripts.benchmarks.measure import Row
 from petrogym.scripts.benchmarks.tables import SCENARIO, TIME, Column
 from petrogym.scripts.studies import comparison
 from petrogym.scripts.studies.experiments import ONE_TANK, SEED, TWO_TANKS, Study
+from petrogym.simulation.economics import MILLION
 
 
 class Table(NamedTuple):

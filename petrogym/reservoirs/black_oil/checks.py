@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from petrogym.reservoirs.black_oil.tables import LiveOil
-from petrogym.schema import BadKeyError
+from petrogym.schema.section import BadKeyError
 
 if TYPE_CHECKING:
     from petrogym.reservoirs.black_oil.scenario import BlackOilScenario

@@ -13,9 +13,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from petrogym.arrays import Pointer
-from petrogym.compiled import inline_kernel, kernel
-from petrogym.reservoirs.base import curve, find_row, interpolate
+from petrogym.common.arrays import Pointer
+from petrogym.jit.decorators import inline_kernel, kernel
+from petrogym.model.reservoir import curve, find_row, interpolate
 from petrogym.reservoirs.black_oil.tables import DryGas, LiveOil
 
 Tank: TypeAlias = tuple[float, float, float, float]  # oil, all gas, water, pressure

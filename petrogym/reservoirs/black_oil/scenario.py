@@ -7,36 +7,44 @@ import numpy as np
 import pydantic
 from pydantic import BeforeValidator, Field
 
-from petrogym import measures
-from petrogym.arrays import Floats
-from petrogym.errors import InputError
-from petrogym.limits import TABLE_ROWS
-from petrogym.reservoirs.base import COMMON_FLOWS, Quantity, Reservoir, curve, pack
-from petrogym.reservoirs.black_oil import checks, fluid, month, tables
-from petrogym.reservoirs.gas import GasWell
+from petrogym.common.arrays import Floats
+from petrogym.common.errors import InputError
+from petrogym.common.limits import TABLE_ROWS
+from petrogym.model.reservoir import COMMON_FLOWS, Quantity, Reservoir, curve, pack
+from petrogym.model.scenario import Economics, PriceScale, Scenario
+from petrogym.reservoirs.black_oil import checks, fluid, tables, transition
+from petrogym.reservoirs.gas.scenario import GasWell
 from petrogym.reservoirs.waterflood import OilWell, WaterfloodLimits
-from petrogym.scenario import Economics, PriceScale, Scenario
-from petrogym.schema import UNLIMITED, BadKeyError, NonNegative, Positive, RateRange, Section, plain
+from petrogym.schema.section import (
+    UNLIMITED,
+    BadKeyError,
+    NonNegative,
+    Positive,
+    RateRange,
+    Section,
+    plain,
+)
+from petrogym.units import dimensions
 
 
 class BlackOilEconomics(Economics):
-    gas_price_ratio: Annotated[NonNegative, Field(le=1), measures.PRICE_RATIO] = 0.0007
+    gas_price_ratio: Annotated[NonNegative, Field(le=1), dimensions.PRICE_RATIO] = 0.0007
 
 
 class BlackOilLimits(WaterfloodLimits):
-    gas: Annotated[RateRange, measures.GAS_RATE] = UNLIMITED
-    injection: Annotated[RateRange, measures.LIQUID_RATE] = UNLIMITED
+    gas: Annotated[RateRange, dimensions.GAS_RATE] = UNLIMITED
+    injection: Annotated[RateRange, dimensions.LIQUID_RATE] = UNLIMITED
 
 
 class BlackOilTank(Section):
-    oil_in_place: Annotated[NonNegative, measures.LIQUID_VOLUME]
-    free_gas: Annotated[NonNegative, measures.GAS_VOLUME] = 0.0
-    pressure: Annotated[Positive, measures.PRESSURE]
+    oil_in_place: Annotated[NonNegative, dimensions.LIQUID_VOLUME]
+    free_gas: Annotated[NonNegative, dimensions.GAS_VOLUME] = 0.0
+    pressure: Annotated[Positive, dimensions.PRESSURE]
     water_saturation: Annotated[NonNegative, Field(lt=1)]
-    bubble_point: Annotated[Positive | None, measures.PRESSURE] = None
-    rs: Annotated[NonNegative | None, measures.GAS_OIL_RATIO] = None
-    pressure_floor: Annotated[Positive | None, measures.PRESSURE] = None
-    pressure_ceiling: Annotated[Positive | None, measures.PRESSURE] = None
+    bubble_point: Annotated[Positive | None, dimensions.PRESSURE] = None
+    rs: Annotated[NonNegative | None, dimensions.GAS_OIL_RATIO] = None
+    pressure_floor: Annotated[Positive | None, dimensions.PRESSURE] = None
+    pressure_ceiling: Annotated[Positive | None, dimensions.PRESSURE] = None
 
 
 def _well(keys: Any) -> OilWell | GasWell:
@@ -135,10 +143,10 @@ class BlackOilScenario(Scenario):
         residual = min(params[fluid.LEFT_BY_WATER], params[fluid.LEFT_BY_GAS])
         trapped = residual * fluid.pore_volume(params, floor) / max(o.bo[0] for o in self.pvto)
         return Reservoir(
-            transition=month.transition,
+            transition=transition.transition,
             params=params,
             states=(Quantity("oil", "Sm³"), Quantity("gas", "Sm³"), Quantity("pressure", "bar")),
-            flows=COMMON_FLOWS + month.FLOWS,
+            flows=COMMON_FLOWS + transition.FLOWS,
             initial=np.array([oil, gas, tank.pressure]),
             lowest=np.array([min(trapped, oil), 0.0, floor]),
             highest=np.array([oil or 1.0, gas or 1.0, ceiling]),

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, Self
 import pydantic
 from pydantic import Field
 
-from petrogym import limits, measures
-from petrogym.errors import InputError
-from petrogym.reservoirs.gas import Rock
-from petrogym.schema import (
+from petrogym.common import limits
+from petrogym.common.errors import InputError
+from petrogym.reservoirs.gas.scenario import Rock
+from petrogym.schema.section import (
     RISING,
     ROWS,
     BadKeyError,
@@ -22,6 +22,7 @@ from petrogym.schema import (
     require_order,
     require_same_length,
 )
+from petrogym.units import dimensions
 
 Branch = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=limits.TABLE_ROWS)]
 Column = Annotated[tuple[Positive, ...], ROWS]
@@ -31,9 +32,9 @@ Fractions = Annotated[tuple[Fraction, ...], ROWS]
 class LiveOil(Section):
     """Oil that holds `rs` of gas: at its bubble point, and then at any higher pressures."""
 
-    rs: Annotated[NonNegative, measures.GAS_OIL_RATIO]
-    pressure: Annotated[Branch, RISING, measures.PRESSURE]
-    bo: Annotated[Branch, measures.LIQUID_FACTOR]
+    rs: Annotated[NonNegative, dimensions.GAS_OIL_RATIO]
+    pressure: Annotated[Branch, RISING, dimensions.PRESSURE]
+    bo: Annotated[Branch, dimensions.LIQUID_FACTOR]
     viscosity: Branch
 
     @pydantic.model_validator(mode="after")
@@ -44,8 +45,8 @@ class LiveOil(Section):
 
 
 class DryGas(Section):
-    pressure: Annotated[Column, RISING, measures.PRESSURE]
-    bg: Annotated[Column, measures.GAS_FACTOR]
+    pressure: Annotated[Column, RISING, dimensions.PRESSURE]
+    bg: Annotated[Column, dimensions.GAS_FACTOR]
     viscosity: Column
 
     @pydantic.model_validator(mode="after")
@@ -56,17 +57,17 @@ class DryGas(Section):
 
 
 class Water(Section):
-    pressure: Annotated[NonNegative, measures.PRESSURE]
-    bw: Annotated[Positive, measures.LIQUID_FACTOR]
-    compressibility: Annotated[NonNegative, Field(le=0.01), measures.COMPRESSIBILITY]
+    pressure: Annotated[NonNegative, dimensions.PRESSURE]
+    bw: Annotated[Positive, dimensions.LIQUID_FACTOR]
+    compressibility: Annotated[NonNegative, Field(le=0.01), dimensions.COMPRESSIBILITY]
     viscosity: Positive
-    viscosibility: Annotated[Number, Field(ge=-0.01, le=0.01), measures.COMPRESSIBILITY] = 0.0
+    viscosibility: Annotated[Number, Field(ge=-0.01, le=0.01), dimensions.COMPRESSIBILITY] = 0.0
 
 
 class ReferencedRock(Rock):
     """The pores are sized at the initial pressure, so the reference `pressure` has no effect."""
 
-    pressure: Annotated[NonNegative | None, measures.PRESSURE] = None
+    pressure: Annotated[NonNegative | None, dimensions.PRESSURE] = None
 
 
 class WaterOil(Section):

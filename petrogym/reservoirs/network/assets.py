@@ -11,14 +11,14 @@ import numpy as np
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from petrogym import limits, measures
-from petrogym.arrays import Bools
-from petrogym.errors import InputError
-from petrogym.months import month_number
-from petrogym.reservoirs.gas import GasWell
-from petrogym.reservoirs.gas_correlation import STANDARD_KELVIN, ZERO_CELSIUS
+from petrogym.common import limits
+from petrogym.common.arrays import Bools
+from petrogym.common.errors import InputError
+from petrogym.common.months import month_number
+from petrogym.reservoirs.gas.scenario import GasWell
+from petrogym.reservoirs.gas.z_factor import STANDARD_KELVIN, ZERO_CELSIUS
 from petrogym.reservoirs.network.lift import Lift, embedded
-from petrogym.schema import (
+from petrogym.schema.section import (
     UNLIMITED,
     BadKeyError,
     Month,
@@ -29,7 +29,8 @@ from petrogym.schema import (
     Section,
     Whole,
 )
-from petrogym.tables.units import ATMOSPHERE, DAYS_A_MONTH
+from petrogym.units import dimensions
+from petrogym.units.parse import ATMOSPHERE, DAYS_A_MONTH
 
 AIR_CONSTANT = 8.314462618 / 0.0289647  # J/(kg K)
 GRAVITY = 9.80665
@@ -56,7 +57,7 @@ def _outage(value: Any) -> Any:
 
 Name = Annotated[str, Field(strict=True), AfterValidator(_name)]
 When = Annotated[int | str, BeforeValidator(_month)]
-Temperature = Annotated[Number, Field(gt=-100, lt=500), measures.TEMPERATURE]
+Temperature = Annotated[Number, Field(gt=-100, lt=500), dimensions.TEMPERATURE]
 Deviation = Annotated[Number, Field(ge=0.2, le=3)]
 Diameter = Annotated[Number, Field(ge=1e-3, le=2)]
 
@@ -147,7 +148,7 @@ class Tubing(Conduit):
 
 class Asset(Section):
     name: Name
-    rate: Annotated[RateRange, measures.GAS_RATE] = UNLIMITED
+    rate: Annotated[RateRange, dimensions.GAS_RATE] = UNLIMITED
     downtime: Annotated[
         tuple[Annotated[Outage, BeforeValidator(_outage)], ...], Field(max_length=limits.OUTAGES)
     ] = ()
@@ -155,7 +156,7 @@ class Asset(Section):
 
 class Export(Asset):
     name: Name = "export"
-    pressure: Annotated[NonNegative, measures.PRESSURE]
+    pressure: Annotated[NonNegative, dimensions.PRESSURE]
 
 
 class Linked(Asset):

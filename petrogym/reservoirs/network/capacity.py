@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from petrogym.arrays import Floats
-from petrogym.reservoirs.base import curve
-from petrogym.reservoirs.gas_tank import GasFluid
+from petrogym.common.arrays import Floats
+from petrogym.model.reservoir import curve
+from petrogym.reservoirs.gas.material_balance import GasFluid
 from petrogym.reservoirs.network.assets import Well
 from petrogym.reservoirs.network.delivery import ABSOLUTE
 from petrogym.reservoirs.network.nodal import highest_rates, network_of

@@ -10,8 +10,8 @@ the tangent at their last solution, so the nested work dies away instead of mult
 
 from typing import TypeAlias
 
-from petrogym.arrays import Floats
-from petrogym.compiled import kernel
+from petrogym.common.arrays import Floats
+from petrogym.jit.decorators import kernel
 from petrogym.reservoirs.network.losses import inflow, inlet_pressure, rate_between
 from petrogym.reservoirs.network.tree import (
     END_FEEDER,

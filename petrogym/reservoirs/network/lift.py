@@ -7,21 +7,30 @@ import numpy as np
 import pydantic
 from pydantic import Field
 
-from petrogym import limits, measures
-from petrogym.arrays import Floats
+from petrogym.common import limits
+from petrogym.common.arrays import Floats
 from petrogym.eclipse import read_lift
-from petrogym.schema import RISING, BadKeyError, NonNegative, Positive, Section, Whole, plain
+from petrogym.schema.section import (
+    RISING,
+    BadKeyError,
+    NonNegative,
+    Positive,
+    Section,
+    Whole,
+    plain,
+)
+from petrogym.units import dimensions
 
 AXIS = Field(min_length=2, max_length=limits.LIFT_ROWS)
 
 
 class LiftCurve(Section):
-    head_pressure: Annotated[Positive, measures.PRESSURE]
-    bottom_hole_pressure: Annotated[tuple[Positive, ...], AXIS, measures.PRESSURE]
+    head_pressure: Annotated[Positive, dimensions.PRESSURE]
+    bottom_hole_pressure: Annotated[tuple[Positive, ...], AXIS, dimensions.PRESSURE]
 
 
 class Lift(Section):
-    rate: Annotated[tuple[NonNegative, ...], AXIS, RISING, measures.GAS_RATE]
+    rate: Annotated[tuple[NonNegative, ...], AXIS, RISING, dimensions.GAS_RATE]
     curve: Annotated[tuple[LiftCurve, ...], AXIS]
 
     @pydantic.model_validator(mode="after")

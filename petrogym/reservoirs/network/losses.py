@@ -2,9 +2,9 @@
 
 import math
 
-from petrogym.arrays import Floats
-from petrogym.compiled import inline_kernel, kernel
-from petrogym.reservoirs.base import find_row, interpolate
+from petrogym.common.arrays import Floats
+from petrogym.jit.decorators import inline_kernel, kernel
+from petrogym.model.reservoir import find_row, interpolate
 from petrogym.reservoirs.network.tree import (
     COLUMN,
     FRICTION,

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from petrogym.arrays import Bools, Floats
-from petrogym.compiled import kernel
+from petrogym.common.arrays import Bools, Floats
+from petrogym.jit.decorators import kernel
 from petrogym.reservoirs.network.delivery import MAX_INLET, WORK_FIELDS, Network, deliverable
 from petrogym.reservoirs.network.losses import bottom_hole_pressure, inlet_pressure, outlet_pressure
 from petrogym.reservoirs.network.tree import (

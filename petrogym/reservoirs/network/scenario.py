@@ -9,20 +9,20 @@ import pydantic
 from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field
 
-from petrogym import limits
-from petrogym.arrays import Floats, Ints
-from petrogym.errors import InputError
-from petrogym.reservoirs.base import Quantity, Reservoir
-from petrogym.reservoirs.gas_field import MORE_TABLES, Exchange, GasTanks, Rock, Tank
-from petrogym.reservoirs.gas_gravity import GasByGravity, gas_fluid
-from petrogym.reservoirs.gas_tank import GasFluid
+from petrogym.common import limits
+from petrogym.common.arrays import Floats, Ints
+from petrogym.common.errors import InputError
+from petrogym.model.reservoir import Quantity, Reservoir
+from petrogym.model.scenario import PriceScale, Scenario
+from petrogym.reservoirs.gas.fluid import GasByGravity, gas_fluid
+from petrogym.reservoirs.gas.material_balance import GasFluid
+from petrogym.reservoirs.gas.tanks import MORE_TABLES, Exchange, GasTanks, Rock, Tank
 from petrogym.reservoirs.network.assets import Asset, Choke, Export, Gas, Joint, Linked, Pipe, Well
 from petrogym.reservoirs.network.capacity import Capacity, capacity
 from petrogym.reservoirs.network.nodal import FLOW, INLET, OUTLET, network_of, share
 from petrogym.reservoirs.network.transition import transition
 from petrogym.reservoirs.network.tree import LEAST, MOST, Tree
-from petrogym.scenario import PriceScale, Scenario
-from petrogym.schema import BadKeyError
+from petrogym.schema.section import BadKeyError
 
 SOME = Field(max_length=limits.NETWORK_ASSETS)
 

@@ -1,7 +1,7 @@
 """A month of the gas tanks, with the range of rates read from the network's tables."""
 
-from petrogym.arrays import Pointer
-from petrogym.reservoirs.base import (
+from petrogym.common.arrays import Pointer
+from petrogym.model.reservoir import (
     BOTTOM_HOLE_PRESSURE,
     LEAST_RATE_UNMET,
     MAX_RATE,
@@ -12,7 +12,8 @@ from petrogym.reservoirs.base import (
     interpolate,
     within,
 )
-from petrogym.reservoirs.gas_field import (
+from petrogym.reservoirs.gas.material_balance import pressure_at
+from petrogym.reservoirs.gas.tanks import (
     COMPRESSIBILITY,
     DRAWDOWN,
     FIRST_TANK,
@@ -21,7 +22,6 @@ from petrogym.reservoirs.gas_field import (
     TANKS,
     exchange_flow,
 )
-from petrogym.reservoirs.gas_tank import pressure_at
 
 # In the slots of a single well's tables: each month's state, and a row for each state.
 MONTHS, STATES = INFLOW, DRAWDOWN

@@ -6,10 +6,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from petrogym import limits
-from petrogym.arrays import Floats
-from petrogym.errors import suggestion
-from petrogym.reservoirs.base import curve, pack
+from petrogym.common import limits
+from petrogym.common.arrays import Floats
+from petrogym.common.errors import suggestion
+from petrogym.model.reservoir import curve, pack
 from petrogym.reservoirs.network.assets import (
     Asset,
     Choke,
@@ -21,7 +21,7 @@ from petrogym.reservoirs.network.assets import (
     Well,
 )
 from petrogym.reservoirs.network.lift import Lift
-from petrogym.schema import BadKeyError
+from petrogym.schema.section import BadKeyError
 
 # An asset's row. Those that feed it are rows FIRST_FEEDER up to END_FEEDER.
 NEXT, FIRST_FEEDER, END_FEEDER, LEAST, MOST, COLUMN, FRICTION, SONIC = range(8)

@@ -1,0 +1,1 @@
+"""Experiments that vary one key of a scenario. They need no torch."""

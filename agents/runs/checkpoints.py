@@ -1,0 +1,129 @@
+"""Making, saving and loading a model with its normalisation and replay buffer."""
+
+import inspect
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import stable_baselines3
+import torch
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+
+from petrogym.agents.dueling import DuelingDQNPolicy, DuelingSACPolicy
+from petrogym.agents.exploring import ExploringPolicy
+from petrogym.agents.runs.folder import MODEL, NORMALIZATION
+from petrogym.agents.shared_paths import GroupReplayBuffer, GroupRolloutBuffer
+from petrogym.common import limits
+from petrogym.common.errors import InputError, suggestion
+from petrogym.common.files import atomic_write, decode, read_bytes, write_text
+
+ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
+DUELING = {"sac": DuelingSACPolicy, "dqn": DuelingDQNPolicy}
+DUELING_KEYS = ("advantage_scale", "shared_weight")
+REPLAY = "replay.npz"
+REPLAY_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
+STATISTICS = ("obs_rms", "ret_rms")
+
+
+def new_model(algo: str, env: VecEnv, settings: dict[str, Any], seed: int) -> Any:
+    algorithm, keywords = getattr(stable_baselines3, algo.upper()), dict(settings["model"])
+    known = set(inspect.signature(algorithm).parameters) - {"policy", "env", "seed", "gamma"}
+    for key in keywords.keys() - known:
+        remedy = suggestion(key, sorted(known | settings.keys()))
+        raise InputError(f"{key}: not a setting of {algo}; {remedy}")
+    try:
+        held = keywords.get("buffer_size", keywords.get("n_steps", 1) * env.num_envs)
+        limits.require_memory("settings", 100.0 * held, "lower buffer_size or n_steps")
+        network = keywords["policy_kwargs"] = dict(keywords.get("policy_kwargs", {}))
+        if "activation_fn" in network:
+            if (name := network["activation_fn"]) not in ACTIVATIONS:
+                raise InputError(f"activation_fn: {suggestion(str(name), ACTIVATIONS)}")
+            network["activation_fn"] = ACTIVATIONS[name]
+        if settings["anneal"]:
+            keywords["learning_rate"] = LinearSchedule(float(keywords["learning_rate"]), 0.0, 1.0)
+        if isinstance(keywords.get("train_freq"), list):
+            keywords["train_freq"] = tuple(keywords["train_freq"])
+        keywords.setdefault("device", "cpu")
+        if (group := min(settings["group"], env.num_envs)) > 1:
+            _use_group_buffer(algo, group, keywords)
+        policy: Any = "MlpPolicy"
+        dueling = {key: network.pop(key) for key in DUELING_KEYS if key in network}
+        if algo in DUELING and dueling.get("advantage_scale"):
+            policy = DUELING[algo]
+            network.update(dueling, group=group)
+        if algo == "ppo" and "overshoot_penalty" in network:
+            policy = ExploringPolicy
+        model = algorithm(policy, env, gamma=1.0, seed=seed % 2**32, **keywords)
+    except InputError:
+        raise
+    except (AssertionError, TypeError, ValueError, RuntimeError) as error:
+        raise InputError(f"settings: {algo} refuses them ({error}); correct that value") from None
+    model.group = group  # saved with the model, for a resumed run
+    _share_paths(model)
+    return model
+
+
+def _use_group_buffer(algo: str, group: int, keywords: dict[str, Any]) -> None:
+    own = {"group": group}
+    if algo == "ppo":
+        keywords.update(rollout_buffer_class=GroupRolloutBuffer, rollout_buffer_kwargs=own)
+        return
+    if keywords.get("optimize_memory_usage"):
+        raise InputError("optimize_memory_usage: does not go with groups; set group = 1")
+    own["n_steps"] = limits.whole_number("n_steps", keywords.pop("n_steps", 1), 1, limits.MONTHS)
+    keywords.update(replay_buffer_class=GroupReplayBuffer, replay_buffer_kwargs=own)
+
+
+def _share_paths(model: Any) -> None:
+    model.env.unwrapped.group = model.group
+
+
+def save_checkpoint(folder: Path, model: Any, with_replay: bool) -> None:
+    with atomic_write(folder / MODEL, overwrite=True) as draft:
+        model.save(draft)
+    normalizer = model.get_vec_normalize_env()
+    statistics = {
+        name: {
+            key: np.asarray(value).tolist()
+            for key, value in vars(getattr(normalizer, name)).items()
+        }
+        for name in STATISTICS
+    }
+    write_text(folder / NORMALIZATION, json.dumps(statistics, indent=2) + "\n", overwrite=True)
+    if with_replay and (buffer := getattr(model, "replay_buffer", None)) is not None:
+        arrays = {name: getattr(buffer, name)[: buffer.size()] for name in REPLAY_ARRAYS}
+        with atomic_write(folder / REPLAY, overwrite=True) as draft:
+            np.savez(draft, place=[buffer.pos, buffer.full], **arrays)
+
+
+def load_checkpoint(folder: Path, algo: str, env: VecNormalize, to_train: bool) -> Any:
+    """The model, acting in `env`, which takes on the saved statistics."""
+    text = decode(read_bytes(folder / NORMALIZATION))
+    try:
+        for name in STATISTICS:
+            running, saved = getattr(env, name), json.loads(text)[name]
+            for key in ("mean", "var", "count"):
+                value = np.array(saved[key], dtype=float).reshape(np.shape(getattr(running, key)))
+                if not np.isfinite(value).all():
+                    raise ValueError(f"{name}.{key} is not finite")
+                setattr(running, key, value[()])
+        # Scoring needs no replay buffer, nor the schedules, which other versions may not load.
+        unused = {"buffer_size": 1, "learning_rate": 0.0, "lr_schedule": 0.0, "clip_range": 0.2}
+        model = getattr(stable_baselines3, algo.upper()).load(
+            folder / MODEL, env, device="cpu", custom_objects=None if to_train else unused
+        )
+        if to_train:
+            _share_paths(model)
+        if to_train and (buffer := getattr(model, "replay_buffer", None)) is not None:
+            with np.load(folder / REPLAY) as replay:
+                for name in REPLAY_ARRAYS:
+                    getattr(buffer, name)[: len(replay[name])] = replay[name]
+                buffer.pos, buffer.full = int(replay["place"][0]), bool(replay["place"][1])
+    except Exception as error:  # unpickling can raise anything
+        raise InputError(
+            f"{folder}: its model does not load ({error!r:.120}); restore the folder, or use the "
+            "versions in its run.json"
+        ) from None
+    return model

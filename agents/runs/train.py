@@ -1,0 +1,200 @@
+"""Training a Stable-Baselines3 agent into a run folder."""
+
+import importlib.metadata
+import platform
+import shutil
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import configure
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+
+from petrogym import __version__
+from petrogym.agents.callback import RegretCallback
+from petrogym.agents.runs import folder as files
+from petrogym.agents.runs.checkpoints import load_checkpoint, new_model, save_checkpoint
+from petrogym.agents.runs.envs import ShapedRewards, TrainingVecEnv
+from petrogym.agents.runs.run import Run
+from petrogym.agents.runs.settings import resolve_settings
+from petrogym.baselines.hidden.evaluator import judge_for
+from petrogym.baselines.scoring.rollout import Driver
+from petrogym.baselines.streams import Purpose, episode_seeds
+from petrogym.catalog import load_problem, load_scenario
+from petrogym.common import limits
+from petrogym.common.errors import InputError
+from petrogym.common.files import PathLike, atomic_write, require_writable
+from petrogym.jit.threads import Progress
+from petrogym.model.scenario import Scenario
+from petrogym.reservoirs.gas.hidden import HiddenGasScenario
+from petrogym.simulation.hidden import simulator_for
+from petrogym.simulation.simulator import Simulator
+
+CHOOSING_EPISODES = 1000
+LIBRARIES = ("stable-baselines3", "torch", "gymnasium", "numpy", "numba")
+
+
+def train(
+    source: Any,
+    algo: str = "ppo",
+    *,
+    out: PathLike,
+    steps: int | None = None,
+    seed: int = 0,
+    shaped: bool = False,
+    actions: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    threads: int = 1,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Run:
+    """Train "ppo", "sac" or "dqn" on an environment, a scenario, or its name or file.
+
+    The same call again resumes an interrupted run, or returns a finished one. `settings` changes
+    the tuned ones, and `shaped` rewards the advantage over always open. See `docs/agents.md`.
+    """
+    scenario, actions = load_problem(source, actions)
+    changes = {**(settings or {}), **({} if steps is None else {"steps": steps})}
+    chosen = resolve_settings(algo, shaped, changes)
+    actions = chosen.pop("actions", None) if actions is None else actions
+    if algo == "sac" and actions is not None:
+        raise InputError("actions: SAC needs continuous control; leave this out, or use ppo or dqn")
+    if shaped and isinstance(scenario, HiddenGasScenario):
+        raise InputError("shaped: these rewards would give a hidden reservoir away; leave it out")
+    seed = limits.whole_number("seed", seed, 0, 2**63 - 1)
+    request = {"algo": algo, "seed": seed, "shaped": shaped, "actions": actions, "settings": chosen}
+    folder, before = Path(out), torch.get_num_threads()
+    record = None if overwrite else _earlier_record(folder, scenario, request)
+    if record is None or not record["finished"]:
+        torch.set_num_threads(limits.whole_number("threads", threads, 1, limits.THREADS))
+        try:
+            _learn(folder, scenario, record or request | _fresh_outcome(), progress)
+        finally:
+            torch.set_num_threads(before)
+    return Run(folder)
+
+
+def _earlier_record(
+    folder: Path, scenario: Scenario, request: dict[str, Any]
+) -> dict[str, Any] | None:
+    if not (folder / files.RECORD).exists():
+        return None
+    record = files.read_record(folder)
+    other = [key for key, value in request.items() if record[key] != value]
+    other += ["scenario"] * (load_scenario(folder / files.SCENARIO) != scenario)
+    if other:
+        raise InputError(
+            f"{folder}: holds a run with other {', '.join(other)}; choose another folder, or use "
+            "--force (overwrite=True)"
+        )
+    return record
+
+
+def _fresh_outcome() -> dict[str, Any]:
+    versions = {"petrogym": __version__, "python": platform.python_version()}
+    versions |= {name: importlib.metadata.version(name) for name in LIBRARIES}
+    return {"versions": versions, "steps": 0, "chosen": None, "finished": False, "history": []}
+
+
+def _begin(folder: Path, scenario: Scenario, record: dict[str, Any]) -> None:
+    """Of a folder's content, only an earlier run's own files are ever replaced."""
+    if (folder / files.RECORD).exists():
+        files.read_record(folder)
+    elif folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
+        raise InputError(f"{folder}: exists and is not a run folder; choose another name")
+    require_writable(folder / files.RECORD, overwrite=True)
+    files.write_record(folder, record)
+    scenario.save(folder / files.SCENARIO, overwrite=True)
+    for name in (files.CHECKPOINTS, files.TENSORBOARD):
+        shutil.rmtree(folder / name, ignore_errors=True)
+    for name in (files.MODEL, files.NORMALIZATION):
+        (folder / name).unlink(missing_ok=True)
+
+
+def _learn(
+    folder: Path, scenario: Scenario, record: dict[str, Any], progress: Progress | None
+) -> None:
+    settings, done, seed = record["settings"], record["steps"], record["seed"]
+    env: VecEnv = TrainingVecEnv(scenario, settings["environments"], record["actions"], seed, done)
+    env = ShapedRewards(env) if record["shaped"] else env
+    env = VecNormalize(env, gamma=1.0, norm_reward=settings["normalize_rewards"])
+    if done:
+        model = load_checkpoint(files.checkpoint_folder(folder, done), record["algo"], env, True)
+        model.set_random_seed((seed + done) % 2**32)
+    else:
+        model = new_model(record["algo"], env, settings, seed)
+        _begin(folder, scenario, record)
+    if done < settings["steps"]:
+        model.set_logger(logger := configure(str(folder / files.TENSORBOARD), ["tensorboard"]))
+        monitor = RegretCallback(every=max(settings["steps"] // settings["checkpoints"], 1))
+        simulator = simulator_for(scenario, record["actions"])
+        keeper = _Keeper(folder, simulator, record, monitor, progress)
+        try:
+            left = settings["steps"] - done
+            model.learn(left, [monitor, keeper], log_interval=None, reset_num_timesteps=not done)
+        finally:
+            logger.close()
+    for name in (files.MODEL, files.NORMALIZATION):
+        with atomic_write(folder / name, overwrite=True) as draft:
+            shutil.copyfile(files.checkpoint_folder(folder, record["chosen"]) / name, draft)
+    files.write_record(folder, record | {"finished": True})
+    shutil.rmtree(folder / files.CHECKPOINTS)
+
+
+class _Keeper(BaseCallback):
+    """Saves a checkpoint whenever the monitor has measured, and keeps the last and the best.
+
+    The best has the highest mean NPV on paths of its own, which takes no optimum.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        simulator: Simulator,
+        record: dict[str, Any],
+        monitor: RegretCallback,
+        progress: Progress | None,
+    ) -> None:
+        super().__init__()
+        self._folder, self._record, self._monitor, self._progress = (
+            folder,
+            record,
+            monitor,
+            progress,
+        )
+        seeds = episode_seeds(Purpose.CHOOSING, 0, CHOOSING_EPISODES)
+        self._judge = judge_for(simulator, None, 0, seeds, False, 1)
+        spent = record["history"][-1] if record["history"] else {}
+        self._began = time.perf_counter() - spent.get("seconds", 0.0)
+        self._began_on_core = time.process_time() - spent.get("cpu_seconds", 0.0)
+
+    def _on_step(self) -> bool:
+        if self._progress is not None:
+            total = self._record["settings"]["steps"]
+            self._progress(min(self.num_timesteps, total), total)
+        return True
+
+    def _on_rollout_start(self) -> None:
+        record, steps = self._record, self.model.num_timesteps
+        if not self._monitor.history or self._monitor.history[-1]["steps"] <= record["steps"]:
+            return
+        controls = self._judge.play(Driver(self.model, self._judge.simulator))
+        measured = {
+            "validation": float(self._judge.earnings(controls)[0].mean()),
+            "seconds": time.perf_counter() - self._began,
+            "cpu_seconds": time.process_time() - self._began_on_core,
+        }
+        save_checkpoint(files.checkpoint_folder(self._folder, steps), self.model, with_replay=True)
+        record["history"].append(self._monitor.history[-1] | measured)
+        best = max(reversed(record["history"]), key=lambda point: point["validation"])
+        record.update(steps=steps, chosen=best["steps"])
+        files.write_record(self._folder, record)
+        for old in (self._folder / files.CHECKPOINTS).iterdir():
+            if old.name not in (str(steps), str(best["steps"])):
+                shutil.rmtree(old, ignore_errors=True)
+
+    def _on_training_end(self) -> None:
+        self._on_rollout_start()

@@ -1,0 +1,6 @@
+"""Sweeps over scenarios, algorithms and seeds, and their leaderboard. See `docs/sweeps.md`."""
+
+from petrogym.agents.sweeps.leaderboard import Leaderboard, read_leaderboard
+from petrogym.agents.sweeps.running import run_sweep
+
+__all__ = ["Leaderboard", "read_leaderboard", "run_sweep"]

@@ -1,0 +1,104 @@
+"""From a sweep's arguments to its problems and agents, checked before any work."""
+
+import json
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from petrogym.agents.experiments.vary import varied_scenarios
+from petrogym.agents.runs.settings import ALGORITHMS, resolve_settings
+from petrogym.catalog import load_scenario
+from petrogym.common import limits
+from petrogym.common.errors import InputError, suggestion
+from petrogym.common.exports import for_json
+from petrogym.common.extras import require_extra
+from petrogym.model.scenario import Scenario
+from petrogym.reservoirs.gas.hidden import NEEDS_THE_TRUTH, HiddenGasScenario
+
+SHAPED = "-shaped"
+AGENTS = (*ALGORITHMS, *(algo + SHAPED for algo in ALGORITHMS))
+
+
+def plan_agents(
+    algos: Sequence[str], seeds: int, steps: int | None, settings: Mapping[str, Any]
+) -> dict[str, Any]:
+    """A key of `settings` that is an agent's name holds settings for that agent alone."""
+    seeds = limits.whole_number("seeds", seeds, 1, limits.SWEPT_JOBS)
+    names = dict.fromkeys([algos] if isinstance(algos, str) else algos)
+    for name in names:
+        if name not in AGENTS:
+            raise InputError(f"algo: {name!r} is unknown; {suggestion(str(name), AGENTS)}")
+    if not names and (settings or steps is not None):
+        raise InputError("steps and settings: are for agents; add --algo, or leave them out")
+    for name in settings.keys() & set(AGENTS):
+        if name not in names or not isinstance(settings[name], Mapping):
+            raise InputError(f"settings: {name} must be one of the algorithms, and hold a table")
+    common = {key: value for key, value in settings.items() if key not in AGENTS}
+    common |= {} if steps is None else {"steps": steps}
+    agents = {}
+    for name in names:
+        algo, shaped = name.removesuffix(SHAPED), name.endswith(SHAPED)
+        chosen = resolve_settings(algo, shaped, {**common, **settings.get(name, {})})
+        try:
+            chosen = json.loads(json.dumps(chosen))
+        except TypeError as error:
+            raise InputError(f"settings: {error}; give numbers, text, lists or tables") from None
+        agents[name] = {"algo": algo, "shaped": shaped, "seeds": seeds, "settings": chosen}
+    return agents
+
+
+def plan_problems(
+    scenarios: Any, vary: Mapping[str, Iterable[Any]], hold_mean: bool, agents: dict[str, Any]
+) -> dict[str, Any]:
+    """A problem is a scenario, with one of the keys of `vary` at one of its values."""
+    if hold_mean and not vary:
+        raise InputError("--hold-mean: needs a key to vary; add --vary, or leave it out")
+    each = 1 + bool(agents) + sum(agent["seeds"] for agent in agents.values())
+    problems: dict[str, Any] = {}
+
+    def add(label: str, scenario: Scenario, varied: dict[str, Any] | None) -> None:
+        problems[label] = {"scenario_toml": scenario.to_toml(), "varied": varied, "agents": agents}
+        if len(problems) * each > limits.SWEPT_JOBS:
+            raise InputError(f"a sweep has at most {limits.SWEPT_JOBS:,} jobs; ask for fewer")
+
+    vary = {key: each if isinstance(each, Sequence) else list(each) for key, each in vary.items()}
+    for name, base in named_scenarios(scenarios).items():
+        if not vary:
+            add(name, base, None)
+        for key, given in vary.items():
+            values, points = varied_scenarios(base, key, given, hold_mean)
+            series = f"{name}, {'mean held, ' * hold_mean}{key}"
+            for value, point in zip(values, points, strict=True):
+                varied = {"series": series, "key": key, "value": for_json(value)}
+                add(f"{series}={value}", point, varied)
+    return problems
+
+
+def _with_optimum(source: Any) -> Scenario:
+    scenario = load_scenario(source)
+    if isinstance(scenario, HiddenGasScenario):
+        raise InputError(NEEDS_THE_TRUTH)
+    return scenario
+
+
+def named_scenarios(scenarios: Any) -> dict[str, Scenario]:
+    """A file is named by its stem, so that the folder does not depend on where it is run from."""
+    if isinstance(scenarios, Mapping):
+        return {str(name): _with_optimum(source) for name, source in scenarios.items()}
+    named: dict[str, Scenario] = {}
+    for source in scenarios if isinstance(scenarios, list | tuple) else [scenarios]:
+        if not isinstance(source, str | os.PathLike):
+            raise InputError('scenarios: give names or files, or a dict such as {"mine": scenario}')
+        scenario = _with_optimum(source)
+        if named.setdefault(Path(source).stem, scenario) != scenario:
+            raise InputError(f"{source}: another scenario has the same name; rename one")
+    return named
+
+
+def require_packages(trains: bool, cluster: str | None) -> None:
+    """With a cluster, only its workers need torch."""
+    if cluster is not None:
+        require_extra("cluster", "distributed")
+    elif trains:
+        require_extra("agents", "stable_baselines3", "tensorboard")

@@ -1,0 +1,149 @@
+"""Doing one job, from plain data to plain data: here, in a new process, or on a cluster's worker.
+
+A process of its own keeps a crash to one job. It also keeps apart the random generators and CPU
+clocks of runs, which the threads of one Dask worker would share.
+"""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from petrogym import __version__, agents
+from petrogym.agents.experiments.resolve import applicable_baselines
+from petrogym.agents.experiments.vary import run_point
+from petrogym.agents.runs.settings import resolve_settings
+from petrogym.agents.sweeps.folder import MONITORED
+from petrogym.baselines import baseline, compare, solve
+from petrogym.baselines.reports.export import summary
+from petrogym.baselines.scoring.evaluator import Judge
+from petrogym.baselines.scoring.rollout import Driver
+from petrogym.baselines.streams import Purpose, episode_seeds
+from petrogym.catalog import load_scenario
+from petrogym.common.errors import InputError
+from petrogym.common.exports import for_json
+from petrogym.jit.threads import Progress
+from petrogym.model.scenario import Scenario
+from petrogym.simulation.simulator import Simulator
+
+SCORING_SEED = 0
+MONITORED_PATHS = 200
+ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "MKL", "OPENBLAS")}
+
+
+def failure(error: BaseException) -> dict[str, Any]:
+    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    return {"error": " ".join(f"{kind}{error}".split())[:500]}
+
+
+def work_here(task: dict[str, Any], run: Path, progress: Progress | None = None) -> dict[str, Any]:
+    """The job's result. An agent trains in the folder `run`, or resumes there."""
+    try:
+        if task["petrogym"] != __version__:
+            raise InputError(f"the worker has petrogym {__version__}; install {task['petrogym']}")
+        scenario = tomllib.loads(task["scenario_toml"])
+        if task["agent"] is not None:
+            return {"found": _train_and_score(task, scenario, run, progress)}
+        if task["name"] == MONITORED:
+            return {"found": _monitor_baselines(load_scenario(scenario))}
+        scoring = scenario, ["all"], task["episodes"], SCORING_SEED
+        return {"found": run_point(*scoring, threads=1, progress=progress)}
+    except Exception as error:
+        return failure(error)
+
+
+def _monitor_baselines(scenario: Scenario) -> dict[str, float]:
+    """Regrets on the paths of `RegretCallback`, so that lines and curves share their luck."""
+    simulator = Simulator(scenario)
+    best = solve(scenario, threads=1) if scenario.prices.has_optimum else None
+    judge = Judge(
+        simulator, best, 0, episode_seeds(Purpose.MONITORING, 0, MONITORED_PATHS), False, 1
+    )
+    names = [name for name in applicable_baselines(scenario) if name != "optimal"]
+    drivers = ((name, Driver(baseline(name, scenario, threads=1), simulator)) for name in names)
+    return {name: judge.report(name, driver, [], None).regret for name, driver in drivers}
+
+
+def _train_and_score(
+    task: dict[str, Any], scenario: dict[str, Any], out: Path, progress: Progress | None
+) -> Any:
+    algo, shaped, settings = (task["agent"][key] for key in ("algo", "shaped", "settings"))
+    if resolve_settings(algo, shaped, settings) != settings:
+        raise InputError(f"tuned/{algo}.toml has other keys than the sweep began with; restore it")
+    problem = load_scenario(scenario)
+    run = agents.train(
+        problem,
+        algo,
+        out=out,
+        seed=task["seed"],
+        shaped=shaped,
+        settings=settings,
+        progress=progress,
+    )
+    options: dict[str, Any] = {"actions": run.actions, "foresight": False, "threads": 1}
+    report = compare([run], problem, task["episodes"], SCORING_SEED, **options)[run.name]
+    kept = ("actions", "steps", "chosen", "versions", "history")
+    return for_json(summary(report) | {key: run.record[key] for key in kept})
+
+
+def work_apart(
+    task: dict[str, Any], run: Path, stop: threading.Event | None = None
+) -> dict[str, Any]:
+    """`work_here` in a new process, which ends with this one or once `stop` is set."""
+    with (
+        tempfile.TemporaryFile() as given,
+        tempfile.TemporaryFile() as answer,
+        tempfile.TemporaryFile() as said,
+    ):
+        given.write(json.dumps([task, str(run), os.getpid()]).encode())
+        given.seek(0)
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-c", f"import {__name__} as work; work._serve()"],
+            stdin=given,
+            stdout=answer,
+            stderr=said,
+            env=os.environ | ONE_THREAD,
+            start_new_session=True,  # Ctrl-C is the sweep's to handle, and no failure of the job
+        )
+        while process.poll() is None:
+            if (stop or threading.Event()).wait(0.05):
+                process.kill()
+        answer.seek(0)
+        said.seek(0)
+        if process.returncode == 0:
+            return dict(json.loads(answer.read().splitlines()[-1]))
+        last = said.read().decode(errors="replace").strip().rpartition("\n")[2]
+        return {"error": f"its process died with status {process.returncode} {last:.300}".strip()}
+
+
+def work_remotely(task: dict[str, Any]) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """The result and the run folder's files, for a sweep that cannot see this disk."""
+    with tempfile.TemporaryDirectory(prefix="petrogym-") as scratch:
+        run = Path(scratch) / "run"
+        result = work_apart(task, run)
+        paths = [path for path in run.rglob("*") if path.is_file() and "error" not in result]
+        return result, {path.relative_to(run).as_posix(): path.read_bytes() for path in paths}
+
+
+def _serve() -> None:
+    task, run, parent = json.load(sys.stdin)
+
+    def follow_parent() -> None:
+        # An orphan would go on writing in a folder that a restarted sweep trains in.
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=follow_parent, daemon=True).start()
+    with contextlib.redirect_stdout(sys.stderr):
+        result = work_here(task, Path(run))
+    print(f"\n{json.dumps(result)}", flush=True)
+    os._exit(0)  # unloading torch and numba takes about a second

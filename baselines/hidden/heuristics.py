@@ -1,0 +1,67 @@
+"""The simple rules, which ignore the gauge, tuned for their mean NPV over the prior."""
+
+import numpy as np
+
+from petrogym.baselines.policies.base import Policy
+from petrogym.baselines.policies.heuristics import Threshold, _earned_above, _search, _tuning_paths
+from petrogym.common.arrays import Floats
+from petrogym.simulation.hidden import HiddenSimulator
+from petrogym.simulation.simulator import Moments
+
+
+class ConstantShare(Policy):
+    """One action throughout: a constant rate on the plateau, which is all that can be aimed at."""
+
+    name = "constant"
+
+    def __init__(self, simulator: HiddenSimulator, control: float) -> None:
+        super().__init__(simulator)
+        self.control = control
+
+    def _controls(self, moments: Moments) -> Floats:
+        return self._simulator.action_set.rows(self.control, len(moments.months))
+
+
+def tune_constant_share(simulator: HiddenSimulator) -> ConstantShare:
+    source, steps = simulator.scenario.prices, (simulator.actions or 0) - 1
+    prices = (
+        source.expected(simulator.months)
+        if source.has_optimum
+        else _tuning_paths(simulator).mean(axis=0)
+    )
+
+    def control(point: Floats) -> float:
+        return float(2 * (np.rint(point[0] * steps) / steps if steps > 0 else point[0]) - 1)
+
+    def value(point: Floats) -> float:
+        played = (each.trajectory(control(point), prices) for each in simulator.candidates)
+        return float(simulator.chances @ [path.rewards.sum() for path in played])
+
+    return ConstantShare(simulator, control(_search(value, [65])))
+
+
+def tune_prior_threshold(simulator: HiddenSimulator, falling: bool) -> Threshold:
+    paths, count = _tuning_paths(simulator), len(simulator.candidates)
+    # The candidates share out random paths, and all play a known one.
+    parts = [paths[k % len(paths) :: count].copy() for k in range(count)]
+    levels, margin = np.unique(paths), 1e-3 * simulator.scenario.price_scale
+    edges = np.concatenate([[levels[0] - margin], levels, [2 * abs(levels[-1]) + margin]])
+    starts, ends = (edges[:-1] + edges[1:]) / 2, np.array([[-1.0], [1.0]])
+
+    def rule(point: Floats) -> Threshold:
+        start = float(starts[round(point[0] * (len(starts) - 1))])
+        if not falling:
+            return Threshold(simulator, start, np.inf, "threshold")
+        return Threshold(simulator, start, 0.3 * 100 ** float(point[1]), "falling-threshold")
+
+    def value(point: Floats) -> float:
+        thresholds, means = rule(point).thresholds, []
+        for each, own in zip(simulator.candidates, parts, strict=True):
+            initial, earned = each.reservoir.initial, np.empty(len(own))
+            scratch = initial.copy(), ends, np.empty(len(each.recorded))
+            _earned_above(each.model, thresholds, initial, own, earned, *scratch)
+            means.append(earned.mean())
+        return float(simulator.chances @ means)
+
+    sizes = ([9, 6] if falling else [25]) if len(paths) > 1 else ([33, 9] if falling else [257])
+    return rule(_search(value, sizes))

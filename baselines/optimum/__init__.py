@@ -1,0 +1,1 @@
+"""The optimum of a known reservoir, and the perfect-information bound."""

@@ -1,0 +1,1 @@
+"""The base class of built-in policies, heuristics and planners."""

@@ -1,0 +1,120 @@
+"""Policies of our own, which answer as Stable-Baselines3 models do."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from petrogym.baselines.dp import lookahead
+from petrogym.baselines.dp.mesh import Mesh
+from petrogym.common.arrays import Floats, Ints
+from petrogym.common.errors import InputError
+from petrogym.prices import PriceChain
+from petrogym.simulation.simulator import Moments, Simulator
+
+
+class Policy:
+    """A rule from month, price and state to an action, for one field."""
+
+    name = "policy"
+
+    def __init__(self, simulator: Simulator) -> None:
+        self._simulator = simulator
+        self.scenario = simulator.scenario
+        self.actions = simulator.actions
+
+    @functools.cached_property
+    def observation_space(self) -> spaces.Space[Any]:
+        return self._simulator.observation_space()
+
+    @functools.cached_property
+    def action_space(self) -> spaces.Space[Any]:
+        return self._simulator.action_space()
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Any, None]:
+        """The action for an observation, or a batch of actions for a batch, and None."""
+        moments = self._simulator.interpret(observation)
+        np.minimum(moments.months, self.scenario.months - 1, out=moments.months)
+        actions = self._simulator.action_set.to_actions(self._controls(moments))
+        return (actions if np.ndim(observation) == 2 else actions[0]), None
+
+    def __call__(self, observation: ArrayLike) -> Any:
+        return self.predict(observation)[0]
+
+    def observe(self, month: ArrayLike, price: ArrayLike, state: ArrayLike) -> Any:
+        """The observation of a month, a price in €/Sm³ and a state, such as each tank's Sm³.
+
+        With arrays of them, `state` having a column an entry, a batch of observations.
+        """
+        reservoir, last = self._simulator.reservoir, self.scenario.months
+        size, states = len(reservoir.initial), np.asarray(state, dtype=float)
+        if size == 1 and states.shape[-1:] != (1,):
+            states = states[..., None]
+        if states.shape[-1:] != (size,):
+            raise InputError(f"state: give {', '.join(name for name, _ in reservoir.states)}")
+        shape = np.broadcast_shapes(np.shape(month), np.shape(price), states.shape[:-1])
+        months, prices = np.full(shape, month).ravel(), np.full(shape, price, dtype=float).ravel()
+        states = np.full((*shape, size), states).reshape(-1, size)
+        if not np.isin(months, np.arange(last + 1)).all():
+            raise InputError(f"month: must be a whole number from 0 to {last}")
+        if not np.isfinite(prices).all():
+            raise InputError("price: must be a finite number")
+        if not ((states >= 0) & (states <= reservoir.highest * (1 + 1e-9))).all():
+            raise InputError(f"state: must be from 0 to {reservoir.highest.tolist()}")
+        seen = self._simulator.observe(Moments(months.astype(np.int64), prices, states))
+        return seen if shape else seen[0]
+
+    def _controls(self, moments: Moments) -> Floats:
+        """A row with the control, from -1 to 1, for each moment before the horizon."""
+        raise NotImplementedError
+
+
+class TablePolicy(Policy):
+    """Greedy on a table of continuation values by month, node and price level."""
+
+    def __init__(self, simulator: Simulator, mesh: Mesh, chain: PriceChain, table: Floats) -> None:
+        super().__init__(simulator)
+        self._mesh, self._chain, self._table = mesh, chain, table
+
+    def _controls(self, moments: Moments) -> Floats:
+        return self._best(moments)[1]
+
+    def _best(self, moments: Moments) -> tuple[Floats, Floats]:
+        count, simulator = len(moments.months), self._simulator
+        values, controls = np.empty(count), np.empty((count, simulator.action_set.width))
+        problem = lookahead.problem_of(simulator, self._mesh, self._table)
+        lookahead.best_controls(problem, *self._arguments(moments), values, controls)
+        return values, controls
+
+    def _q(self, moments: Moments, controls: Floats) -> Floats:
+        values = np.empty(len(moments.months))
+        problem = lookahead.problem_of(self._simulator, self._mesh, self._table)
+        lookahead.q_values(problem, controls, *self._arguments(moments), values)
+        return values
+
+    def _value_at_start(self) -> float:
+        initial = self._simulator.reservoir.initial[None].copy()
+        start = Moments(np.zeros(1, np.int64), np.array([self._chain.initial]), initial)
+        return float(self._best(start)[0][0])
+
+    def _running(self, observation: ArrayLike) -> tuple[Moments, Floats]:
+        """The moments observed, and 1 for each but those that end an episode."""
+        moments, months = self._simulator.interpret(observation), self.scenario.months
+        running = (moments.months < months).astype(float)
+        np.minimum(moments.months, months - 1, out=moments.months)
+        return moments, running
+
+    def _arguments(
+        self, moments: Moments
+    ) -> tuple[tuple[Ints, Floats, Floats], tuple[Ints, Floats], lookahead.Scratch]:
+        months, prices, states = moments
+        levels = self._chain.locate(months, prices)
+        return (months, prices, states), levels, lookahead.scratch_for(self._simulator)

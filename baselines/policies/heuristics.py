@@ -1,0 +1,203 @@
+"""Simple rules, each tuned on price paths that no score is taken on."""
+
+import itertools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from petrogym.baselines.dp.lookahead import Scratch, scratch_for
+from petrogym.baselines.policies.base import Policy
+from petrogym.baselines.streams import Purpose, episode_seeds, price_paths
+from petrogym.common.arrays import Floats
+from petrogym.jit.decorators import inline_kernel, kernel
+from petrogym.jit.threads import run_together
+from petrogym.model.reservoir import MAX_RATE, MIN_RATE
+from petrogym.simulation.economics import Model, operate
+from petrogym.simulation.simulator import Moments, Simulator, play_month
+
+TUNING_PATHS = 2000
+
+
+class AlwaysOpen(Policy):
+    name = "open"
+
+    def _controls(self, moments: Moments) -> Floats:
+        return self._simulator.action_set.rows(1.0, len(moments.months))
+
+
+class ConstantRate(Policy):
+    """The admissible rate nearest to `rate`, in Sm³ a month."""
+
+    name = "constant"
+
+    def __init__(self, simulator: Simulator, rate: float) -> None:
+        super().__init__(simulator)
+        self.rate = rate
+
+    def _controls(self, moments: Moments) -> Floats:
+        return controls_for_rates(self._simulator, moments, np.full(len(moments.months), self.rate))
+
+
+class Threshold(Policy):
+    """Open when the price is above `floor + (start − floor) · (1 − (t/T)^power)`, and else shut.
+
+    `floor` is the price at which the last month breaks even. With infinite `power` nothing falls.
+    """
+
+    def __init__(self, simulator: Simulator, start: float, power: float, name: str) -> None:
+        super().__init__(simulator)
+        economics, months = self.scenario.economics, self.scenario.months
+        self.name, self.start, self.power = name, start, power
+        self.floor = economics.operating_cost + economics.terminal_price
+        kept = 1 - (np.arange(months) / months) ** power
+        self.thresholds = self.floor + (start - self.floor) * kept
+
+    def _controls(self, moments: Moments) -> Floats:
+        is_dear = moments.prices > self.thresholds[moments.months]
+        return np.where(is_dear[:, None], 1.0, self._simulator.action_set.resting)
+
+
+def controls_for_rates(simulator: Simulator, moments: Moments, rates: Floats) -> Floats:
+    """The admissible controls that come nearest to these rates."""
+    flows = simulator.advance(moments.months, moments.states, 1.0).flows
+    controls = simulator.action_set.rows(1.0, len(flows))
+    _controls_for_rates(rates.copy(), simulator.actions or 0, flows, controls)
+    return controls
+
+
+def tune_constant_rate(simulator: Simulator, threads: int) -> ConstantRate:
+    # The rule ignores prices, so its expected NPV is its NPV on the mean prices.
+    source, reservoir = simulator.scenario.prices, simulator.reservoir
+    months = simulator.months
+    prices = (
+        source.expected(months) if source.has_optimum else _tuning_paths(simulator).mean(axis=0)
+    )
+    highest = max(float(simulator.trajectory(1.0).records[:, MAX_RATE].max()), 1e-30)
+
+    def value(shares: Floats) -> float:
+        scratch = reservoir.initial.copy(), scratch_for(simulator)
+        rate, actions = highest * float(shares[0]) ** 2, simulator.actions or 0
+        return _earned_at_rate(simulator.model, rate, actions, np.array(prices), *scratch)
+
+    return ConstantRate(simulator, highest * float(_search(value, [65])[0]) ** 2)
+
+
+def tune_threshold(simulator: Simulator, threads: int, falling: bool = False) -> Threshold:
+    paths, name = _tuning_paths(simulator), "falling-threshold" if falling else "threshold"
+    # Candidates lie midway between prices, so that no price of a chain sits on the threshold.
+    levels = np.unique(paths)
+    gaps = np.concatenate(
+        [[levels[0] - 1e-3 * simulator.scenario.price_scale], levels, [levels[-1]]]
+    )
+    gaps[-1] += max(np.ptp(levels), 1e-3 * simulator.scenario.price_scale)
+    middles = (gaps[:-1] + gaps[1:]) / 2
+    shares = (
+        np.append(0, np.searchsorted(np.sort(paths.ravel()), levels, side="right")) / paths.size
+    )
+    shares = 0.8 * shares + 0.2 * np.linspace(0, 1, len(shares))
+
+    def rule(point: Floats) -> Threshold:
+        if not falling:
+            return Threshold(
+                simulator, float(middles[np.abs(shares - point[0]).argmin()]), np.inf, name
+            )
+        start = float(np.interp(point[0], shares, middles))
+        return Threshold(simulator, start, 0.3 * 100 ** float(point[1]), name)
+
+    def value(point: Floats) -> float:
+        thresholds, earned = rule(point).thresholds, np.empty(len(paths))
+
+        def job(first: int, end: int) -> Iterator[None]:
+            initial = simulator.reservoir.initial
+            rows = np.array([simulator.action_set.resting, np.ones(simulator.action_set.width)])
+            scratch = initial.copy(), rows, np.empty(len(simulator.recorded))
+            share = paths[first:end], earned[first:end]
+            _earned_above(simulator.model, thresholds, initial, *share, *scratch)
+            yield
+
+        edges = np.linspace(0, len(paths), min(threads, len(paths)) + 1).astype(int)
+        run_together([job(*pair) for pair in itertools.pairwise(edges)])
+        return float(earned.mean())
+
+    # Known prices cost little to try, and make a rough objective.
+    sizes = ([9, 6] if falling else [25]) if len(paths) > 1 else ([65, 33] if falling else [1025])
+    return rule(_search(value, sizes))
+
+
+def _tuning_paths(simulator: Simulator) -> Floats:
+    count = TUNING_PATHS if simulator.scenario.prices.is_random else 1
+    return price_paths(simulator.scenario, episode_seeds(Purpose.TUNING, 0, count))
+
+
+def _search(value: Callable[[Floats], float], sizes: list[int]) -> Floats:
+    """The best point of the unit cube: from a grid, then from ever finer grids around the best."""
+    known: dict[tuple[float, ...], float] = {}
+
+    def best_of(axes: list[Floats]) -> Floats:
+        for point in itertools.product(*(np.round(np.clip(axis, 0, 1), 12) for axis in axes)):
+            if point not in known:
+                known[point] = value(np.array(point))
+        return np.array(max(known, key=known.__getitem__))
+
+    best, steps = best_of([np.linspace(0, 1, size) for size in sizes]), 1 / (np.array(sizes) - 1)
+    for _ in range(5):
+        steps, last = steps / 2, None
+        while not np.array_equal(best, last):  # type: ignore[arg-type]
+            last = best
+            best = best_of(
+                [x + step * np.arange(-1, 2) for x, step in zip(best, steps, strict=True)]
+            )
+    return best
+
+
+@inline_kernel
+def _control_for_rate(rate: float, actions: int, flows: Floats) -> float:
+    span = flows[MAX_RATE] - flows[MIN_RATE]
+    share: float = min(max((rate - flows[MIN_RATE]) / span, 0.0), 1.0) if span > 0.0 else 0.0
+    if actions:
+        share = np.rint(share * (actions - 1)) / (actions - 1)
+    return 2.0 * share - 1.0
+
+
+@kernel
+def _controls_for_rates(rates: Floats, actions: int, flows: Floats, controls: Floats) -> None:
+    for i in range(len(flows)):
+        controls[i, 0] = _control_for_rate(rates[i], actions, flows[i])
+
+
+@kernel
+def _earned_at_rate(
+    model: Model,
+    rate: float,
+    actions: int,
+    prices: Floats,
+    state: Floats,
+    scratch: Scratch,
+) -> float:
+    (control, after, record), earned = scratch, 0.0
+    for month in range(len(prices)):
+        control[0] = 1.0
+        operate(model, month, state, control, after, record)
+        control[0] = _control_for_rate(rate, actions, record)
+        earned += play_month(model, month, prices[month], state, control, state, record)
+    return earned
+
+
+@kernel
+def _earned_above(
+    model: Model,
+    thresholds: Floats,
+    initial: Floats,
+    paths: Floats,
+    earned: Floats,
+    state: Floats,
+    rows: Floats,
+    record: Floats,
+) -> None:
+    for episode in range(len(paths)):
+        for i in range(len(state)):
+            state[i] = initial[i]
+        earned[episode] = 0.0
+        for month, price in enumerate(paths[episode]):
+            control = rows[int(price > thresholds[month])]
+            earned[episode] += play_month(model, month, price, state, control, state, record)

@@ -1,0 +1,1 @@
+"""Reports of scores, with their text, exports and plots."""

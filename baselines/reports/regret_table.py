@@ -1,0 +1,85 @@
+"""Where a policy's regret arose, by band of months and of price."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from petrogym.common import limits
+from petrogym.common.arrays import Floats
+from petrogym.common.errors import InputError
+from petrogym.common.exports import for_json
+from petrogym.common.formatting import number, text_table
+
+if TYPE_CHECKING:
+    from petrogym.baselines.reports.report import Report
+
+NO_STEP_REGRETS = (
+    "resampled history has no exact optimum, so regret cannot be traced to single months; "
+    "score under a price process or under known prices"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class RegretTable:
+    """`regret[i, j]` is the M€ lost per episode in `prices[i]` and `months[j]`.
+
+    A band is its lowest and its highest member. The cells add up to the mean sum of the step
+    regrets, and `visits`, each cell's share of the months played, to 1.
+    """
+
+    months: list[tuple[int, int]]
+    prices: list[tuple[float, float]]
+    regret: Floats
+    visits: Floats
+
+    @property
+    def total(self) -> float:
+        return float(self.regret.sum())
+
+    @property
+    def price_labels(self) -> list[str]:
+        scale = float(np.median(np.abs(self.prices)))
+        return [_span(number(low, 3, scale), number(high, 3, scale)) for low, high in self.prices]
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(for_json(vars(self)))
+
+    def __str__(self) -> str:
+        scale = max(self.total, 0.01)
+        rows = [
+            ["€/Sm³ \\ month", *(f"{a}-{b}" if a < b else str(a) for a, b in self.months), "All"]
+        ]
+        labels = [*self.price_labels[::-1], "All"]
+        regrets, visits = (np.vstack([a[::-1], a.sum(axis=0)]) for a in (self.regret, self.visits))
+        for label, lost, seen in zip(labels, regrets, visits, strict=True):
+            cells = [number(x, 4, scale) if n else "-" for x, n in zip(lost, seen, strict=True)]
+            rows.append([label, *cells, number(lost.sum(), 4, scale)])
+        return text_table(rows)
+
+
+def tabulate_regret(report: "Report", month_bands: int, price_bands: int) -> RegretTable:
+    regrets, prices = report.played.step_regrets, report.played.prices
+    if regrets is None:
+        raise InputError(f"prices: {NO_STEP_REGRETS}")
+    month_bands = limits.whole_number("month_bands", month_bands, 1, limits.MONTHS)
+    price_bands = limits.whole_number("price_bands", price_bands, 1, limits.PRICE_LEVELS)
+    months = np.array_split(np.arange(prices.shape[1]), min(month_bands, prices.shape[1]))
+    ordered = np.sort(prices, axis=None)
+    lows = np.unique(ordered[np.arange(price_bands) * len(ordered) // price_bands])
+    highs = np.append(ordered[np.searchsorted(ordered, lows[1:]) - 1], ordered[-1])
+    lost, visits = np.zeros((2, len(lows), len(months)))
+    for column, span in enumerate(months):
+        bands = np.searchsorted(lows, prices[:, span].ravel(), side="right") - 1
+        lost[:, column] = np.bincount(bands, regrets[:, span].ravel(), len(lows))
+        visits[:, column] = np.bincount(bands, minlength=len(lows))
+    return RegretTable(
+        [(int(span[0]), int(span[-1])) for span in months],
+        list(zip(lows.tolist(), highs.tolist(), strict=True)),
+        lost / len(prices),
+        visits / prices.size,
+    )
+
+
+def _span(low: str, high: str) -> str:
+    return low if low == high else f"{low} to {high}"

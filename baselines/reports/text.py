@@ -1,0 +1,141 @@
+"""Reports as plain text."""
+
+import textwrap
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+from petrogym.common.formatting import aligned, number, text_table, with_interval
+
+if TYPE_CHECKING:
+    from petrogym.baselines.reports.report import Comparison, Report
+
+METHODS = {
+    "step regrets": "sum of V* - Q* along the episodes",
+    "paired returns": "optimum less NPV",
+    "foresight": "foresight less NPV, path by path",
+    "known reservoir": "against the upper end, so at least the true regret",
+}
+
+
+def describe(report: "Report") -> str:
+    scale = money_scale(report)
+    regret = with_interval(report.regret, report.regret_interval, scale)
+    score = with_interval(report.score, report.score_interval, 1, 4)
+    facts = [
+        ("Score", score, f"0 is always open, 1 is {_yardstick(report)}"),
+        ("Regret", regret, METHODS[report.regret_method]),
+        ("Mean NPV", with_interval(report.value, report.value_interval, scale), "of the episodes"),
+    ]
+    if report.regret_method in ("step regrets", "known reservoir"):
+        mean, *interval = report.expected_value
+        how = f"{'upper end' if report.bracket else 'optimum'} less regret"
+        facts.append(("Expected NPV", with_interval(mean, interval, scale), how))
+    if (bracket := report.bracket) is not None:
+        behind = with_interval(bracket.behind_filter, bracket.behind_filter_interval, scale)
+        facts.append(("Behind the filter", behind, "on the same episodes"))
+        ends = " to ".join(number(end, 5, scale) for end in bracket.regret_range)
+        facts.append(("True regret", ends, "estimated, from one end of the bracket to the other"))
+    parts = [f"{report.name}: {_setting(report)}", _facts(facts + _yardsticks(report))]
+    parts += _spread([report])
+    if report.played.step_regrets is not None:
+        against = ", against the upper end" if report.bracket else ""
+        parts.append(f"Where the regret arose{against}\n{report.regret_table()}")
+    return "\n\n".join(parts + notes_text({report.name: report.notes}))
+
+
+def describe_comparison(comparison: "Comparison") -> str:
+    reports = sorted(comparison.values(), key=lambda report: report.regret)
+    best, scale = reports[0], money_scale(reports[0])
+    behind = [comparison.difference(best.name, each.name) for each in reports[1:]]
+    columns = {
+        "Score": [with_interval(each.score, each.score_interval, 1, 4) for each in reports],
+        "Regret": [with_interval(each.regret, each.regret_interval, scale) for each in reports],
+        "Behind the first": ["-", *(with_interval(d.mean, d.interval, scale) for d in behind)],
+    }
+    rows = zip([each.name for each in reports], *map(aligned, columns.values()), strict=True)
+    legend = f"Score: 0 is always open, 1 is {_yardstick(best)}. Differences are paired by path."
+    parts = [
+        _setting(best),
+        text_table([["Policy", *columns], *rows], text_columns=4),
+        f"{legend}\nRegret: {METHODS[best.regret_method]}.",
+        _facts(_yardsticks(best)),
+        *_spread(reports),
+    ]
+    return "\n\n".join(parts + notes_text({each.name: each.notes for each in reports}))
+
+
+def notes_text(notes: Mapping[str, Iterable[str]]) -> list[str]:
+    """Each note once, with those it concerns unless it concerns all."""
+    concerned: dict[str, list[str]] = {}
+    for name, own in notes.items():
+        for note in own:
+            concerned.setdefault(note, []).append(name)
+    return [
+        textwrap.fill(
+            f"Note{'' if len(who) == len(notes) else ' on ' + ', '.join(who)}: {note}", 80
+        )
+        for note, who in concerned.items()
+    ]
+
+
+def money_scale(report: "Report") -> float:
+    return max(abs(best_value(report)), abs(report.open), 1e-3)
+
+
+def best_value(report: "Report") -> float:
+    """What the regret is taken against."""
+    if report.bracket is not None:
+        return report.bracket.upper
+    return (report.anticipative or 0.0) if report.optimal is None else report.optimal
+
+
+def _setting(report: "Report") -> str:
+    episodes = f"{report.episodes:,} episode{'s' * (report.episodes > 1)}"
+    known = "" if report.scenario.prices.is_random else " of known prices"
+    return f"{episodes}{known}, seed {report.seed}, in M€ [95 % interval]"
+
+
+def _yardstick(report: "Report") -> str:
+    if report.bracket is not None:
+        return "the upper end"
+    return "foresight" if report.optimal is None else "optimal"
+
+
+def _yardsticks(report: "Report") -> list[tuple[str, str, str]]:
+    scale, gain = money_scale(report), report.value_of_information
+    sampled = "on these paths" if report.regret_method == "foresight" else ""
+    facts = [("Always open", number(report.open, 5, scale), sampled)]
+    if (bracket := report.bracket) is not None:
+        lower = with_interval(bracket.lower, bracket.lower_interval, scale)
+        error = f"reservoir known; estimated grid error {round(report.grid_error or 0.0, 9):.2g}"
+        facts.append(("Optimum, lower end", lower, "what the Bayesian filter earns"))
+        facts.append(("Optimum, upper end", number(bracket.upper, 5, scale), error))
+    if report.optimal is not None:
+        error = f"estimated grid error {round(report.grid_error or 0.0, 9):.2g}"
+        error += "" if report.scenario.prices.is_random else "; it knows every price in advance"
+        facts.append(("Optimum", number(report.optimal, 5, scale), error))
+    if report.scenario.prices.is_random and report.anticipative is not None:
+        foresight = with_interval(report.anticipative, report.anticipative_interval, scale)
+        facts.append(("Foresight", foresight, "anticipative mean on these paths"))
+        if gain is not None:
+            text = with_interval(gain, report.value_of_information_interval, scale)
+            facts.append(("Information", text, "foresight less the optimal policy"))
+    return facts
+
+
+def _facts(facts: list[tuple[str, str, str]]) -> str:
+    names, values, remarks = zip(*facts, strict=True)
+    return text_table(zip(names, aligned(values), remarks, strict=True), text_columns=3)
+
+
+def _spread(reports: list["Report"]) -> list[str]:
+    """The table of NPV's quantiles and CVaR, unless every episode earns the same."""
+    first, scale = reports[0], money_scale(reports[0])
+    if all(each.played.returns.min() == each.played.returns.max() for each in reports):
+        return []
+    rows = [["Spread of NPV", "Mean", *(f"{100 * share:g} %" for share in first.quantiles)]]
+    rows[0] += [f"CVaR {100 * share:g} %" for share in first.cvar]
+    for each in reports:
+        figures = each.value, *each.quantiles.values(), *each.cvar.values()
+        rows.append([each.name, *(number(figure, 4, scale) for figure in figures)])
+    return [text_table(rows)]

@@ -1,0 +1,1 @@
+"""Errors, limits, files and text: the helpers that every package uses."""

@@ -1,0 +1,67 @@
+"""The limit of every size. `docs/scenarios.md` lists them for users."""
+
+import operator
+import os
+from typing import Any
+
+from petrogym.common.errors import InputError
+
+MONTHS = 12_000
+REPLANNED_MONTHS = 1_200
+COST_ROWS = 50  # of the cost of rate
+TABLE_ROWS = 10_000
+HISTORY_READINGS = 100_000
+PRICE = 1e9  # €/Sm³, either sign
+PRICE_LEVELS = 1_001
+ACTIONS = 1_001
+PRIOR_POINTS = 101
+NODES = 10_000_000
+ENVIRONMENTS = 1_000_000
+EPISODES = 1_000_000
+BINARIES = 1_000_000  # of a MILP
+SWEPT_VALUES = 1_000
+SWEPT_JOBS = 10_000
+TRAINING_STEPS = 10**12
+TRAINING_ENVIRONMENTS = 100_000
+DATASET_EPISODES = 100_000
+DATASET_STEPS = 20_000_000
+THREADS = 1_024
+FILE_BYTES = 32 * 2**20
+UNPACKED_BYTES = 8 * FILE_BYTES  # of a workbook
+TABLE_CELLS = FILE_BYTES // 8
+NETWORK_ASSETS = 100
+NETWORK_DEPTH = 16  # pipes and chokes in a row
+OUTAGES = 1_000  # of one asset
+CALENDAR_STATES = 64
+LIFT_ROWS = 200  # rates, and curves
+INCLUDED_FILES = 1_000  # of an Eclipse deck
+INCLUDE_DEPTH = 20
+MEMORY_BYTES = 16 * 2**30
+
+
+def whole_number(name: str, value: Any, least: int, most: int) -> int:
+    """`value` as an int, if it is one from `least` to `most`."""
+    try:
+        number = None if isinstance(value, bool) else operator.index(value)
+    except TypeError:
+        number = None
+    if number is None or not least <= number <= most:
+        raise InputError(f"{name}: must be a whole number from {least} to {most:,}, not {value!r}")
+    return number
+
+
+def require_memory(name: str, needed: float, remedy: str) -> None:
+    """Refuse, before allocating, a job of `needed` bytes that would not fit."""
+    allowed = min(MEMORY_BYTES, 0.8 * _physical_memory())
+    if needed > allowed:
+        raise InputError(
+            f"{name}: this needs {needed / 2**30:,.1f} GiB of memory and the limit here is "
+            f"{allowed / 2**30:.1f} GiB; {remedy}"
+        )
+
+
+def _physical_memory() -> float:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        return float("inf")

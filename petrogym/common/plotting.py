@@ -1,0 +1,82 @@
+"""The look of every figure: colours safe for colour-blind readers, and dashes for print."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from contextvars import ContextVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from petrogym.common.errors import InputError
+from petrogym.common.files import PathLike, atomic_write, require_writable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's palette.
+BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#E69F00",
+)
+GREY, BLACK = "#777777", "#000000"
+FORMATS = (".png", ".pdf", ".svg")
+
+MONEY = ContextVar("MONEY", default="€")  # the sign that labels show; a command sets it
+
+
+@contextlib.contextmanager
+def money(symbol: str) -> Iterator[None]:
+    """Within this, figures and `in_money` show that sign."""
+    token = MONEY.set(symbol)
+    try:
+        yield
+    finally:
+        MONEY.reset(token)
+
+
+def in_money(text: str) -> str:
+    """The text with its units M€ and €/Sm³ in the money in use."""
+    return re.sub(r"(?<=\bM)€|€(?=/Sm³)", MONEY.get(), text)
+
+
+def require_figure_path(path: PathLike, overwrite: bool) -> None:
+    if Path(path).suffix.lower() not in FORMATS:
+        raise InputError(f"{path}: a figure's name must end in {', '.join(FORMATS)}")
+    require_writable(path, overwrite)
+
+
+@contextlib.contextmanager
+def figure_file(
+    path: PathLike, overwrite: bool, size: tuple[float, float] = (7.5, 4.2)
+) -> Iterator["Figure"]:
+    """Yield a figure to draw on, and then save it."""
+    import matplotlib
+    from cycler import cycler
+    from matplotlib.figure import Figure
+    from matplotlib.text import Text
+
+    require_figure_path(path, overwrite)
+    colours = [BLUE, ORANGE, GREEN, PURPLE, BLACK, YELLOW, SKY, GREY]
+    settings: Any = {
+        "axes.prop_cycle": cycler(color=colours) + cycler(linestyle=["-", "--", "-.", ":"] * 2),
+        "axes.grid": True,
+        "axes.axisbelow": True,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.formatter.useoffset": False,
+        "grid.alpha": 0.3,
+        "legend.frameon": False,
+        "text.parse_math": False,  # a user's "$" stays a dollar sign
+    }
+    with matplotlib.rc_context(settings):
+        figure = Figure(figsize=size, dpi=150, layout="constrained")
+        yield figure
+        if MONEY.get() != "€":
+            for text in figure.findobj(Text):
+                text.set_text(in_money(text.get_text()))
+        with atomic_write(path, overwrite) as draft:
+            figure.savefig(draft)

@@ -1,0 +1,1 @@
+"""Fitting gas tanks to a pressure history."""

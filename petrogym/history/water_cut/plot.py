@@ -1,0 +1,39 @@
+"""The figure of a water-cut fit."""
+
+import numpy as np
+
+from petrogym.common import plotting
+from petrogym.common.files import PathLike
+from petrogym.history.water_cut.fit import WaterCutFit
+
+
+def plot_water_cut(fit: WaterCutFit, path: PathLike, overwrite: bool = False) -> None:
+    """The curve against saturation, and the held-out forecast against time."""
+    curve, held, start = fit.curve, fit.holdout, fit.history.start
+    months = np.arange(len(fit.cut))
+    time = months if start is None else (start + months + 0.5) / 12
+    dots = {"linestyle": "", "marker": "o", "markersize": 2.5, "color": plotting.GREY}
+    with plotting.figure_file(path, overwrite, (10, 4.2)) as figure:
+        left, right = figure.subplots(1, 2, sharey=True)
+        left.plot(fit.saturation(fit.recovery[:-1]), fit.cut, label="Measured", **dots)
+        for rows, dashes, label in (
+            (curve.recovery <= curve.seen, "-", "Fitted to every month"),
+            (curve.recovery >= curve.seen, ":", "Extrapolated"),
+        ):
+            saturation = fit.saturation(curve.recovery[rows])
+            left.plot(saturation, curve.cut[rows], dashes, color=plotting.BLUE, label=label)
+        left.set(xlabel="Water saturation", ylabel="Water cut, by reservoir volume")
+        right.plot(time, fit.cut, label="Measured", **dots)
+        first = held.first if held else len(months)
+        fitted = (held.curve if held else curve).at(fit.recovery[:first])
+        label = "Fitted to the earlier months" if held else "Fitted"
+        right.plot(time[:first], fitted, "-", color=plotting.GREEN, label=label)
+        if held:
+            right.axvspan(time[first], time[-1], color=plotting.GREY, alpha=0.1, label="Held out")
+            right.plot(time, held.forecast, "--", color=plotting.ORANGE, label="Forecast")
+            ends = time[[first, -1]]
+            right.plot(ends, [held.last_cut] * 2, ":", color=plotting.BLACK, label="Last water cut")
+        right.set(xlabel="Month" if start is None else "Year", ylim=(-0.03, 1.03))
+        right.locator_params(axis="x", integer=True)
+        left.legend()
+        right.legend()

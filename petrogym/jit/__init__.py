@@ -1,0 +1,1 @@
+"""Compiling with numba: decorators, the kernel cache and threads."""

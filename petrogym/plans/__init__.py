@@ -1,0 +1,1 @@
+"""Production plans: reading, replaying and plotting them."""

@@ -1,0 +1,5 @@
+"""Reading price files. See `docs/price-files.md`."""
+
+from petrogym.prices.reading.monthly import read_prices
+
+__all__ = ["read_prices"]

@@ -1,0 +1,80 @@
+"""A `[fluid]` that gives the gas's specific gravity and temperature in place of a table."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import pydantic
+from pydantic import Field
+
+from petrogym.common.errors import InputError
+from petrogym.reservoirs.gas.material_balance import GasFluid
+from petrogym.reservoirs.gas.z_factor import (
+    gas_table,
+    highest_pressure,
+    pseudo_critical,
+    z_factor,
+)
+from petrogym.schema.section import BadKeyError, NonNegative, Number, Positive, Section
+from petrogym.units import dimensions
+from petrogym.units.parse import ATMOSPHERE
+
+
+class GasByGravity(Section):
+    """It has the columns of `GasFluid` too, over the correlation's range."""
+
+    specific_gravity: Positive
+    temperature: Annotated[Number, dimensions.TEMPERATURE]
+    water_compressibility: Annotated[NonNegative, Field(le=0.001), dimensions.COMPRESSIBILITY] = (
+        4e-5
+    )
+
+    @pydantic.model_validator(mode="after")
+    def _check_range(self) -> Self:
+        key = "specific_gravity"
+        try:
+            pseudo_critical(self.specific_gravity)
+            key = "temperature"
+            z_factor(ATMOSPHERE, self.temperature, self.specific_gravity)
+        except InputError as error:
+            raise BadKeyError(key, str(error)) from None
+        return self
+
+    def table(self, top: float | None = None) -> GasFluid:
+        """From one atmosphere to `top` bar."""
+        return _table(
+            self, math.floor(highest_pressure(self.specific_gravity)) if top is None else top
+        )
+
+    @property
+    def pressure(self) -> tuple[float, ...]:
+        return self.table().pressure
+
+    @property
+    def bg(self) -> tuple[float, ...]:
+        return self.table().bg
+
+    @property
+    def bw(self) -> tuple[float, ...]:
+        return self.table().bw
+
+
+@functools.lru_cache(maxsize=16)
+def _table(gas: GasByGravity, top: float) -> GasFluid:
+    columns = gas_table(gas.specific_gravity, gas.temperature, top)
+    # A gas tank feels only the ratios of Bw, so it may start from 1.
+    bw = [math.exp(-gas.water_compressibility * (p - ATMOSPHERE)) for p in columns["pressure"]]
+    return GasFluid.model_validate(columns | {"bw": bw})
+
+
+def gas_fluid(keys: Any) -> GasFluid | GasByGravity:
+    """The kind of fluid that the keys describe."""
+    given = set(keys) if isinstance(keys, Mapping) else set()
+    by_gravity = sorted(given & set(GasByGravity.model_fields))
+    if by_gravity and given & set(GasFluid.model_fields):
+        raise BadKeyError(
+            by_gravity[0],
+            "give either a table (pressure, bg, bw) or specific_gravity and temperature, not both",
+        )
+    return (GasByGravity if by_gravity else GasFluid).model_validate(keys)

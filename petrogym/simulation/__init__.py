@@ -1,0 +1,1 @@
+"""The monthly step that the environments and the solver share."""

@@ -1,0 +1,88 @@
+"""A user's actions, and the rows of controls in [-1, 1] that they stand for."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from petrogym.common import limits
+from petrogym.common.arrays import Floats
+from petrogym.common.errors import InputError
+from petrogym.model.operations import ABANDON_BELOW
+from petrogym.model.reservoir import Reservoir
+
+
+class ActionSet:
+    """`count` is the number of evenly spaced values of each rate, or None for any value.
+
+    A row holds the `rates` controls, and then any commands to the well. A row of ones is open.
+    """
+
+    def __init__(self, reservoir: Reservoir, count: int | None) -> None:
+        self.width = len(reservoir.controls)
+        self.rates = 1 if reservoir.has_modes else self.width
+        most = int(limits.ACTIONS ** (1 / self.rates))
+        self.count = None if count is None else limits.whole_number("actions", count, 2, most)
+        self.resting = np.where(np.arange(self.width) < 2, -1.0, 1.0)
+        self.choices = None if self.count is None else self.grid(self.count)
+
+    def grid(self, count: int) -> Floats:
+        """Every mix of `count` values of each rate; then, with modes, shut and abandon."""
+        steps = np.indices([count] * self.rates).reshape(self.rates, -1).T
+        producing = np.ones((len(steps), self.width))
+        producing[:, : self.rates] = 2 * steps / (count - 1) - 1
+        stopped = [self.resting, -np.ones(self.width)][: self.width - self.rates]
+        return np.vstack([producing, *stopped])
+
+    def rows(self, controls: Floats | float, count: int) -> Floats:
+        """`count` rows from rows, or from one number each, which then sets the rates."""
+        given = np.asarray(controls, dtype=float)
+        if given.ndim == 2 and given.shape[1] == self.width:
+            return np.full((count, self.width), given)
+        rows = np.ones((count, self.width))
+        rows[:, : self.rates] = given.reshape(-1, 1)
+        return rows
+
+    def effort(self, controls: Floats) -> Floats:
+        """The first control of each row, which is −1 if the row stops the well."""
+        stops = (controls[..., self.rates : self.rates + 1] < 0).any(axis=-1)
+        return np.where(stops, -1.0, controls[..., 0])
+
+    def space(self) -> spaces.Space[Any]:
+        if self.choices is None:
+            return spaces.Box(-1.0, 1.0, (self.width,), np.float32)
+        return spaces.Discrete(len(self.choices))
+
+    def controls(self, actions: ArrayLike, count: int | None) -> Floats:
+        """A user's actions as rows; `count` is None for a single action."""
+        batch = () if count is None else (count,)
+        shape = (*batch, self.width) if self.choices is None else batch
+        try:
+            given = np.asarray(actions)
+        except ValueError:
+            given = np.asarray(None)
+        if given.dtype.kind not in "fiub":
+            raise InputError(f"the action must be numbers of shape {shape}, not {actions!r:.60}")
+        if given.shape != shape:
+            raise InputError(f"the action must have shape {shape}, not {given.shape}")
+        numbers = given.astype(np.float64, order="C")
+        if np.isnan(numbers).any():
+            raise InputError("the action is NaN; check the policy's inputs and weights")
+        if self.choices is None:
+            return np.minimum(np.maximum(numbers.reshape(-1, self.width), -1.0), 1.0)
+        last = len(self.choices) - 1
+        if given.dtype.kind == "f" and (numbers != np.round(numbers)).any():
+            raise InputError(f"the action must be a whole number from 0 to {last}")
+        return self.choices[np.clip(numbers.ravel(), 0, last).astype(np.int64)]
+
+    def to_actions(self, controls: Floats) -> Any:
+        """Rows as a batch of actions: the nearest, if actions are discrete."""
+        if self.count is None:
+            return controls.astype(np.float32)
+        steps = np.rint((controls[:, : self.rates] + 1) / 2 * (self.count - 1)).astype(np.int64)
+        chosen = steps @ self.count ** np.arange(self.rates)[::-1]
+        if self.width == self.rates:
+            return chosen
+        abandons = (controls[:, 2:] < ABANDON_BELOW).any(axis=1)
+        return np.where(controls[:, 1] >= 0, chosen, self.count + abandons)

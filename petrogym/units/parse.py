@@ -1,0 +1,144 @@
+"""Units of volume, rate and pressure, as headers and options spell them.
+
+M is a million before Sm³ and a thousand before scf, stb and bbl, as each trade writes it. Standard
+cubic feet convert by volume alone, without the 0.2 % between 60 °F and 15 °C.
+"""
+
+import re
+from typing import Literal, NamedTuple
+
+from petrogym.common.arrays import Floats
+from petrogym.common.errors import InputError
+from petrogym.common.words import DAY, MONTH, YEAR, fold
+
+CUBIC_FOOT = 0.3048**3
+BARREL = 0.158987294928
+PSI = 0.0689475729317
+ATMOSPHERE = 1.01325
+DAYS_A_MONTH = 365.25 / 12
+EXAMPLES = "Sm3/month, MSm3, Sm3/day, Mscf/d, stb/d, bar or psia"
+
+_PRESSURES = {"bar": 1.0, "psi": PSI, "kpa": 0.01, "mpa": 10.0, "pa": 1e-5, "atm": ATMOSPHERE}
+_PRESSURES |= {"бар": 1.0, "мпа": 10.0}
+_METRIC = {"": 1.0, "k": 1e3, "m": 1e6, "mm": 1e6, "g": 1e9, "b": 1e9}
+_FIELD = {"": 1.0, "k": 1e3, "m": 1e3, "mm": 1e6, "b": 1e9, "t": 1e12}
+# Spellings: the size in Sm³, the prefixes, and the product that the unit is for.
+_VOLUMES = {
+    "sm3|scm|stm3|m3|м3|(?<=[mb])cm|(?:standard )?cubic met(?:er|re)s?": (1.0, _METRIC, None),
+    "nm3": (288.15 / 273.15, _METRIC, "gas"),
+    "scf|cf|s?ft3|(?:standard )?cubic f(?:ee|oo)t": (CUBIC_FOOT, _FIELD, "gas"),
+    "stb|bbls?|barrels?|bo?(?=p?d|/d)": (BARREL, _FIELD, "oil"),
+}
+_MULTIPLES = {
+    "thousands?|tsd|tausend|tusen|milliers|miles|mila|тыс|'?000s?|1[ ,.]?000": 1e3,
+    "million(?:s|en|er|es)?|millones|milhoes|milioni|miljoen|mio|mill|mln|mn|mm|m|млн": 1e6,
+    "billions?|milliard(?:s|en|er)?|mrd|mld|bn|bill|млрд": 1e9,
+}
+_MULTIPLES |= {"k": 1e3, "1[ ,.]?000[ ,.]?000": 1e6}
+# "mil" is a thousand in Spanish and Portuguese, and a million in English.
+_OTHER_MULTIPLE = re.compile(r"\b(x?10+\d?\b|1?e[-+]?\d|mil|[bt]r?ill?i|hundred|lakh|crore)")
+_DAYS = dict.fromkeys(DAY | {"d", "j", "сут", "dogn"}, 1.0)
+_DAYS |= dict.fromkeys(YEAR | {"y", "a", "annum"}, 365.25)
+_DAYS |= dict.fromkeys(["h", "hr", "hour"], 1 / 24) | {"s": 1 / 86_400, "week": 7.0}
+_MONTHS = MONTH | {"m", "mo", "mon", "mth", "mnd", "мес"}
+_ADJECTIVES = {
+    "daily|taglich|journalier|diari[oa]|giornalier": 1.0,
+    "annual|yearly|jahrlich|annuel|anual": 365.25,
+}
+_PER = r"(?: ?/ ?| (?:per|pro|par|por|al|pr\.?|a) )"
+_PRESSURE = re.compile(
+    rf"(?<![^\W\d])({'|'.join(_PRESSURES)})s?(?: ?\(?(a|g|abs|gauge)\b\)?)?(?!\w)"
+)
+_VOLUME = re.compile(
+    rf"(?:(?<![\w.])(?:(?P<multiple>{'|'.join(_MULTIPLES)})\.? (?:of |de |di )?"
+    r"|(?:10\^|10\*\*|1?e\+?0?|10)(?P<power>[369]) ?)|(?<!\w))"
+    rf"(?P<prefix>mm|[kmgbt])??(?P<base>{'|'.join(_VOLUMES)})"
+    rf"(?:(?P<short>p?[dmy])|[)\]]?{_PER}(?P<per>\w+)| (?P<bare>d|day|y|yr|year|h)\b)?(?!\w)"
+)
+
+
+class Unit(NamedTuple):
+    """`size` of it is in Sm³ or bar. A rate is a volume over `days`, or over a month if None."""
+
+    kind: Literal["volume", "rate", "pressure"]
+    size: float
+    offset: float = 0.0
+    days: float | None = None
+    product: str | None = None
+
+    def convert(self, values: Floats, days_a_month: Floats | float = DAYS_A_MONTH) -> Floats:
+        """The values in Sm³, Sm³/month or bar (absolute)."""
+        periods = 1.0 if self.days is None else days_a_month / self.days
+        return values * self.size * periods + self.offset
+
+
+def parse_unit(text: str) -> Unit:
+    """The unit that an option names."""
+    if (unit := find_unit(text)) is None:
+        raise InputError(f"--unit: {text!r} is unknown or has two meanings; use {EXAMPLES}")
+    return unit
+
+
+def find_unit(header: str) -> Unit | None:
+    """The unit in a header. Prices, ratios and spellings with two meanings give None."""
+    text = fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", header))
+    text = re.sub(r"(?<=[3fbl]) p\.?a\b\.?", "/year", re.sub(r"(?<=m)\^3", "3", text))
+    if match := _VOLUME.search(text):
+        return None if _is_ratio(text, match) else _volume_or_rate(text, match)
+    if (match := _PRESSURE.search(text)) and not _is_ratio(text, match):
+        gauge = match[2] in ("g", "gauge") or "gauge)" in text
+        return Unit("pressure", _PRESSURES[match[1]], ATMOSPHERE if gauge else 0.0)
+    return None
+
+
+def _volume_or_rate(text: str, match: re.Match[str]) -> Unit | None:
+    prefix, base = match["prefix"] or "", match["base"]
+    size, prefixes, product = next(
+        volume
+        for spellings, volume in _VOLUMES.items()
+        if re.compile(spellings).match(text, match.start("base"))
+    )
+    # mcm is a thousand m³ to some and a million to others, and so is mb/d in barrels.
+    if prefix not in prefixes or prefix + base in ("mcm", "mb"):
+        return None
+    multiple = _multiple(text, match, prefixes)
+    if multiple is None:
+        return None
+    size *= prefixes[prefix] * multiple
+    period = match["per"] or match["bare"] or (match["short"] or "").removeprefix("p")
+    if not period:
+        return _with_period_apart(text, size, product)
+    if period not in _MONTHS and period not in _DAYS:
+        return None
+    return Unit("rate", size, days=_DAYS.get(period), product=product)
+
+
+def _is_ratio(text: str, match: re.Match[str]) -> bool:
+    before, after = text[: match.start()], text[match.end() :]
+    return bool(re.search(r"(/ ?|\b(per|pro|par|por|eur|usd) )$", before) or re.match(_PER, after))
+
+
+def _multiple(text: str, match: re.Match[str], prefixes: dict[str, float]) -> float | None:
+    """The factor written before a volume or elsewhere in the header; None if it is unclear."""
+    if match["power"]:
+        return float(10 ** int(match["power"]))
+    if match["multiple"] in prefixes:
+        return prefixes[match["multiple"]]
+    rest = f"{text[: match.start()]} {text[match.end() :]}"
+    for spellings, factor in _MULTIPLES.items():
+        if re.fullmatch(spellings, match["multiple"] or ""):
+            return factor
+    for spellings, factor in _MULTIPLES.items():
+        if (apart := re.search(rf"\b(?:x ?)?({spellings})\b", rest)) and len(apart[1]) > 2:
+            return factor
+    return None if _OTHER_MULTIPLE.search(rest) else 1.0
+
+
+def _with_period_apart(text: str, size: float, product: str | None) -> Unit:
+    """A volume, unless the header reads like `Daily gas (Sm3)` or `Gas per day (Sm3)`."""
+    for spellings, days in _ADJECTIVES.items():
+        if re.search(rf"\b(?:{spellings})", text):
+            return Unit("rate", size, days=days, product=product)
+    if (match := re.search(rf"{_PER}(\w{{3,}})", text)) and match[1] in _DAYS:
+        return Unit("rate", size, days=_DAYS[match[1]], product=product)
+    return Unit("volume", size, product=product)

@@ -1,0 +1,96 @@
+"""Units of price, as headers and options spell them."""
+
+import re
+from typing import NamedTuple
+
+from petrogym.common.errors import InputError
+from petrogym.common.words import fold
+
+MJ_PER_SM3 = 38.0  # gross
+MJ_PER_MMBTU = 1055.056
+BARRELS_PER_SM3 = 6.289811
+EXAMPLES = "EUR/Sm3, EUR/MWh, USD/MMBtu, USD/Mcf or USD/bbl"
+
+_CUBIC_METRE = r"(?:s?m\^?3|scm|smc|(?:standard )?cubic met(?:er|re)s?)"
+_CUBIC_FOOT = r"(?:s?cf|cubic f(?:ee|oo)t|ft3)"
+_THOUSAND = r"(?:k|e3|(?:thousand|1[ ,.]?000|10\^?3) ?)"
+# By name: the spellings, how many make one Sm³, and the product that it measures.
+_AMOUNTS = {
+    "Sm3": (_CUBIC_METRE, 1.0, None),
+    "1000 Sm3": (f"{_THOUSAND}{_CUBIC_METRE}|[kt]cm", 1e-3, None),
+    "Nm3": ("nm3", 273.15 / 288.15, "gas"),
+    "MWh": ("mwh|megawatt[ -]?(?:hours?|stunde)", MJ_PER_SM3 / 3600, "gas"),
+    "kWh": ("kwh|kilowatt[ -]?(?:hours?|stunde)", MJ_PER_SM3 / 3.6, "gas"),
+    "GJ": ("gj|gigajoules?", MJ_PER_SM3 / 1000, "gas"),
+    "MMBtu": (
+        "(?:mm|mil(?:lion)?\\.?) ?(?:btus?|british thermal units?)|dth|de[ck]atherms?",
+        MJ_PER_SM3 / MJ_PER_MMBTU,
+        "gas",
+    ),
+    "therm": ("th|thm|therms?", 10 * MJ_PER_SM3 / MJ_PER_MMBTU, "gas"),
+    "Mcf": (f"(?:m|{_THOUSAND}){_CUBIC_FOOT}", 1e-3 / 0.3048**3, "gas"),
+    "bbl": ("bbls?|bl?|stb|barrels?|barr?il[e]?|fass|fat|vat", BARRELS_PER_SM3, "oil"),
+    "gal": ("gal|gallons?", 42 * BARRELS_PER_SM3, "oil"),
+}
+_CODES = "NOK|SEK|DKK|CHF|PLN|CZK|HUF|RUB|CAD|AUD|NZD|SGD|HKD|BRL|MXN|JPY|CNY|INR"
+# Longer spellings come first, and take their letters away from the later ones.
+_MONEY = {
+    "CAD": r"ca?\$|cdn ?\$|canadian (?:dollars?|\$)",
+    "AUD": r"au?\$|australian (?:dollars?|\$)",
+    "BRL": r"r\$",
+    **{f" {code}": rf"{code.lower()}(?: ?\$)?" for code in _CODES.split("|")},
+    "EUR": r"€|eur(?:os?)?",
+    "USD": r"(?:us ?)?\$(?: ?us)?|usd|dollar[si]?|dolar(?:es)?",
+    "GBP": r"£|gbp|pounds?(?: sterling)?",
+}
+_HUNDREDTHS = {
+    "EUR": r"eur(?:o)? ?c(?:ents?|t)?|€ ?c(?:ents?|t)?|c ?€",
+    "USD": r"us ?(?:c|cents?|¢)|usd ?cents?",
+    "GBP": r"gbx|pence|p(?= ?/)",
+}
+# Any of these changes the size of a unit in a way that is not read.
+_SCALED = r"\b(?:thousands?|millions?|cents?|ct|index|zealand|singapore|kong|[mk]eur|[mk]usd)\b|¢"
+
+
+class PriceUnit(NamedTuple):
+    currency: str
+    amount: str
+    hundredths: bool = False
+
+    @property
+    def product(self) -> str | None:
+        return _AMOUNTS[self.amount][2]
+
+    @property
+    def per_sm3(self) -> float:
+        """What one of this unit is in its own currency per Sm³."""
+        return _AMOUNTS[self.amount][1] / (100 if self.hundredths else 1)
+
+    def __str__(self) -> str:
+        cents = "pence" if self.currency == "GBP" else f"{self.currency} cents"
+        return f"{cents if self.hundredths else self.currency}/{self.amount}"
+
+
+def parse_price_unit(text: str) -> PriceUnit:
+    if (unit := find_price_unit(text)) is None:
+        raise InputError(f"{text!r:.60} is no known unit of price; write it like {EXAMPLES}")
+    return unit
+
+
+def find_price_unit(header: str) -> PriceUnit | None:
+    """The unit in a header, if it names exactly one currency and one amount."""
+    text = fold(re.sub(r"(?<=[a-z]{3})(?=[A-Z])|_", " ", header.replace("GBp", "pence")))
+    amounts, currencies = set(), set()
+    # "per 1000 m3" must be taken before "m3".
+    for name in sorted(_AMOUNTS, key=lambda name: name == "Sm3"):
+        lead = r"(?:/ ?|\b(?:per|pro|par|por|je|al|le|a) |(?<=eur )|(?<=usd )|(?<=gbp ))"
+        text, count = re.subn(rf"{lead}\(?(?:{_AMOUNTS[name][0]})(?!\w)", "/ ", text)
+        amounts |= {name} if count else set()
+    for hundredths, table in ((True, _HUNDREDTHS), (False, _MONEY)):
+        for code, spellings in table.items():
+            text, count = re.subn(rf"(?<![a-z])(?:{spellings})(?![a-z])", " ", text)
+            currencies |= {(code.strip(), hundredths)} if count else set()
+    if len(amounts) != 1 or len(currencies) != 1 or re.search(_SCALED, text):
+        return None
+    currency, hundredths = currencies.pop()
+    return PriceUnit(currency, amounts.pop(), hundredths)

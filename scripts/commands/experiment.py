@@ -1,0 +1,84 @@
+"""`petrogym experiment`."""
+
+import contextlib
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from petrogym.common.errors import InputError
+from petrogym.common.plotting import in_money
+from petrogym.scripts.terminal import options
+from petrogym.scripts.terminal.output import note, print_json
+from petrogym.scripts.terminal.progress import show_progress
+
+
+def command(
+    name: options.ScenarioName,
+    vary: Annotated[
+        list[str],
+        typer.Option(metavar="KEY=V1,V2,...", help="As in prices.volatility=0.05,0.1,0.15."),
+    ],
+    hold_mean: Annotated[
+        bool, typer.Option("--hold-mean", help="Keep the long-run mean price and that of month 0.")
+    ] = False,
+    policies: options.Policies = None,
+    normalizations: options.Normalizations = None,
+    episodes: options.Episodes = 1000,
+    seed: options.Seed = 0,
+    settings: options.Settings = None,
+    price_file: options.PriceFile = None,
+    column: options.PriceColumn = None,
+    unit: options.PriceUnit = None,
+    nodes: options.Nodes = None,
+    actions: options.Actions = None,
+    threads: options.Threads = None,
+    csv: options.TableFile = None,
+    plot: options.PlotFile = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Vary a scenario key, and score policies at each value."""
+    options.check_outputs(force, csv, figure=plot)
+    key, values = parse_variation(vary)
+    scenario = options.open_scenario(name, settings, price_file, column, unit)
+
+    # What a user's policy prints must not end up in the JSON.
+    with show_progress("Scoring") as progress, contextlib.redirect_stdout(sys.stderr):
+        from petrogym.agents.experiments.vary import run_experiment
+
+        result = run_experiment(
+            scenario,
+            key,
+            values,
+            policies or (),
+            episodes,
+            seed,
+            hold_mean=hold_mean,
+            normalizations=normalizations or (),
+            actions=actions,
+            nodes=nodes,
+            threads=threads,
+            progress=progress,
+        )
+
+    if csv is not None:
+        result.to_csv(csv, overwrite=force)
+        note(f"Wrote {csv}")
+    if plot is not None:
+        result.plot(plot, overwrite=force)
+        note(f"Wrote {plot}")
+    if json:
+        print_json({"scenario": name, "actions": actions, **result.to_dict()})
+    else:
+        print(in_money(f"{name}\n{result}"))
+
+
+def parse_variation(given: list[str]) -> tuple[str, list[Any]]:
+    if len(given) > 1:
+        raise InputError("--vary: takes one key; fix the others with --set")
+    key, _, text = given[0].partition("=")
+    words = options.split_at_commas(text)
+    if not key.strip() or not all(words):
+        raise InputError(f"--vary {given[0]}: must be KEY=V1,V2,... such as discount_rate=0,0.1")
+    return key.strip(), [options.parse_setting(f"{key}={word}", "--vary")[1] for word in words]

@@ -1,0 +1,116 @@
+"""`petrogym fit-prices`."""
+
+import os
+import re
+from typing import Annotated, Any
+
+import typer
+
+from petrogym.common.errors import InputError, suggestion
+from petrogym.common.files import read_bytes
+from petrogym.common.months import month_label, month_number
+from petrogym.scripts.terminal import options
+from petrogym.scripts.terminal.output import note, print_json, warn
+
+
+def command(
+    series: Annotated[
+        str,
+        typer.Argument(
+            metavar="SERIES",
+            help="A built-in series, a price file, or a scenario with known prices.",
+        ),
+    ],
+    start: Annotated[
+        str | None, typer.Option(metavar="MONTH", help="The first month to use, as in 2006-01.")
+    ] = None,
+    months: Annotated[int | None, typer.Option(metavar="N", help="Use only N months.")] = None,
+    process: Annotated[
+        str, typer.Option(metavar="NAME", help="chain, mean-reverting (continuous) or gbm.")
+    ] = "chain",
+    seasonal: Annotated[
+        bool, typer.Option("--seasonal", help="Also fit a factor for each calendar month.")
+    ] = False,
+    initial: Annotated[
+        str, typer.Option(metavar="WHICH", help="Begin at the first or the last month used.")
+    ] = "first",
+    column: options.PriceColumn = None,
+    unit: options.PriceUnit = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="For a file, as in prices.fill=linear."),
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """Fit a random price process, and print its [prices] table."""
+    import tomli_w
+
+    from petrogym.catalog import BUILT_IN
+    from petrogym.prices.fitting import fit_prices
+    from petrogym.prices.series import SERIES
+
+    source: Any = series
+    currency = None
+    if series not in SERIES and os.path.isfile(series) and not _is_scenario(series):
+        given = dict(map(options.parse_setting, settings or ()))
+        file = {"file": series, "column": column, "unit": unit, "start": start}
+        file |= {key.removeprefix("prices."): value for key, value in given.items()}
+        source, start, currency = _file_prices(file, months)
+    elif column or unit or settings:
+        raise InputError(f"{series}: is no price file; leave out --column, --unit and --set")
+    elif series not in SERIES:
+        if series not in BUILT_IN and not os.path.exists(series):
+            remedy = suggestion(series, SERIES)
+            raise InputError(f"{series}: no such series, scenario or file; {remedy}")
+        source, start, months, currency = _known_prices(series, start, months)
+    keys = fit_prices(
+        source, start=start, months=months, process=process, seasonal=seasonal, initial=initial
+    )
+    if currency:
+        keys["currency"] = currency
+    if json:
+        print_json(keys)
+    else:
+        print(tomli_w.dumps({"prices": keys}), end="")
+
+
+def _is_scenario(path: str) -> bool:
+    content = read_bytes(path).replace(b"\0", b"")
+    return path.lower().endswith(".toml") or bool(re.search(rb"(?m)^\s*model\s*=", content))
+
+
+def _file_prices(keys: dict[str, Any], months: int | None) -> tuple[Any, str, str | None]:
+    """The prices, their first month and currency; by default all that have an exchange rate."""
+    from petrogym.common import limits
+    from petrogym.scripts.terminal.price_option import file_prices
+
+    source = file_prices(keys)
+    first, last = source.span()
+    if keys["start"] is None:
+        source = source.model_copy(update={"start": month_label(first)})
+    if months is None:
+        months = max(last + 1 - month_number(source.start), 1)
+    prices = source.path(limits.whole_number("--months", months, 1, limits.MONTHS))
+    end = month_label(month_number(source.start) + months - 1)
+    note(f"Prices: {source.name} in {source.price_unit}, {source.start} to {end}")
+    warn(source.notes(months))
+    return prices, source.start, source.currency
+
+
+def _known_prices(
+    name: str, start: str | None, months: int | None
+) -> tuple[Any, str | None, int, str | None]:
+    """The series behind a scenario, its first month, and by default the scenario's horizon."""
+    from petrogym.catalog import load_scenario
+    from petrogym.common import limits
+
+    scenario = load_scenario(name)
+    prices = scenario.prices
+    if prices.is_random:
+        raise InputError(f"{name}: its prices are random; fit to a series or to known prices")
+    if start is not None:
+        raise InputError("--start: a scenario has its own, prices.start; leave this option out")
+    if months is None:
+        months = scenario.months
+    used = prices.history_used(limits.whole_number("--months", months, 1, limits.MONTHS))
+    return used[0] if used else prices.expected(months), prices.start, months, prices.currency

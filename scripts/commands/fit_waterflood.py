@@ -1,0 +1,64 @@
+"""`petrogym fit` for a waterflood."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from petrogym.common.errors import InputError
+from petrogym.scripts.terminal.output import note, number, print_facts, print_json, warn
+
+if TYPE_CHECKING:
+    from petrogym.history.water_cut.fit import Errors, WaterCutFit
+
+
+def refuse_options(model: str, given: Mapping[str, Any]) -> None:
+    for name, value in given.items():
+        if value is not None:
+            raise InputError(f"--{name.replace('_', '-')}: is not for a {model}; leave it out")
+
+
+def amount(text: str | None) -> float | str | None:
+    """A bare number, or text with a unit for the scenario to read."""
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
+def report(
+    fit: "WaterCutFit", start: str, out: Path | None, plot: Path | None, force: bool, json: bool
+) -> None:
+    if out is not None:
+        fit.save(out, start, overwrite=force)
+        note(f"Wrote {out}")
+    if plot is not None:
+        from petrogym.history.water_cut.plot import plot_water_cut
+
+        plot_water_cut(fit, plot, force)
+        note(f"Wrote {plot}")
+    if json:
+        print_json(fit.to_dict())
+    else:
+        print_facts(f"Water cut fitted to {fit.history.source}", _facts(fit, start))
+    warn(fit.warnings)
+
+
+def _facts(fit: "WaterCutFit", start: str) -> dict[str, str]:
+    history, held = fit.history, fit.holdout
+    last = history.label(len(history.oil) - 1)
+    facts = {
+        "Read": f"{history.label(0)} to {last}, from columns {history.columns}",
+        "Oil in place": f"{number(fit.base.reservoir.oil_in_place / 1e6)} MSm³, as given",
+        "Produced": f"{number(history.oil.sum() / 1e6)} MSm³ ({100 * fit.recovery[-1]:.1f} %)",
+        "Error of the fit": f"{100 * fit.error:.1f} points of water cut, on average",
+        "Held out": f"{history.label(held.first)} to {last}" if held else "nothing",
+    }
+    if held:
+        facts["  earlier months' curve"] = _errors(held.errors)
+        facts["  last water cut"] = _errors(held.naive_errors)
+    first = fit.scenario(start).prices.start
+    return facts | ({"Scenario's prices": f"from {first}"} if first else {})
+
+
+def _errors(errors: "Errors") -> str:
+    return f"{100 * errors.cut:.1f} points of water cut, {100 * errors.oil:+z.1f} % of oil"

@@ -1,0 +1,45 @@
+"""`petrogym scenarios`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from petrogym.common.errors import InputError
+from petrogym.common.files import write_text
+from petrogym.scripts.terminal import options
+from petrogym.scripts.terminal.output import console, note, print_json, print_table
+
+
+def command(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="The scenario to print or write.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the scenario here, to edit.")
+    ] = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """List the built-in scenarios, or write one out to edit."""
+    from petrogym.catalog import BUILT_IN, built_in_text, load_scenario
+
+    if name is None:
+        if out is not None:
+            raise InputError(f"--out: name the scenario to write, one of {', '.join(BUILT_IN)}")
+        if json:
+            print_json(BUILT_IN)
+        else:
+            print_table(["Scenario", "Field and prices"], BUILT_IN.items(), text_columns=2)
+            console().print("\nTo edit one: petrogym scenarios NAME --out field.toml")
+        return
+
+    text = built_in_text(name)
+    if out is not None:
+        write_text(out, text, force)
+        note(f"Wrote {out}")
+    if json:
+        # JSON has no infinity, so the limits that a file leaves out stay out.
+        print_json(load_scenario(name).model_dump(exclude_unset=True))
+    elif out is None:
+        print(text, end="")

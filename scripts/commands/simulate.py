@@ -1,0 +1,86 @@
+"""`petrogym simulate`."""
+
+import enum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from petrogym.scripts.terminal import options
+from petrogym.scripts.terminal import plan as plan_report
+from petrogym.scripts.terminal.output import print_facts, print_json, warn
+from petrogym.scripts.terminal.progress import show_progress
+
+
+class Control(enum.StrEnum):
+    RATE = "rate"
+    PRESSURE = "pressure"
+
+
+class DateOrder(enum.StrEnum):
+    DMY = "dmy"
+    MDY = "mdy"
+
+
+def command(
+    name: options.ScenarioName,
+    file: Annotated[
+        Path, typer.Argument(metavar="PLAN", help="A table of rates or bottom-hole pressures.")
+    ],
+    settings: options.Settings = None,
+    price_file: options.PriceFile = None,
+    column: Annotated[str | None, typer.Option(metavar="NAME", help="The column to play.")] = None,
+    control: Annotated[Control | None, typer.Option(help="What the column holds.")] = None,
+    unit: Annotated[str | None, typer.Option(help="The column's unit.")] = None,
+    injection: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The column of injected water.")
+    ] = None,
+    abandon: Annotated[
+        str | None, typer.Option(metavar="MONTH", help="Abandon the well then: 120 or 2016-01.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")] = None,
+    dates: Annotated[
+        DateOrder | None, typer.Option(help="Whether 01/02/2006 has its day or its month first.")
+    ] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help="The decimal mark, a point or a comma.")
+    ] = None,
+    csv: options.CsvFile = None,
+    plot: options.PlotFile = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Replay a plan of rates or bottom-hole pressures.
+
+    A month that is not admissible gets the nearest rate that is, with a warning.
+    """
+    options.check_outputs(force, csv, figure=plot)
+    scenario = options.open_scenario(name, settings, price_file)
+
+    with show_progress("Simulating"):
+        from petrogym.plans.read import simulate_file
+        from petrogym.simulation.simulator import Simulator
+
+        plan = simulate_file(
+            scenario,
+            file,
+            column=column,
+            control=None if control is None else control.value,
+            unit=unit,
+            injection=injection,
+            abandon=abandon,
+            sheet=sheet,
+            dates=None if dates is None else dates.value,
+            decimal=decimal,
+        )
+        open_value = Simulator(plan.scenario).open_value(plan["price"])
+
+    plan_report.write_plan(plan, f"{file.name} on {Path(name).name}", csv, plot, force)
+    if json:
+        totals = {"value": plan.value, "open": open_value, "warnings": plan.warnings}
+        print_json({"scenario": name, **totals, **plan_report.plan_json(plan)})
+    else:
+        facts = plan_report.value_facts(plan.value, open_value) | plan_report.plan_facts(plan)
+        print_facts(f"{file} replayed on {name}", facts)
+        plan_report.print_plan(plan)
+    warn(plan.warnings)

@@ -1,0 +1,38 @@
+"""`petrogym study`: the paper's numerical experiments, redone on the built-in fields."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from petrogym.scripts.terminal import options
+from petrogym.scripts.terminal.output import note, print_json
+
+FORMAT = 1
+
+
+def command(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for tables and figures.")],
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Use small grids and few shuffles, as a check.")
+    ] = False,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Redo the paper's experiments, with tables and figures."""
+    from petrogym.common.exports import for_json
+    from petrogym.scripts.studies import experiments, folder, sizes, tables
+    from petrogym.scripts.terminal.progress import show_progress
+
+    files = folder.files(out)
+    options.check_outputs(force, *files)
+    with show_progress("Redoing the experiments") as progress:
+        study = experiments.run(sizes.QUICK if quick else sizes.FULL, progress)
+    rows = {name: table.rows(study) for name, table in tables.TABLES.items()}
+    folder.write(out, study, rows, force)
+    if json:
+        content = {"format": FORMAT, "quick": quick, "tables": rows}
+        print_json(for_json(content | {"files": list(map(str, files))}))
+    else:
+        print(tables.render("comparison", rows["comparison"], study, markdown=False))
+    note(f"Wrote {len(files)} files in {out}")

@@ -1,0 +1,124 @@
+"""`petrogym sweep`."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from petrogym.common.errors import InputError
+from petrogym.scripts.commands.experiment import parse_variation
+from petrogym.scripts.terminal import options
+from petrogym.scripts.terminal.output import note, print_json
+from petrogym.scripts.terminal.progress import show_progress
+
+SOME_FAILED = 1
+
+
+def command(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The sweep's folder, new or to add to.")],
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="SCENARIO...",
+            help="Built-in names or TOML files. With none, only the leaderboard is rebuilt.",
+        ),
+    ] = None,
+    algos: Annotated[
+        list[str] | None,
+        typer.Option("--algo", metavar="NAME", help="ppo, sac, dqn, ppo-shaped, ... Repeatable."),
+    ] = None,
+    seeds: Annotated[int, typer.Option(metavar="N", help="Train with seeds 0 to N-1.")] = 3,
+    steps: Annotated[
+        int | None, typer.Option(metavar="N", help="Steps of each run, in place of the tuned.")
+    ] = None,
+    training: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--tune",
+            metavar="KEY=VALUE",
+            help="Change a training setting, as in environments=64 or ppo.n_steps=16. Repeatable.",
+        ),
+    ] = None,
+    settings: options.Settings = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=V1,V2,...", help="Run at each value of a key. Repeatable."),
+    ] = None,
+    hold_mean: Annotated[
+        bool, typer.Option("--hold-mean", help="Keep the long-run mean price and that of month 0.")
+    ] = False,
+    episodes: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Price paths to score on: the folder's, or 1000."),
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", help="Jobs at once; 1 runs them in this process.")
+    ] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """Train and rank agents over scenarios, algorithms and seeds."""
+    varied = dict(parse_variation([each]) for each in vary or ())
+    if len(varied) < len(vary or ()):
+        raise InputError("--vary: names a key twice; give all its values together")
+    if not names and any((algos, steps, training, settings, vary, episodes, cluster)):
+        raise InputError("SCENARIO: missing; name one, or give only --out to see the leaderboard")
+
+    with show_progress("Sweeping") as progress, contextlib.redirect_stdout(sys.stderr):
+        from petrogym.agents.sweeps import read_leaderboard, run_sweep
+
+        if names:
+            board = run_sweep(
+                _scenarios(names, settings) if settings else names,
+                algos or (),
+                seeds,
+                out=out,
+                steps=steps,
+                settings=_training_settings(training or []),
+                vary=varied,
+                hold_mean=hold_mean,
+                episodes=episodes,
+                jobs=jobs,
+                cluster=cluster,
+                progress=progress,
+                log=note,
+            )
+        else:
+            board = read_leaderboard(out)
+            board.save(out, overwrite=True)
+    note(f"Wrote the leaderboard to {out}")
+    if json:
+        print_json(board.to_dict())
+    else:
+        print(board)
+    if board.failed:
+        note(f"error: {len(board.failed)} of the jobs failed; their command tries them again")
+        raise typer.Exit(SOME_FAILED)
+
+
+def _scenarios(names: list[str], settings: list[str]) -> dict[str, Any]:
+    """The changes are part of the name, so that one folder can hold both versions."""
+    from petrogym.agents.sweeps.planning import named_scenarios
+
+    named_scenarios(names)  # refuses two of one name
+    return {
+        ", ".join([Path(name).stem, *settings]): options.open_scenario(name, settings)
+        for name in names
+    }
+
+
+def _training_settings(given: list[str]) -> dict[str, Any]:
+    from petrogym.agents.sweeps.planning import AGENTS
+
+    settings: dict[str, Any] = {}
+    for key, value in (options.parse_setting(each, "--tune") for each in given):
+        agent, _, rest = key.partition(".")
+        if agent in AGENTS and rest:
+            settings.setdefault(agent, {})[rest] = value
+        else:
+            settings[key] = value
+    return settings

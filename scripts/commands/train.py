@@ -1,0 +1,90 @@
+"""`petrogym train`."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from petrogym.common.errors import InputError
+from petrogym.common.files import decode, read_bytes
+from petrogym.scripts.terminal import options
+from petrogym.scripts.terminal.output import note, number, print_facts, print_json
+from petrogym.scripts.terminal.progress import show_progress
+
+
+def command(
+    name: options.ScenarioName,
+    out: Annotated[Path, typer.Option(metavar="RUN", help="The run folder.")],
+    algo: Annotated[str, typer.Option(metavar="NAME", help="ppo, sac or dqn.")] = "ppo",
+    steps: Annotated[
+        int | None, typer.Option(metavar="N", help="Months to learn from. Tuned by default.")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Of the network and the prices.")] = 0,
+    shaped: Annotated[
+        bool, typer.Option("--shaped", help="Reward the advantage over always open.")
+    ] = False,
+    settings: options.Settings = None,
+    price_file: options.PriceFile = None,
+    column: options.PriceColumn = None,
+    unit: options.PriceUnit = None,
+    actions: options.Actions = None,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A TOML file of training settings.")
+    ] = None,
+    tune: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="Change a training setting. Repeatable."),
+    ] = None,
+    threads: Annotated[int, typer.Option(metavar="N", help="Threads for torch.")] = 1,
+    force: Annotated[bool, typer.Option("--force", help="Replace the run in RUN.")] = False,
+    json: options.Json = False,
+) -> None:
+    """Train a Stable-Baselines3 agent. The same command again resumes it."""
+    scenario = options.open_scenario(name, settings, price_file, column, unit)
+    changes = _read_config(config) | dict(
+        options.parse_setting(each, "--tune") for each in tune or ()
+    )
+    with show_progress("Training") as progress:
+        from petrogym.agents import train
+
+        try:
+            run = train(
+                scenario,
+                algo,
+                out=out,
+                steps=steps,
+                seed=seed,
+                shaped=shaped,
+                actions=actions,
+                settings=changes,
+                threads=threads,
+                overwrite=force,
+                progress=progress,
+            )
+        except KeyboardInterrupt:
+            note(
+                "Interrupted. The same command, without --force, resumes from the last checkpoint."
+            )
+            raise
+    record = run.record
+    if json:
+        print_json({"scenario": name, "run": str(out), **record})
+        return
+    kept = next(point for point in record["history"] if point["steps"] == record["chosen"])
+    score = "none" if kept["score"] is None else f"{kept['score']:.3f}"
+    against = " against the known reservoir" if scenario.model == "gas-hidden" else ""
+    facts = {
+        "Steps": f"{record['steps']:,} in {record['history'][-1]['seconds']:.0f} s",
+        "Model kept": f"that of step {record['chosen']:,}",
+        "Monitored": f"regret {number(kept['regret'])} M€, score {score}, both estimates" + against,
+        "To score it": f"petrogym evaluate {out / 'scenario.toml'} --policy {out}",
+    }
+    print_facts(f"{run.name} on {name}", facts)
+
+
+def _read_config(path: Path | None) -> dict[str, Any]:
+    try:
+        return {} if path is None else tomllib.loads(decode(read_bytes(path)))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}; mend that line") from None

@@ -1,6 +1,0 @@
-"""Sweeps over scenarios, algorithms and seeds, and their leaderboard. See `docs/sweeps.md`."""
-
-from petrogym.scripts.sweeps.leaderboard import Leaderboard, read_leaderboard
-from petrogym.scripts.sweeps.running import run_sweep
-
-__all__ = ["Leaderboard", "read_leaderboard", "run_sweep"]

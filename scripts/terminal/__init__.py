@@ -1,0 +1,1 @@
+"""Options, printing and progress bars that the commands share."""

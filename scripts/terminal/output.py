@@ -1,0 +1,61 @@
+"""Printing: results go to standard output, and everything else to standard error."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from petrogym.common.formatting import number as number
+from petrogym.common.formatting import numbers as numbers
+from petrogym.common.plotting import in_money
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+
+def console(stderr: bool = False) -> "Console":
+    """A console on which a user's text is never read as markup."""
+    from rich.console import Console
+
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        note(f"warning: {in_money(warning)}")
+
+
+def print_json(content: Any) -> None:
+    text = json.dumps(content, indent=2, allow_nan=False)
+    print(text.replace("M\\u20ac", json.dumps(in_money("M€"))[1:-1]), flush=True)
+
+
+def print_facts(title: str, facts: Mapping[str, str]) -> None:
+    from rich.table import Table
+
+    table = Table.grid(padding=(0, 2))
+    table.add_column(no_wrap=True)
+    table.add_column(overflow="fold")
+    for name, fact in facts.items():
+        table.add_row(name, in_money(fact))
+    screen = console()
+    screen.print(title, style="bold", soft_wrap=True, end="\n\n")
+    screen.print(table)
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int) -> None:
+    """The columns after the first `text_columns` hold numbers."""
+    from rich import box
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, header in enumerate(headers):
+        justify: Any = "left" if index < text_columns else "right"
+        table.add_column(in_money(header), justify=justify, overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    console().print(table)
