@@ -4,13 +4,10 @@ from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from petrogym.baselines.hidden.evaluator import judge_for
-from petrogym.baselines.scoring.rollout import Driver, inspect_wrappers
-from petrogym.baselines.solver import solve
+from petrogym.baselines.scoring.rollout import PolicyRunner, inspect_wrappers
+from petrogym.baselines.solver import load_task
 from petrogym.baselines.streams import Purpose, episode_seeds
-from petrogym.catalog import load_problem
 from petrogym.common import limits
-from petrogym.simulation.hidden import simulator_for
 
 
 class RegretCallback(BaseCallback):
@@ -33,11 +30,10 @@ class RegretCallback(BaseCallback):
 
     def _init_callback(self) -> None:
         source = self.training_env if self._source is None else self._source
-        scenario, actions = load_problem(source)
-        simulator = simulator_for(scenario, actions)
-        best = solve(scenario, actions=actions, threads=1) if scenario.prices.has_optimum else None
-        self._judge = judge_for(simulator, best, self._seed, self._seeds, False, 1)
-        self._driver = Driver(self.model, simulator, *inspect_wrappers(source, simulator))
+        task = load_task(source, threads=1)
+        simulator = task.simulator
+        self._evaluator = task.evaluator(task.reference(), self._seed, self._seeds, False)
+        self._runner = PolicyRunner(self.model, simulator, *inspect_wrappers(source, simulator))
         self._due = (self.model.num_timesteps // self.every + 1) * self.every
 
     def _on_step(self) -> bool:
@@ -55,7 +51,7 @@ class RegretCallback(BaseCallback):
     def _measure(self) -> None:
         steps, report = (
             self.model.num_timesteps,
-            self._judge.report("agent", self._driver, [], None),
+            self._evaluator.report("agent", self._runner, [], None),
         )
         self._due = (steps // self.every + 1) * self.every
         measured = {"regret": report.regret, "score": report.score, "value": report.value}

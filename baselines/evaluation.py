@@ -3,25 +3,20 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from petrogym.baselines.dp.mesh_size import Nodes, grid_size
-from petrogym.baselines.hidden.evaluator import judge_for
-from petrogym.baselines.hidden.solution import HiddenSolution, default_nodes
+from petrogym.baselines.dp.mesh_size import Nodes
 from petrogym.baselines.optimum.solution import Solution
-from petrogym.baselines.registry import ONLY_IF_HIDDEN, baseline, from_solution, require_baseline
+from petrogym.baselines.registry import require_baseline
 from petrogym.baselines.reports.report import Comparison, Report
-from petrogym.baselines.scoring.rollout import Driver, inspect_wrappers
-from petrogym.baselines.solver import solve
+from petrogym.baselines.scoring.rollout import PolicyRunner, inspect_wrappers
+from petrogym.baselines.solver import load_task
 from petrogym.baselines.streams import Purpose, episode_seeds
 from petrogym.catalog import load_problem, load_scenario
 from petrogym.common.errors import InputError
 from petrogym.common.months import month_label
-from petrogym.jit.threads import Progress, thread_count
+from petrogym.jit.threads import Progress
 from petrogym.model.scenario import Scenario
-from petrogym.simulation.hidden import HiddenSimulator, simulator_for
-from petrogym.simulation.simulator import Simulator
 
 HINDSIGHT = "Every episode has the same prices, which a policy made for them has seen in advance."
-STAND_IN = "No optimal policy is known for a hidden reservoir, so this is the filter."
 
 
 def evaluate(policy: Any, env: Any, episodes: int = 1000, seed: int = 0, **options: Any) -> Report:
@@ -60,53 +55,45 @@ def compare(
     - `actions`, `nodes`, `threads`, `progress`: as for `solve`.
     """
     own, actions = load_problem(env, actions)
-    named = _by_name(policies, own)
+    named = _by_name(policies)
     if actions is None and not hasattr(env, "unwrapped"):
         # A bare scenario leaves the actions open, so solutions and runs may bring their own.
         brought = {_own_actions(each) for each in named.values() if not isinstance(each, str)}
         actions = brought.pop() if len(brought) == 1 else None
     scenario = own if prices is None else own.replace(prices=prices)
-    simulator, threads = simulator_for(scenario, actions), thread_count(threads)
+    task = load_task(scenario, actions, threads)
+    own_task = task if scenario == own else load_task(own, actions, threads)
+    simulator = task.simulator
     seeds = episode_seeds(Purpose.SCORING, seed, episodes)
     wrapped, held = inspect_wrappers(env, simulator)
     settings = wrapped, held if normalization is None else normalization, deterministic, batched
-    # Every policy is checked before the long work.
-    drivers = {
-        name: Driver(policy, simulator, *settings)
-        for name, policy in named.items()
-        if not isinstance(policy, str)
-    }
-    if solution is not None and not _solves(solution, simulator):
-        raise InputError("solution: it solves another scenario or other actions; leave it out")
-    if solution is None and nodes is None:
-        # A coarser solution must not be its own yardstick.
-        solution = next((each for each in named.values() if _is_default(each, simulator)), None)
-    if solution is None and scenario.prices.has_optimum:
-        solution = solve(scenario, nodes, actions=actions, threads=threads)
-    judge, reports = judge_for(simulator, solution, seed, seeds, foresight, threads), {}
-    for index, (name, policy) in enumerate(named.items()):
+    runners = {}
+    for name, policy in named.items():  # Every policy is checked before the long work.
         if isinstance(policy, str):
-            if policy not in ("optimal", *ONLY_IF_HIDDEN):
-                made = baseline(policy, own, actions=actions, threads=threads)
-            elif solution is not None and scenario == own:
-                made = from_solution(policy, solution)
-            else:
-                made = from_solution(policy, solve(own, nodes, actions=actions, threads=threads))
-            drivers[name] = Driver(made, simulator)
+            require_baseline(policy, own_task)
+        else:
+            runners[name] = PolicyRunner(policy, simulator, *settings)
+    if solution is None and nodes is None:
+        # A solution on another mesh must not be its own reference.
+        solutions = filter(task.is_solved_by, named.values())
+        solution = next(filter(task.has_default_mesh, solutions), None)
+    solution = task.reference(solution, nodes)
+    evaluator = task.evaluator(solution, seed, seeds, foresight)
+    reports = {}
+    for index, (name, policy) in enumerate(named.items()):
+        notes: list[str] = []
+        if isinstance(policy, str):
+            made = own_task.baseline(policy, solution if own_task is task else None, nodes)
+            runners[name] = PolicyRunner(made, simulator)
+            notes = task.notes.get(policy, [])
 
         def advance(done: int, total: int, index: int = index) -> None:
             if progress is not None:
                 progress(index * total + done, len(named) * total)
 
-        driver = drivers.pop(name)
-        notes = _notes(driver.policy, own, scenario)
-        if (
-            isinstance(policy, str)
-            and policy == "optimal"
-            and isinstance(simulator, HiddenSimulator)
-        ):
-            notes.append(STAND_IN)
-        reports[name] = judge.report(name, driver, notes, advance)
+        runner = runners.pop(name)
+        notes = _notes(runner.policy, own, scenario) + notes
+        reports[name] = evaluator.report(name, runner, notes, advance)
     return Comparison(reports)
 
 
@@ -115,21 +102,7 @@ def _own_actions(policy: Any) -> int | None:
     return getattr(policy, "actions", None) if is_ours else None
 
 
-def _solves(policy: Any, simulator: Simulator) -> bool:
-    problem = simulator.scenario, simulator.actions
-    is_solution = isinstance(policy, Solution | HiddenSolution)
-    return is_solution and (policy.scenario, policy.actions) == problem
-
-
-def _is_default(policy: Any, simulator: Simulator) -> bool:
-    if not _solves(policy, simulator):
-        return False
-    if isinstance(policy, HiddenSolution):
-        return bool(policy.nodes == default_nodes(policy._simulator))
-    return bool((policy.nodes, policy.rows) == grid_size(simulator, None, policy._chain.levels))
-
-
-def _by_name(policies: Mapping[str, Any] | Iterable[Any], scenario: Scenario) -> dict[str, Any]:
+def _by_name(policies: Mapping[str, Any] | Iterable[Any]) -> dict[str, Any]:
     named = {str(k): v for k, v in policies.items()} if isinstance(policies, Mapping) else {}
     if not isinstance(policies, Mapping):
         for policy in [policies] if isinstance(policies, str) else policies:
@@ -139,9 +112,6 @@ def _by_name(policies: Mapping[str, Any] | Iterable[Any], scenario: Scenario) ->
             named[next(each for each in (name, *numbered) if each not in named)] = policy
     if not named:
         raise InputError("policies: give at least one")
-    for policy in named.values():
-        if isinstance(policy, str):
-            require_baseline(policy, scenario)
     return named
 
 

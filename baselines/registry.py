@@ -1,73 +1,48 @@
-"""The baselines, by name."""
+"""The baseline policies, by name."""
 
-import functools
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
-from petrogym.baselines.hidden.heuristics import tune_constant_share, tune_prior_threshold
-from petrogym.baselines.hidden.qmdp import BayesFilter
 from petrogym.baselines.policies.base import Policy
-from petrogym.baselines.policies.heuristics import AlwaysOpen, tune_constant_rate, tune_threshold
-from petrogym.baselines.policies.planners import GreedyOnOpen, Replanning
-from petrogym.baselines.solver import solve
-from petrogym.catalog import load_problem
+from petrogym.baselines.solver import load_task
+from petrogym.baselines.tasks.hidden import HiddenField
+from petrogym.baselines.tasks.interface import Task
+from petrogym.baselines.tasks.known import KnownField
 from petrogym.common.errors import InputError, suggestion
-from petrogym.jit.threads import thread_count
-from petrogym.model.scenario import Scenario
-from petrogym.reservoirs.gas.hidden import HiddenGasScenario
-from petrogym.simulation.hidden import HiddenSimulator, simulator_for
-from petrogym.simulation.simulator import Simulator
 
-_BUILDERS: dict[str, Callable[[Simulator, int], Policy]] = {
-    "open": lambda simulator, _: AlwaysOpen(simulator),
-    "constant": tune_constant_rate,
-    "threshold": tune_threshold,
-    "falling-threshold": functools.partial(tune_threshold, falling=True),
-    "greedy": GreedyOnOpen,
-    "replan": Replanning,
-    "optimal": lambda simulator, threads: solve(
-        simulator.scenario, actions=simulator.actions, threads=threads
-    ),
-}
-BASELINES = tuple(_BUILDERS)
-NEED_A_PROCESS = ("greedy", "replan", "optimal")
-ONLY_IF_HIDDEN = ("blind", "filter")
-HIDDEN_BASELINES = ("open", "constant", "threshold", "falling-threshold", *ONLY_IF_HIDDEN)
+BASELINES = KnownField.baselines
+HIDDEN_BASELINES = HiddenField.baselines
+ALL_BASELINES = tuple(dict.fromkeys((*BASELINES, *HIDDEN_BASELINES)))
+NEED_A_PROCESS = ("greedy", "replan", "optimal", "blind", "filter")
 
 
-def obstacle(name: str, scenario: Scenario) -> str | None:
-    """Why a baseline does not fit a scenario's reservoir, if it does not."""
-    if not isinstance(scenario, HiddenGasScenario):
-        return "needs a hidden reservoir, as in gas-hidden" if name in ONLY_IF_HIDDEN else None
-    return "needs a known reservoir, and this is hidden" if name in ("greedy", "replan") else None
-
-
-def require_baseline(name: str, scenario: Scenario) -> None:
-    if name not in (*BASELINES, *ONLY_IF_HIDDEN):
-        names = HIDDEN_BASELINES if isinstance(scenario, HiddenGasScenario) else BASELINES
-        raise InputError(f"policy: {name!r} is not a baseline; {suggestion(name, names)}")
-    if reason := obstacle(name, scenario):
-        raise InputError(f"policy: {name} {reason}; use another baseline")
+def require_baseline(name: str, task: Task) -> None:
+    """Refuse a name that is not a baseline of the task."""
+    if name not in ALL_BASELINES:
+        remedy = suggestion(name, task.baselines)
+        raise InputError(f"{name!r} is not a baseline; {remedy}", key="policy")
+    if reason := task.unavailable.get(name):
+        raise InputError(f"{name} {reason}; use another baseline", key="policy")
 
 
 def baseline(
     name: str, source: Any, *, actions: int | None = None, threads: int | None = None
 ) -> Policy:
-    """One of `BASELINES` or `HIDDEN_BASELINES`, made for an environment or a scenario."""
-    scenario, actions = load_problem(source, actions)
-    require_baseline(name, scenario)
-    simulator, threads = simulator_for(scenario, actions), thread_count(threads)
-    if isinstance(simulator, HiddenSimulator) and name != "open":
-        if name == "constant":
-            return tune_constant_share(simulator)
-        if name.endswith("threshold"):
-            return tune_prior_threshold(simulator, falling=name != "threshold")
-        return from_solution(name, _BUILDERS["optimal"](simulator, threads))
-    return _BUILDERS[name](simulator, threads)
+    """Make a baseline policy for a field. A rule with parameters is tuned for that field.
 
+    Args:
+        name: A name in `BASELINES` or, for a hidden reservoir, in `HIDDEN_BASELINES`.
+        source: A petrogym environment, a `Scenario`, a built-in name or a TOML file.
+        actions: Allow only this many evenly spaced rates. An environment brings its own number.
+        threads: The number of threads, by default one per core.
 
-def from_solution(name: str, solution: Any) -> Policy:
-    """The baseline "optimal", "filter" or "blind", from what `solve` returned."""
-    if name == "blind":
-        return BayesFilter(solution._simulator, solution.known, reads_gauge=False)
-    return cast(Policy, solution)
+    Returns:
+        A policy. Call it with an observation, or use `predict` as in Stable-Baselines3.
+
+    Example:
+        >>> policy = baseline("open", "gas-one-tank")
+        >>> policy(policy.observe(month=0, price=0.2, state=1e9)).tolist()
+        [1.0]
+    """
+    task = load_task(source, actions, threads)
+    require_baseline(name, task)
+    return task.baseline(name)

@@ -1,15 +1,25 @@
-"""The entry point of the solver."""
+"""The entry point of the solver, and the one place that tells the kinds of task apart."""
 
 import functools
-from typing import Any, cast
+from typing import Any
 
 from petrogym.baselines.dp.mesh_size import Nodes
-from petrogym.baselines.hidden.solution import solve_hidden
 from petrogym.baselines.optimum.solution import Solution
-from petrogym.baselines.optimum.solve import solve_known_field
+from petrogym.baselines.tasks.hidden import HiddenField
+from petrogym.baselines.tasks.interface import Task
+from petrogym.baselines.tasks.known import KnownField
 from petrogym.catalog import load_problem
 from petrogym.jit.threads import Progress, thread_count
-from petrogym.simulation.hidden import HiddenSimulator, simulator_for
+from petrogym.simulation.hidden import HiddenSimulator
+from petrogym.simulation.variants import simulator_for
+
+task_of = functools.singledispatch(KnownField)
+task_of.register(HiddenSimulator, HiddenField)  # type: ignore[arg-type]
+
+
+def load_task(source: Any, actions: int | None = None, threads: int | None = None) -> Task:
+    """Return the task of an environment, a scenario, or a scenario's name or file."""
+    return task_of(simulator_for(*load_problem(source, actions)), thread_count(threads))
 
 
 def solve(
@@ -21,19 +31,26 @@ def solve(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Solution:
-    """Solve an environment, a scenario, or a scenario's name or file.
+    """Find the optimal policy and its value by dynamic programming.
 
-    - `nodes`: how many total contents the mesh has. Two tanks also take a pair, whose second
-      number is that of the splits between the tanks.
-    - `tolerance`: in place of `nodes`, refine until `grid_error` is within this share of `value`.
-    - `actions`: allow only this many evenly spaced rates. An environment brings its own.
-    - `threads`: by default every core. The result does not depend on it.
-    - `progress`: called now and then with the steps done and their total.
+    Args:
+        source: A petrogym environment, a `Scenario`, a built-in name or a TOML file.
+        nodes: The number of mesh points along the volume in place. A field with a second state
+            also takes a pair, whose second number is the number of points along that state.
+        tolerance: In place of `nodes`, refine the mesh until `grid_error` is at most this
+            fraction of `value`.
+        actions: Allow only this many evenly spaced rates. An environment brings its own number.
+        threads: The number of threads, by default one per core. The result does not depend on it.
+        progress: A function that is called now and then with the steps done and their total.
 
-    A hidden reservoir gives a `HiddenSolution`: a policy, and a bracket on the unknown optimum.
+    Returns:
+        A `Solution`, whose `value` is the optimal expected NPV in millions of the scenario's
+        currency. A hidden reservoir gives a `HiddenSolution`, which holds a policy and a lower
+        and an upper bound on the unknown optimum.
+
+    Example:
+        >>> round(solve("gas-one-tank").value, 2)
+        742.92
     """
-    simulator, threads = simulator_for(*load_problem(source, actions)), thread_count(threads)
-    if isinstance(simulator, HiddenSimulator):
-        solve_known = functools.partial(solve, actions=simulator.actions, threads=threads)
-        return cast(Solution, solve_hidden(simulator, nodes, tolerance, progress, solve_known))
-    return solve_known_field(simulator, nodes, tolerance, threads, progress)
+    solution: Solution = load_task(source, actions, threads).solve(nodes, tolerance, progress)
+    return solution

@@ -25,7 +25,7 @@ class Purpose(enum.IntEnum):
 
 def episode_seeds(purpose: Purpose, seed: int, episodes: int, branch: int = 0) -> list[int]:
     """Seeds for `env.reset`. More episodes extend the list and leave its start as it is."""
-    seed = limits.whole_number("seed", seed, 0, 2**63 - 1)
+    seed = limits.seed(seed)
     episodes = limits.whole_number("episodes", episodes, 1, limits.EPISODES)
     stream = np.random.SeedSequence([seed], spawn_key=[purpose, branch] if branch else [purpose])
     words = stream.generate_state(episodes, np.uint64)

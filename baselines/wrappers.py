@@ -10,26 +10,22 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
 from petrogym.baselines.optimum.solution import Solution
-from petrogym.baselines.solver import solve
-from petrogym.catalog import load_problem
+from petrogym.baselines.solver import load_task
 from petrogym.common.errors import InputError
-from petrogym.reservoirs.gas.hidden import HiddenGasScenario
 
 
 def _optimum(env: Any, solution: Solution | None) -> Solution:
-    if isinstance(load_problem(env)[0], HiddenGasScenario):
+    task = load_task(env)
+    if not task.scenario.fully_observed:
         raise InputError(
             "a hidden reservoir has no known optimal action or regret to put in info; "
             "use evaluate for the bracket, or reveal=True for the true values"
         )
-    if solution is None:
-        solution = solve(env)
-    if (solution.scenario, solution.actions) != load_problem(env):
-        raise InputError("solution: it solves another scenario or other actions; leave it out")
+    optimum: Solution = task.reference(solution) or task.solve()
     inner = env.unwrapped
     if (env.observation_space, env.action_space) != (inner.observation_space, inner.action_space):
         raise InputError("put this wrapper inside those that change observations or actions")
-    return solution
+    return optimum
 
 
 class RegretInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):

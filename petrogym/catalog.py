@@ -130,7 +130,7 @@ def _beside(path: Any, file: str) -> str:
     return str(os.path.join(os.path.dirname(path), os.path.expanduser(file)))
 
 
-def load_mended(path: str, changes: Mapping[str, Any], new_prices: bool) -> Scenario | None:
+def load_with_overrides(path: str, changes: Mapping[str, Any], new_prices: bool) -> Scenario | None:
     """A file's scenario after the `changes` to its price file's keys and its horizon.
 
     With `new_prices` to come, its prices are constant. None if it has no price file.

@@ -12,9 +12,10 @@ from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import petrogym
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, argument_names
 from petrogym.common.plotting import MONEY
 from petrogym.scripts.commands import (
     benchmark,
@@ -61,8 +62,24 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+class _Command(TyperCommand):
+    """While a command runs, the library's messages name its flags in place of arguments.
+
+    A flag stands for the argument of the same name. The command's module lists others in `FLAGS`.
+    """
+
+    def invoke(self, ctx: Any) -> Any:
+        flags = [flag for each in self.params for flag in each.opts if flag.startswith("--")]
+        names = {flag[2:].replace("-", "_"): flag for flag in flags} | {"overwrite": "--force"}
+        module = sys.modules[COMMANDS[str(self.name)].__module__]
+        with argument_names(names | getattr(module, "FLAGS", {})):
+            return super().invoke(ctx)
+
+
 for _name, _command in COMMANDS.items():
-    app.command(_name)(_command)
+    app.command(_name, cls=_Command)(_command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -148,7 +148,7 @@ def _play(
 
     months, choices = simulator.months, simulator.action_set.choices
     # Abandonment is final, so one slip of it would end the episode's production.
-    can_abandon = "keep" in simulator.reservoir.controls
+    can_abandon = simulator.modes.can_abandon
     width = simulator.action_set.width - can_abandon
     # An episode's noise depends on its seed alone, and is independent of its prices.
     streams = (np.random.SeedSequence(seed, spawn_key=[Purpose.DATA]) for seed in seeds)

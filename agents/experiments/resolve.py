@@ -11,28 +11,20 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from petrogym import BlackOilScenario
 from petrogym.agents.loading import load_model, seems_normalized
 from petrogym.agents.runs.folder import read_record
 from petrogym.baselines import Comparison, compare
 from petrogym.baselines.dp.mesh_size import Nodes
 from petrogym.baselines.optimum.solution import Solution
-from petrogym.baselines.registry import (
-    BASELINES,
-    HIDDEN_BASELINES,
-    NEED_A_PROCESS,
-    ONLY_IF_HIDDEN,
-    obstacle,
-)
+from petrogym.baselines.registry import ALL_BASELINES, NEED_A_PROCESS
+from petrogym.baselines.solver import load_task
 from petrogym.common import limits
 from petrogym.common.errors import InputError, suggestion
 from petrogym.common.files import PathLike
 from petrogym.jit.threads import Progress
 from petrogym.model.scenario import Scenario
-from petrogym.reservoirs.gas.hidden import HiddenGasScenario
 
 ALL = "all"
-NAMES = (*BASELINES, *ONLY_IF_HIDDEN)
 IN_CODE = re.compile(r"(.+\.py|\w+(?:\.\w+)*):(\w+(?:\.\w+)*)")
 
 
@@ -44,15 +36,17 @@ class Resolved(NamedTuple):
 
 
 def applicable_baselines(scenario: Scenario) -> list[str]:
-    names = HIDDEN_BASELINES if isinstance(scenario, HiddenGasScenario) else BASELINES
+    task = load_task(scenario)
     # Re-planning two controls takes minutes, so it must be asked for by name.
-    slow = ("replan",) * (scenario.prices.is_random and isinstance(scenario, BlackOilScenario))
-    return [name for name in names if name not in slow and _obstacle(name, scenario) is None]
+    slow = ("replan",) * (scenario.prices.is_random and task.simulator.action_set.rates > 1)
+    return [
+        name for name in task.baselines if name not in slow and not _why_unavailable(name, scenario)
+    ]
 
 
 def actions_of_runs(words: Sequence[str]) -> int | None:
     """The number of discrete actions, if every run folder named has the same."""
-    folders = [word for word in words if word not in (*NAMES, ALL) and os.path.isdir(word)]
+    folders = [word for word in words if word not in (*ALL_BASELINES, ALL) and os.path.isdir(word)]
     counts = {read_record(folder)["actions"] for folder in folders}
     return counts.pop() if len(counts) == 1 else None
 
@@ -86,7 +80,7 @@ def resolve_policies(
         if isinstance(maker, Scenario) and (keys := other_keys(maker, scenario)):
             made = "solved" if isinstance(policy, Solution) else "made"
             resolved.notes[name].append(f"It was {made} with other values of {', '.join(keys)}.")
-        if os.path.isdir(name) and name not in NAMES and not policy.record["finished"]:
+        if os.path.isdir(name) and name not in ALL_BASELINES and not policy.record["finished"]:
             resolved.notes[name].append("Its training is unfinished; this is its best checkpoint.")
     return resolved
 
@@ -123,8 +117,8 @@ def other_keys(first: Scenario, second: Scenario) -> list[str]:
 
 
 def _resolve(word: str, scenario: Scenario) -> Any:
-    if word in NAMES:
-        if reason := _obstacle(word, scenario):
+    if word in ALL_BASELINES:
+        if reason := _why_unavailable(word, scenario):
             raise InputError(f"--policy {word}: {reason}; use another baseline")
         return word
     if os.path.isdir(word):
@@ -143,10 +137,10 @@ def _resolve(word: str, scenario: Scenario) -> Any:
     raise InputError(f"--policy {word}: no such baseline, file or module:callable; {remedy}")
 
 
-def _obstacle(name: str, scenario: Scenario) -> str | None:
-    if reason := obstacle(name, scenario):
+def _why_unavailable(name: str, scenario: Scenario) -> str | None:
+    if reason := load_task(scenario).unavailable.get(name):
         return reason
-    if name in (*NEED_A_PROCESS, *ONLY_IF_HIDDEN) and not scenario.prices.has_optimum:
+    if name in NEED_A_PROCESS and not scenario.prices.has_optimum:
         return "needs a price process, and these prices are resampled history"
     if name == "replan" and scenario.prices.is_random and scenario.months > limits.REPLANNED_MONTHS:
         return f"takes at most {limits.REPLANNED_MONTHS:,} months"

@@ -20,8 +20,8 @@ from petrogym.agents.runs.checkpoints import load_checkpoint, new_model, save_ch
 from petrogym.agents.runs.envs import ShapedRewards, TrainingVecEnv
 from petrogym.agents.runs.run import Run
 from petrogym.agents.runs.settings import resolve_settings
-from petrogym.baselines.hidden.evaluator import judge_for
-from petrogym.baselines.scoring.rollout import Driver
+from petrogym.baselines.scoring.rollout import PolicyRunner
+from petrogym.baselines.solver import task_of
 from petrogym.baselines.streams import Purpose, episode_seeds
 from petrogym.catalog import load_problem, load_scenario
 from petrogym.common import limits
@@ -29,9 +29,8 @@ from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike, atomic_write, require_writable
 from petrogym.jit.threads import Progress
 from petrogym.model.scenario import Scenario
-from petrogym.reservoirs.gas.hidden import HiddenGasScenario
-from petrogym.simulation.hidden import simulator_for
 from petrogym.simulation.simulator import Simulator
+from petrogym.simulation.variants import simulator_for
 
 CHOOSING_EPISODES = 1000
 LIBRARIES = ("stable-baselines3", "torch", "gymnasium", "numpy", "numba")
@@ -62,9 +61,9 @@ def train(
     actions = chosen.pop("actions", None) if actions is None else actions
     if algo == "sac" and actions is not None:
         raise InputError("actions: SAC needs continuous control; leave this out, or use ppo or dqn")
-    if shaped and isinstance(scenario, HiddenGasScenario):
+    if shaped and not scenario.fully_observed:
         raise InputError("shaped: these rewards would give a hidden reservoir away; leave it out")
-    seed = limits.whole_number("seed", seed, 0, 2**63 - 1)
+    seed = limits.seed(seed)
     request = {"algo": algo, "seed": seed, "shaped": shaped, "actions": actions, "settings": chosen}
     folder, before = Path(out), torch.get_num_threads()
     record = None if overwrite else _earlier_record(folder, scenario, request)
@@ -131,7 +130,7 @@ def _learn(
         model.set_logger(logger := configure(str(folder / files.TENSORBOARD), ["tensorboard"]))
         monitor = RegretCallback(every=max(settings["steps"] // settings["checkpoints"], 1))
         simulator = simulator_for(scenario, record["actions"])
-        keeper = _Keeper(folder, simulator, record, monitor, progress)
+        keeper = CheckpointCallback(folder, simulator, record, monitor, progress)
         try:
             left = settings["steps"] - done
             model.learn(left, [monitor, keeper], log_interval=None, reset_num_timesteps=not done)
@@ -144,7 +143,7 @@ def _learn(
     shutil.rmtree(folder / files.CHECKPOINTS)
 
 
-class _Keeper(BaseCallback):
+class CheckpointCallback(BaseCallback):
     """Saves a checkpoint whenever the monitor has measured, and keeps the last and the best.
 
     The best has the highest mean NPV on paths of its own, which takes no optimum.
@@ -166,7 +165,7 @@ class _Keeper(BaseCallback):
             progress,
         )
         seeds = episode_seeds(Purpose.CHOOSING, 0, CHOOSING_EPISODES)
-        self._judge = judge_for(simulator, None, 0, seeds, False, 1)
+        self._evaluator = task_of(simulator, 1).evaluator(None, 0, seeds, False)
         spent = record["history"][-1] if record["history"] else {}
         self._began = time.perf_counter() - spent.get("seconds", 0.0)
         self._began_on_core = time.process_time() - spent.get("cpu_seconds", 0.0)
@@ -181,9 +180,9 @@ class _Keeper(BaseCallback):
         record, steps = self._record, self.model.num_timesteps
         if not self._monitor.history or self._monitor.history[-1]["steps"] <= record["steps"]:
             return
-        controls = self._judge.play(Driver(self.model, self._judge.simulator))
+        controls = self._evaluator.play(PolicyRunner(self.model, self._evaluator.simulator))
         measured = {
-            "validation": float(self._judge.earnings(controls)[0].mean()),
+            "validation": float(self._evaluator.earnings(controls)[0].mean()),
             "seconds": time.perf_counter() - self._began,
             "cpu_seconds": time.process_time() - self._began_on_core,
         }

@@ -14,7 +14,7 @@ from petrogym.common.errors import InputError, suggestion
 from petrogym.common.exports import for_json
 from petrogym.common.extras import require_extra
 from petrogym.model.scenario import Scenario
-from petrogym.reservoirs.gas.hidden import NEEDS_THE_TRUTH, HiddenGasScenario
+from petrogym.reservoirs.gas.hidden import NEEDS_THE_TRUTH
 
 SHAPED = "-shaped"
 AGENTS = (*ALGORITHMS, *(algo + SHAPED for algo in ALGORITHMS))
@@ -77,7 +77,7 @@ def plan_problems(
 
 def _with_optimum(source: Any) -> Scenario:
     scenario = load_scenario(source)
-    if isinstance(scenario, HiddenGasScenario):
+    if not scenario.fully_observed:
         raise InputError(NEEDS_THE_TRUTH)
     return scenario
 

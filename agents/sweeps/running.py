@@ -93,9 +93,9 @@ def _run_all(
             if client is not None:
                 result = _fetch(client, task, run)
             elif jobs == 1:
-                result = work.work_here(task, run, advance)
+                result = work.run_job(task, run, advance)
             else:
-                result = work.work_apart(task, run, stop)
+                result = work.run_in_subprocess(task, run, stop)
             if not stop.is_set():
                 files.write_result(folder, job, result)
         return f"{job}: " + (f"failed: {result['error']}" if "error" in result else "done")

@@ -21,17 +21,16 @@ from petrogym.agents.experiments.resolve import applicable_baselines
 from petrogym.agents.experiments.vary import run_point
 from petrogym.agents.runs.settings import resolve_settings
 from petrogym.agents.sweeps.folder import MONITORED
-from petrogym.baselines import baseline, compare, solve
+from petrogym.baselines import compare
 from petrogym.baselines.reports.export import summary
-from petrogym.baselines.scoring.evaluator import Judge
-from petrogym.baselines.scoring.rollout import Driver
+from petrogym.baselines.scoring.rollout import PolicyRunner
+from petrogym.baselines.solver import load_task
 from petrogym.baselines.streams import Purpose, episode_seeds
 from petrogym.catalog import load_scenario
 from petrogym.common.errors import InputError
 from petrogym.common.exports import for_json
 from petrogym.jit.threads import Progress
 from petrogym.model.scenario import Scenario
-from petrogym.simulation.simulator import Simulator
 
 SCORING_SEED = 0
 MONITORED_PATHS = 200
@@ -43,7 +42,7 @@ def failure(error: BaseException) -> dict[str, Any]:
     return {"error": " ".join(f"{kind}{error}".split())[:500]}
 
 
-def work_here(task: dict[str, Any], run: Path, progress: Progress | None = None) -> dict[str, Any]:
+def run_job(task: dict[str, Any], run: Path, progress: Progress | None = None) -> dict[str, Any]:
     """The job's result. An agent trains in the folder `run`, or resumes there."""
     try:
         if task["petrogym"] != __version__:
@@ -61,14 +60,12 @@ def work_here(task: dict[str, Any], run: Path, progress: Progress | None = None)
 
 def _monitor_baselines(scenario: Scenario) -> dict[str, float]:
     """Regrets on the paths of `RegretCallback`, so that lines and curves share their luck."""
-    simulator = Simulator(scenario)
-    best = solve(scenario, threads=1) if scenario.prices.has_optimum else None
-    judge = Judge(
-        simulator, best, 0, episode_seeds(Purpose.MONITORING, 0, MONITORED_PATHS), False, 1
-    )
+    task = load_task(scenario, threads=1)
+    seeds = episode_seeds(Purpose.MONITORING, 0, MONITORED_PATHS)
+    evaluator = task.evaluator(task.reference(), 0, seeds, False)
     names = [name for name in applicable_baselines(scenario) if name != "optimal"]
-    drivers = ((name, Driver(baseline(name, scenario, threads=1), simulator)) for name in names)
-    return {name: judge.report(name, driver, [], None).regret for name, driver in drivers}
+    runners = ((name, PolicyRunner(task.baseline(name), task.simulator)) for name in names)
+    return {name: evaluator.report(name, runner, [], None).regret for name, runner in runners}
 
 
 def _train_and_score(
@@ -93,10 +90,10 @@ def _train_and_score(
     return for_json(summary(report) | {key: run.record[key] for key in kept})
 
 
-def work_apart(
+def run_in_subprocess(
     task: dict[str, Any], run: Path, stop: threading.Event | None = None
 ) -> dict[str, Any]:
-    """`work_here` in a new process, which ends with this one or once `stop` is set."""
+    """`run_job` in a new process, which ends with this one or once `stop` is set."""
     with (
         tempfile.TemporaryFile() as given,
         tempfile.TemporaryFile() as answer,
@@ -127,7 +124,7 @@ def work_remotely(task: dict[str, Any]) -> tuple[dict[str, Any], dict[str, bytes
     """The result and the run folder's files, for a sweep that cannot see this disk."""
     with tempfile.TemporaryDirectory(prefix="petrogym-") as scratch:
         run = Path(scratch) / "run"
-        result = work_apart(task, run)
+        result = run_in_subprocess(task, run)
         paths = [path for path in run.rglob("*") if path.is_file() and "error" not in result]
         return result, {path.relative_to(run).as_posix(): path.read_bytes() for path in paths}
 
@@ -144,6 +141,6 @@ def _serve() -> None:
     if os.name == "posix":
         threading.Thread(target=follow_parent, daemon=True).start()
     with contextlib.redirect_stdout(sys.stderr):
-        result = work_here(task, Path(run))
+        result = run_job(task, Path(run))
     print(f"\n{json.dumps(result)}", flush=True)
     os._exit(0)  # unloading torch and numba takes about a second

@@ -53,7 +53,7 @@ def prove(
     contents = simulator.scenario.price_scale * simulator.reservoir.initial.sum() / MILLION
     allowed = tolerance * max(abs(value), 0.01 * contents)
     while True:
-        enclosure = enclose(simulator, build_mesh(simulator, columns, 1).totals, SAMPLES)
+        enclosure = enclose(simulator, build_mesh(simulator, columns, 1).axis0, SAMPLES)
         if enclosure is None:
             return "the proof needs more content to mean no lower rates and no higher unit cost"
         bound = min(bound, upper_bound(simulator, chain, enclosure, progress))

@@ -11,7 +11,7 @@ import numpy as np
 from petrogym.baselines.dp.mesh import find_column
 from petrogym.common.arrays import Floats, Ints
 from petrogym.jit.decorators import call_transition, kernel
-from petrogym.simulation.economics import MILLION, Model, sold_and_cost
+from petrogym.simulation.economics import MILLION, Dynamics, sold_and_cost
 from petrogym.simulation.simulator import Simulator
 
 # For a cell and an action, in MSm³ and M€: the yield at the cell's two ends, how far the volume can
@@ -40,7 +40,7 @@ def enclose(simulator: Simulator, totals: Floats, samples: int) -> Enclosure | N
     step = max(CHUNK_SAMPLES // (samples * actions), 1)
     for first in range(0, count, step):
         part = totals[first : first + step + 1], chords[first:], cells[first:]
-        if not _sample(simulator.model, *part, *scratch):
+        if not _sample(simulator.dynamics, *part, *scratch):
             return None
     totals, places = totals / MILLION, np.empty((count, actions, 4), np.int64)
     _place(totals, chords, places)
@@ -49,7 +49,7 @@ def enclose(simulator: Simulator, totals: Floats, samples: int) -> Enclosure | N
 
 @kernel
 def _sample(
-    model: Model,
+    dynamics: Dynamics,
     totals: Floats,
     chords: Floats,
     cells: Floats,
@@ -58,7 +58,7 @@ def _sample(
     flows: Floats,
 ) -> bool:
     """A row of `seen` is the least and most volume, their costs, and the cost of a unit."""
-    address, params, terms, _ = model
+    address, params, terms, _ = dynamics
     state, action, after = buffers[0], buffers[1], buffers[2]
     steps, actions = len(seen) - 1, chords.shape[1]
     for cell in range(len(totals) - 1):

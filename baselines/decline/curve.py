@@ -108,7 +108,7 @@ def best_curve(simulator: Simulator) -> DeclineCurve:
 
 def _without_modes(simulator: Simulator) -> Simulator:
     """A curve is a matter of physics alone."""
-    if not simulator.reservoir.has_modes:
+    if not simulator.modes.can_stop:
         return simulator
     return Simulator(simulator.scenario.replace(operations=None))
 

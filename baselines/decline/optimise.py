@@ -21,10 +21,9 @@ from petrogym.common.errors import InputError
 from petrogym.common.intervals import estimate
 from petrogym.jit.threads import Progress, thread_count
 from petrogym.model.scenario import Scenario
-from petrogym.plans.modes import scenario_has_modes
 from petrogym.plans.plan import Plan
 from petrogym.plans.replay import simulate
-from petrogym.simulation.simulator import Moments, Simulator
+from petrogym.simulation.simulator import Simulator, StateBatch
 
 EPISODES = 2000
 SHUFFLE_COLUMNS = 2000
@@ -39,15 +38,13 @@ class CurvePolicy(Policy):
         super().__init__(simulator)
         self._under_curve = under_curve
 
-    def _controls(self, moments: Moments) -> Floats:
+    def _controls(self, batch: StateBatch) -> Floats:
         reduced = self._under_curve._simulator
-        totals = np.maximum(self._simulator.totals(moments.states), reduced.reservoir.lowest[0])
-        states = totals[:, None]
-        if reduced.reservoir.has_modes:
-            states = np.column_stack([totals, moments.states[:, -1]])
-        controls = self._under_curve._controls(moments._replace(states=states))
-        rates = reduced.advance(moments.months, states, controls).flows[:, 0]
-        controls[:, 0] = controls_for_rates(self._simulator, moments, rates)[:, 0]
+        totals = np.maximum(self._simulator.in_place(batch.states), reduced.reservoir.lowest[0])
+        states = reduced.modes.attach(totals[:, None], self._simulator.modes.of(batch.states))
+        controls = self._under_curve._controls(batch._replace(states=states))
+        rates = reduced.advance(batch.months, states, controls).flows[:, 0]
+        controls[:, 0] = controls_for_rates(self._simulator, batch, rates)[:, 0]
         return controls
 
 
@@ -102,7 +99,7 @@ def solve_decline_curve(
         curve = curve.coarsened(breakpoints)
         rates, promised, warnings = solve_milp(real, curve, time_limit)
     elif method == "dp":
-        content = float(real.totals(real.reservoir.initial))
+        content = float(real.in_place(real.reservoir.initial))
         reduced = Simulator(scenario, None, curve.reservoir(content))
         chain = scenario.prices.chain(scenario.months)
         best = solve_on(reduced, chain, nodes, thread_count(threads), progress)
@@ -138,7 +135,7 @@ def decline_curve_losses(
     _require_known_prices(scenario, "shuffling")
     count = limits.whole_number("shuffles", shuffles, 1, limits.EPISODES)
     limits.require_memory("shuffles", 16.0 * count * scenario.months, "use fewer")
-    generator = np.random.default_rng(limits.whole_number("seed", seed, 0, 2**63 - 1))
+    generator = np.random.default_rng(limits.seed(seed))
     paths = generator.permuted(
         np.tile(scenario.prices.expected(scenario.months), (count, 1)), axis=1
     )
@@ -160,7 +157,7 @@ def project_plan(plan: Plan, onto: Any, control: str = "pressure") -> Plan:
     onto, injections = load_scenario(onto), None
     if "injection" in onto.physics().controls:
         injections = plan.columns.get("injection_rate", np.zeros(len(plan)))
-    modes = plan.columns.get("mode") if scenario_has_modes(onto) else None
+    modes = plan.columns.get("mode") if onto.modes.can_stop else None
     if control == "pressure":
         pressures = plan["bottom_hole_pressure"]
         return simulate(onto, pressures=pressures, injections=injections, modes=modes)

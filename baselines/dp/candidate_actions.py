@@ -10,7 +10,7 @@ from petrogym.simulation.simulator import Simulator
 GRID_POINTS = 5  # of each rate, where there are several and so no one range to search
 
 
-class Menu(NamedTuple):
+class CandidateActions(NamedTuple):
     """Rows of controls, and if `ranged` each rate between the last two. Cash bends at `knots`."""
 
     rows: Floats
@@ -18,14 +18,14 @@ class Menu(NamedTuple):
     knots: Floats
 
 
-def menu_of(simulator: Simulator) -> Menu:
+def candidate_actions(simulator: Simulator) -> CandidateActions:
     actions, operations = simulator.action_set, simulator.scenario.operations
     if actions.choices is not None:
-        return Menu(actions.choices, False, np.empty(0))
+        return CandidateActions(actions.choices, False, np.empty(0))
     if actions.rates > 1:
-        return Menu(actions.grid(GRID_POINTS), False, np.empty(0))
+        return CandidateActions(actions.grid(GRID_POINTS), False, np.empty(0))
     knots = np.empty(0) if operations is None else operations.knots()[1:].copy()
-    return Menu(np.roll(actions.grid(2), -2, axis=0), True, knots)
+    return CandidateActions(np.roll(actions.grid(2), -2, axis=0), True, knots)
 
 
 def has_control_grid(simulator: Simulator) -> bool:

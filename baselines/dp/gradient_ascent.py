@@ -10,8 +10,8 @@ import numpy as np
 from petrogym.baselines.dp.lookahead import Scratch, scratch_for
 from petrogym.common.arrays import Floats
 from petrogym.jit.decorators import kernel
-from petrogym.simulation.economics import Model
-from petrogym.simulation.simulator import Simulator, play_month
+from petrogym.simulation.economics import Dynamics
+from petrogym.simulation.simulator import Simulator, step_month
 
 # A run's first step, its last, and their number.
 EXPLORE, CONVERGE, SETTLE = (0.3, 0.01, 300), (0.1, 0.001, 1000), (0.005, 1e-5, 400)
@@ -57,7 +57,7 @@ def _climb(
         if (value := float(rewards.sum())) > best[0]:
             best = value, controls
         path = controls, states, rewards
-        _slopes(simulator.model, prices, path, scratch, nudges, work, slopes)
+        _slopes(simulator.dynamics, prices, path, scratch, nudges, work, slopes)
         mean += (1 - MOMENTUM) * (slopes - mean)
         square += (1 - MEMORY) * (slopes**2 - square)
         size = (np.sqrt(square / (1 - MEMORY**done)) + 1e-300) * (1 - MOMENTUM**done)
@@ -68,7 +68,7 @@ def _climb(
 
 @kernel
 def _slopes(
-    model: Model,
+    dynamics: Dynamics,
     prices: Floats,
     path: tuple[Floats, Floats, Floats],
     scratch: Scratch,
@@ -94,7 +94,7 @@ def _slopes(
             else:
                 change = -PROBE if action[varied - count] > 0.0 else PROBE
                 action[varied - count] += change
-            gain = play_month(model, t, prices[t], nudged, action, after, record) - rewards[t]
+            gain = step_month(dynamics, t, prices[t], nudged, action, after, record) - rewards[t]
             for i in range(count):
                 gain += later[i] * (after[i] - states[t + 1, i])
             if varied < count:

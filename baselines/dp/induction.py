@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from petrogym.baselines.dp.bellman import sweep_many_prices, sweep_one_price
-from petrogym.baselines.dp.lookahead import afterlife
+from petrogym.baselines.dp.lookahead import value_after_abandonment
 from petrogym.baselines.dp.mesh import Mesh, layers_for
 from petrogym.baselines.dp.move_table import FIRST_TARGET, list_moves, most_moves
 from petrogym.baselines.dp.simd import WIDTH
@@ -65,7 +65,7 @@ class Induction:
         }
         self.moves = max(self._listings.values(), key=lambda moves: len(moves.listed))
         self._switches = np.empty((simulator.months, 0))
-        if simulator.reservoir.has_modes and not only_open:
+        if simulator.modes.can_stop and not only_open:
             self._switches = _switches(simulator)
         self._shares: dict[tuple[int, int], list[Ints]] = {}
         self.terminal = simulator.terminal_values(mesh.states())
@@ -84,7 +84,7 @@ class Induction:
         Without `transition`, each column of `prices` is a known path.
         """
         months, levels = prices.shape
-        lanes, (columns, rows), nodes = padded(levels), self.mesh.seconds.shape, len(self.terminal)
+        lanes, (columns, rows), nodes = padded(levels), self.mesh.axis1.shape, len(self.terminal)
         discount = self.simulator.discount
         gains = np.zeros((months, lanes))
         gains[:, :levels] = prices * discount[:-1, None]
@@ -105,7 +105,7 @@ class Induction:
             self._shares[threads, lanes] = self._divide(threads, lanes)
         shares = self._shares[threads, lanes]
         finished = [threading.Semaphore(0) for _ in shares]
-        shape = rows, self.mesh.thirds.shape[1], lanes, not self.simulator.reservoir.has_modes
+        shape = rows, self.mesh.axis2.shape[1], lanes, not self.simulator.modes.state_size
         by_month = gains, discount, self._switches
 
         def job(index: int) -> Iterator[None]:
@@ -131,7 +131,7 @@ class Induction:
 
     def _divide(self, threads: int, lanes: int) -> list[Ints]:
         """For each thread, the nodes at which its blocks start and end."""
-        columns = len(self.mesh.totals)
+        columns = len(self.mesh.axis0)
         rows = len(self.terminal) // columns  # of all layers
         size = max(2, min(BLOCK_VALUES // (lanes * rows), 1024))
         if len(self.moves.reach):
@@ -151,10 +151,10 @@ class Induction:
 
 def _switches(simulator: Simulator) -> Floats:
     """By month: the costs of shutting in and of restarting, and the value of abandoning."""
-    terms, abandoning = simulator.model[2], np.full(simulator.months, -np.inf)
-    if simulator.action_set.width > 2:
+    terms, abandoning = simulator.dynamics.terms, np.full(simulator.months, -np.inf)
+    if simulator.modes.can_abandon:
         cost = simulator.advance(0, simulator.reservoir.initial[None], -np.ones((1, 3))).cost
-        abandoning = afterlife(simulator) - simulator.discount[:-1] * cost
+        abandoning = value_after_abandonment(simulator) - simulator.discount[:-1] * cost
     costs = np.tile(terms[[SHUT_IN_COST, RESTART_COST]], (simulator.months, 1))
     return np.column_stack([costs, abandoning])
 

@@ -12,8 +12,8 @@ from petrogym.baselines.dp.gradient_ascent import ascend
 from petrogym.baselines.dp.lookahead import Scratch, scratch_for
 from petrogym.common.arrays import Bools, Floats
 from petrogym.jit.decorators import kernel
-from petrogym.simulation.economics import Model, operate, remaining
-from petrogym.simulation.simulator import Simulator, play_month
+from petrogym.simulation.economics import Dynamics, apply_control, remaining
+from petrogym.simulation.simulator import Simulator, step_month
 
 BUDGET = 3_000_000  # months played
 PROBE, FIRST_STEP, LAST_STEP = 1e-4, 1e-3, 3e-8
@@ -21,26 +21,26 @@ NUDGE = 1e-7  # share of the content, for slopes
 NOISE = 1e-13  # share of the value that a change must gain
 
 
-def polish(simulator: Simulator, controls: Floats, prices: Floats) -> Floats:
+def refine_plan(simulator: Simulator, controls: Floats, prices: Floats) -> Floats:
     reservoir = simulator.reservoir
     if simulator.action_set.rates > 1:
         return ascend(simulator, controls, np.array(prices))
     states, _, rewards = simulator.trajectory(controls, prices)
     kept = controls.copy(), states, rewards
     trial = controls.copy(), states.copy(), rewards.copy()
-    model, prices, scratch = simulator.model, np.array(prices), scratch_for(simulator)
-    nudges = NUDGE * reservoir.highest[: len(reservoir.highest) - reservoir.has_modes]
+    dynamics, prices, scratch = simulator.dynamics, np.array(prices), scratch_for(simulator)
+    nudges = NUDGE * reservoir.highest[: reservoir.physical_size]
     promising, slopes = np.empty(len(prices), bool), np.empty((2, len(nudges)))
     budget = BUDGET // 10 if simulator.scenario.operations else BUDGET
     while budget > 0:
-        _screen(model, prices, kept, scratch, nudges, states[0].copy(), slopes, promising)
-        budget = _improve(model, prices, kept, trial, scratch, promising, budget)
+        _screen(dynamics, prices, kept, scratch, nudges, states[0].copy(), slopes, promising)
+        budget = _improve(dynamics, prices, kept, trial, scratch, promising, budget)
     return kept[0]
 
 
 @kernel
 def _play_from(
-    model: Model,
+    dynamics: Dynamics,
     prices: Floats,
     kept: tuple[Floats, Floats, Floats],
     trial: tuple[Floats, Floats, Floats],
@@ -62,22 +62,27 @@ def _play_from(
             controls[t, 0] = np.float32(min(max(control, -1.0), 1.0))
         if t == making_up:
             action[0] = -1.0
-            operate(model, t, states[t], action, after, record)
-            high, action[0] = remaining(model[2], after), 1.0
-            operate(model, t, states[t], action, after, record)
-            low, wanted = remaining(model[2], after), remaining(model[2], kept[1][t + 1])
+            apply_control(dynamics, t, states[t], action, after, record)
+            high, action[0] = remaining(dynamics.terms, after), 1.0
+            apply_control(dynamics, t, states[t], action, after, record)
+            low, wanted = (
+                remaining(dynamics.terms, after),
+                remaining(dynamics.terms, kept[1][t + 1]),
+            )
             if high > low:
                 controls[t, 0] = np.float32(
                     min(max(2 * (high - wanted) / (high - low), 0.0), 2.0) - 1
                 )
-        rewards[t] = play_month(model, t, prices[t], states[t], controls[t], states[t + 1], record)
+        rewards[t] = step_month(
+            dynamics, t, prices[t], states[t], controls[t], states[t + 1], record
+        )
         gain += rewards[t] - kept[2][t]
     return gain
 
 
 @kernel
 def _screen(
-    model: Model,
+    dynamics: Dynamics,
     prices: Floats,
     kept: tuple[Floats, Floats, Floats],
     scratch: Scratch,
@@ -97,7 +102,7 @@ def _screen(
                 nudged[i] = states[t, i] + (nudges[i] if i == varied < count else 0.0)
             for i in range(len(action)):
                 action[i] = controls[t, i] * (1.0 - PROBE if i == varied - count else 1.0)
-            gain = play_month(model, t, prices[t], nudged, action, after, record) - rewards[t]
+            gain = step_month(dynamics, t, prices[t], nudged, action, after, record) - rewards[t]
             for i in range(count):
                 gain += later[i] * (after[i] - states[t + 1, i])
             if varied < count:
@@ -109,7 +114,7 @@ def _screen(
 
 @kernel
 def _improve(
-    model: Model,
+    dynamics: Dynamics,
     prices: Floats,
     kept: tuple[Floats, Floats, Floats],
     trial: tuple[Floats, Floats, Floats],
@@ -130,7 +135,7 @@ def _improve(
             while step > LAST_STEP and budget > 0:
                 budget -= months - month
                 change = month, controls[month, 0] + sign * step, making_up
-                if _play_from(model, prices, kept, trial, scratch, *change) > noise:
+                if _play_from(dynamics, prices, kept, trial, scratch, *change) > noise:
                     for t in range(month, months):
                         controls[t, 0], rewards[t] = trial[0][t, 0], trial[2][t]
                         for i in range(states.shape[1]):

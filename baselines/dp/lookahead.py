@@ -7,18 +7,20 @@ from typing import TypeAlias
 
 import numpy as np
 
-from petrogym.baselines.dp.candidate_actions import menu_of
+from petrogym.baselines.dp.candidate_actions import candidate_actions
 from petrogym.baselines.dp.mesh import Axes, Mesh, Point, coordinates, find_column, locate
 from petrogym.common.arrays import Floats, Ints, Observations
 from petrogym.jit.decorators import inline_kernel, kernel
-from petrogym.model.operations import ABANDONED
+from petrogym.model.modes import ABANDONED
 from petrogym.model.reservoir import RATE
-from petrogym.simulation.economics import Model, bent_part, operate
+from petrogym.simulation.economics import Dynamics, apply_control, piecewise_cash
 from petrogym.simulation.observation import decode, encode
-from petrogym.simulation.simulator import Simulator, play_month
+from petrogym.simulation.simulator import Simulator, step_month
 
 Tables: TypeAlias = tuple[Axes, Floats, Floats]  # the mesh, C, and C once abandoned
-Problem: TypeAlias = tuple[Model, Tables, tuple[Floats, bool, Floats]]  # with a `Menu`
+Problem: TypeAlias = tuple[
+    Dynamics, Tables, tuple[Floats, bool, Floats]
+]  # with a `CandidateActions`
 Moment: TypeAlias = tuple[int, float, int, float]  # month, price, level, weight of the next level
 Scratch: TypeAlias = tuple[Floats, Floats, Floats]  # a control, a state, a record
 
@@ -31,9 +33,9 @@ def scratch_for(simulator: Simulator) -> Scratch:
     return np.ones(simulator.action_set.width), state, record
 
 
-def afterlife(simulator: Simulator) -> Floats:
+def value_after_abandonment(simulator: Simulator) -> Floats:
     """C_t of an abandoned well, which may still owe a contract's penalties; empty without modes."""
-    if not simulator.reservoir.has_modes:
+    if not simulator.modes.can_stop:
         return np.empty(0)
     state = np.append(simulator.reservoir.initial[:-1], ABANDONED)
     owed = simulator.discount[:-1] * simulator.advance(0, state[None], -1.0).cost
@@ -41,8 +43,12 @@ def afterlife(simulator: Simulator) -> Floats:
 
 
 def problem_of(simulator: Simulator, mesh: Mesh, table: Floats) -> Problem:
-    rows, ranged, knots = menu_of(simulator)
-    return simulator.model, (mesh.axes, table, afterlife(simulator)), (rows, ranged, knots)
+    rows, ranged, knots = candidate_actions(simulator)
+    return (
+        simulator.dynamics,
+        (mesh.axes, table, value_after_abandonment(simulator)),
+        (rows, ranged, knots),
+    )
 
 
 @kernel
@@ -69,28 +75,28 @@ def _left(tables: Tables, moment: Moment, column: int, point: Point) -> float:
 
 @kernel
 def _q(problem: Problem, moment: Moment, state: Floats, control: Floats, scratch: Scratch) -> float:
-    (model, tables, _), (month, price, _, _) = problem, moment
-    sold, cost = operate(model, month, state, control, scratch[1], scratch[2])
-    point = coordinates(model, scratch[1])
+    (dynamics, tables, _), (month, price, _, _) = problem, moment
+    sold, cost = apply_control(dynamics, month, state, control, scratch[1], scratch[2])
+    point = coordinates(dynamics, scratch[1])
     left = _left(tables, moment, find_column(tables[0][0], point[0]), point)
-    return float(model[3][month] * (price * sold - cost) + left)
+    return float(dynamics.discount[month] * (price * sold - cost) + left)
 
 
 @inline_kernel
-def _bent_cash(model: Model, price: float, rate: float) -> float:
-    sold, cost = bent_part(model[2], rate)
+def _bent_cash(dynamics: Dynamics, price: float, rate: float) -> float:
+    sold, cost = piecewise_cash(dynamics.terms, rate)
     return price * sold - cost
 
 
 @kernel
 def _end(
-    model: Model, moment: Moment, state: Floats, control: Floats, scratch: Scratch
+    dynamics: Dynamics, moment: Moment, state: Floats, control: Floats, scratch: Scratch
 ) -> tuple[float, float, Point]:
     """The cash that is linear in the rate, the rate, and the next state."""
-    sold, cost = operate(model, moment[0], state, control, scratch[1], scratch[2])
+    sold, cost = apply_control(dynamics, moment[0], state, control, scratch[1], scratch[2])
     rate = scratch[2][RATE]
-    cash = moment[1] * sold - cost - _bent_cash(model, moment[1], rate)
-    return cash, rate, coordinates(model, scratch[1])
+    cash = moment[1] * sold - cost - _bent_cash(dynamics, moment[1], rate)
+    return cash, rate, coordinates(dynamics, scratch[1])
 
 
 @kernel
@@ -98,18 +104,18 @@ def _best_rate(
     problem: Problem, moment: Moment, state: Floats, scratch: Scratch
 ) -> tuple[float, float]:
     """The most that a rate in the range is worth, and its control; of equal rates, the lowest."""
-    model, tables, (rows, _, knots) = problem
-    cash, least, start = _end(model, moment, state, rows[-2], scratch)
-    most_cash, most, end = _end(model, moment, state, rows[-1], scratch)
+    dynamics, tables, (rows, _, knots) = problem
+    cash, least, start = _end(dynamics, moment, state, rows[-2], scratch)
+    most_cash, most, end = _end(dynamics, moment, state, rows[-1], scratch)
     totals, high, low = tables[0][0], start[0], end[0]
     blur, below = min(BLUR * totals[-1], 0.01 * (high - low)), find_column(totals, high) - 1
     best, best_share, share, knot, landed = 0.0, 0.0, 0.0, 0, 0
     while True:
         total, rate = high + share * (low - high), least + share * (most - least)
         point = total, start[1] + share * (end[1] - start[1]), start[2]
-        now = cash + share * (most_cash - cash) + _bent_cash(model, moment[1], rate)
+        now = cash + share * (most_cash - cash) + _bent_cash(dynamics, moment[1], rate)
         column = below + 1 if share < 1.0 else find_column(totals, total)
-        value = model[3][moment[0]] * now + _left(tables, moment, column, point)
+        value = dynamics.discount[moment[0]] * now + _left(tables, moment, column, point)
         if share == 0.0 or value > best + TIE * abs(best):
             best, best_share = value, share
         if share == 1.0:
@@ -151,13 +157,13 @@ def _best(
 @kernel
 def best_controls(
     problem: Problem,
-    moments: tuple[Ints, Floats, Floats],
+    batch: tuple[Ints, Floats, Floats],
     levels: tuple[Ints, Floats],
     scratch: Scratch,
     values: Floats,
     controls: Floats,
 ) -> None:
-    months, prices, states = moments
+    months, prices, states = batch
     for i in range(len(months)):
         moment = months[i], prices[i], levels[0][i], levels[1][i]
         values[i] = _best(problem, moment, states[i], scratch, controls[i])
@@ -167,12 +173,12 @@ def best_controls(
 def q_values(
     problem: Problem,
     controls: Floats,
-    moments: tuple[Ints, Floats, Floats],
+    batch: tuple[Ints, Floats, Floats],
     levels: tuple[Ints, Floats],
     scratch: Scratch,
     values: Floats,
 ) -> None:
-    months, prices, states = moments
+    months, prices, states = batch
     for i in range(len(months)):
         moment = months[i], prices[i], levels[0][i], levels[1][i]
         values[i] = _q(problem, moment, states[i], controls[i], scratch)
@@ -191,7 +197,7 @@ def _follow(
     earned: Floats,
 ) -> None:
     """`box` holds the lowest and the highest state."""
-    model, ranged, perceived = problem[0], problem[2][1], states[-1]
+    dynamics, ranged, perceived = problem[0], problem[2][1], states[-1]
     for month in range(paths.shape[1]):
         for lane in range(len(paths)):
             state, paid, taken = states[lane], paths[lane, month], controls[lane, month]
@@ -202,10 +208,10 @@ def _follow(
             _best(problem, (month, price, lane, 0.0), perceived, scratch, taken)
             if ranged:
                 taken[0] = np.float32(taken[0])
-            earned[lane] += play_month(model, month, paid, state, taken, state, scratch[2])
+            earned[lane] += step_month(dynamics, month, paid, state, taken, state, scratch[2])
 
 
-def follow_lanes(
+def follow_paths(
     simulator: Simulator, mesh: Mesh, table: Floats, paths: Floats
 ) -> tuple[Floats, Floats]:
     """What the table's policy earns on the known path of each lane, and its controls.

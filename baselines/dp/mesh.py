@@ -17,7 +17,7 @@ from petrogym.common.arrays import Floats, Ints
 from petrogym.common.errors import InputError
 from petrogym.jit.decorators import inline_kernel, kernel
 from petrogym.model.reservoir import Reservoir
-from petrogym.simulation.economics import Model, operate, remaining
+from petrogym.simulation.economics import Dynamics, apply_control, remaining
 from petrogym.simulation.simulator import Simulator
 
 Axes: TypeAlias = tuple[Floats, Floats, Floats]
@@ -29,58 +29,56 @@ LAYERS_A_ROW = 8  # interpolation across pressures blurs far more than across ga
 
 
 class Mesh(NamedTuple):
-    """Node `(column * layers + layer) * rows + row` has the total content `totals[column]`, the
-    second state `seconds[column, row]` and the last state `thirds[column, layer]`.
+    """Node `(column * layers + layer) * rows + row` has the total content `axis0[column]`, the
+    second state `axis1[column, row]` and the last state `axis2[column, layer]`.
 
     An axis that the field lacks has one entry.
     """
 
-    totals: Floats
-    seconds: Floats
-    thirds: Floats
+    axis0: Floats
+    axis1: Floats
+    axis2: Floats
     tanks: int
 
     @property
     def axes(self) -> Axes:
-        return self.totals, self.seconds, self.thirds
+        return self.axis0, self.axis1, self.axis2
 
     def states(self) -> Floats:
-        (columns, rows), layers = self.seconds.shape, self.thirds.shape[1]
+        (columns, rows), layers = self.axis1.shape, self.axis2.shape[1]
         states = np.empty((columns, layers, rows, 1 + (rows > 1) + (layers > 1)))
-        states[..., 0] = self.totals[:, None, None]
+        states[..., 0] = self.axis0[:, None, None]
         if rows > 1:
-            states[..., 1] = self.seconds[:, None]
+            states[..., 1] = self.axis1[:, None]
             states[..., 0] -= states[..., 1] * (self.tanks == 2)
         if layers > 1:
-            states[..., -1] = self.thirds[:, :, None]
+            states[..., -1] = self.axis2[:, :, None]
         return states.reshape(-1, states.shape[-1])
 
 
 def has_rows(reservoir: Reservoir) -> bool:
-    return len(reservoir.initial) - reservoir.has_modes > 1
+    return reservoir.physical_size > 1
 
 
 def layers_for(reservoir: Reservoir, rows: int) -> int:
     """One for each mode but abandoned, or enough to interpolate a third state."""
-    return 2 if reservoir.has_modes else LAYERS_A_ROW * rows if len(reservoir.initial) == 3 else 1
+    return LAYERS_A_ROW * rows if reservoir.physical_size == 3 else len(reservoir.modes.names[:2])
 
 
 def build_mesh(simulator: Simulator, columns: int, rows: int) -> Mesh:
     reservoir = simulator.reservoir
-    orbit = simulator.totals(_hold(simulator, reservoir.initial, 1.0, simulator.months))
-    floor = float(simulator.totals(reservoir.lowest))
-    if floor >= orbit[0] and len(reservoir.controls) > 1 and not reservoir.has_modes:
+    orbit = simulator.in_place(_hold(simulator, reservoir.initial, 1.0, simulator.months))
+    floor = float(simulator.in_place(reservoir.lowest))
+    if floor >= orbit[0] and simulator.action_set.rates > 1:
         raise InputError(
             "reservoir.oil_in_place: none of it can flow, and the solver needs some that can; "
             'solve a field of gas alone with model = "gas"'
         )
     totals = _totals(orbit, floor, columns)
-    seconds = (
-        _seconds(simulator, totals, rows) if has_rows(reservoir) else np.zeros((len(totals), 1))
-    )
+    axis1 = _seconds(simulator, totals, rows) if has_rows(reservoir) else np.zeros((len(totals), 1))
     layers = layers_for(reservoir, rows)
-    thirds = _thirds(simulator, layers) if layers > 2 else np.arange(float(layers))
-    return Mesh(totals, seconds, np.tile(thirds, (len(totals), 1)), reservoir.tanks)
+    axis2 = _thirds(simulator, layers) if layers > 2 else np.arange(float(layers))
+    return Mesh(totals, axis1, np.tile(axis2, (len(totals), 1)), reservoir.tanks)
 
 
 def _totals(orbit: Floats, floor: float, columns: int) -> Floats:
@@ -134,7 +132,7 @@ def _seconds(simulator: Simulator, totals: Floats, rows: int) -> Floats:
     edges = [_second_by_total(simulator, path, totals) for path in paths]
     low, high = np.clip([np.min(edges, axis=0), np.max(edges, axis=0)], least, most)
     # At the start the band is as wide as waiting can make it.
-    start = np.append(reservoir.initial[1], resting[simulator.totals(resting) >= totals[-2], 1])
+    start = np.append(reservoir.initial[1], resting[simulator.in_place(resting) >= totals[-2], 1])
     low[-1], high[-1] = np.clip([start.min(), start.max()], least[-1], most[-1])
     outside = min(max(1, rows // 8), (rows - 2) // 2)
     away = (np.arange(1, outside + 1) / max(outside, 1)) ** 2.5
@@ -174,27 +172,29 @@ def _held_paths(simulator: Simulator) -> list[Floats]:
 def _second_by_total(simulator: Simulator, path: Floats, totals: Floats) -> Floats:
     """Beyond the path's end, a straight line to the lowest state."""
     path = np.vstack([path, simulator.reservoir.lowest])[::-1]
-    return np.asarray(np.interp(totals, np.maximum.accumulate(simulator.totals(path)), path[:, 1]))
+    return np.asarray(
+        np.interp(totals, np.maximum.accumulate(simulator.in_place(path)), path[:, 1])
+    )
 
 
 def _hold(simulator: Simulator, start: Floats, control: Floats | float, months: int) -> Floats:
     """The states passed while one control is held."""
     states, row = np.empty((months + 1, len(start))), simulator.action_set.rows(control, 1)[0]
     states[0] = start
-    _run(simulator.model, simulator.months, row, states, np.empty(len(simulator.recorded)))
+    _run(simulator.dynamics, simulator.months, row, states, np.empty(len(simulator.recorded)))
     return states
 
 
 @kernel
-def _run(model: Model, horizon: int, control: Floats, states: Floats, flows: Floats) -> None:
+def _run(dynamics: Dynamics, horizon: int, control: Floats, states: Floats, flows: Floats) -> None:
     for t in range(len(states) - 1):
-        operate(model, t % horizon, states[t], control, states[t + 1], flows)
+        apply_control(dynamics, t % horizon, states[t], control, states[t + 1], flows)
 
 
 @inline_kernel
-def coordinates(model: Model, state: Floats) -> Point:
+def coordinates(dynamics: Dynamics, state: Floats) -> Point:
     """A state on the mesh's three axes; that of an axis which the mesh lacks is ignored."""
-    return remaining(model[2], state), state[min(1, len(state) - 1)], state[len(state) - 1]
+    return remaining(dynamics.terms, state), state[min(1, len(state) - 1)], state[len(state) - 1]
 
 
 @inline_kernel
@@ -228,11 +228,11 @@ def _between(axis: Floats, column: int, blend: float, value: float) -> tuple[int
 @inline_kernel
 def locate(axes: Axes, column: int, point: Point) -> tuple[int, float, float, float]:
     """A node of `column`, and the weights of the column before, the next row and the next layer."""
-    totals, seconds, thirds = axes
+    totals, axis1, axis2 = axes
     back = (totals[column] - point[0]) / (totals[column] - totals[column - 1])
     blend = min(max(back, 0.0), 1.0)
-    row, up = _between(seconds, column, blend, point[1])
-    layer, across = _between(thirds, column, blend, point[2])
+    row, up = _between(axis1, column, blend, point[1])
+    layer, across = _between(axis2, column, blend, point[2])
     if across == 1.0:  # so a mode never has a weight
         layer, across = layer + 1, 0.0
-    return (column * thirds.shape[1] + layer) * seconds.shape[1] + row, back, up, across
+    return (column * axis2.shape[1] + layer) * axis1.shape[1] + row, back, up, across

@@ -63,7 +63,7 @@ def checked_tolerance(tolerance: float) -> float:
 
 
 def _dimensions(simulator: Simulator) -> int:
-    return len(simulator.reservoir.initial) - simulator.reservoir.has_modes
+    return simulator.reservoir.physical_size
 
 
 def rows_for(states: int, columns: int) -> int:

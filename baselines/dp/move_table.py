@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from petrogym.baselines.dp.candidate_actions import menu_of
+from petrogym.baselines.dp.candidate_actions import candidate_actions
 from petrogym.baselines.dp.mesh import Mesh, coordinates, find_column, locate
 from petrogym.common.arrays import Floats, Ints
 from petrogym.jit.decorators import kernel
-from petrogym.model.operations import PRODUCING
+from petrogym.model.modes import PRODUCING
 from petrogym.model.reservoir import RATE
-from petrogym.simulation.economics import MILLION, Model, operate
+from petrogym.simulation.economics import MILLION, Dynamics, apply_control
 from petrogym.simulation.simulator import Outcome, Simulator
 
 # A move, and the result of `locate` for its next state.
@@ -42,9 +42,9 @@ class Moves(NamedTuple):
 
 def most_moves(simulator: Simulator, columns: int) -> int:
     """The most moves that a node can have."""
-    menu = menu_of(simulator)
-    landings = _most_landings(simulator, columns) if menu.ranged else 0
-    return len(menu.rows) + 4 * len(menu.knots) + landings
+    candidates = candidate_actions(simulator)
+    landings = _most_landings(simulator, columns) if candidates.ranged else 0
+    return len(candidates.rows) + 4 * len(candidates.knots) + landings
 
 
 def _most_landings(simulator: Simulator, columns: int) -> int:
@@ -54,40 +54,50 @@ def _most_landings(simulator: Simulator, columns: int) -> int:
 
 def list_moves(simulator: Simulator, mesh: Mesh, month: int = 0, only_open: bool = False) -> Moves:
     """With `only_open` there is no choice, and the sweep values the always-open policy."""
-    states, actions, menu = mesh.states(), simulator.action_set, menu_of(simulator)
-    own = np.repeat(mesh.totals, len(states) // len(mesh.totals))
-    nodes, rows = np.arange(len(states)), menu.rows
+    states, actions, candidates = mesh.states(), simulator.action_set, candidate_actions(simulator)
+    own = np.repeat(mesh.axis0, len(states) // len(mesh.axis0))
+    nodes, rows = np.arange(len(states)), candidates.rows
     groups: list[tuple[Ints, Floats]] = []
-    if simulator.reservoir.has_modes and not only_open:
-        producing = states[:, -1] == PRODUCING
+    if not only_open:
+        producing = simulator.modes.of(states) == PRODUCING
         groups.append((nodes[~producing], actions.resting[None]))
-        nodes, rows = nodes[producing], rows[rows[:, 1] >= 0]
+        nodes, rows = nodes[producing], rows[(rows[:, actions.rates :] >= 0).all(axis=1)]
     groups += [(nodes, row[None]) for row in (np.ones((1, actions.width)) if only_open else rows)]
     windows, reach = np.empty((0, 0, WINDOW_FIELDS)), np.empty((0, 0, 3), np.int64)
-    if menu.ranged and not only_open:
+    if candidates.ranged and not only_open:
         ends = [simulator.advance(month, states[nodes], control) for control in (-1.0, 1.0)]
         least, span = ends[0].flows[:, RATE], ends[1].flows[:, RATE] - ends[0].flows[:, RATE]
-        for knot in menu.knots:
+        for knot in candidates.knots:
             share = np.clip(np.divide(knot - least, span, out=0 * span, where=span > 0), 0, 1)
             ends.insert(-1, simulator.advance(month, states[nodes], 2 * share - 1))
             inside = (share > 0) & (share < 1)
             groups.append((nodes[inside], 2 * share[inside] - 1))
-        totals = [np.clip(simulator.totals(end.after), mesh.totals[0], own[nodes]) for end in ends]
-        if mesh.seconds.shape[1] > 1:
-            most = _most_landings(simulator, len(mesh.totals))
-            chosen, controls = _landings(mesh.totals, totals[0], totals[-1], most)
+        totals = [
+            np.clip(simulator.in_place(end.next_states), mesh.axis0[0], own[nodes]) for end in ends
+        ]
+        if mesh.axis1.shape[1] > 1:
+            most = _most_landings(simulator, len(mesh.axis0))
+            chosen, controls = _landings(mesh.axis0, totals[0], totals[-1], most)
             groups.append((nodes[chosen], controls))
         else:
             stretches = zip(itertools.pairwise(totals), itertools.pairwise(ends), strict=True)
-            found = [_windows(mesh.totals, *pair, *outcomes) for pair, outcomes in stretches]
+            found = [_windows(mesh.axis0, *pair, *outcomes) for pair, outcomes in stretches]
             windows, reach = (np.array(arrays) for arrays in zip(*found, strict=True))
     sources = np.concatenate([chosen for chosen, _ in groups])
     controls = np.vstack([actions.rows(taken, len(chosen)) for chosen, taken in groups])
     order, listed = np.argsort(sources, kind="stable"), np.empty((len(sources), MOVE_FIELDS))
     scratch = states[0].copy(), np.empty(len(simulator.recorded))
-    axes = mesh.totals, mesh.seconds, mesh.thirds
+    axes = mesh.axis0, mesh.axis1, mesh.axis2
     _fill(
-        simulator.model, axes, month, states, own, sources[order], controls[order], *scratch, listed
+        simulator.dynamics,
+        axes,
+        month,
+        states,
+        own,
+        sources[order],
+        controls[order],
+        *scratch,
+        listed,
     )
     return Moves(np.append(0, np.cumsum(np.bincount(sources))), listed, windows, reach)
 
@@ -142,7 +152,7 @@ def _windows(
 
 @kernel
 def _fill(
-    model: Model,
+    dynamics: Dynamics,
     axes: tuple[Floats, Floats, Floats],
     month: int,
     states: Floats,
@@ -155,8 +165,10 @@ def _fill(
 ) -> None:
     for index, node in enumerate(sources):
         move = listed[index]
-        move[SOLD], move[COST] = operate(model, month, states[node], controls[index], after, flows)
-        total, second, third = coordinates(model, after)
+        move[SOLD], move[COST] = apply_control(
+            dynamics, month, states[node], controls[index], after, flows
+        )
+        total, second, third = coordinates(dynamics, after)
         # Rounding must not lead to a higher column, which another thread may not have reached.
         total = max(min(total, own_totals[node]), axes[0][0])
         place = locate(axes, find_column(axes[0], total), (total, second, third))

@@ -14,13 +14,12 @@ from gymnasium.utils import seeding
 
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.reports.report import Bracket, Report
-from petrogym.baselines.scoring.evaluator import Judge
-from petrogym.baselines.scoring.rollout import Driver
+from petrogym.baselines.scoring.evaluator import Evaluator
+from petrogym.baselines.scoring.rollout import PolicyRunner
 from petrogym.common.arrays import Floats
 from petrogym.common.intervals import estimate
 from petrogym.jit.threads import Progress
 from petrogym.simulation.hidden import HiddenSimulator
-from petrogym.simulation.simulator import Simulator
 
 if TYPE_CHECKING:
     from petrogym.baselines.hidden.solution import HiddenSolution
@@ -32,7 +31,7 @@ BRACKETED = (
 NO_BRACKET = "Foresight here knows the hidden reservoir too, and there is no filter to compare."
 
 
-class HiddenJudge(Judge):
+class HiddenEvaluator(Evaluator):
     """A judge for each candidate takes the episodes that drew it."""
 
     def __init__(
@@ -46,37 +45,39 @@ class HiddenJudge(Judge):
         super().__init__(simulator, cast(Solution, solution), seed, seeds, False, threads)
         self.known, self._filter = False, solution
         keys = [seeding.np_random(each)[0].bit_generator.random_raw() for each in seeds]
-        truths, self._judges = simulator.truths(np.array(keys, np.uint64)), []
+        truths, self._evaluators = simulator.truths(np.array(keys, np.uint64)), []
         for k in np.unique(truths).tolist():
             rows, best = np.flatnonzero(truths == k), solution.known[k] if solution else None
             own = [seeds[row] for row in rows]
-            self._judges.append(
-                (rows, Judge(simulator.candidates[k], best, seed, own, False, threads))
+            self._evaluators.append(
+                (rows, Evaluator(simulator.candidates[k], best, seed, own, False, threads))
             )
 
     def earnings(self, controls: Floats) -> tuple[Floats, Floats | None]:
         returns, regrets = np.empty(len(controls)), np.empty(controls.shape[:2])
-        for rows, judge in self._judges:
-            returns[rows], lost = judge.earnings(controls[rows])
+        for rows, evaluator in self._evaluators:
+            returns[rows], lost = evaluator.earnings(controls[rows])
             if lost is not None:
                 regrets[rows] = lost
         return returns, None if self.solution is None else regrets
 
     @functools.cached_property
     def anticipative(self) -> Floats | None:
-        return None if self.solution else self._gathered(lambda judge, _: judge.anticipative)
+        return (
+            None if self.solution else self._gathered(lambda evaluator, _: evaluator.anticipative)
+        )
 
     @functools.cached_property
     def open_returns(self) -> Floats:
-        return self._gathered(lambda judge, _: judge.open_returns)
+        return self._gathered(lambda evaluator, _: evaluator.open_returns)
 
     def report(
-        self, name: str, driver: Driver, notes: list[str], progress: Progress | None
+        self, name: str, runner: PolicyRunner, notes: list[str], progress: Progress | None
     ) -> Report:
         if self._filter is None:
-            return super().report(name, driver, [*notes, NO_BRACKET], progress)
-        report = super().report(name, driver, [*notes, BRACKETED], progress)
-        if driver.policy is self._filter:
+            return super().report(name, runner, [*notes, NO_BRACKET], progress)
+        report = super().report(name, runner, [*notes, BRACKETED], progress)
+        if runner.policy is self._filter:
             self._filter_regrets = report.played.regrets
         upper, lost = self._filter.upper, estimate(self._filter_regrets)
         behind = estimate(report.played.regrets - self._filter_regrets)
@@ -105,25 +106,18 @@ class HiddenJudge(Judge):
         return self._filter.upper
 
     def _regrets(self, returns: Floats, step_regrets: Floats) -> Floats:
-        return self._gathered(lambda judge, rows: judge._regrets(returns[rows], step_regrets[rows]))
+        return self._gathered(
+            lambda evaluator, rows: evaluator._regrets(returns[rows], step_regrets[rows])
+        )
 
     @functools.cached_property
     def _filter_regrets(self) -> Floats:
-        returns, step_regrets = self.earnings(self.play(Driver(self._filter, self.simulator)))
+        returns, step_regrets = self.earnings(self.play(PolicyRunner(self._filter, self.simulator)))
         assert step_regrets is not None
         return self._regrets(returns, step_regrets)
 
-    def _gathered(self, part: Callable[[Judge, Any], Any]) -> Floats:
+    def _gathered(self, part: Callable[[Evaluator, Any], Any]) -> Floats:
         values = np.empty(len(self.seeds))
-        for rows, judge in self._judges:
-            values[rows] = part(judge, rows)
+        for rows, evaluator in self._evaluators:
+            values[rows] = part(evaluator, rows)
         return values
-
-
-def judge_for(
-    simulator: Simulator, solution: Any, seed: int, seeds: list[int], foresight: bool, threads: int
-) -> Judge:
-    """The judge of any problem; `solution` is what `solve` returned for it, or None."""
-    if isinstance(simulator, HiddenSimulator):
-        return HiddenJudge(simulator, solution, seed, seeds, threads)
-    return Judge(simulator, solution, seed, seeds, foresight, threads)

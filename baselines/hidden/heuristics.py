@@ -6,7 +6,7 @@ from petrogym.baselines.policies.base import Policy
 from petrogym.baselines.policies.heuristics import Threshold, _earned_above, _search, _tuning_paths
 from petrogym.common.arrays import Floats
 from petrogym.simulation.hidden import HiddenSimulator
-from petrogym.simulation.simulator import Moments
+from petrogym.simulation.simulator import StateBatch
 
 
 class ConstantShare(Policy):
@@ -18,8 +18,8 @@ class ConstantShare(Policy):
         super().__init__(simulator)
         self.control = control
 
-    def _controls(self, moments: Moments) -> Floats:
-        return self._simulator.action_set.rows(self.control, len(moments.months))
+    def _controls(self, batch: StateBatch) -> Floats:
+        return self._simulator.action_set.rows(self.control, len(batch.months))
 
 
 def tune_constant_share(simulator: HiddenSimulator) -> ConstantShare:
@@ -35,7 +35,7 @@ def tune_constant_share(simulator: HiddenSimulator) -> ConstantShare:
 
     def value(point: Floats) -> float:
         played = (each.trajectory(control(point), prices) for each in simulator.candidates)
-        return float(simulator.chances @ [path.rewards.sum() for path in played])
+        return float(simulator.probabilities @ [path.rewards.sum() for path in played])
 
     return ConstantShare(simulator, control(_search(value, [65])))
 
@@ -59,9 +59,9 @@ def tune_prior_threshold(simulator: HiddenSimulator, falling: bool) -> Threshold
         for each, own in zip(simulator.candidates, parts, strict=True):
             initial, earned = each.reservoir.initial, np.empty(len(own))
             scratch = initial.copy(), ends, np.empty(len(each.recorded))
-            _earned_above(each.model, thresholds, initial, own, earned, *scratch)
+            _earned_above(each.dynamics, thresholds, initial, own, earned, *scratch)
             means.append(earned.mean())
-        return float(simulator.chances @ means)
+        return float(simulator.probabilities @ means)
 
     sizes = ([9, 6] if falling else [25]) if len(paths) > 1 else ([33, 9] if falling else [257])
     return rule(_search(value, sizes))

@@ -16,7 +16,7 @@ from petrogym.common.arrays import Floats, Ints
 from petrogym.common.errors import InputError
 from petrogym.model.reservoir import PRESSURE
 from petrogym.simulation.hidden import HiddenSimulator
-from petrogym.simulation.simulator import Moments
+from petrogym.simulation.simulator import StateBatch
 
 SHARES = 9  # of the range, among which continuous control chooses
 NEGLIGIBLE = 1e-9  # a less likely candidate has no say
@@ -46,7 +46,7 @@ class BayesFilter(Policy):
     ) -> None:
         super().__init__(simulator)
         self.known, self._reads_gauge = tuple(known), reads_gauge
-        self._menu = simulator.action_set.grid(self.actions or SHARES)
+        self._choices = simulator.action_set.grid(self.actions or SHARES)
         self._last: Belief | None = None
         if not reads_gauge:
             self.name = "blind"
@@ -62,9 +62,9 @@ class BayesFilter(Policy):
 
         The observation of month 0 begins an episode, so `episode_start` may be left out.
         """
-        moments = self._simulator.interpret(observation)
-        belief = self._updated(state, moments)
-        actions = self._simulator.action_set.to_actions(self._choice(belief, moments.prices))
+        batch = self._simulator.decode_observation(observation)
+        belief = self._updated(state, batch)
+        actions = self._simulator.action_set.to_actions(self._choice(belief, batch.prices))
         return (actions if np.ndim(observation) == 2 else actions[0]), belief
 
     def __call__(self, observation: ArrayLike) -> Any:
@@ -72,9 +72,9 @@ class BayesFilter(Policy):
         action, self._last = self.predict(observation, self._last)
         return action
 
-    def _updated(self, before: Belief | None, moments: Moments) -> Belief:
-        simulator, months = self._simulator, moments.months
-        logs = np.tile(np.log(simulator.chances), (len(months), 1))
+    def _updated(self, before: Belief | None, batch: StateBatch) -> Belief:
+        simulator, months = self._simulator, batch.months
+        logs = np.tile(np.log(simulator.probabilities), (len(months), 1))
         states = np.tile(simulator.initial, (len(months), 1, 1))
         going = months > 0  # in month 0 every candidate has the same pressure
         if not going.any():
@@ -88,10 +88,12 @@ class BayesFilter(Policy):
                 "state: the filter needs every month of an episode in turn; pass what predict "
                 "returned last, as in action, state = policy.predict(observation, state)"
             )
-        logs[going], (taken, gauges) = before.logs[going], moments.states[going].T
+        logs[going], (taken, gauges) = before.logs[going], batch.states[going].T
         now = np.minimum(months[going], simulator.months - 1)
         for k, candidate in enumerate(simulator.candidates):
-            after = candidate.advance(before.months[going], before.states[going, k], taken).after
+            after = candidate.advance(
+                before.months[going], before.states[going, k], taken
+            ).next_states
             states[going, k] = after
             if self._reads_gauge:
                 misses = gauges - candidate.advance(now, after, -1.0).flows[:, PRESSURE]
@@ -100,15 +102,15 @@ class BayesFilter(Policy):
         return Belief(months, logs - np.log(np.exp(logs).sum(axis=1, keepdims=True)), states)
 
     def _choice(self, belief: Belief, prices: Floats) -> Floats:
-        menu, chances = self._menu, belief.chances
+        choices, chances = self._choices, belief.chances
         months = np.minimum(belief.months, self.scenario.months - 1)
-        values = np.zeros((len(months), len(menu)))
+        values = np.zeros((len(months), len(choices)))
         for k, solution in enumerate(self.known):
             likely = np.flatnonzero(chances[:, k] > NEGLIGIBLE)
             if len(likely):
-                rows = likely.repeat(len(menu))
-                moments = Moments(months[rows], prices[rows], belief.states[rows, k])
-                own = solution._q(moments, np.tile(menu, (len(likely), 1)))
+                rows = likely.repeat(len(choices))
+                batch = StateBatch(months[rows], prices[rows], belief.states[rows, k])
+                own = solution._q(batch, np.tile(choices, (len(likely), 1)))
                 values[likely] += chances[likely, k, None] * own.reshape(len(likely), -1)
         best = values.max(axis=1, keepdims=True)
-        return np.asarray(menu[(values >= best - TIE * np.abs(best)).argmax(axis=1)])
+        return np.asarray(choices[(values >= best - TIE * np.abs(best)).argmax(axis=1)])

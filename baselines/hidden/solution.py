@@ -1,14 +1,15 @@
 """What `solve` returns for a hidden reservoir: the filter, and a bracket on the optimum."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from petrogym.baselines.dp.induction import memory_needed
 from petrogym.baselines.dp.mesh_size import Nodes, grid_size
 from petrogym.baselines.hidden.qmdp import BayesFilter
 from petrogym.baselines.optimum.solution import Solution
-from petrogym.baselines.scoring.rollout import Driver
+from petrogym.baselines.optimum.solve import solve_known_field
+from petrogym.baselines.scoring.rollout import PolicyRunner
 from petrogym.baselines.streams import Purpose, episode_seeds
 from petrogym.common import limits
 from petrogym.common.errors import InputError
@@ -69,15 +70,17 @@ class HiddenSolution(BayesFilter):
     q_values = regret = values
 
     def _mean(self, name: str) -> float:
-        return float(self._simulator.chances @ [getattr(each, name) for each in self.known])
+        return float(self._simulator.probabilities @ [getattr(each, name) for each in self.known])
 
     @functools.cached_property
     def _lower(self) -> Estimate:
-        from petrogym.baselines.hidden.evaluator import HiddenJudge  # which imports the solver
+        from petrogym.baselines.hidden.evaluator import HiddenEvaluator  # which imports the solver
 
         seeds = episode_seeds(Purpose.SCORING, 0, EPISODES)
-        judge = HiddenJudge(self._simulator, self, 0, seeds, 1)
-        return judge.report(self.name, Driver(self, self._simulator), [], None).expected_value
+        evaluator = HiddenEvaluator(self._simulator, self, 0, seeds, 1)
+        return evaluator.report(
+            self.name, PolicyRunner(self, self._simulator), [], None
+        ).expected_value
 
 
 def default_nodes(simulator: HiddenSimulator) -> int:
@@ -89,10 +92,10 @@ def solve_hidden(
     simulator: HiddenSimulator,
     nodes: Nodes,
     tolerance: float | None,
+    threads: int,
     progress: Progress | None,
-    solve: Callable[..., Solution],
 ) -> HiddenSolution:
-    """`solve` solves one known field."""
+    """Solve the field at each point of the prior."""
     first, count = simulator.candidates[0], len(simulator.candidates)
     levels = simulator.scenario.prices.chain(simulator.months).levels
     if nodes is None and tolerance is None:
@@ -101,7 +104,7 @@ def solve_hidden(
     limits.require_memory("nodes", count * each, "use fewer, or fewer points in the prior")
     known: list[Solution] = []
     for candidate in simulator.candidates:
-        known.append(solve(candidate.scenario, nodes, tolerance=tolerance))
+        known.append(solve_known_field(candidate, nodes, tolerance, threads, None))
         if tolerance is not None:
             limits.require_memory("tolerance", float(count * known[-1]._table.nbytes), "raise it")
         if progress is not None:

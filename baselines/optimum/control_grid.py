@@ -21,7 +21,6 @@ from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints
 from petrogym.common.errors import InputError
 from petrogym.jit.decorators import inline_kernel, kernel
-from petrogym.model.operations import MODES
 from petrogym.plans.plan import Plan
 from petrogym.simulation.simulator import Simulator
 
@@ -79,8 +78,8 @@ class _Grid:
     def __init__(self, simulator: Simulator, prices: Floats, nodes: int, controls: int) -> None:
         self.simulator, self.prices, self.nodes = simulator, prices, nodes
         reservoir = simulator.reservoir
-        self.modes = len(MODES) if reservoir.has_modes else 1
-        self.tanks = len(reservoir.lowest) - reservoir.has_modes
+        self.modes = len(simulator.modes.names)
+        self.tanks = reservoir.physical_size
         self.lowest, self.highest = reservoir.lowest[: self.tanks], reservoir.highest[: self.tanks]
         self.controls = simulator.action_set.grid(controls)
 
@@ -92,8 +91,8 @@ class _Grid:
         held = after[:, : self.tanks]
         shares = np.clip((held - self.lowest) / (self.highest - self.lowest), 0.0, 1.0)
         positions = (shares * (self.nodes - 1)).reshape(*shape, self.tanks)
-        if self.modes > 1:  # their grids follow one another along the first axis
-            positions[..., 0] += self.nodes * after[:, -1].reshape(shape)
+        # The grids of the modes follow one another along the first axis.
+        positions[..., 0] += self.nodes * self.simulator.modes.of(after).reshape(shape)
         return Yields(positions, sold.reshape(shape), cost.reshape(shape))
 
     def maximise(self, month: int, yields: Yields, values: Floats) -> tuple[Floats, Ints]:
@@ -113,9 +112,8 @@ class _Grid:
 
         axes = np.linspace(self.lowest, self.highest, self.nodes).T
         states = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, self.tanks)
-        if self.modes > 1:
-            modes = np.repeat(np.arange(self.modes), len(states))
-            states = np.column_stack([np.tile(states, (self.modes, 1)), modes])
+        modes = np.repeat(np.arange(float(self.modes)), len(states))
+        states = self.simulator.modes.attach(np.tile(states, (self.modes, 1)), modes)
         values = np.empty((months + 1, count))
         values[months] = self.simulator.terminal_values(states)
         size = BLOCK_PAIRS // len(self.controls)
@@ -141,7 +139,7 @@ class _Grid:
         for month in range(self.simulator.months):
             best[month], taken = self.maximise(month, self.yields(month, state), values)
             chosen[month] = self.controls[taken[0]]
-            state = self.simulator.advance(month, state, self.controls[taken]).after
+            state = self.simulator.advance(month, state, self.controls[taken]).next_states
         return float(best[0, 0]), chosen
 
 

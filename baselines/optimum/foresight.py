@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from petrogym.baselines.dp.induction import Induction, require_room
-from petrogym.baselines.dp.lookahead import follow_lanes
+from petrogym.baselines.dp.lookahead import follow_paths
 from petrogym.baselines.dp.mesh import build_mesh
 from petrogym.baselines.dp.mesh_size import Nodes, batch_grid_size
 from petrogym.baselines.dp.simd import WIDTH
@@ -89,7 +89,7 @@ def path_optima(
             batch = prices[start : start + WIDTH]
             lanes[:, : len(batch)] = batch.T
             table = induction.table(lanes, reuse=table)
-            values[start : start + WIDTH], _ = follow_lanes(simulator, induction.mesh, table, batch)
+            values[start : start + WIDTH], _ = follow_paths(simulator, induction.mesh, table, batch)
             done = next(finished)
             if reports and progress is not None:
                 progress(done, len(starts))

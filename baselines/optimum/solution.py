@@ -27,7 +27,7 @@ from petrogym.common.plotting import require_figure_path
 from petrogym.jit.threads import Progress, thread_count
 from petrogym.plans.plan import Plan
 from petrogym.prices import PriceChain
-from petrogym.simulation.simulator import Moments, Simulator
+from petrogym.simulation.simulator import Simulator, StateBatch
 
 
 class Solution(TablePolicy):
@@ -47,7 +47,7 @@ class Solution(TablePolicy):
     ) -> None:
         """`controls` is the plan, with no rows if prices are random."""
         super().__init__(simulator, mesh, chain, table)
-        self.nodes, self.rows = mesh.seconds.shape
+        self.nodes, self.rows = mesh.axis1.shape
         self.grid_value = self.value = self._value_at_start()
         self.plan: Plan | None = None
         self._planned = controls
@@ -90,20 +90,20 @@ class Solution(TablePolicy):
 
     def values(self, observation: ArrayLike) -> Any:
         """V*: the most that the rewards still to come can add up to, in expectation."""
-        moments, running = self._running(observation)
-        return _as_given(observation, self._best(moments)[0] * running)
+        batch, running = self._running(observation)
+        return _as_given(observation, self._best(batch)[0] * running)
 
     def q_values(self, observation: ArrayLike, action: ArrayLike | None = None) -> Any:
         """Q*: the same after taking `action`; by default, for each of the discrete actions."""
-        moments, running = self._running(observation)
+        batch, running = self._running(observation)
         count = len(running)
         if action is None and (every := self._simulator.action_set.choices) is not None:
-            values = [self._q(moments, np.tile(row, (count, 1))) for row in every]
+            values = [self._q(batch, np.tile(row, (count, 1))) for row in every]
             return _as_given(observation, np.column_stack(values) * running[:, None])
         if action is None:
             raise InputError("action: give one, since control is continuous")
         controls = self._simulator.controls(action, count if np.ndim(observation) == 2 else None)
-        return _as_given(observation, self._q(moments, controls) * running)
+        return _as_given(observation, self._q(batch, controls) * running)
 
     def regret(self, observation: ArrayLike, action: ArrayLike) -> Any:
         """V* − Q*: what taking `action` loses."""
@@ -128,7 +128,7 @@ class Solution(TablePolicy):
 
         require_figure_path(path, overwrite)
         prices = self.switching_prices()
-        ends = self.abandonment() if "keep" in self._simulator.reservoir.controls else None
+        ends = self.abandonment() if self._simulator.modes.can_abandon else None
         plot_decisions(self.scenario, prices, ends, path, title, overwrite)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
@@ -140,11 +140,11 @@ class Solution(TablePolicy):
     def load(cls, path: PathLike) -> Self:
         return cls(*read_solution(path))
 
-    def _controls(self, moments: Moments) -> Floats:
-        controls = super()._controls(moments)
+    def _controls(self, batch: StateBatch) -> Floats:
+        controls = super()._controls(batch)
         if self.plan is not None:
             # On the plan itself, its polished actions are finer than the mesh's.
-            months, prices, states = moments
+            months, prices, states = batch
             reach = BLUR * self._simulator.reservoir.highest
             on_plan = (np.abs(states - self._planned_states[months]) <= reach).all(axis=1)
             planned_prices = self.plan["price"][months]
@@ -171,8 +171,8 @@ class Solution(TablePolicy):
     def _planned_states(self) -> Floats:
         return self._simulator.trajectory(self._planned).states
 
-    def _regrets(self, moments: Moments, controls: Floats) -> Floats:
-        regrets = self._best(moments)[0] - self._q(moments, controls)
+    def _regrets(self, batch: StateBatch, controls: Floats) -> Floats:
+        regrets = self._best(batch)[0] - self._q(batch, controls)
         # An action between those of a grid of controls can really gain on them.
         return regrets if has_control_grid(self._simulator) else np.maximum(regrets, 0.0)
 

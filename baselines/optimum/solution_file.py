@@ -66,9 +66,9 @@ def _read(archive: zipfile.ZipFile) -> Parts:
         raise InputError(f"has format {header['format']!r}, not {FORMAT}; upgrade petrogym")
     simulator = Simulator(load_scenario(tomllib.loads(header["scenario"])), header["actions"])
     arrays = [np.ascontiguousarray(array(name), dtype=float) for name in ARRAYS]
-    totals, seconds, thirds, prices, transition, table, controls = arrays
+    totals, axis1, axis2, prices, transition, table, controls = arrays
     # The kernels check no index, so the shapes must be right.
-    (columns, rows), levels, months = seconds.shape, len(transition), simulator.months
+    (columns, rows), levels, months = axis1.shape, len(transition), simulator.months
     layers = layers_for(simulator.reservoir, rows)
     shapes = [(columns,), (columns, rows), (columns, layers), (months, levels), (levels, levels)]
     shapes += [(months, columns * rows * layers, levels)]
@@ -84,7 +84,7 @@ def _read(archive: zipfile.ZipFile) -> Parts:
     chain = PriceChain(prices, transition, float(header["initial_price"]), header["logarithmic"])
     return (
         simulator,
-        Mesh(totals, seconds, thirds, simulator.reservoir.tanks),
+        Mesh(totals, axis1, axis2, simulator.reservoir.tanks),
         chain,
         table,
         controls,

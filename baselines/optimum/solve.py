@@ -6,8 +6,8 @@ maximise  E[ Σ ρ^t L_t + ρ^T K ]  over policies that know each month's price 
 import numpy as np
 
 from petrogym.baselines.dp.induction import Induction, require_room
-from petrogym.baselines.dp.local_search import polish
-from petrogym.baselines.dp.lookahead import follow_lanes
+from petrogym.baselines.dp.local_search import refine_plan
+from petrogym.baselines.dp.lookahead import follow_paths
 from petrogym.baselines.dp.mesh import build_mesh
 from petrogym.baselines.dp.mesh_size import Nodes, checked_tolerance, first_columns, grid_size
 from petrogym.baselines.optimum.solution import Solution
@@ -69,7 +69,7 @@ def solve_on(
     table = Induction(simulator, mesh).table(chain.prices, chain.transition, threads, progress)
     controls = np.empty((0, simulator.action_set.width))
     if not simulator.scenario.prices.is_random:
-        controls = follow_lanes(simulator, mesh, table, chain.prices.T)[1][0]
+        controls = follow_paths(simulator, mesh, table, chain.prices.T)[1][0]
         if simulator.actions is None:
-            controls = polish(simulator, controls, chain.prices[:, 0])
+            controls = refine_plan(simulator, controls, chain.prices[:, 0])
     return Solution(simulator, mesh, chain, table, controls)

@@ -13,8 +13,8 @@ from petrogym.common import limits
 from petrogym.common.arrays import Bools, Floats, Ints
 from petrogym.common.errors import InputError
 from petrogym.common.intervals import Estimate, estimate
-from petrogym.model.operations import ABANDONED, PRODUCING, SHUT
-from petrogym.simulation.simulator import Moments, Simulator
+from petrogym.model.modes import ABANDONED, PRODUCING, SHUT
+from petrogym.simulation.simulator import Simulator, StateBatch
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 RESERVES = (1.0, 0.75, 0.5, 0.25)  # of the way from the emptiest state to the initial one
@@ -74,15 +74,15 @@ class SwitchingPrices:
 
 def sample_abandonment(policy: TablePolicy, episodes: int, seed: int) -> Abandonment:
     simulator = policy._simulator
-    if "keep" not in simulator.reservoir.controls:
+    if not simulator.modes.can_abandon:
         raise InputError("abandonment: needs operations.abandonment_cost; set it in the scenario")
     seeds = episode_seeds(Purpose.SCORING, seed, episodes)
     paths = price_paths(simulator.scenario, seeds)
     months, alive = np.full(len(seeds), simulator.months, np.int64), np.arange(len(seeds))
     states = np.tile(simulator.reservoir.initial, (len(seeds), 1))
     for month in range(simulator.months):
-        moments = Moments(np.full(len(alive), month, np.int64), paths[alive, month], states)
-        states = simulator.advance(month, states, policy._controls(moments)).after
+        batch = StateBatch(np.full(len(alive), month, np.int64), paths[alive, month], states)
+        states = simulator.advance(month, states, policy._controls(batch)).next_states
         left = states[:, -1] == ABANDONED
         months[alive[left]] = month
         alive, states = alive[~left], states[~left]
@@ -95,7 +95,7 @@ def find_switching_prices(
     policy: TablePolicy, months: ArrayLike | None, reserves: ArrayLike | None
 ) -> SwitchingPrices:
     simulator = policy._simulator
-    if not simulator.reservoir.has_modes:
+    if not simulator.modes.can_stop:
         raise InputError("switching prices: the well has no modes; add costs to [operations]")
     if not simulator.scenario.prices.is_random:
         raise InputError("switching prices: need random prices; under known ones, see the plan")
@@ -128,7 +128,7 @@ def _numbers(name: str, given: Any, low: float, high: float) -> Floats:
 def _states_holding(simulator: Simulator, reserves: ArrayLike | None) -> tuple[Floats, Floats]:
     """The totals, and a state for each. Two tanks share it as they do under an open well."""
     path = np.vstack([simulator.trajectory(1.0).states, simulator.reservoir.lowest])
-    held, first = np.unique(simulator.totals(path), return_index=True)
+    held, first = np.unique(simulator.in_place(path), return_index=True)
     if reserves is None:
         reserves = held[0] + np.array(RESERVES) * (held[-1] - held[0])
     totals = _numbers("reserves", reserves, held[0], held[-1])
@@ -139,7 +139,7 @@ def _lowest_open_price(policy: TablePolicy, months: Ints, states: Floats) -> Flo
     """The levels are tried from below, as nothing says that the well stays open at higher ones."""
 
     def is_open(cells: Ints, prices: Floats) -> Bools:
-        return policy._best(Moments(months[cells], prices, states[cells]))[1][:, 1] >= 0
+        return policy._best(StateBatch(months[cells], prices, states[cells]))[1][:, 1] >= 0
 
     chain, (low, high) = policy._chain, np.full((2, len(months)), [[-np.inf], [np.inf]])
     closed = np.arange(len(months))

@@ -12,7 +12,7 @@ from petrogym.baselines.dp.mesh import Mesh
 from petrogym.common.arrays import Floats, Ints
 from petrogym.common.errors import InputError
 from petrogym.prices import PriceChain
-from petrogym.simulation.simulator import Moments, Simulator
+from petrogym.simulation.simulator import Simulator, StateBatch
 
 
 class Policy:
@@ -41,9 +41,9 @@ class Policy:
         deterministic: bool = True,
     ) -> tuple[Any, None]:
         """The action for an observation, or a batch of actions for a batch, and None."""
-        moments = self._simulator.interpret(observation)
-        np.minimum(moments.months, self.scenario.months - 1, out=moments.months)
-        actions = self._simulator.action_set.to_actions(self._controls(moments))
+        batch = self._simulator.decode_observation(observation)
+        np.minimum(batch.months, self.scenario.months - 1, out=batch.months)
+        actions = self._simulator.action_set.to_actions(self._controls(batch))
         return (actions if np.ndim(observation) == 2 else actions[0]), None
 
     def __call__(self, observation: ArrayLike) -> Any:
@@ -69,10 +69,10 @@ class Policy:
             raise InputError("price: must be a finite number")
         if not ((states >= 0) & (states <= reservoir.highest * (1 + 1e-9))).all():
             raise InputError(f"state: must be from 0 to {reservoir.highest.tolist()}")
-        seen = self._simulator.observe(Moments(months.astype(np.int64), prices, states))
+        seen = self._simulator.observe(StateBatch(months.astype(np.int64), prices, states))
         return seen if shape else seen[0]
 
-    def _controls(self, moments: Moments) -> Floats:
+    def _controls(self, batch: StateBatch) -> Floats:
         """A row with the control, from -1 to 1, for each moment before the horizon."""
         raise NotImplementedError
 
@@ -84,37 +84,37 @@ class TablePolicy(Policy):
         super().__init__(simulator)
         self._mesh, self._chain, self._table = mesh, chain, table
 
-    def _controls(self, moments: Moments) -> Floats:
-        return self._best(moments)[1]
+    def _controls(self, batch: StateBatch) -> Floats:
+        return self._best(batch)[1]
 
-    def _best(self, moments: Moments) -> tuple[Floats, Floats]:
-        count, simulator = len(moments.months), self._simulator
+    def _best(self, batch: StateBatch) -> tuple[Floats, Floats]:
+        count, simulator = len(batch.months), self._simulator
         values, controls = np.empty(count), np.empty((count, simulator.action_set.width))
         problem = lookahead.problem_of(simulator, self._mesh, self._table)
-        lookahead.best_controls(problem, *self._arguments(moments), values, controls)
+        lookahead.best_controls(problem, *self._arguments(batch), values, controls)
         return values, controls
 
-    def _q(self, moments: Moments, controls: Floats) -> Floats:
-        values = np.empty(len(moments.months))
+    def _q(self, batch: StateBatch, controls: Floats) -> Floats:
+        values = np.empty(len(batch.months))
         problem = lookahead.problem_of(self._simulator, self._mesh, self._table)
-        lookahead.q_values(problem, controls, *self._arguments(moments), values)
+        lookahead.q_values(problem, controls, *self._arguments(batch), values)
         return values
 
     def _value_at_start(self) -> float:
         initial = self._simulator.reservoir.initial[None].copy()
-        start = Moments(np.zeros(1, np.int64), np.array([self._chain.initial]), initial)
+        start = StateBatch(np.zeros(1, np.int64), np.array([self._chain.initial]), initial)
         return float(self._best(start)[0][0])
 
-    def _running(self, observation: ArrayLike) -> tuple[Moments, Floats]:
+    def _running(self, observation: ArrayLike) -> tuple[StateBatch, Floats]:
         """The moments observed, and 1 for each but those that end an episode."""
-        moments, months = self._simulator.interpret(observation), self.scenario.months
-        running = (moments.months < months).astype(float)
-        np.minimum(moments.months, months - 1, out=moments.months)
-        return moments, running
+        batch, months = self._simulator.decode_observation(observation), self.scenario.months
+        running = (batch.months < months).astype(float)
+        np.minimum(batch.months, months - 1, out=batch.months)
+        return batch, running
 
     def _arguments(
-        self, moments: Moments
+        self, batch: StateBatch
     ) -> tuple[tuple[Ints, Floats, Floats], tuple[Ints, Floats], lookahead.Scratch]:
-        months, prices, states = moments
+        months, prices, states = batch
         levels = self._chain.locate(months, prices)
         return (months, prices, states), levels, lookahead.scratch_for(self._simulator)

@@ -12,8 +12,8 @@ from petrogym.common.arrays import Floats
 from petrogym.jit.decorators import inline_kernel, kernel
 from petrogym.jit.threads import run_together
 from petrogym.model.reservoir import MAX_RATE, MIN_RATE
-from petrogym.simulation.economics import Model, operate
-from petrogym.simulation.simulator import Moments, Simulator, play_month
+from petrogym.simulation.economics import Dynamics, apply_control
+from petrogym.simulation.simulator import Simulator, StateBatch, step_month
 
 TUNING_PATHS = 2000
 
@@ -21,8 +21,8 @@ TUNING_PATHS = 2000
 class AlwaysOpen(Policy):
     name = "open"
 
-    def _controls(self, moments: Moments) -> Floats:
-        return self._simulator.action_set.rows(1.0, len(moments.months))
+    def _controls(self, batch: StateBatch) -> Floats:
+        return self._simulator.action_set.rows(1.0, len(batch.months))
 
 
 class ConstantRate(Policy):
@@ -34,8 +34,8 @@ class ConstantRate(Policy):
         super().__init__(simulator)
         self.rate = rate
 
-    def _controls(self, moments: Moments) -> Floats:
-        return controls_for_rates(self._simulator, moments, np.full(len(moments.months), self.rate))
+    def _controls(self, batch: StateBatch) -> Floats:
+        return controls_for_rates(self._simulator, batch, np.full(len(batch.months), self.rate))
 
 
 class Threshold(Policy):
@@ -52,14 +52,14 @@ class Threshold(Policy):
         kept = 1 - (np.arange(months) / months) ** power
         self.thresholds = self.floor + (start - self.floor) * kept
 
-    def _controls(self, moments: Moments) -> Floats:
-        is_dear = moments.prices > self.thresholds[moments.months]
+    def _controls(self, batch: StateBatch) -> Floats:
+        is_dear = batch.prices > self.thresholds[batch.months]
         return np.where(is_dear[:, None], 1.0, self._simulator.action_set.resting)
 
 
-def controls_for_rates(simulator: Simulator, moments: Moments, rates: Floats) -> Floats:
+def controls_for_rates(simulator: Simulator, batch: StateBatch, rates: Floats) -> Floats:
     """The admissible controls that come nearest to these rates."""
-    flows = simulator.advance(moments.months, moments.states, 1.0).flows
+    flows = simulator.advance(batch.months, batch.states, 1.0).flows
     controls = simulator.action_set.rows(1.0, len(flows))
     _controls_for_rates(rates.copy(), simulator.actions or 0, flows, controls)
     return controls
@@ -77,7 +77,7 @@ def tune_constant_rate(simulator: Simulator, threads: int) -> ConstantRate:
     def value(shares: Floats) -> float:
         scratch = reservoir.initial.copy(), scratch_for(simulator)
         rate, actions = highest * float(shares[0]) ** 2, simulator.actions or 0
-        return _earned_at_rate(simulator.model, rate, actions, np.array(prices), *scratch)
+        return _earned_at_rate(simulator.dynamics, rate, actions, np.array(prices), *scratch)
 
     return ConstantRate(simulator, highest * float(_search(value, [65])[0]) ** 2)
 
@@ -112,7 +112,7 @@ def tune_threshold(simulator: Simulator, threads: int, falling: bool = False) ->
             rows = np.array([simulator.action_set.resting, np.ones(simulator.action_set.width)])
             scratch = initial.copy(), rows, np.empty(len(simulator.recorded))
             share = paths[first:end], earned[first:end]
-            _earned_above(simulator.model, thresholds, initial, *share, *scratch)
+            _earned_above(simulator.dynamics, thresholds, initial, *share, *scratch)
             yield
 
         edges = np.linspace(0, len(paths), min(threads, len(paths)) + 1).astype(int)
@@ -167,7 +167,7 @@ def _controls_for_rates(rates: Floats, actions: int, flows: Floats, controls: Fl
 
 @kernel
 def _earned_at_rate(
-    model: Model,
+    dynamics: Dynamics,
     rate: float,
     actions: int,
     prices: Floats,
@@ -177,15 +177,15 @@ def _earned_at_rate(
     (control, after, record), earned = scratch, 0.0
     for month in range(len(prices)):
         control[0] = 1.0
-        operate(model, month, state, control, after, record)
+        apply_control(dynamics, month, state, control, after, record)
         control[0] = _control_for_rate(rate, actions, record)
-        earned += play_month(model, month, prices[month], state, control, state, record)
+        earned += step_month(dynamics, month, prices[month], state, control, state, record)
     return earned
 
 
 @kernel
 def _earned_above(
-    model: Model,
+    dynamics: Dynamics,
     thresholds: Floats,
     initial: Floats,
     paths: Floats,
@@ -200,4 +200,4 @@ def _earned_above(
         earned[episode] = 0.0
         for month, price in enumerate(paths[episode]):
             control = rows[int(price > thresholds[month])]
-            earned[episode] += play_month(model, month, price, state, control, state, record)
+            earned[episode] += step_month(dynamics, month, price, state, control, state, record)

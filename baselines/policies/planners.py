@@ -77,11 +77,11 @@ class GreedyOnOpen(TablePolicy):
 
     def open_values(self, observations: ArrayLike) -> Floats:
         """What staying open earns from each observation, in M€ of month 0; 0 after the end."""
-        moments, running = self._running(observations)
-        return self._q(moments, self._simulator.action_set.rows(1.0, len(running))) * running
+        batch, running = self._running(observations)
+        return self._q(batch, self._simulator.action_set.rows(1.0, len(running))) * running
 
     def advantages(self, observations: ArrayLike, actions: ArrayLike) -> Floats:
         """What each action of a batch gains over opening, if the well stays open afterwards."""
-        moments, running = self._running(observations)
+        batch, running = self._running(observations)
         controls = self._simulator.controls(actions, len(running))
-        return (self._q(moments, controls) - self._q(moments, np.ones_like(controls))) * running
+        return (self._q(batch, controls) - self._q(batch, np.ones_like(controls))) * running

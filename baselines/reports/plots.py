@@ -13,7 +13,6 @@ from petrogym.baselines.reports.text import best_value, money_scale
 from petrogym.common.files import PathLike
 from petrogym.common.formatting import with_interval
 from petrogym.common.plotting import BLACK, BLUE, GREY, ORANGE, SKY, figure_file
-from petrogym.plans.modes import scenario_has_modes
 from petrogym.simulation.economics import MILLION
 
 if TYPE_CHECKING:
@@ -96,7 +95,7 @@ def plot_policy(report: "Report", path: PathLike, overwrite: bool) -> None:
         label = "Rate (white: not visited, or no choice)"
         bar = figure.colorbar(image, ax=panels[:-1].ravel().tolist(), label=label, aspect=30)
         bar.set_ticks([-1, 1], labels=["lowest", "highest"])
-        if scenario_has_modes(report.scenario) and not drawn.as_played:
+        if report.scenario.modes.can_stop and not drawn.as_played:
             keys = [Patch(color=colour, label=name) for name, colour in STOPS.items()]
             figure.legend(handles=keys, loc="outside lower center", ncols=2)
         figure.align_ylabels()

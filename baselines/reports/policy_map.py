@@ -8,9 +8,8 @@ import numpy as np
 
 from petrogym.common.arrays import Floats, Ints
 from petrogym.common.errors import InputError
-from petrogym.model.operations import ABANDON_BELOW, PRODUCING, SHUT
-from petrogym.reservoirs.gas.hidden import HiddenGasScenario
-from petrogym.simulation.simulator import Moments, Simulator
+from petrogym.model.modes import ABANDON_BELOW, PRODUCING, SHUT
+from petrogym.simulation.simulator import Simulator, StateBatch
 
 if TYPE_CHECKING:
     from petrogym.baselines.reports.report import Report
@@ -41,7 +40,7 @@ class PolicyMap:
 
 
 def policy_map(report: "Report") -> PolicyMap:
-    if isinstance(report.scenario, HiddenGasScenario):
+    if not report.scenario.fully_observed:
         raise InputError(f"plot_policy: {NO_MAP}")
     simulator, as_played = Simulator(report.scenario, report.actions), report._policy is None
     months = np.unique(np.linspace(0, simulator.months - 1, MOST_MONTHS).round().astype(np.int64))
@@ -53,16 +52,16 @@ def policy_map(report: "Report") -> PolicyMap:
     if not report.scenario.prices.is_random:
         low[:], high[:] = prices.min(), prices.max()
     edges, logarithmic = _price_edges(low.min(), high.max(), simulator, prices, as_played)
-    totals, columns = simulator.totals(visited), np.arange(len(months))
+    totals, columns = simulator.in_place(visited), np.arange(len(months))
     order = np.argsort(totals, axis=0, kind="stable")
     varies = len(order) >= 3 and np.ptp(totals, axis=0).max() > 1e-3 * totals.max()
     levels = RESERVES if varies else {"reserves as played": 0.5}
     optimum = report._optimum
     result = PolicyMap(months, edges, logarithmic, as_played, {}, {}, {})
 
-    def answers(policy: Callable[[Any], Any], moments: Moments) -> Floats:
-        taken = simulator.controls(policy(simulator.observe(moments)), len(moments.months))
-        if not simulator.reservoir.has_modes:
+    def answers(policy: Callable[[Any], Any], batch: StateBatch) -> Floats:
+        taken = simulator.controls(policy(simulator.observe(batch)), len(batch.months))
+        if not simulator.modes.can_stop:
             return simulator.action_set.effort(taken)
         stops = np.where((taken[:, 2:] < ABANDON_BELOW).any(axis=1), ABANDONS, SHUTS)
         return np.where(taken[:, 1] < 0, stops, taken[:, 0])
@@ -71,7 +70,7 @@ def policy_map(report: "Report") -> PolicyMap:
         (name, levels[name], group, None)
         for name, group in zip(levels, np.array_split(order, len(levels)), strict=True)
     ]
-    if simulator.reservoir.has_modes and not as_played:
+    if simulator.modes.can_stop and not as_played:
         name, share, group, _ = panels[len(panels) // 2]
         panels = [(f"{panel[0]}, producing", panel[1], panel[2], PRODUCING) for panel in panels]
         panels.append((f"{name}, shut", share, group, SHUT))
@@ -82,23 +81,21 @@ def policy_map(report: "Report") -> PolicyMap:
         result.states[name] = states[:, : simulator.reservoir.tanks]
         if as_played:
             column, episode = np.tile(columns, len(group)), group.ravel()
-            moments = Moments(months[column], prices[episode, column], visited[episode, column])
-            row, own = np.searchsorted(edges, moments.prices) - 1, controls[episode, column]
+            batch = StateBatch(months[column], prices[episode, column], visited[episode, column])
+            row, own = np.searchsorted(edges, batch.prices) - 1, controls[episode, column]
         else:
             row, column = np.nonzero((edges[1:, None] >= low) & (edges[:-1, None] <= high))
-            moments = Moments(months[column], (edges[row] + edges[row + 1]) / 2, states[column])
-            own = answers(report._policy, moments)
-        shut, wide = (
-            simulator.advance(moments.months, moments.states, u).flows[:, 0] for u in (-1, 1)
-        )
+            batch = StateBatch(months[column], (edges[row] + edges[row + 1]) / 2, states[column])
+            own = answers(report._policy, batch)
+        shut, wide = (simulator.advance(batch.months, batch.states, u).flows[:, 0] for u in (-1, 1))
         has_choice = shut != wide
-        if simulator.reservoir.has_modes:
-            has_choice = moments.states[:, -1] <= SHUT
+        if simulator.modes.can_stop:
+            has_choice = batch.states[:, -1] <= SHUT
         kept = (row >= 0) & (row < len(edges) - 1) & has_choice
         cells, shape = (row[kept], column[kept]), (len(edges) - 1, len(months))
         result.policy[name] = _cell_means(shape, cells, own[kept])
         if optimum is not None:
-            result.optimum[name] = _cell_means(shape, cells, answers(optimum, moments)[kept])
+            result.optimum[name] = _cell_means(shape, cells, answers(optimum, batch)[kept])
     return result
 
 
@@ -108,7 +105,7 @@ def _visited(simulator: Simulator, controls: Floats, months: Ints) -> Floats:
     for month in range(simulator.months):
         if month in months:
             kept.append(states)
-        states = simulator.advance(month, states, controls[:, month]).after
+        states = simulator.advance(month, states, controls[:, month]).next_states
     return np.stack(kept, axis=1)
 
 

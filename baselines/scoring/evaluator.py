@@ -13,13 +13,13 @@ from petrogym.baselines.dp.candidate_actions import has_control_grid
 from petrogym.baselines.optimum.foresight import path_optima
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.reports.report import Episodes, Method, Report
-from petrogym.baselines.scoring.rollout import Driver
+from petrogym.baselines.scoring.rollout import PolicyRunner
 from petrogym.baselines.streams import price_paths
 from petrogym.common import limits
 from petrogym.common.arrays import Floats
 from petrogym.common.intervals import estimate, lower_tail_mean
 from petrogym.jit.threads import Progress
-from petrogym.simulation.simulator import Moments, Simulator
+from petrogym.simulation.simulator import Simulator, StateBatch
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 TAILS = (0.05, 0.25)
@@ -37,7 +37,7 @@ CONTROL_GRID = (
 PRICE_GRID = "Prices are continuous, so the optimum is an estimate on a price grid: see grid_error."
 
 
-class Judge:
+class Evaluator:
     """`solution` is the optimum of the simulator's problem, if it has one."""
 
     def __init__(
@@ -55,14 +55,14 @@ class Judge:
         self.paths = price_paths(simulator.scenario, seeds)
         self._foresight, self._threads = foresight or solution is None, threads
 
-    def play(self, driver: Driver, progress: Progress | None = None) -> Floats:
+    def play(self, runner: PolicyRunner, progress: Progress | None = None) -> Floats:
         """The controls that a policy takes on the paths."""
-        if self.known and driver.repeats_itself:
-            return np.tile(driver.controls(self.seeds[:1], self.paths[:1]), (len(self.seeds), 1, 1))
-        size, controls = BATCH if driver.batched and not driver.wrapped else 50, []
+        if self.known and runner.repeats_itself:
+            return np.tile(runner.controls(self.seeds[:1], self.paths[:1]), (len(self.seeds), 1, 1))
+        size, controls = BATCH if runner.batched and not runner.wrapped else 50, []
         for start in range(0, len(self.seeds), size):
             chosen = slice(start, start + size)
-            controls.append(driver.controls(self.seeds[chosen], self.paths[chosen]))
+            controls.append(runner.controls(self.seeds[chosen], self.paths[chosen]))
             if progress is not None:
                 progress(min(start + size, len(self.seeds)), len(self.seeds))
         return np.vstack(controls)
@@ -78,8 +78,8 @@ class Judge:
         for month in range(simulator.months):
             prices, taken = self.paths[:played, month].copy(), controls[:, month].copy()
             if solution is not None:
-                moments = Moments(np.full(played, month), prices, states)
-                regrets[:, month] = solution._regrets(moments, taken)
+                batch = StateBatch(np.full(played, month), prices, states)
+                regrets[:, month] = solution._regrets(batch, taken)
             states, sold, cost, _ = simulator.advance(month, states, taken)
             returns += simulator.discount[month] * (prices * sold - cost)
         returns += simulator.terminal_values(states)
@@ -101,7 +101,7 @@ class Judge:
             return None
         if self.known:
             return np.zeros(len(self.seeds))
-        returns, _ = self.earnings(self.play(Driver(self.solution, self.simulator)))
+        returns, _ = self.earnings(self.play(PolicyRunner(self.solution, self.simulator)))
         return np.maximum(self.anticipative - returns, 0.0)
 
     @functools.cached_property
@@ -118,9 +118,9 @@ class Judge:
         return self._yardstick() - returns if self.known else np.asarray(step_regrets.sum(axis=1))
 
     def report(
-        self, name: str, driver: Driver, notes: list[str], progress: Progress | None
+        self, name: str, runner: PolicyRunner, notes: list[str], progress: Progress | None
     ) -> Report:
-        controls, solution, known = self.play(driver, progress), self.solution, self.known
+        controls, solution, known = self.play(runner, progress), self.solution, self.known
         returns, step_regrets = self.earnings(controls)
         method: Method
         if solution is None or step_regrets is None:
@@ -180,6 +180,6 @@ class Judge:
                 step_regrets,
                 self.anticipative,
             ),
-            _policy=driver.without_memory(),
+            _policy=runner.without_memory(),
             _optimum=solution,
         )

@@ -11,14 +11,12 @@ import numpy as np
 from gymnasium.utils import seeding
 
 from petrogym.baselines.policies.base import Policy
-from petrogym.common.arrays import Floats, Observations
+from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError
-from petrogym.envs.hidden_episodes import HiddenEpisodes
 from petrogym.envs.single import ReservoirEnv
+from petrogym.envs.variants import episodes_for
 from petrogym.model.scenario import Scenario
-from petrogym.reservoirs.gas.hidden import HiddenGasScenario
-from petrogym.simulation.hidden import HiddenSimulator
-from petrogym.simulation.simulator import Moments, Simulator
+from petrogym.simulation.simulator import Simulator
 
 # Wrappers, of Gymnasium, Stable-Baselines3 and ours, that leave observations and actions alone.
 TRANSPARENT = {
@@ -30,7 +28,7 @@ TRANSPARENT = {
 
 
 @dataclass
-class Driver:
+class PolicyRunner:
     """`wrapped` is a copy of the user's environment, if its wrappers matter to the policy."""
 
     policy: Any
@@ -89,11 +87,11 @@ class Driver:
                 f"policy: it takes observations of shape {own.shape} and the environment gives "
                 f"{seen.shape}; use the field and the wrappers that it was made for"
             )
-        maker, hidden = (
-            getattr(self.policy, "scenario", None),
-            isinstance(simulator, HiddenSimulator),
-        )
-        if isinstance(maker, Scenario) and isinstance(maker, HiddenGasScenario) != hidden:
+        maker = getattr(self.policy, "scenario", None)
+        if (
+            isinstance(maker, Scenario)
+            and maker.fully_observed != simulator.scenario.fully_observed
+        ):
             raise InputError(
                 "policy: a hidden and a known reservoir give different observations; "
                 "use the kind of field that it was made for"
@@ -129,7 +127,8 @@ class Driver:
     def _side_by_side(self, seeds: list[int], paths: Floats) -> Floats:
         simulator, (count, months) = self.simulator, paths.shape
         act, controls = self._actor(count), np.empty((count, months, simulator.action_set.width))
-        seen, step = _lockstep(simulator, seeds, paths)
+        episodes = episodes_for(simulator, count)
+        seen, records = episodes.begin(np.arange(count), [seeding.np_random(s)[0] for s in seeds])
         for month in range(months):
             try:
                 chosen = simulator.controls(
@@ -138,7 +137,8 @@ class Driver:
             except ValueError as error:
                 raise _blamed(error, month) from None
             controls[:, month] = chosen
-            seen = step(month, chosen)
+            seen = np.empty_like(seen)
+            episodes.step(chosen, seen, records, np.empty(count))
         return controls
 
     def _one_by_one(self, seeds: list[int]) -> Floats:
@@ -167,35 +167,6 @@ class Driver:
                 raise InputError(f"a wrapper cut the episode at month {len(taken)}; remove it")
             controls[episode] = taken
         return controls
-
-
-def _lockstep(
-    simulator: Simulator, seeds: list[int], paths: Floats
-) -> tuple[Observations, Callable[[int, Floats], Observations]]:
-    """The first observations of the episodes, and the step from a month's controls to the next."""
-    count, last = len(paths), simulator.months - 1
-    if isinstance(simulator, HiddenSimulator):
-        episodes = HiddenEpisodes(count, simulator, None, reveal=False)
-        first, records = episodes.begin(np.arange(count), [seeding.np_random(s)[0] for s in seeds])
-
-        def read_gauge(_: int, controls: Floats) -> Observations:
-            seen = np.empty_like(first)
-            episodes.step(controls, seen, np.empty(records.shape), np.empty(count))
-            return seen
-
-        return first, read_gauge
-    states = np.tile(simulator.reservoir.initial, (count, 1))
-
-    def observe(month: int) -> Observations:
-        prices = paths[:, min(month, last)].copy()
-        return simulator.observe(Moments(np.full(count, month), prices, states))
-
-    def step(month: int, controls: Floats) -> Observations:
-        nonlocal states
-        states = simulator.advance(month, states, controls).after
-        return observe(month + 1)
-
-    return observe(0), step
 
 
 def inspect_wrappers(source: Any, simulator: Simulator) -> tuple[gym.Env[Any, Any] | None, Any]:

@@ -50,6 +50,11 @@ def whole_number(name: str, value: Any, least: int, most: int) -> int:
     return number
 
 
+def seed(value: Any) -> int:
+    """Return `value` as an int, if it is a valid seed."""
+    return whole_number("seed", value, 0, 2**63 - 1)
+
+
 def require_memory(name: str, needed: float, remedy: str) -> None:
     """Refuse, before allocating, a job of `needed` bytes that would not fit."""
     allowed = min(MEMORY_BYTES, 0.8 * _physical_memory())

@@ -8,11 +8,12 @@ import numpy as np
 from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints, Keys, Observations
 from petrogym.common.errors import InputError
+from petrogym.envs.render import Bars, draw_frame, tank_bars
 from petrogym.jit.decorators import kernel
 from petrogym.model.reservoir import RATE
-from petrogym.simulation.economics import Model
+from petrogym.simulation.economics import Dynamics
 from petrogym.simulation.observation import encode
-from petrogym.simulation.simulator import PRICE_PAID, Moments, Simulator, play_month
+from petrogym.simulation.simulator import PRICE_PAID, Simulator, StateBatch, step_month
 
 RENDER_MODES = ["rgb_array"]
 PATHS_AT_ONCE = 256  # so that they stay in the processor's cache
@@ -21,7 +22,9 @@ PATHS_AT_ONCE = 256  # so that they stay in the processor's cache
 class Episodes:
     """`count` episodes. One that has not begun stands at its end."""
 
-    def __init__(self, count: int, simulator: Simulator, render_mode: str | None) -> None:
+    def __init__(
+        self, simulator: Simulator, count: int, render_mode: str | None = None, reveal: bool = False
+    ) -> None:
         if render_mode not in (None, *RENDER_MODES):
             raise InputError(f"render_mode: must be 'rgb_array' or None, not {render_mode!r}")
         self.simulator, scenario = simulator, simulator.scenario
@@ -32,6 +35,7 @@ class Episodes:
         if not scenario.prices.is_random:
             self.prices[:] = scenario.prices.paths(np.zeros(1, np.uint64), simulator.months).T
         self.rates = np.zeros((count, simulator.months)) if render_mode else None
+        self._reveal = reveal
         self._prepare(count)
         self.names = [quantity.name for quantity in self.recorded]
 
@@ -52,7 +56,9 @@ class Episodes:
         prices = self.prices[0].take(chosen, mode="clip")
         records = self._first_record.repeat(len(chosen), axis=0)
         records[:, PRICE_PAID] = prices
-        return simulator.observe(Moments(self.months[chosen], prices, self.states[chosen])), records
+        return simulator.observe(
+            StateBatch(self.months[chosen], prices, self.states[chosen])
+        ), records
 
     def _keys(self, generators: Sequence[np.random.Generator]) -> Keys:
         return np.array([each.bit_generator.random_raw() for each in generators], np.uint64)
@@ -68,7 +74,7 @@ class Episodes:
         simulator = self.simulator
         running = None if self.rates is None else np.flatnonzero(self.months < simulator.months)
         _step(
-            simulator.model,
+            simulator.dynamics[:],  # numba takes a plain tuple faster than a named one.
             simulator.scales,
             self.months,
             self.states,
@@ -82,17 +88,15 @@ class Episodes:
             self.rates[running, self.months[running] - 1] = records[running, RATE]
 
     def frame(self, index: int) -> Any:
-        from petrogym.envs.render import draw_frame
-
         assert self.rates is not None
         month = self.months[index]
         # Future prices stay out of the picture, as out of the observation.
         prices = self.prices[: month + 1, min(index, self.prices.shape[1] - 1)]
         rates = self.rates[index, :month]
-        return draw_frame(*self._pictured(index), rates, prices)
+        return draw_frame(self.simulator.scenario, self._bars(index), rates, prices)
 
-    def _pictured(self, index: int) -> tuple[Simulator, Floats]:
-        return self.simulator, self.states[index]
+    def _bars(self, index: int) -> Bars:
+        return tank_bars(self.simulator, self.states[index])
 
 
 def record_at_rest(simulator: Simulator) -> Floats:
@@ -105,10 +109,9 @@ def record_at_rest(simulator: Simulator) -> Floats:
         "min_rate": outcome.flows[0, names.index("min_rate")],
         "max_rate": outcome.flows[0, names.index("max_rate")],
         "bottom_hole_pressure": record["pressure"],
-        "remaining": simulator.totals(simulator.reservoir.initial),
+        "mode": simulator.modes.of(simulator.reservoir.initial),
+        "remaining": simulator.in_place(simulator.reservoir.initial),
     }
-    if simulator.reservoir.has_modes:
-        record["mode"] = simulator.reservoir.initial[-1]
     return np.array([[record.get(name, 0.0) for name in names]])
 
 
@@ -121,7 +124,7 @@ def _place(paths: Floats, columns: Ints, prices: Floats) -> None:
 
 @kernel
 def _step(
-    model: Model,
+    packed: Any,
     scales: Floats,
     months: Ints,
     states: Floats,
@@ -131,11 +134,12 @@ def _step(
     records: Floats,
     rewards: Floats,
 ) -> None:
+    dynamics = Dynamics(*packed)
     last, last_path = len(prices) - 1, prices.shape[1] - 1
     for i in range(len(months)):
         month, state, path = months[i], states[i], min(i, last_path)
         if 0 <= month <= last:
             price = prices[month, path]
-            rewards[i] = play_month(model, month, price, state, controls[i], state, records[i])
+            rewards[i] = step_month(dynamics, month, price, state, controls[i], state, records[i])
             months[i] = month + 1
             encode(scales, month + 1, prices[min(month + 1, last), path], state, seen[i])

@@ -9,12 +9,12 @@ import numpy as np
 from petrogym.catalog import load_scenario
 from petrogym.common.arrays import Observations
 from petrogym.common.errors import InputError
-from petrogym.envs.episodes import RENDER_MODES, Episodes
-from petrogym.envs.hidden_episodes import HiddenEpisodes
-from petrogym.simulation.hidden import HiddenSimulator, simulator_for
+from petrogym.envs.episodes import RENDER_MODES
+from petrogym.envs.variants import episodes_for
+from petrogym.simulation.variants import simulator_for
 
 
-class Described:
+class EnvMixin:
     """What the single and the vector environment tell about themselves."""
 
     def _describe(
@@ -32,11 +32,7 @@ class Described:
         if prices is not None:
             scenario = scenario.replace(prices=prices)
         simulator = simulator_for(scenario, actions)
-        self._episodes = (
-            HiddenEpisodes(count, simulator, render_mode, reveal)
-            if isinstance(simulator, HiddenSimulator)
-            else Episodes(count, simulator, render_mode)
-        )
+        self._episodes = episodes_for(simulator, count, render_mode, reveal)
         self.scenario = simulator.scenario
         self.actions = simulator.actions
         self.observation_names = tuple(name for name, _ in simulator.observed)
@@ -44,7 +40,7 @@ class Described:
         self.info_units = dict(self._episodes.recorded)
 
 
-class ReservoirEnv(Described, gym.Env[Observations, Any]):
+class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
     """Choose each month's production from a reservoir, to maximise its net present value.
 
     ## Actions
@@ -75,7 +71,7 @@ class ReservoirEnv(Described, gym.Env[Observations, Any]):
     - `reveal`: put a hidden reservoir's true values in `info` and in the picture.
     """
 
-    metadata = {"render_modes": RENDER_MODES, "render_fps": 12}  # noqa: RUF012
+    metadata = {"render_modes": RENDER_MODES, "render_fps": 12}
 
     def __init__(
         self,

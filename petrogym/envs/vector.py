@@ -12,10 +12,10 @@ from gymnasium.vector.utils import batch_space
 from petrogym.common import limits
 from petrogym.common.arrays import Bools, Floats, Observations
 from petrogym.common.errors import InputError
-from petrogym.envs.single import Described, ReservoirEnv
+from petrogym.envs.single import EnvMixin, ReservoirEnv
 
 
-class ReservoirVectorEnv(Described, VectorEnv[Observations, Any, Any]):
+class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
     """`num_envs` copies of `ReservoirEnv`, equal step for step to `SyncVectorEnv` over them.
 
     The other arguments are those of `ReservoirEnv`, and Gymnasium's `autoreset_mode`.

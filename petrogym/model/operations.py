@@ -10,6 +10,7 @@ from pydantic import Field
 
 from petrogym.common import limits
 from petrogym.common.arrays import Floats
+from petrogym.model.modes import ABANDONED, MODES, PRODUCING, Modes, SwitchableModes
 from petrogym.model.reservoir import Quantity, Reservoir
 from petrogym.schema.section import (
     RISING,
@@ -22,10 +23,7 @@ from petrogym.schema.section import (
 )
 from petrogym.units import dimensions
 
-MODES = ("producing", "shut", "abandoned")
-PRODUCING, SHUT, ABANDONED = range(3)
 MODE = Quantity("mode", "0 producing, 1 shut, 2 abandoned")
-ABANDON_BELOW = -0.9  # of the third control, so that a new policy seldom does it by chance
 
 Knots = Annotated[tuple[NonNegative, ...], Field(min_length=2, max_length=limits.COST_ROWS)]
 
@@ -68,14 +66,17 @@ class Operations(Section):
 
     @pydantic.model_validator(mode="after")
     def _check_mode(self) -> Self:
-        if self.initial_mode is not None and not self.has_modes:
+        if self.initial_mode is not None and not self.modes.can_stop:
             raise BadKeyError("initial_mode", "needs a cost of running or stopping; add one")
         return self
 
     @property
-    def has_modes(self) -> bool:
-        costs = self.producing_cost, self.shut_cost, self.shut_in_cost, self.restart_cost
-        return any(cost is not None for cost in (*costs, self.abandonment_cost))
+    def modes(self) -> Modes:
+        """The modes of the well, which follow from the costs that are given."""
+        if self.abandonment_cost is not None:
+            return SwitchableModes(("open", "keep"))
+        costs = (self.producing_cost, self.shut_cost, self.shut_in_cost, self.restart_cost)
+        return Modes() if all(cost is None for cost in costs) else SwitchableModes(("open",))
 
     def knots(self) -> Floats:
         """The rates, from 0, at which a month's cash bends."""
@@ -101,16 +102,15 @@ class Operations(Section):
             return reservoir
         if len(reservoir.controls) > 1:
             raise BadKeyError("operations", "needs a model with one control; remove the section")
-        if not self.has_modes:
+        if not self.modes.can_stop:
             return reservoir
         if len(reservoir.states) > 2:
             raise BadKeyError("operations", "has no room for a mode beside three states; remove it")
-        commands = ("open", "keep") if self.abandonment_cost is not None else ("open",)
         return dataclasses.replace(
             reservoir,
             states=(*reservoir.states, MODE),
             flows=(*reservoir.flows, MODE),
-            controls=(*reservoir.controls, *commands),
+            controls=(*reservoir.controls, *self.modes.commands),
             initial=np.append(reservoir.initial, MODES.index(self.initial_mode or "producing")),
             lowest=np.append(reservoir.lowest, PRODUCING),
             highest=np.append(reservoir.highest, ABANDONED),

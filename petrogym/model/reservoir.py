@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from petrogym.common.arrays import Floats, Ints, Pointer
 from petrogym.jit.decorators import Transition, inline_kernel
+from petrogym.model.modes import Modes, SwitchableModes
 
 
 class Quantity(NamedTuple):
@@ -59,6 +60,16 @@ class Reservoir:
     calendar: Ints | None = None
     is_monotone: bool = False
     has_modes: bool = False
+
+    @property
+    def modes(self) -> Modes:
+        """The modes of the well. A well that has several has commands after its one rate."""
+        return SwitchableModes(self.controls[1:]) if self.has_modes else Modes()
+
+    @property
+    def physical_size(self) -> int:
+        """The number of entries of the state, apart from the mode."""
+        return len(self.initial) - self.modes.state_size
 
     def flow_index(self, name: str) -> int | None:
         names = [flow.name for flow in self.flows]

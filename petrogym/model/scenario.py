@@ -13,6 +13,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny
 from petrogym.common import limits
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike, write_text
+from petrogym.model.modes import Modes
 from petrogym.model.operations import Operations
 from petrogym.model.reservoir import Reservoir
 from petrogym.prices import PriceSource, price_source
@@ -50,6 +51,7 @@ class Scenario(Section):
     """
 
     product: ClassVar[str]
+    fully_observed: ClassVar[bool] = True
 
     format: Whole = FORMAT
     model: str
@@ -84,6 +86,21 @@ class Scenario(Section):
         self.prices.require_horizon(self.months)
         self.prices.require_product(self.product)
         return self
+
+    @property
+    def modes(self) -> Modes:
+        """The modes that `[operations]` gives the well."""
+        return Modes() if self.operations is None else self.operations.modes
+
+    @property
+    def money_unit(self) -> str:
+        """The unit of cash, rewards and values, such as "M€"."""
+        return f"M{self.prices.symbol}"
+
+    @property
+    def price_unit(self) -> str:
+        """The unit of prices, such as "€/Sm³"."""
+        return f"{self.prices.symbol}/Sm³"
 
     def physics(self) -> Reservoir:
         """The physics of this field."""

@@ -9,7 +9,8 @@ from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints
 from petrogym.common.errors import InputError
 from petrogym.common.months import month_label, month_number
-from petrogym.model.operations import ABANDONED, MODE, SHUT
+from petrogym.model.modes import ABANDONED, SHUT
+from petrogym.model.operations import MODE
 from petrogym.model.scenario import Scenario
 
 UNSTATED = -1  # the month's request decides between producing and shut
@@ -22,9 +23,9 @@ def requested_modes(
     scenario: Scenario, modes: Floats | None, abandon: int | str | None
 ) -> tuple[Ints, list[str]]:
     """A mode or `UNSTATED` for each month, and warnings. `abandon` overrules `modes`."""
-    operations, wanted = scenario.operations, np.full(scenario.months, UNSTATED, np.int64)
+    wanted = np.full(scenario.months, UNSTATED, np.int64)
     if modes is not None:
-        if not scenario_has_modes(scenario):
+        if not scenario.modes.can_stop:
             raise InputError("modes: this field's well has none; leave them out")
         if (faults := np.flatnonzero(~np.isin(modes, range(ABANDONED + 1)))).size:
             raise InputError(f"modes: month {faults[0]} is {modes[faults[0]]:g}; give {MODE.unit}")
@@ -34,7 +35,7 @@ def requested_modes(
                 f"modes: month {faults[0] + 1} follows an abandonment, which is final; "
                 "use 1 for a well that is only shut"
             )
-    possible = operations is not None and operations.abandonment_cost is not None
+    possible = scenario.modes.can_abandon
     if abandon is not None and not possible:
         raise InputError("abandon: needs operations.abandonment_cost; set it, to 0 if it is free")
     refused = [CANNOT_ABANDON] if not possible and (wanted == ABANDONED).any() else []
@@ -43,10 +44,6 @@ def requested_modes(
     if abandon is not None:
         wanted[_month_of(scenario, abandon) :] = ABANDONED
     return wanted, refused
-
-
-def scenario_has_modes(scenario: Scenario) -> bool:
-    return scenario.operations is not None and scenario.operations.has_modes
 
 
 def _month_of(scenario: Scenario, given: Any) -> int:

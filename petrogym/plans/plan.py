@@ -12,7 +12,7 @@ from petrogym.common.arrays import Bools, Floats
 from petrogym.common.files import PathLike, write_text
 from petrogym.common.months import month_labels
 from petrogym.common.plotting import money
-from petrogym.model.operations import ABANDONED, SHUT
+from petrogym.model.modes import ABANDONED, SHUT
 from petrogym.model.reservoir import Quantity
 from petrogym.model.scenario import Scenario
 from petrogym.simulation.simulator import Simulator

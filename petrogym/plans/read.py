@@ -11,8 +11,8 @@ from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike
 from petrogym.common.words import fold, vocabulary
-from petrogym.model.operations import MODE, MODES
-from petrogym.plans.modes import scenario_has_modes
+from petrogym.model.modes import MODES
+from petrogym.model.operations import MODE
 from petrogym.plans.plan import Plan
 from petrogym.plans.read_dates import counts_time, month_order
 from petrogym.plans.replay import simulate
@@ -97,7 +97,7 @@ def simulate_file(
         injections = its_unit.convert(_values(table, water)[order])
     elif injection is not None:
         raise InputError("--injection: this field's injection is not a control; leave it out")
-    modes = _modes(table) if scenario_has_modes(field) else None
+    modes = _modes(table) if field.modes.can_stop else None
     request: dict[str, Any] = {"pressures" if found.kind == "pressure" else "rates": requested}
     request["modes"] = None if modes is None else modes[order]
     plan = simulate(field, injections=injections, abandon=abandon, **request)

@@ -17,12 +17,12 @@ from petrogym.common.arrays import Bools, Floats, Ints
 from petrogym.common.errors import InputError
 from petrogym.common.months import month_labels
 from petrogym.jit.decorators import call_transition, inline_kernel, kernel
-from petrogym.model.operations import ABANDONED, PRODUCING, SHUT
+from petrogym.model.modes import ABANDONED, PRODUCING, SHUT
 from petrogym.model.reservoir import BOTTOM_HOLE_PRESSURE, CLOSED, RATE, Quantity, Reservoir
 from petrogym.model.scenario import Scenario
 from petrogym.plans.modes import UNSTATED, requested_modes
 from petrogym.plans.plan import Plan, runs_of
-from petrogym.simulation.economics import Model
+from petrogym.simulation.economics import Dynamics
 from petrogym.simulation.simulator import Simulator
 
 __all__ = ["simulate"]
@@ -74,10 +74,10 @@ def simulate(
     state, flows = reservoir.initial.copy(), np.empty(len(reservoir.flows))
     controls = np.ones((field.months, simulator.action_set.width))
     followed, targets = np.array(list(requests)), np.column_stack(list(requests.values()))
-    if not reservoir.has_modes:
+    if not simulator.modes.can_stop:
         wanted[:] = PRODUCING
     overruled = wanted > PRODUCING
-    _follow(simulator.model, followed, targets, wanted, state, state.copy(), flows, controls)
+    _follow(simulator.dynamics, followed, targets, wanted, state, state.copy(), flows, controls)
     controls[wanted == SHUT], controls[wanted == ABANDONED] = simulator.action_set.resting, -1.0
     plan = Plan.played(simulator, controls, path)
 
@@ -184,7 +184,7 @@ def _rising(flows: Floats, flow: int) -> float:
 
 @kernel
 def _follow(
-    model: Model,
+    dynamics: Dynamics,
     followed: Ints,
     requested: Floats,
     modes: Ints,
@@ -197,7 +197,7 @@ def _follow(
 
     Modes that are `UNSTATED` are settled on the way.
     """
-    address, params = model[0], model[1]
+    address, params, _, _ = dynamics
     for month in range(len(requested)):
         control = controls[month]
         if modes[month] != PRODUCING:

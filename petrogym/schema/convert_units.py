@@ -12,15 +12,15 @@ from petrogym.common import limits
 from petrogym.common.errors import InputError
 from petrogym.schema.section import BadKeyError, Section, spell
 from petrogym.units import dimensions
-from petrogym.units.dimensions import Measure, conversion
+from petrogym.units.dimensions import Dimension, conversion
 
 Path: TypeAlias = Sequence[str | int]
 # What a key holds: a measure, one of some sections, or nothing that has a unit.
-Holds: TypeAlias = tuple[Measure | type[Section], ...]
+Holds: TypeAlias = tuple[Dimension | type[Section], ...]
 
 SYSTEMS = ("metric", "field")
 EVERY_MEASURE = frozenset(
-    value for value in vars(dimensions).values() if isinstance(value, Measure)
+    value for value in vars(dimensions).values() if isinstance(value, Dimension)
 )
 _AMOUNT = re.compile(r"\s*([-+]?(?:inf\b|(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?))\s*(.*)")
 
@@ -33,8 +33,8 @@ class Converter:
     """
 
     system: str = "metric"
-    unsure: frozenset[Measure] = frozenset()
-    foreign: set[Measure] = field(default_factory=set)
+    unsure: frozenset[Dimension] = frozenset()
+    foreign: set[Dimension] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         if self.system not in SYSTEMS:
@@ -52,7 +52,7 @@ class Converter:
     def _walk(self, holds: Holds, path: Path, value: Any) -> Any:
         if not holds:
             return value
-        if isinstance(holds[0], Measure):
+        if isinstance(holds[0], Dimension):
             try:
                 return self._key(holds[0], value)
             except InputError as error:
@@ -63,7 +63,7 @@ class Converter:
             return [self._walk(holds, [*path, row], entry) for row, entry in enumerate(value)]
         return value
 
-    def _key(self, measure: Measure, value: Any) -> Any:
+    def _key(self, measure: Dimension, value: Any) -> Any:
         unit = None
         if isinstance(value, Mapping):
             if set(value) != {"values", "unit"} or not isinstance(value["unit"], str):
@@ -81,7 +81,7 @@ class Converter:
             raise InputError('give each entry a unit, or write { values = [...], unit = "..." }')
         return [self._number(measure, entry, unit) for entry in value]
 
-    def _number(self, measure: Measure, value: Any, unit: str | None) -> Any:
+    def _number(self, measure: Dimension, value: Any, unit: str | None) -> Any:
         if isinstance(value, str) and unit is None:
             value, unit = _split(value, measure)
         elif type(value) not in (int, float) or 1e300 < abs(value) < math.inf:
@@ -99,7 +99,7 @@ class Converter:
         # Rounded, so that 212 °F is 100 °C and a saved file stays readable.
         return float(f"{value * factor + offset:.15g}")
 
-    def _default_unit(self, measure: Measure, value: float) -> str:
+    def _default_unit(self, measure: Dimension, value: float) -> str:
         if self.system == "field" and measure.field:
             return measure.field
         example = measure.field or ("per stb" if measure == dimensions.MONEY else "stb/day")
@@ -110,13 +110,13 @@ class Converter:
         )
 
 
-def _needs_unit(measure: Measure, value: Any) -> bool:
+def _needs_unit(measure: Dimension, value: Any) -> bool:
     if type(value) not in (int, float):
         return False
     return measure == dimensions.TEMPERATURE or 0 < abs(value) < math.inf
 
 
-def _split(text: str, measure: Measure) -> tuple[float, str]:
+def _split(text: str, measure: Dimension) -> tuple[float, str]:
     match = _AMOUNT.fullmatch(text.replace("−", "-"))
     if match is None or not match[2] or re.match(r"[\d,.']", match[2].removeprefix("1/")):
         raise InputError(
@@ -129,7 +129,7 @@ def _split(text: str, measure: Measure) -> tuple[float, str]:
 def _inside(holds: Holds, part: str | int) -> Holds:
     if isinstance(part, int):
         return holds
-    sections = (section for section in holds if not isinstance(section, Measure))
+    sections = (section for section in holds if not isinstance(section, Dimension))
     return next((found for section in sections if (found := _keys(section).get(part))), ())
 
 
@@ -141,9 +141,9 @@ def _keys(section: type[Section]) -> dict[str, Holds]:
     }
 
 
-def _search(hints: Sequence[Any]) -> Iterator[Measure | type[Section]]:
+def _search(hints: Sequence[Any]) -> Iterator[Dimension | type[Section]]:
     for hint in hints:
         if arguments := typing.get_args(hint):
             yield from _search(arguments)
-        elif isinstance(hint, Measure) or (isinstance(hint, type) and issubclass(hint, Section)):
+        elif isinstance(hint, Dimension) or (isinstance(hint, type) and issubclass(hint, Section)):
             yield hint

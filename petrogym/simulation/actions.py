@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from petrogym.common import limits
 from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError
-from petrogym.model.operations import ABANDON_BELOW
+from petrogym.model.modes import ABANDON_BELOW
 from petrogym.model.reservoir import Reservoir
 
 
@@ -21,7 +21,7 @@ class ActionSet:
 
     def __init__(self, reservoir: Reservoir, count: int | None) -> None:
         self.width = len(reservoir.controls)
-        self.rates = 1 if reservoir.has_modes else self.width
+        self.rates = self.width - len(reservoir.modes.commands)
         most = int(limits.ACTIONS ** (1 / self.rates))
         self.count = None if count is None else limits.whole_number("actions", count, 2, most)
         self.resting = np.where(np.arange(self.width) < 2, -1.0, 1.0)

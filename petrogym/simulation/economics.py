@@ -8,13 +8,14 @@ price levels. `sold` is therefore what goes at the month's price: without a cont
 and with a by-product at its worth.
 """
 
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from petrogym.common.arrays import Floats
 from petrogym.jit.decorators import call_transition, inline_kernel
-from petrogym.model.operations import ABANDON_BELOW, ABANDONED, PRODUCING, SHUT, Operations
+from petrogym.model.modes import ABANDON_BELOW, ABANDONED, PRODUCING, SHUT
+from petrogym.model.operations import Operations
 from petrogym.model.reservoir import (
     CLOSED,
     MAX_RATE,
@@ -27,12 +28,26 @@ from petrogym.model.reservoir import (
 )
 from petrogym.model.scenario import Scenario
 
-# For kernels: the transition's address and parameters, the economic terms, the discount factors.
-Model: TypeAlias = tuple[int, Floats, Floats, Floats]
+
+class Dynamics(NamedTuple):
+    """What a kernel needs to play a month.
+
+    Attributes:
+        address: The address of the reservoir's compiled transition.
+        params: The parameters of that transition.
+        terms: The economic terms, from `pack_terms`.
+        discount: The discount factor of each month 0 … T.
+    """
+
+    address: int
+    params: Floats
+    terms: Floats
+    discount: Floats
+
 
 MILLION = 1e6
 OPERATING_COST, INJECTION_COST, INJECTION_FLOW, TERMINAL_PRICE, TANKS = range(5)
-BYPRODUCT_WORTH, BYPRODUCT_FLOW, MODE_FLOW, BENDS, CONTRACTED = range(5, 10)
+BYPRODUCT_WORTH, BYPRODUCT_FLOW, MODE_FLOW, IS_PIECEWISE, CONTRACTED = range(5, 10)
 PRODUCING_COST, SHUT_COST, SHUT_IN_COST, RESTART_COST, ABANDONMENT_COST, RATE_COST = range(10, 16)
 
 
@@ -67,9 +82,9 @@ def discount_factors(scenario: Scenario) -> Floats:
 
 
 @inline_kernel
-def bent_part(terms: Floats, rate: float) -> tuple[float, float]:
+def piecewise_cash(terms: Floats, rate: float) -> tuple[float, float]:
     """The parts of `sold` and `cost` that are not linear in the rate."""
-    if terms[BENDS] == 0.0:
+    if terms[IS_PIECEWISE] == 0.0:
         return 0.0, 0.0
     return -min(rate, terms[CONTRACTED]) * (1 / MILLION), interpolate(terms, RATE_COST, rate)
 
@@ -80,16 +95,16 @@ def sold_and_cost(terms: Floats, flows: Floats) -> tuple[float, float]:
     injected, rate = flows[np.uint64(terms[INJECTION_FLOW])], flows[RATE]
     cost = terms[OPERATING_COST] * rate + terms[INJECTION_COST] * injected
     sold = rate + terms[BYPRODUCT_WORTH] * flows[np.uint64(terms[BYPRODUCT_FLOW])]
-    bent_sold, bent_cost = bent_part(terms, rate)
+    bent_sold, bent_cost = piecewise_cash(terms, rate)
     return sold * (1 / MILLION) + bent_sold, cost * (1 / MILLION) + bent_cost
 
 
 @inline_kernel
-def operate(
-    model: Model, month: int, state: Floats, control: Floats, after: Floats, flows: Floats
+def apply_control(
+    dynamics: Dynamics, month: int, state: Floats, control: Floats, after: Floats, flows: Floats
 ) -> tuple[float, float]:
     """Write the next state, which may be `state` itself, and the flows. Return sold and cost."""
-    address, params, terms, _ = model
+    address, params, terms, _ = dynamics
     if terms[MODE_FLOW] == 0.0:
         call_transition(address, params, month, state, control, after, flows)
         return sold_and_cost(terms, flows)

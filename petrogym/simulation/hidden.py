@@ -9,18 +9,17 @@ from numpy.typing import ArrayLike
 from petrogym.common.arrays import Floats, Ints, Keys, Observations
 from petrogym.common.errors import InputError
 from petrogym.model.reservoir import Quantity
-from petrogym.model.scenario import Scenario
 from petrogym.prices.sampling import uniforms
 from petrogym.reservoirs.gas.hidden import NEEDS_THE_TRUTH, HiddenGasScenario
 from petrogym.simulation.observation import PRICE, TIME_LEFT
-from petrogym.simulation.simulator import Moments, Simulator
+from petrogym.simulation.simulator import Simulator, StateBatch
 
 LAST_ACTION, GAUGE = 2, 3  # of an observation, after time and price
 APART_FROM_PRICES = np.uint64(0x5851F42D4C957F2D)
 
 
 class HiddenSimulator(Simulator):
-    """The states of its `Moments` are what is seen: the last action, and the gauge in bar.
+    """The states of its `StateBatch` are what is seen: the last action, and the gauge in bar.
 
     Only its `candidates` have physics, so whatever needs the true reservoir is refused.
     """
@@ -30,7 +29,7 @@ class HiddenSimulator(Simulator):
     def __init__(self, scenario: HiddenGasScenario, actions: int | None = None) -> None:
         self.scenario, self.months = scenario, scenario.months
         self.candidates = [Simulator(field, actions) for field in scenario.candidates()]
-        self.chances = scenario.prior.support()[1]
+        self.probabilities = scenario.prior.support()[1]
         self.initial = np.array([each.reservoir.initial for each in self.candidates])
         first = self.candidates[0]
         self.action_set, self.actions, self.discount = (
@@ -38,6 +37,7 @@ class HiddenSimulator(Simulator):
             first.actions,
             first.discount,
         )
+        self.modes = first.modes
         self.gauge_scale = scenario.tank[0].initial_pressure
         self.observed = (
             *first.observed[:LAST_ACTION],
@@ -46,7 +46,7 @@ class HiddenSimulator(Simulator):
         )
 
     def __getattr__(self, name: str) -> Any:
-        if name in ("reservoir", "model", "scales"):
+        if name in ("reservoir", "dynamics", "scales"):
             raise InputError(NEEDS_THE_TRUTH)
         raise AttributeError(name)
 
@@ -57,8 +57,8 @@ class HiddenSimulator(Simulator):
         low = np.array([0, -1, -1, -1], np.float32)
         return spaces.Box(low, np.ones_like(low))
 
-    def observe(self, moments: Moments) -> Observations:
-        months, prices, (actions, gauges) = *moments[:2], moments.states.T
+    def observe(self, batch: StateBatch) -> Observations:
+        months, prices, (actions, gauges) = *batch[:2], batch.states.T
         columns = (
             (self.months - months) / self.months,
             prices / (np.abs(prices) + self.scenario.price_scale),
@@ -67,7 +67,7 @@ class HiddenSimulator(Simulator):
         )
         return np.column_stack(columns).astype(np.float32)
 
-    def interpret(self, observations: ArrayLike) -> Moments:
+    def decode_observation(self, observations: ArrayLike) -> StateBatch:
         seen = np.array(observations, dtype=np.float32).astype(float)
         if seen.ndim not in (1, 2) or seen.shape[-1] != 4:
             raise InputError(f"observations must have shape (4,) or (n, 4), not {seen.shape}")
@@ -78,7 +78,7 @@ class HiddenSimulator(Simulator):
                 "environment gave it, without normalisation"
             )
         stretched = seen / np.maximum(1 - np.abs(seen), 1e-12)
-        return Moments(
+        return StateBatch(
             np.rint(self.months * (1 - seen[:, TIME_LEFT])).astype(np.int64),
             self.scenario.price_scale * stretched[:, PRICE],
             np.column_stack([seen[:, LAST_ACTION], self.gauge_scale * stretched[:, GAUGE]]),
@@ -87,7 +87,7 @@ class HiddenSimulator(Simulator):
     def truths(self, keys: Keys) -> Ints:
         """The candidate that the key of each episode draws."""
         drawn = uniforms(keys ^ APART_FROM_PRICES, 1)[:, 0]
-        return np.cumsum(self.chances)[:-1].searchsorted(drawn, "right")
+        return np.cumsum(self.probabilities)[:-1].searchsorted(drawn, "right")
 
     def errors(self, keys: Keys) -> tuple[Floats, Floats]:
         """The gauge's errors in bar and the meter's in Sm³, by episode and month 0 … T."""
@@ -98,10 +98,3 @@ class HiddenSimulator(Simulator):
             gauge.pressure_noise * radius * np.cos(angle),
             gauge.rate_noise * radius * np.sin(angle),
         )
-
-
-def simulator_for(scenario: Scenario, actions: int | None = None) -> Simulator:
-    """The simulator of any scenario, for work that can do without the true reservoir."""
-    if isinstance(scenario, HiddenGasScenario):
-        return HiddenSimulator(scenario, actions)
-    return Simulator(scenario, actions)

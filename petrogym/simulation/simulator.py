@@ -15,9 +15,9 @@ from petrogym.model.scenario import Scenario
 from petrogym.simulation import observation
 from petrogym.simulation.actions import ActionSet
 from petrogym.simulation.economics import (
-    Model,
+    Dynamics,
+    apply_control,
     discount_factors,
-    operate,
     pack_terms,
     remaining,
     terminal_value,
@@ -28,7 +28,7 @@ LEDGER = (Quantity("price", "€/Sm³"), Quantity("cash", "M€"), Quantity("rem
 PRICE_PAID, CASH, REMAINING = -3, -2, -1
 
 
-class Moments(NamedTuple):
+class StateBatch(NamedTuple):
     """Points of episodes: a month, its price and the state at its start, a row each."""
 
     months: Ints
@@ -39,7 +39,7 @@ class Moments(NamedTuple):
 class Outcome(NamedTuple):
     """What actions yield whatever the price: next states, MSm³ sold, costs in M€, and flows."""
 
-    after: Floats
+    next_states: Floats
     sold: Floats
     cost: Floats
     flows: Floats
@@ -70,7 +70,8 @@ class Simulator:
         self.reservoir, self.action_set = reservoir, ActionSet(reservoir, actions)
         self.actions = self.action_set.count
         self.discount = discount_factors(scenario)
-        self.model: Model = (
+        self.modes = reservoir.modes
+        self.dynamics = Dynamics(
             address_of(reservoir.transition),
             reservoir.params,
             pack_terms(scenario, reservoir),
@@ -110,16 +111,16 @@ class Simulator:
         """A user's actions as rows of controls in [-1, 1]; `count` is None for a single action."""
         return self.action_set.controls(actions, count)
 
-    def totals(self, states: Floats) -> Floats:
+    def in_place(self, states: Floats) -> Floats:
         """The product in the tanks of each state."""
         return np.asarray(states[..., : self.reservoir.tanks].sum(axis=-1))
 
-    def observe(self, moments: Moments) -> Observations:
-        seen = np.empty((len(moments.months), len(self.observed)), np.float32)
-        observation.encode_batch(self.scales, *moments, seen)
+    def observe(self, batch: StateBatch) -> Observations:
+        seen = np.empty((len(batch.months), len(self.observed)), np.float32)
+        observation.encode_batch(self.scales, *batch, seen)
         return seen
 
-    def interpret(self, observations: ArrayLike) -> Moments:
+    def decode_observation(self, observations: ArrayLike) -> StateBatch:
         """What one observation, or a batch, says."""
         seen = np.array(observations, dtype=np.float32, order="C")
         width = len(self.observed)
@@ -134,11 +135,11 @@ class Simulator:
                 "environment gave it, without normalisation"
             )
         count = len(seen)
-        moments = Moments(np.empty(count, np.int64), np.empty(count), np.empty((count, width - 2)))
-        observation.decode_batch(self.scales, seen, *moments)
-        np.clip(moments.states, self.reservoir.lowest, self.reservoir.highest, out=moments.states)
-        np.clip(moments.months, 0, self.months, out=moments.months)
-        return moments
+        batch = StateBatch(np.empty(count, np.int64), np.empty(count), np.empty((count, width - 2)))
+        observation.decode_batch(self.scales, seen, *batch)
+        np.clip(batch.states, self.reservoir.lowest, self.reservoir.highest, out=batch.states)
+        np.clip(batch.months, 0, self.months, out=batch.months)
+        return batch
 
     def advance(self, months: Ints | int, states: Floats, controls: Floats | float) -> Outcome:
         """One month from each state."""
@@ -146,7 +147,7 @@ class Simulator:
         flows = np.empty((count, len(self.reservoir.flows)))
         outcome = Outcome(np.empty(states.shape), np.empty(count), np.empty(count), flows)
         months, states = np.full(count, months, np.int64), np.ascontiguousarray(states, float)
-        _advance(self.model, months, states, self.action_set.rows(controls, count), *outcome)
+        _advance(self.dynamics, months, states, self.action_set.rows(controls, count), *outcome)
         return outcome
 
     def open_value(self, prices: Floats) -> float:
@@ -163,7 +164,7 @@ class Simulator:
     def terminal_values(self, states: Floats) -> Floats:
         """ρ^T K of each state."""
         values = np.empty(len(states))
-        _terminal_values(self.model, np.ascontiguousarray(states, float), values)
+        _terminal_values(self.dynamics, np.ascontiguousarray(states, float), values)
         return values
 
     def trajectory(self, controls: Floats | float, prices: Floats | None = None) -> Trajectory:
@@ -174,13 +175,13 @@ class Simulator:
             states, np.empty((self.months, len(self.recorded))), np.empty(self.months)
         )
         prices = np.full(self.months, 0.0 if prices is None else prices, float)
-        _play(self.model, self.action_set.rows(controls, self.months), prices, *path)
+        _play(self.dynamics, self.action_set.rows(controls, self.months), prices, *path)
         return path
 
 
 @inline_kernel
-def play_month(
-    model: Model,
+def step_month(
+    dynamics: Dynamics,
     month: int,
     price: float,
     state: Floats,
@@ -189,8 +190,8 @@ def play_month(
     record: Floats,
 ) -> float:
     """Write the next state, which may be `state` itself, and the record. Return the reward."""
-    _, _, terms, discount = model
-    sold, cost = operate(model, month, state, control, after, record)
+    _, _, terms, discount = dynamics
+    sold, cost = apply_control(dynamics, month, state, control, after, record)
     record[PRICE_PAID] = price
     record[CASH] = cash = price * sold - cost
     record[REMAINING] = remaining(terms, after)
@@ -202,17 +203,22 @@ def play_month(
 
 @kernel
 def _play(
-    model: Model, controls: Floats, prices: Floats, states: Floats, records: Floats, rewards: Floats
+    dynamics: Dynamics,
+    controls: Floats,
+    prices: Floats,
+    states: Floats,
+    records: Floats,
+    rewards: Floats,
 ) -> None:
     for t in range(len(controls)):
-        rewards[t] = play_month(
-            model, t, prices[t], states[t], controls[t], states[t + 1], records[t]
+        rewards[t] = step_month(
+            dynamics, t, prices[t], states[t], controls[t], states[t + 1], records[t]
         )
 
 
 @kernel
 def _advance(
-    model: Model,
+    dynamics: Dynamics,
     months: Ints,
     states: Floats,
     controls: Floats,
@@ -222,11 +228,13 @@ def _advance(
     flows: Floats,
 ) -> None:
     for i in range(len(states)):
-        sold[i], cost[i] = operate(model, months[i], states[i], controls[i], after[i], flows[i])
+        sold[i], cost[i] = apply_control(
+            dynamics, months[i], states[i], controls[i], after[i], flows[i]
+        )
 
 
 @kernel
-def _terminal_values(model: Model, states: Floats, values: Floats) -> None:
-    _, _, terms, discount = model
+def _terminal_values(dynamics: Dynamics, states: Floats, values: Floats) -> None:
+    _, _, terms, discount = dynamics
     for i in range(len(states)):
         values[i] = discount[-1] * terminal_value(terms, states[i])

@@ -12,7 +12,7 @@ from petrogym.common.errors import InputError
 from petrogym.units.parse import BARREL, CUBIC_FOOT, DAYS_A_MONTH, Unit, find_unit
 
 
-class Measure(NamedTuple):
+class Dimension(NamedTuple):
     """`parts` is a numerator and its denominators. Without a `field` unit, none is customary."""
 
     name: str
@@ -21,24 +21,24 @@ class Measure(NamedTuple):
     field: str | None
 
 
-PRESSURE = Measure("an absolute pressure", ("pressure",), "bar", "psia")
-DRAWDOWN = Measure("a pressure difference", ("difference",), "bar", "psi")
-COMPRESSIBILITY = Measure("a compressibility", ("one", "difference"), "1/bar", "1/psi")
-TEMPERATURE = Measure("a temperature", ("temperature",), "°C", "°F")
-GAS_VOLUME = Measure("a volume of gas", ("gas",), "Sm3", "Bscf")
-LIQUID_VOLUME = Measure("a volume of liquid", ("oil",), "Sm3", "stb")
-GAS_RATE = Measure("a rate of gas", ("gas", "time"), "Sm3/month", "Mscf/day")
-LIQUID_RATE = Measure("a rate of liquid", ("oil", "time"), "Sm3/month", "stb/day")
-PRODUCT_RATE = Measure("a rate of gas or oil", ("volume", "time"), "Sm3/month", None)
-RESERVOIR_RATE = Measure("a reservoir rate", ("pores", "time"), "m3/month", "rb/day")
-PRODUCTIVITY = Measure(
+PRESSURE = Dimension("an absolute pressure", ("pressure",), "bar", "psia")
+DRAWDOWN = Dimension("a pressure difference", ("difference",), "bar", "psi")
+COMPRESSIBILITY = Dimension("a compressibility", ("one", "difference"), "1/bar", "1/psi")
+TEMPERATURE = Dimension("a temperature", ("temperature",), "°C", "°F")
+GAS_VOLUME = Dimension("a volume of gas", ("gas",), "Sm3", "Bscf")
+LIQUID_VOLUME = Dimension("a volume of liquid", ("oil",), "Sm3", "stb")
+GAS_RATE = Dimension("a rate of gas", ("gas", "time"), "Sm3/month", "Mscf/day")
+LIQUID_RATE = Dimension("a rate of liquid", ("oil", "time"), "Sm3/month", "stb/day")
+PRODUCT_RATE = Dimension("a rate of gas or oil", ("volume", "time"), "Sm3/month", None)
+RESERVOIR_RATE = Dimension("a reservoir rate", ("pores", "time"), "m3/month", "rb/day")
+PRODUCTIVITY = Dimension(
     "a reservoir rate per pressure", ("pores", "time", "difference"), "m3/month/bar", "rb/day/psi"
 )
-GAS_FACTOR = Measure("a gas volume factor", ("pores", "gas"), "m3/Sm3", "rb/Mscf")
-LIQUID_FACTOR = Measure("a liquid volume factor", ("pores", "oil"), "m3/Sm3", "rb/stb")
-GAS_OIL_RATIO = Measure("a gas-oil ratio", ("gas", "oil"), "Sm3/Sm3", "Mscf/stb")
-PRICE_RATIO = Measure("a gas price over an oil price", ("oil", "gas"), "Sm3/Sm3", "stb/Mscf")
-MONEY = Measure("money per volume, without a currency sign", ("one", "volume"), "per Sm3", None)
+GAS_FACTOR = Dimension("a gas volume factor", ("pores", "gas"), "m3/Sm3", "rb/Mscf")
+LIQUID_FACTOR = Dimension("a liquid volume factor", ("pores", "oil"), "m3/Sm3", "rb/stb")
+GAS_OIL_RATIO = Dimension("a gas-oil ratio", ("gas", "oil"), "Sm3/Sm3", "Mscf/stb")
+PRICE_RATIO = Dimension("a gas price over an oil price", ("oil", "gas"), "Sm3/Sm3", "stb/Mscf")
+MONEY = Dimension("money per volume, without a currency sign", ("one", "volume"), "per Sm3", None)
 
 _TEMPERATURES = {
     "c|celsius": (1.0, 0.0),
@@ -53,7 +53,7 @@ _ONE_UNIT = re.compile(r"((thousand|million|billion) )?[a-z]+3?(\([ag]\))?", re.
 
 
 @functools.lru_cache(maxsize=256)
-def conversion(unit: str, measure: Measure) -> tuple[float, float]:
+def conversion(unit: str, measure: Dimension) -> tuple[float, float]:
     """The factor and then the offset that turn a number of `unit` into the metric one."""
     text = " ".join(unit.replace("³", "3").replace("^3", "3").split())
     text = re.sub(r"^(\w+) ?(\^?-1|⁻¹)$", r"1/\1", text)

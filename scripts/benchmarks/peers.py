@@ -33,11 +33,11 @@ def quantecon_solver(scenario: Scenario, nodes: int) -> Callable[[], float]:
     """
     markov = importlib.import_module("quantecon.markov")
     simulator, months = Simulator(scenario), scenario.months
-    totals, chain = build_mesh(simulator, nodes, 1).totals, scenario.prices.chain(months)
+    totals, chain = build_mesh(simulator, nodes, 1).axis0, scenario.prices.chain(months)
     nodes, levels, prices = len(totals), chain.levels, chain.prices[-1]
     outcome = simulator.advance(0, np.repeat(totals, 2)[:, None], np.tile([-1.0, 1.0], nodes))
 
-    places = np.interp(outcome.after[:, 0], totals, np.arange(nodes))
+    places = np.interp(outcome.next_states[:, 0], totals, np.arange(nodes))
     moves = np.maximum(1 - np.abs(places[:, None] - np.arange(nodes)), 0.0)
     # The peer is spared the chances that we neglect, and weights that are rounding noise.
     moves[moves < 1e-12] = 0.0
@@ -74,7 +74,7 @@ class Ipopt:
         self._prices = scenario.prices.expected(scenario.months)
         (lowest,), (initial,) = simulator.reservoir.lowest, simulator.reservoir.initial
         contents = np.linspace(lowest, initial, SPLINE_POINTS)
-        most = contents - simulator.advance(0, contents[:, None], 1.0).after[:, 0]
+        most = contents - simulator.advance(0, contents[:, None], 1.0).next_states[:, 0]
         unit = most[-1]
         self._range = lowest / unit, initial / unit
         self._start = simulator.trajectory(1.0).states[1:, 0] / unit

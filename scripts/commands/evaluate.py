@@ -72,7 +72,7 @@ def command(
         resolved = resolve_policies(policies or (), own, actions, normalizations or ())
         for notes in resolved.notes.values():
             notes += remarks
-        if policy_map is not None and own.model == "gas-hidden":
+        if policy_map is not None and not own.fully_observed:
             raise InputError(f"--map: {NO_MAP}")
         if policy_map is not None and len(resolved.policies) > 1:
             raise InputError("--map: draws one policy; name it with a single --policy")

@@ -70,7 +70,7 @@ def command(
     """Find the production plan with the highest NPV."""
     options.check_outputs(force, csv, save, figure=plot)
     scenario = options.open_scenario(name, settings, price_file, column, unit)
-    if scenario.model == "gas-hidden":
+    if not scenario.fully_observed:
         needing_truth: dict[str, object] = {"--csv": csv, "--plot": plot, "--save": save}
         needing_truth |= {"--certify": certify}
         needing_truth |= {"--method": method is not Method.DP, "--breakpoints": breakpoints}
@@ -81,7 +81,7 @@ def command(
             raise InputError(f"{option}: needs a known reservoir, and this is hidden; leave it out")
         solve_bracket(name, scenario, nodes, tolerance, actions, threads, json)
         return
-    switches = method is Method.DP and scenario.operations and scenario.operations.has_modes
+    switches = method is Method.DP and scenario.modes.can_stop
     if scenario.prices.is_random and (csv or (plot and (history or not switches))):
         raise InputError(
             f"{name}: prices: random prices have a policy but no single plan; "

@@ -73,7 +73,7 @@ def command(
         return
     kept = next(point for point in record["history"] if point["steps"] == record["chosen"])
     score = "none" if kept["score"] is None else f"{kept['score']:.3f}"
-    against = " against the known reservoir" if scenario.model == "gas-hidden" else ""
+    against = "" if scenario.fully_observed else " against the known reservoir"
     facts = {
         "Steps": f"{record['steps']:,} in {record['history'][-1]['seconds']:.0f} s",
         "Model kept": f"that of step {record['chosen']:,}",

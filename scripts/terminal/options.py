@@ -95,7 +95,7 @@ def open_scenario(
 
     From here on, labels are in its currency.
     """
-    from petrogym.catalog import BUILT_IN, load_mended, load_scenario
+    from petrogym.catalog import BUILT_IN, load_scenario, load_with_overrides
     from petrogym.prices.from_file import FilePrices, PriceFileWarning
     from petrogym.scripts.terminal.price_option import describe, with_price_file
 
@@ -103,7 +103,7 @@ def open_scenario(
     changes = dict(map(parse_setting, settings or ()))
     given = {key: value for key, value in {"column": column, "unit": unit}.items() if value}
     changes |= {f"prices.{key}": value for key, value in given.items()}
-    mended = None if name in BUILT_IN else load_mended(name, changes, prices is not None)
+    mended = None if name in BUILT_IN else load_with_overrides(name, changes, prices is not None)
     scenario = own = mended or load_scenario(name)
     if given and prices is None and not isinstance(own.prices, FilePrices):
         raise InputError(f"--{next(iter(given))}: describes a price file; add --prices FILE")

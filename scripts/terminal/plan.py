@@ -114,7 +114,7 @@ def _mark(plan: "Plan", months: slice) -> str:
         return "#" if rate >= (1 - 1e-6) * most else "+"
     if "mode" not in plan.columns:
         return "."
-    from petrogym.model.operations import ABANDONED, PRODUCING
+    from petrogym.model.modes import ABANDONED, PRODUCING
 
     modes = plan["mode"][months]
     return "x" if modes[-1] == ABANDONED else "o" if (modes == PRODUCING).all() else "."

@@ -100,12 +100,12 @@ def test_the_figures_are_those_of_evaluate_and_of_students_interval(grown):
 
 def test_the_baselines_lines_are_on_the_paths_of_the_curves():
     pytest.importorskip("stable_baselines3")
-    from stable_baselines3 import PPO as Model
+    from stable_baselines3 import PPO as Dynamics
 
     from petrogym.agents import NativeVecEnv, RegretCallback
 
     scenario = load_scenario(NAME).replace(months=48)
-    model = Model("MlpPolicy", NativeVecEnv(scenario, 2), n_steps=2, batch_size=4, n_epochs=1)
+    model = Dynamics("MlpPolicy", NativeVecEnv(scenario, 2), n_steps=2, batch_size=4, n_epochs=1)
     model.policy.action_net.bias.data += 100  # always open
     model.learn(4, monitor := RegretCallback())
     assert monitor.history[-1]["regret"] > 0

@@ -22,7 +22,7 @@ COARSE = st.tuples(st.sampled_from([2, 3, 7, 30, 300]), st.sampled_from([1, 5, 2
 
 def bound_on(scenario, grid, actions=None):
     simulator, (columns, samples) = Simulator(scenario, actions), grid
-    enclosure = enclose(simulator, build_mesh(simulator, columns, 1).totals, samples)
+    enclosure = enclose(simulator, build_mesh(simulator, columns, 1).axis0, samples)
     return upper_bound(simulator, scenario.prices.chain(scenario.months), enclosure)
 
 
@@ -60,7 +60,7 @@ def test_the_bound_is_close_on_any_field(scenario):
 
 def test_physics_that_is_not_monotone_is_noticed():
     simulator = Simulator(load_scenario("waterflood"))
-    totals = build_mesh(simulator, 50, 1).totals
+    totals = build_mesh(simulator, 50, 1).axis0
     assert enclose(simulator, totals, 4) is not None
     assert enclose(simulator, np.ascontiguousarray(totals[::-1]), 4) is None
 

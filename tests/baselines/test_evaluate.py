@@ -105,11 +105,11 @@ def test_the_vector_wrapper_matches_the_single_one(best):
 
 
 def test_every_kind_of_policy_meets_the_same_prices(best):
-    class Model:
+    class Dynamics:
         def predict(self, observation):
             return when_dear(observation), None
 
-    kinds = [when_dear, Model(), lambda seen: float(when_dear(seen)[0])]
+    kinds = [when_dear, Dynamics(), lambda seen: float(when_dear(seen)[0])]
     reports = [*compare(kinds, make(), 20, solution=best).values()]
     reports.append(evaluate(when_dear, gym.make_vec(ID, 3, scenario=SHORT), 20, batched=True))
     doubled = gym.wrappers.TransformObservation(make(), lambda seen: 2 * seen, None)

@@ -99,12 +99,12 @@ def test_the_search_for_peaks_misses_no_column(scenario):
     mesh = build_mesh(simulator, 150, 1)
     prices = scenario.prices.expected(6)[:, None] * np.linspace(0.5, 1.5, 3)
     table = Induction(simulator, mesh).table(prices)
-    totals = mesh.totals
+    totals = mesh.axis0
     least, most = (simulator.advance(0, mesh.states(), control) for control in (-1.0, 1.0))
     for month, lane in np.ndindex(5, 3):
         price, discount = prices[month + 1, lane], simulator.discount[month + 1]
         for node in range(0, len(totals), 7):
-            high, low = least.after[node, 0], most.after[node, 0]
+            high, low = least.next_states[node, 0], most.next_states[node, 0]
             inside = totals[(totals > low) & (totals < high)]
             shares = np.append([0, 1], (high - inside) / max(high - low, 1e-300))
             cash = np.interp(

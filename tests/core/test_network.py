@@ -170,7 +170,10 @@ def best_of_all_plans(field, actions):
         controls = np.tile(np.linspace(-1, 1, actions), len(states))[:, None]
         outcome = simulator.advance(month, states.repeat(actions, axis=0), controls)
         cash = prices[month] * outcome.sold - outcome.cost
-        states, values = outcome.after, values.repeat(actions) + simulator.discount[month] * cash
+        states, values = (
+            outcome.next_states,
+            values.repeat(actions) + simulator.discount[month] * cash,
+        )
     return (values + simulator.terminal_values(states)).max()
 
 

@@ -124,7 +124,7 @@ def test_a_month_is_linear_in_the_action(scenario, action):
     simulator = Simulator(scenario)
     states = np.tile(simulator.reservoir.initial, (3, 1))
     outcome = simulator.advance(0, states, np.array([-1.0, 1.0, action]))
-    for least, most, picked in (outcome.after, outcome.sold, outcome.cost):
+    for least, most, picked in (outcome.next_states, outcome.sold, outcome.cost):
         expected = least + (action + 1) / 2 * (most - least)
         np.testing.assert_allclose(picked, expected, rtol=1e-12, atol=1e-12)
 
@@ -189,4 +189,4 @@ def test_a_flood_ends_exactly_at_the_end_of_its_table(last_cut):
     simulator = Simulator(field)
     end = simulator.reservoir.lowest[0]
     states = np.linspace(end, 30.9e6, 200)[:, None]
-    assert (simulator.advance(0, states, 1.0).after == end).all()
+    assert (simulator.advance(0, states, 1.0).next_states == end).all()

@@ -71,6 +71,8 @@ class Gauge(Section):
 class HiddenGasScenario(GasScenario):
     """The keys of `GasScenario`, with `prior` and `gauge`: see `docs/hidden.md`."""
 
+    fully_observed = False
+
     model: Literal["gas-hidden"] = "gas-hidden"  # type: ignore[assignment]
     prior: Prior
     gauge: Gauge

@@ -1,0 +1,70 @@
+"""What a kind of task must define. Callers use this interface and never test for a type."""
+
+import abc
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+from petrogym.baselines.dp.mesh_size import Nodes
+from petrogym.baselines.policies.base import Policy
+from petrogym.baselines.scoring.evaluator import Evaluator
+from petrogym.common.errors import InputError
+from petrogym.jit.threads import Progress
+from petrogym.simulation.simulator import Simulator
+
+
+class Task(abc.ABC):
+    """A scenario with its set of actions. Register each subclass with `solver.task_of`.
+
+    Attributes:
+        builders: The baselines that are made from the simulator and a number of threads.
+        derived: The baselines that are made from the result of `solve`.
+        baselines: The names of the baselines, in the order of a table.
+        unavailable: For each baseline of another kind of task, why it does not apply here.
+        notes: For some baselines, what their report must say.
+    """
+
+    builders: ClassVar[Mapping[str, Callable[[Any, int], Policy]]]
+    derived: ClassVar[Mapping[str, Callable[[Any], Policy]]]
+    baselines: ClassVar[tuple[str, ...]]
+    unavailable: ClassVar[Mapping[str, str]]
+    notes: ClassVar[Mapping[str, list[str]]] = {}
+
+    def __init__(self, simulator: Simulator, threads: int) -> None:
+        self.simulator = simulator
+        self.scenario = simulator.scenario
+        self.threads = threads
+
+    @abc.abstractmethod
+    def solve(
+        self, nodes: Nodes = None, tolerance: float | None = None, progress: Progress | None = None
+    ) -> Any:
+        """Return the reference policy, with its value. The arguments are those of `solve`."""
+
+    @abc.abstractmethod
+    def has_default_mesh(self, solution: Any) -> bool:
+        """Say whether a solution of this task is what `solve` returns by default."""
+
+    @abc.abstractmethod
+    def evaluator(self, solution: Any, seed: int, seeds: list[int], foresight: bool) -> Evaluator:
+        """Return what scores policies against `solution` on the episodes of `seeds`."""
+
+    def is_solved_by(self, policy: Any) -> bool:
+        """Say whether `policy` is a solution of this scenario with these actions."""
+        is_solution = isinstance(policy, Policy) and hasattr(policy, "grid_error")
+        problem = (self.scenario, self.simulator.actions)
+        return is_solution and (policy.scenario, policy.actions) == problem
+
+    def reference(self, given: Any = None, nodes: Nodes = None) -> Any:
+        """Check the `given` solution, or solve the task. Without an optimum, return None."""
+        if given is None:
+            return self.solve(nodes) if self.scenario.prices.has_optimum else None
+        if not self.is_solved_by(given):
+            problem = "it solves another scenario or other actions; leave it out"
+            raise InputError(problem, key="solution")
+        return given
+
+    def baseline(self, name: str, solution: Any = None, nodes: Nodes = None) -> Policy:
+        """Make a baseline. One that needs a solution solves the task if it is given none."""
+        if name in self.builders:
+            return self.builders[name](self.simulator, self.threads)
+        return self.derived[name](solution or self.solve(nodes))
