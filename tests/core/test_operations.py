@@ -1,52 +1,16 @@
-import itertools
-
 import gymnasium as gym
 import numpy as np
 import pytest
-from fields import between, gas_scenarios, waterflood_scenarios
+from fields import COSTS, operated
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import Bounds, LinearConstraint, milp
-from searches import money_scale, whole_tree
+from searches import best_enumerated, money_scale, whole_tree
 
 from petrogym import InputError, load_scenario
 from petrogym.baselines import BASELINES, Solution, compare, solve
-from petrogym.simulation.simulator import Simulator
 
 ID = "petrogym/GasOneTank-v0"
-COSTS = ("producing_cost", "shut_cost", "shut_in_cost", "restart_cost", "abandonment_cost")
-
-
-@st.composite
-def operated(draw, months):
-    field = draw(st.one_of(gas_scenarios(months=months), waterflood_scenarios(months=months)))
-    rate = max(Simulator(field).trajectory(1.0).records[0, 2], 1.0)
-    cash, keys = rate * field.price_scale / 1e6, {}
-    for name in COSTS:
-        if draw(st.booleans()):
-            keys[name] = cash * draw(between(0, 0.5))
-    if keys:
-        keys["initial_mode"] = draw(st.sampled_from(["producing", "shut"]))
-    if draw(st.booleans()):
-        slopes = np.cumsum([draw(between(0, 0.6)) for _ in range(3)])
-        keys["rate_cost"] = {
-            "rate": rate * np.arange(4) / 4,
-            "cost": cash * np.cumsum([0, *slopes]) / 4,
-        }
-    if draw(st.booleans()):
-        price, penalty = (field.price_scale * draw(between(0, 1.5)) for _ in range(2))
-        keys["contract"] = {
-            "volume": rate * draw(between(0.1, 1.2)),
-            "price": price,
-            "penalty": penalty,
-        }
-    return field.replace(operations=keys)
-
-
-def best_enumerated(scenario, actions):
-    simulator, prices = Simulator(scenario, actions), scenario.prices.expected(scenario.months)
-    plans = itertools.product(simulator.action_set.choices, repeat=scenario.months)
-    return max(simulator.trajectory(np.array(plan), prices).rewards.sum() for plan in plans)
 
 
 def test_each_cost_is_charged_when_it_should_be():

@@ -2,10 +2,10 @@ import json
 
 import numpy as np
 import pytest
+from fields import operated
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from searches import money_scale
-from test_operations import best_enumerated, operated
+from searches import best_enumerated, money_scale
 
 from petrogym import InputError, load_scenario, simulate
 from petrogym.baselines import (

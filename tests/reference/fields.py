@@ -7,6 +7,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from petrogym import GasScenario, WaterfloodScenario
+from petrogym.simulation.simulator import Simulator
 
 
 def between(low, high):
@@ -108,3 +109,33 @@ def waterflood_scenarios(draw, months=(1, 12)):
             "fraction": _rising(draw, rows, draw(_or_zero(between(0, 0.2))), last_cut),
         },
     )
+
+
+COSTS = ("producing_cost", "shut_cost", "shut_in_cost", "restart_cost", "abandonment_cost")
+
+
+@st.composite
+def operated(draw, months):
+    """A gas field or a waterflood with random operating costs and perhaps a contract."""
+    field = draw(st.one_of(gas_scenarios(months=months), waterflood_scenarios(months=months)))
+    rate = max(Simulator(field).trajectory(1.0).records[0, 2], 1.0)
+    cash, keys = rate * field.price_scale / 1e6, {}
+    for name in COSTS:
+        if draw(st.booleans()):
+            keys[name] = cash * draw(between(0, 0.5))
+    if keys:
+        keys["initial_mode"] = draw(st.sampled_from(["producing", "shut"]))
+    if draw(st.booleans()):
+        slopes = np.cumsum([draw(between(0, 0.6)) for _ in range(3)])
+        keys["rate_cost"] = {
+            "rate": rate * np.arange(4) / 4,
+            "cost": cash * np.cumsum([0, *slopes]) / 4,
+        }
+    if draw(st.booleans()):
+        price, penalty = (field.price_scale * draw(between(0, 1.5)) for _ in range(2))
+        keys["contract"] = {
+            "volume": rate * draw(between(0.1, 1.2)),
+            "price": price,
+            "penalty": penalty,
+        }
+    return field.replace(operations=keys)

@@ -20,6 +20,12 @@ def brute_force(scenario, actions):
     return max(map(npv_of(scenario), plans))
 
 
+def best_enumerated(scenario, actions):
+    simulator, prices = Simulator(scenario, actions), scenario.prices.expected(scenario.months)
+    plans = itertools.product(simulator.action_set.choices, repeat=scenario.months)
+    return max(simulator.trajectory(np.array(plan), prices).rewards.sum() for plan in plans)
+
+
 def local_search(scenario, starts=4, method="L-BFGS-B"):
     npv, months = npv_of(scenario), scenario.months
     best = -np.inf
