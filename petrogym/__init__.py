@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 
 from petrogym._moved import MOVED
 from petrogym.common.errors import InputError
+from petrogym.data import BUILT_IN
 
 if TYPE_CHECKING:
     from petrogym.catalog import load_scenario, scenario_names
@@ -42,8 +43,7 @@ __all__ = [
     "simulate",
 ]
 
-# Imported on first use, so that registering the environments costs neither numba nor pydantic.
-_HOMES = {
+_LAZY_IMPORTS = {
     "BlackOilScenario": "reservoirs.black_oil",
     "GasNetworkScenario": "reservoirs.network",
     "GasScenario": "reservoirs.gas",
@@ -57,39 +57,23 @@ _HOMES = {
     "scenario_names": "catalog",
     "simulate": "plans.replay",
 }
+"""These are imported on first use, so that `import petrogym` loads neither numba nor pydantic."""
 
-_ENVIRONMENTS = {
-    "GasOneTank-v0": "gas-one-tank",
-    "GasTwoTank-v0": "gas-two-tank",
-    "Waterflood-v0": "waterflood",
-    "GasOneTankStochastic-v0": "gas-one-tank-stochastic",
-    "GasTwoTankStochastic-v0": "gas-two-tank-stochastic",
-    "WaterfloodStochastic-v0": "waterflood-stochastic",
-    "BlackOil-v0": "black-oil",
-    "BlackOilStochastic-v0": "black-oil-stochastic",
-    "GasNetwork-v0": "gas-network",
-    "GasNetworkStochastic-v0": "gas-network-stochastic",
-    "GasHidden-v0": "gas-hidden",
-    "GasHiddenStochastic-v0": "gas-hidden-stochastic",
-    "GasOperationsStochastic-v0": "gas-operations-stochastic",
-    "WaterfloodOperationsStochastic-v0": "waterflood-operations-stochastic",
-}
-
-for _id, _scenario in _ENVIRONMENTS.items():
+for _name, _entry in BUILT_IN.items():
     gymnasium.register(
-        f"petrogym/{_id}",
+        _entry["env_id"],
         entry_point="petrogym.envs.single:ReservoirEnv",
         vector_entry_point="petrogym.envs.vector:ReservoirVectorEnv",
-        kwargs={"scenario": _scenario},
+        kwargs={"scenario": _name},
     )
 
 
 def __getattr__(name: str) -> Any:
     if f"petrogym.{name}" in MOVED:
         return importlib.import_module(f"petrogym.{name}")
-    if name not in _HOMES:
+    if name not in _LAZY_IMPORTS:
         raise AttributeError(f"module 'petrogym' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"petrogym.{_HOMES[name]}"), name)
+    return getattr(importlib.import_module(f"petrogym.{_LAZY_IMPORTS[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,4 +1,4 @@
-"""What a reservoir model or a price process of your own imports: see `docs/extending.md`."""
+"""The interface for your own reservoir model or price process. See `docs/extending.md`."""
 
 from petrogym.jit.decorators import inline_kernel
 from petrogym.model.reservoir import (

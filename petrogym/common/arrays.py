@@ -10,4 +10,5 @@ Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 Keys: TypeAlias = NDArray[np.uint64]
 Observations: TypeAlias = NDArray[np.float32]
-Pointer: TypeAlias = Any  # to float64 inside compiled code: indexed like an array, unchecked
+Pointer: TypeAlias = Any
+"""A pointer to float64 in compiled code. It is indexed like an array, with no bounds check."""

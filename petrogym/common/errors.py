@@ -48,7 +48,7 @@ def argument_names(flags: Mapping[str, str]) -> Iterator[None]:
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """Return the remedy for a name that is not among `choices`."""
+    """Return the closest of `choices` to an unknown name, or all of them, as a remedy."""
     choices = list(choices)
     close = difflib.get_close_matches(word, choices, n=1)
     return f"did you mean {close[0]!r}?" if close else f"use one of {', '.join(choices)}"

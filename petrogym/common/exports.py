@@ -1,4 +1,4 @@
-"""Results as JSON and CSV that other programs read as meant."""
+"""Writing results as strict JSON, and as CSV that is safe to open in a spreadsheet."""
 
 import csv
 import itertools
@@ -13,7 +13,7 @@ from petrogym.common.files import PathLike, atomic_write, write_text
 
 
 def for_json(value: Any) -> Any:
-    """Plain dicts, lists and numbers, with None for NaN and infinity, which JSON lacks."""
+    """Convert a value to dicts, lists and numbers. JSON has no NaN or infinity: they give None."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -24,11 +24,12 @@ def for_json(value: Any) -> Any:
 
 
 def write_json(path: PathLike, content: Any, overwrite: bool) -> None:
+    """Write `content` as an indented JSON file."""
     write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n", overwrite)
 
 
 def write_csv(path: PathLike, rows: Iterable[Mapping[str, Any]], overwrite: bool) -> None:
-    """The first row names the columns."""
+    """Write the rows as a CSV file, with the keys of the first row as its header."""
     rows = iter(rows)
     first = next(rows)
     with (
@@ -42,10 +43,10 @@ def write_csv(path: PathLike, rows: Iterable[Mapping[str, Any]], overwrite: bool
 
 
 def _cell(value: Any) -> Any:
+    """Return a CSV cell. Text that a spreadsheet would run as a formula gets a leading quote."""
     if isinstance(value, list | dict):
         return json.dumps(value)
     if not isinstance(value, str):
         return for_json(value)
     text = value.replace("\r", " ")
-    # A spreadsheet would run such text as a formula.
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,4 +1,4 @@
-"""Saying how to install what an extra would have brought."""
+"""The check that an optional dependency is installed."""
 
 import importlib.util
 
@@ -6,6 +6,7 @@ from petrogym.common.errors import InputError
 
 
 def require_extra(extra: str, *modules: str) -> None:
+    """Raise an error that says how to install `extra`, if one of its `modules` is missing."""
     for module in modules:
         if importlib.util.find_spec(module) is None:
             raise InputError(

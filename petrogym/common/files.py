@@ -1,4 +1,4 @@
-"""Reading users' text files, and writing files so that nothing is lost."""
+"""Reading users' text files, and writing files atomically."""
 
 import codecs
 import contextlib
@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import TypeAlias
 
 from petrogym.common import limits
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, argument
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -22,7 +22,7 @@ _MARKS = (
 
 
 def read_bytes(path: PathLike) -> bytes:
-    """The content of a user's file, within the size limit."""
+    """Read a user's file, and refuse one that exceeds the size limit."""
     try:
         with open(path, "rb") as file:
             content = file.read(limits.FILE_BYTES + 1)
@@ -34,15 +34,15 @@ def read_bytes(path: PathLike) -> bytes:
 
 
 def decode(content: bytes, code_page: Callable[[bytes], str] = lambda _: "cp1252") -> str:
-    """Text as people save it, with every line ending in a newline.
+    """Decode a text file of any usual encoding, and turn its line endings into newlines.
 
-    `code_page` names the encoding of content that is not Unicode.
+    `code_page` returns the encoding of content that is not Unicode. Content that has no byte
+    order mark and many zero bytes is UTF-16.
     """
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if encoding is None and content[:200].count(0) > len(content[:200]) / 4:
-        encoding = (
-            "utf-16-be" if content[:200:2].count(0) > content[1:200:2].count(0) else "utf-16-le"
-        )
+    head = content[:200]
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if head.startswith(mark)), None)
+    if encoding is None and head.count(0) > len(head) / 4:
+        encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
@@ -51,12 +51,13 @@ def decode(content: bytes, code_page: Callable[[bytes], str] = lambda _: "cp1252
 
 
 def require_writable(path: PathLike, overwrite: bool) -> None:
-    """Refuse early a file that `atomic_write` would refuse."""
+    """Refuse a path that `atomic_write` would refuse, before any work is done."""
     path = Path(path)
     if path.is_dir():
         raise InputError(f"{path}: is a folder; give a file name")
     if path.exists() and not overwrite:
-        raise InputError(f"{path}: exists; choose another name, or use --force (overwrite=True)")
+        remedy = f"choose another name, or use {argument('overwrite', True)}"
+        raise InputError(f"{path}: exists; {remedy}")
     parent = next(folder for folder in path.absolute().parents if folder.exists())
     if not (parent.is_dir() and os.access(parent, os.W_OK)):
         raise InputError(f"{path}: cannot write in {parent}; choose another folder")
@@ -64,7 +65,7 @@ def require_writable(path: PathLike, overwrite: bool) -> None:
 
 @contextlib.contextmanager
 def atomic_write(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
-    """Yield a draft to write, which takes the place of `path` only once it is whole."""
+    """Yield a temporary path to write to, which replaces `path` only when it is complete."""
     require_writable(path, overwrite)
     path = Path(path).resolve()
     draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
@@ -81,5 +82,6 @@ def atomic_write(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
 
 
 def write_text(path: PathLike, text: str, overwrite: bool = False) -> None:
+    """Write a UTF-8 text file atomically."""
     with atomic_write(path, overwrite) as draft:
         draft.write_text(text, encoding="utf-8", newline="\n")

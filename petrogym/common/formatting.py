@@ -5,21 +5,24 @@ from collections.abc import Iterable, Sequence
 
 
 def number(value: float, digits: int = 4, scale: float | None = None) -> str:
-    """`value` with the decimals that show `digits` figures of `scale`, by default its own size."""
+    """Format `value` with the decimals that show `digits` figures of `scale`, or of itself."""
     size = abs(value if scale is None else scale)
     decimals = min(max(digits - 1 - math.floor(math.log10(size)), 0), 9) if size else 0
     return f"{value:z,.{decimals}f}"
 
 
 def numbers(values: Sequence[float], digits: int = 4) -> list[str]:
-    """A column of a table, with the same decimals throughout."""
+    """Format a column of numbers, all with the same number of decimals."""
     return [number(value, digits, max(map(abs, values))) for value in values]
 
 
 def with_interval(
     value: float | None, interval: Sequence[float | None] | None, scale: float, digits: int = 5
 ) -> str:
-    """Such as "1.50 [1.20, 1.90]". What is certain has no interval, and one draw has "[?]"."""
+    """Format a value with its confidence interval, such as "1.50 [1.20, 1.90]".
+
+    A value that is certain has no interval. An unknown interval is shown as "[?]".
+    """
     if value is None:
         return "-"
     text = number(value, digits, scale)
@@ -32,7 +35,7 @@ def with_interval(
 
 
 def text_table(rows: Iterable[Sequence[str]], text_columns: int = 1) -> str:
-    """The columns after the first `text_columns` are set to the right."""
+    """Format a table. The first `text_columns` are aligned left, and the others right."""
     rows = list(rows)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
@@ -45,7 +48,7 @@ def text_table(rows: Iterable[Sequence[str]], text_columns: int = 1) -> str:
 
 
 def aligned(cells: Iterable[str]) -> list[str]:
-    """A column of `with_interval`, padded so that the values stand under each other."""
+    """Pad a column of `with_interval` cells, so that their values are aligned."""
     parts = [cell.partition(" ") for cell in cells]
     left, right = (max(len(part[side]) for part in parts) for side in (0, 2))
     return [value.rjust(left) + (f" {ends:{right}}" if right else "") for value, _, ends in parts]

@@ -8,10 +8,10 @@ from petrogym.common.errors import InputError
 
 MONTHS = 12_000
 REPLANNED_MONTHS = 1_200
-COST_ROWS = 50  # of the cost of rate
+COST_ROWS = 50  # of the table `operations.rate_cost`
 TABLE_ROWS = 10_000
 HISTORY_READINGS = 100_000
-PRICE = 1e9  # €/Sm³, either sign
+PRICE = 1e9  # per Sm³, of either sign
 PRICE_LEVELS = 1_001
 ACTIONS = 1_001
 PRIOR_POINTS = 101
@@ -30,23 +30,23 @@ FILE_BYTES = 32 * 2**20
 UNPACKED_BYTES = 8 * FILE_BYTES  # of a workbook
 TABLE_CELLS = FILE_BYTES // 8
 NETWORK_ASSETS = 100
-NETWORK_DEPTH = 16  # pipes and chokes in a row
+NETWORK_DEPTH = 16  # pipes and chokes in series
 OUTAGES = 1_000  # of one asset
 CALENDAR_STATES = 64
-LIFT_ROWS = 200  # rates, and curves
+LIFT_ROWS = 200  # the rates, and also the curves, of a lift table
 INCLUDED_FILES = 1_000  # of an Eclipse deck
 INCLUDE_DEPTH = 20
 MEMORY_BYTES = 16 * 2**30
 
 
-def whole_number(name: str, value: Any, least: int, most: int) -> int:
-    """`value` as an int, if it is one from `least` to `most`."""
+def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    """Return `value` as an int, if it is a whole number from `low` to `high`."""
     try:
         number = None if isinstance(value, bool) else operator.index(value)
     except TypeError:
         number = None
-    if number is None or not least <= number <= most:
-        raise InputError(f"{name}: must be a whole number from {least} to {most:,}, not {value!r}")
+    if number is None or not low <= number <= high:
+        raise InputError(f"{name}: must be a whole number from {low} to {high:,}, not {value!r}")
     return number
 
 
@@ -66,6 +66,7 @@ def require_memory(name: str, needed: float, remedy: str) -> None:
 
 
 def _physical_memory() -> float:
+    """Return this machine's memory in bytes, or infinity if it is unknown."""
     try:
         return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError, OSError):

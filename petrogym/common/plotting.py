@@ -1,4 +1,7 @@
-"""The look of every figure: colours safe for colour-blind readers, and dashes for print."""
+"""The style of every figure.
+
+The colours are Okabe and Ito's palette for colour-blind readers. Lines also differ in their dashes.
+"""
 
 import contextlib
 import re
@@ -13,16 +16,14 @@ from petrogym.common.files import PathLike, atomic_write, require_writable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Okabe and Ito's palette.
-BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#56B4E9",
-    "#E69F00",
-)
-GREY, BLACK = "#777777", "#000000"
+BLUE = "#0072B2"
+ORANGE = "#D55E00"
+GREEN = "#009E73"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+YELLOW = "#E69F00"
+GREY = "#777777"
+BLACK = "#000000"
 FORMATS = (".png", ".pdf", ".svg")
 
 MONEY = ContextVar("MONEY", default="€")  # the sign that labels show; a command sets it
@@ -44,6 +45,7 @@ def in_money(text: str) -> str:
 
 
 def require_figure_path(path: PathLike, overwrite: bool) -> None:
+    """Refuse a path that `figure_file` would refuse, before any work is done."""
     if Path(path).suffix.lower() not in FORMATS:
         raise InputError(f"{path}: a figure's name must end in {', '.join(FORMATS)}")
     require_writable(path, overwrite)

@@ -1,4 +1,4 @@
-"""What headers and cells say in the main European languages."""
+"""The words of table headers and cells, in the main European languages."""
 
 import functools
 import re
@@ -8,7 +8,7 @@ _LETTERS = str.maketrans({"ø": "o", "ł": "l", "æ": "ae", "ı": "i"})
 
 
 def fold(text: str) -> str:
-    """Text without case, accents, superscripts and spare spaces."""
+    """Return the text in lower case, without accents, superscripts and extra spaces."""
     if not text.isascii():
         text = unicodedata.normalize("NFKD", text.casefold().translate(_LETTERS))
         text = "".join(letter for letter in text if not unicodedata.combining(letter))
@@ -16,11 +16,12 @@ def fold(text: str) -> str:
 
 
 def words(text: str) -> list[str]:
-    """The folded words of a header, be it `Gas rate`, `gas_rate` or `GasRate`."""
+    """Return the folded words of a header such as `Gas rate`, `gas_rate` or `GasRate`."""
     return re.findall(r"[^\W\d_]+", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text)))
 
 
 def vocabulary(text: str) -> frozenset[str]:
+    """Return the set of the folded words of `text`."""
     return frozenset(fold(text).split())
 
 
@@ -73,7 +74,7 @@ MONTH_NAMES = tuple(
 
 @functools.lru_cache(maxsize=1024)
 def month_named(word: str) -> int | None:
-    """The month, 1 to 12, that a folded name or its first three letters or more stand for."""
+    """Return the month, 1 to 12, of a folded name or an abbreviation of three letters or more."""
     months = [
         number
         for number, names in enumerate(MONTH_NAMES, 1)

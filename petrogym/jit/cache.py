@@ -27,20 +27,21 @@ _sources: dict[str, str] = {}
 
 
 def declare_source(module: str, file: str) -> None:
-    """Let the digests cover all of a module that teaches numba new types or operations."""
+    """Add the whole source of a module to the digests, if it defines numba types or operations."""
     with contextlib.suppress(OSError):
         _sources[module] = hashlib.sha256(Path(file).read_bytes()).hexdigest()
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
-    """One kernel's files. Whatever goes wrong with them costs a compilation and nothing else."""
+    """The cache files of one kernel. If they cannot be used, the kernel is compiled again."""
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
-        self._function, self._options = function, options
+        self._function = function
+        self._options = options
 
     @functools.cached_property
     def _files(self) -> Any:
-        # Not before the first call, when every global that the kernel reads has its value.
+        """Open the cache at the first call, when every global of the kernel has its value."""
         parts = [repr(self._options), *_contents(self._function, (), set())]
         digest = hashlib.sha256("\0".join(parts).encode()).hexdigest()[:12]
         self._function.__qualname__ = f"{self._function.__name__}_{digest}"
@@ -50,9 +51,9 @@ class KernelCache(NullCache):  # type: ignore[misc]
             return None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Load the machine code, without the compiler and SciPy that numba's method imports."""
         if self._files is None:
             return None
-        # numba's own method first imports its whole compiler and SciPy, which loading never uses.
         rtsys.initialize(context)
         try:
             return self._files._load_overload(signature, context)
@@ -62,15 +63,18 @@ class KernelCache(NullCache):  # type: ignore[misc]
             return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        """Save the machine code, and delete outdated files."""
         if self._files is not None:
             with contextlib.suppress(OSError):
                 self._files.save_overload(signature, compiled)
                 self._prune()
 
     def _prune(self) -> None:
-        """Delete this kernel's other versions, and what predates the last edit of its file."""
-        source, current = Path(self._function.__code__.co_filename), self._files._impl.filename_base
-        own, edited = _FILE_NAME.fullmatch(f"{current}.nbi"), source.stat().st_mtime
+        """Delete this kernel's other versions, and the files that are older than their source."""
+        source = Path(self._function.__code__.co_filename)
+        current = self._files._impl.filename_base
+        own = _FILE_NAME.fullmatch(f"{current}.nbi")
+        edited = source.stat().st_mtime
         for path in Path(self._files.cache_path).glob(f"{source.stem}.*"):
             other = _FILE_NAME.fullmatch(path.name)
             if own and other and not path.name.startswith(f"{current}."):
@@ -80,7 +84,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
 
 def _contents(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[str]:
-    """Describe a value and all that it refers to. Of a module, only the attributes `names`."""
+    """Describe a value and all that it refers to. For a module, describe only its `names`."""
     if isinstance(value, Dispatcher):
         yield repr(sorted(value.targetoptions.items()))
         yield from _contents(value.py_func, (), seen)
@@ -115,9 +119,11 @@ def _contents(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[st
 
 
 def _is_followed(module: str | None) -> bool:
+    """Return whether the digest covers a module's code, which it does not for libraries."""
     return (module or "").partition(".")[0] not in _LIBRARIES
 
 
 def _names(code: CodeType) -> tuple[str, ...]:
+    """Return the global and attribute names that the code and its inner functions use."""
     inner = (_names(item) for item in code.co_consts if isinstance(item, CodeType))
     return sum(inner, code.co_names)

@@ -40,12 +40,19 @@ def kernel(function: Function) -> Function:
 
 
 def inline_kernel(function: Function) -> Function:
-    """A small `kernel` that is merged into its callers."""
+    """Compile a small function with numba, to be inlined into the compiled code that calls it.
+
+    Args:
+        function: A function of numbers and arrays that allocates no array.
+
+    Returns:
+        The compiled function, which is cached on disk.
+    """
     return _jit(function, _nrt=False, forceinline=True)
 
 
 def allocating_kernel(function: Function) -> Function:
-    """Compile a function that makes arrays."""
+    """Compile a function that allocates arrays."""
     return _jit(function)
 
 
@@ -65,9 +72,10 @@ def address_of(transition: Transition) -> int:
 
 
 def _call_transition(
-    _: Any, address: Any, params: Any, month: Any, state: Any, action: Any, after: Any, flows: Any
+    _: Any, address: Any, params: Any, month: Any, state: Any, action: Any, out: Any, flows: Any
 ) -> Any:
-    arrays = (params, state, action, after, flows)
+    """Generate the call of the transition at `address`, which writes the next state to `out`."""
+    arrays = (params, state, action, out, flows)
     if any(array.dtype != numba.float64 or array.layout != "C" for array in arrays):
         return None
 
@@ -81,7 +89,7 @@ def _call_transition(
         shape = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
         builder.call(builder.inttoptr(values[0], shape.as_pointer()), arguments)
 
-    return numba.void(numba.int64, params, numba.int64, state, action, after, flows), generate
+    return numba.void(numba.int64, params, numba.int64, state, action, out, flows), generate
 
 
 call_transition: Callable[[int, Floats, int, Floats, Floats, Floats, Floats], None] = intrinsic(
@@ -90,6 +98,7 @@ call_transition: Callable[[int, Floats, int, Floats, Floats, Floats, Floats], No
 
 
 def _jit(function: Function, **options: Any) -> Function:
+    """Compile a function that releases the GIL and uses the kernel cache."""
     options |= {"nogil": True, "error_model": "numpy"}
     compiled = numba.njit(**options)(function)
     compiled._cache = KernelCache(function, options)

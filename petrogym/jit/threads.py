@@ -8,11 +8,12 @@ import numba
 
 from petrogym.common import limits
 
-Progress: TypeAlias = Callable[[int, int], None]  # told the steps done, and their total
+Progress: TypeAlias = Callable[[int, int], None]
+"""A callback that receives the number of steps done and the total number of steps."""
 
 
 def thread_count(threads: int | None) -> int:
-    """By default every usable core, or `NUMBA_NUM_THREADS`."""
+    """Check a number of threads. The default is every usable core, or `NUMBA_NUM_THREADS`."""
     if threads is None:
         return int(numba.config.NUMBA_NUM_THREADS)
     return limits.whole_number("threads", threads, 1, limits.THREADS)
@@ -21,9 +22,11 @@ def thread_count(threads: int | None) -> int:
 def run_together(
     jobs: Sequence[Iterator[None]], steps: int = 0, progress: Progress | None = None
 ) -> None:
-    """Exhaust each generator on a thread of its own; the last, of `steps` steps, on this one.
+    """Run each generator to its end, each on its own thread.
 
-    Once one fails or is interrupted, the others stop at their next step.
+    The last generator runs on the calling thread, and reports its `steps` steps to `progress`.
+    If one fails or is interrupted, the others stop at their next step. There is no thread pool,
+    because its threads would be missing after a fork.
     """
     failures: list[BaseException] = []
 
@@ -39,7 +42,6 @@ def run_together(
         finally:
             getattr(job, "close", lambda: None)()
 
-    # Threads are started afresh, since those of a pool would be missing after a fork.
     others = [threading.Thread(target=exhaust, args=(job, None), daemon=True) for job in jobs[:-1]]
     try:
         for thread in others:

@@ -9,7 +9,8 @@ from petrogym.common.arrays import Floats
 
 MODES = ("producing", "shut", "abandoned")
 PRODUCING, SHUT, ABANDONED = range(3)
-ABANDON_BELOW = -0.9  # The third control must be this low, so a new policy seldom abandons.
+ABANDON_BELOW = -0.9
+"""The third control abandons the well below this value, so an untrained policy seldom does."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Modes:
         return np.full(states.shape[:-1], float(PRODUCING))
 
     def attach(self, physical: Floats, modes: Floats) -> Floats:
-        """Return whole states, from rows of physical states and the mode of each."""
+        """Return full states, from rows of physical states and the mode of each."""
         return physical
 
 

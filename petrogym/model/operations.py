@@ -1,4 +1,4 @@
-"""The `[operations]` section: what it costs to run, stop and leave a well, and a contract."""
+"""The `[operations]` section: the costs to run, stop and abandon a well, and a contract."""
 
 import dataclasses
 import itertools
@@ -26,13 +26,18 @@ from petrogym.units import dimensions
 MODE = Quantity("mode", "0 producing, 1 shut, 2 abandoned")
 
 Knots = Annotated[tuple[NonNegative, ...], Field(min_length=2, max_length=limits.COST_ROWS)]
+UnitPrice = Annotated[Price, dimensions.MONEY]
+UnitCost = Annotated[NonNegative, Field(le=limits.PRICE), dimensions.MONEY]
+Cost = NonNegative | None
 
 
 class RateCost(Section):
-    """M€ a month at each rate, extended along the last segment."""
+    """A convex cost of the production rate. It is extrapolated along its last segment."""
 
-    rate: Annotated[Knots, RISING, dimensions.PRODUCT_RATE]
-    cost: Knots
+    rate: Annotated[Knots, RISING, dimensions.PRODUCT_RATE] = Field(
+        description="The production rates in Sm³/month, rising from 0."
+    )
+    cost: Knots = Field(description="The cost per month at each rate, in millions of the currency.")
 
     @pydantic.model_validator(mode="after")
     def _check_table(self) -> Self:
@@ -47,22 +52,28 @@ class RateCost(Section):
 
 
 class Contract(Section):
-    volume: Annotated[Positive, dimensions.PRODUCT_RATE]
-    price: Annotated[Price, dimensions.MONEY]
-    penalty: Annotated[NonNegative, Field(le=limits.PRICE), dimensions.MONEY] = 0.0
+    """A contract to deliver a volume in each month at a fixed price."""
+
+    volume: Annotated[Positive, dimensions.PRODUCT_RATE] = Field(
+        description="The volume to deliver, in Sm³/month."
+    )
+    price: UnitPrice = Field(description="The price per Sm³ delivered.")
+    penalty: UnitCost = Field(default=0.0, description="The penalty per Sm³ of shortfall.")
 
 
 class Operations(Section):
-    """Costs are in M€. Any of the first five gives the well a mode."""
+    """The `[operations]` section. Giving any of the five fixed costs gives the well a mode."""
 
-    producing_cost: NonNegative | None = None
-    shut_cost: NonNegative | None = None
-    shut_in_cost: NonNegative | None = None
-    restart_cost: NonNegative | None = None
-    abandonment_cost: NonNegative | None = None
-    initial_mode: Literal["producing", "shut"] | None = None
-    rate_cost: RateCost | None = None
-    contract: Contract | None = None
+    producing_cost: Cost = Field(default=None, description="Cost per open month, in millions.")
+    shut_cost: Cost = Field(default=None, description="Cost per shut month, in millions.")
+    shut_in_cost: Cost = Field(default=None, description="Cost of each shut-in, in millions.")
+    restart_cost: Cost = Field(default=None, description="Cost of each restart, in millions.")
+    abandonment_cost: Cost = Field(default=None, description="Cost of abandonment, in millions.")
+    initial_mode: Literal["producing", "shut"] | None = Field(
+        default=None, description="The mode before month 0, which is producing by default."
+    )
+    rate_cost: RateCost | None = Field(default=None, description="A convex cost of the rate.")
+    contract: Contract | None = Field(default=None, description="A delivery contract.")
 
     @pydantic.model_validator(mode="after")
     def _check_mode(self) -> Self:
@@ -79,12 +90,12 @@ class Operations(Section):
         return Modes() if all(cost is None for cost in costs) else SwitchableModes(("open",))
 
     def knots(self) -> Floats:
-        """The rates, from 0, at which a month's cash bends."""
+        """Return the rates, from 0, at which the slope of the piecewise-linear cost changes."""
         rates = [0.0, *(self.rate_cost.rate[:-1] if self.rate_cost else ())]
         return np.unique([*rates, *([self.contract.volume] if self.contract else [])])
 
     def cost_of(self, rates: Floats) -> Floats:
-        """M€: the cost of the rate and the penalty, less what the contract pays."""
+        """Return the rate's cost plus the penalty minus the contract's revenue, in millions."""
         costs = np.zeros(len(rates))
         if (table := self.rate_cost) is not None:
             slope = (table.cost[-1] - table.cost[-2]) / (table.rate[-1] - table.rate[-2])
@@ -97,7 +108,7 @@ class Operations(Section):
         return costs
 
     def extend(self, reservoir: Reservoir) -> Reservoir:
-        """The reservoir with the well's mode as its last state and flow, and controls for it."""
+        """Return the reservoir with the mode as its last state and flow, and with commands."""
         if reservoir.has_modes:
             return reservoir
         if len(reservoir.controls) > 1:
@@ -105,7 +116,7 @@ class Operations(Section):
         if not self.modes.can_stop:
             return reservoir
         if len(reservoir.states) > 2:
-            raise BadKeyError("operations", "has no room for a mode beside three states; remove it")
+            raise BadKeyError("operations", "needs a model with at most two states; remove it")
         return dataclasses.replace(
             reservoir,
             states=(*reservoir.states, MODE),

@@ -1,4 +1,4 @@
-"""What a reservoir tells the environments and the solver."""
+"""The interface of a reservoir model, and helpers for writing its transition."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,11 +13,17 @@ from petrogym.model.modes import Modes, SwitchableModes
 
 
 class Quantity(NamedTuple):
+    """The label of a state, a flow or an observation.
+
+    Attributes:
+        name: Its name in `info` and in plans, such as "pressure".
+        unit: Its unit, such as "bar".
+    """
+
     name: str
     unit: str
 
 
-# Every transition writes these flows first, in this order, and then its own.
 COMMON_FLOWS = (
     Quantity("rate", "Sm³/month"),
     Quantity("min_rate", "Sm³/month"),
@@ -26,25 +32,39 @@ COMMON_FLOWS = (
     Quantity("pressure", "bar"),
     Quantity("bottom_hole_pressure", "bar"),
 )
+"""Every transition writes these flows first, in this order, and then its own flows."""
 RATE, MIN_RATE, MAX_RATE, LEAST_RATE_UNMET, PRESSURE, BOTTOM_HOLE_PRESSURE, OWN_FLOWS = range(7)
-CLOSED = -2.0  # the action of a well that is shut in, whatever its least rate
+CLOSED = -2.0
+"""The action of a well that is shut in. It gives a rate of 0, whatever the minimum rate is."""
 
 
 @dataclass(frozen=True)
 class Reservoir:
-    """One field's physics.
+    """The physics of one field, as the environments and the solver use it.
 
-    `transition(params, month, state, action, after, flows)` is the only statement of the dynamics.
-    It reads the state and an action in [-1, 1], and writes the next state, which may share the
-    state's memory, and the month's flows.
-    With one control, next state, rate and injection are linear in it.
+    The state starts with the volume in place of each tank, in Sm³. Production leaves the first
+    tank. A model with one tank may have two further states.
 
-    The state starts with the product held in each of the `tanks`, in Sm³, and production leaves the
-    first. One tank may have two further states. A `byproduct` is a flow that sells at this multiple
-    of the price. `calendar` gives each month the first month with the same physics, if any differ.
-
-    `is_monotone` promises one tank whose least and most rate never fall as its content rises, and
-    whose cost for each unit sold never rises. The certificate rests on it.
+    Attributes:
+        transition: The function `(params, month, state, action, next_state, flows)`, which is the
+            only definition of the dynamics. It reads the state and an action in [-1, 1]. It writes
+            the month's flows and the next state, which may share its memory with the state. With
+            one control, the next state, the rate and the injection must be linear in the action.
+        params: The numbers that the transition reads, usually from `pack`.
+        states: The name and unit of each entry of the state.
+        flows: The name and unit of each flow, starting with `COMMON_FLOWS`.
+        initial: The state at month 0, of shape (states,).
+        lowest: The minimum of each entry of the state, of shape (states,).
+        highest: The maximum of each entry of the state, of shape (states,).
+        tanks: The number of tanks, 1 or 2.
+        controls: The name of each entry of the action.
+        byproduct: The name of a flow that is also sold, and its price as a multiple of the price.
+        calendar: For each month, the first month that has the same physics. It is None if the
+            physics is the same in all months.
+        is_monotone: Promises that there is one tank, that the minimum and maximum rates never fall
+            as its volume in place rises, and that the cost per unit sold never rises with it.
+            The certificate relies on this promise.
+        has_modes: Whether the state ends with the well's mode. `[operations]` sets this.
     """
 
     transition: Transition
@@ -72,14 +92,33 @@ class Reservoir:
         return len(self.initial) - self.modes.state_size
 
     def flow_index(self, name: str) -> int | None:
+        """Find a flow by its name.
+
+        Args:
+            name: The name of a flow, such as "injection_rate".
+
+        Returns:
+            Its index in `flows`, or None if the model has no such flow.
+        """
         names = [flow.name for flow in self.flows]
         return names.index(name) if name in names else None
 
 
 def pack(scalars: Sequence[float], tables: Sequence[Sequence[ArrayLike]]) -> Floats:
-    """A transition's `params`: the scalars, then where each table starts, then the tables.
+    """Pack numbers and tables into the one array that a transition reads.
 
-    A table is a list of columns. It is stored as its numbers of rows and columns, then its rows.
+    Args:
+        scalars: The numbers. Scalar `i` becomes `params[i]`.
+        tables: The tables, each a list of columns of equal length, such as `curve` returns.
+            Kernels refer to table `j` by the index `len(scalars) + j`.
+
+    Returns:
+        A flat array of the scalars, the start of each table, and the tables. A table is stored
+        as its number of rows, its number of columns, and then its rows.
+
+    Example:
+        >>> pack([7.0], [curve([0, 2], [1, 5])]).tolist()
+        [7.0, 2.0, 1.0, 3.0, 0.0, 1.0, 2.0]
     """
     blocks = [np.concatenate([rows.shape, rows.ravel()]) for rows in map(np.column_stack, tables)]
     starts = np.cumsum([len(scalars) + len(tables)] + [len(block) for block in blocks])[:-1]
@@ -87,16 +126,27 @@ def pack(scalars: Sequence[float], tables: Sequence[Sequence[ArrayLike]]) -> Flo
 
 
 def curve(x: ArrayLike, y: ArrayLike) -> list[ArrayLike]:
-    """The table that `interpolate` reads: a row for each segment."""
-    x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+    """Make the table of a piecewise-linear function, for `pack` and `interpolate`.
+
+    Args:
+        x: Points that rise strictly, of shape (n,).
+        y: The function's value at each point, of shape (n,).
+
+    Returns:
+        Three columns of shape (n - 1,): the first x, the first y and the slope of each segment.
+    """
+    x = np.asarray(x, dtype=float)
+    y = np.asarray(y, dtype=float)
     return [x[:-1], y[:-1], np.diff(y) / np.diff(x)]
 
 
 @inline_kernel
 def find_row(params: Pointer, table: int, x: float) -> int:
-    """Where the last row that begins with `x` or less starts; the first row if there is none."""
+    """Return the index of the last row whose first entry is at most `x`, or of the first row."""
     start = int(params[table])
-    rows, width, row = int(params[start]), int(params[start + 1]), start + 2
+    rows = int(params[start])
+    width = int(params[start + 1])
+    row = start + 2
     while rows > 1:
         half = rows >> 1
         probe = row + half * width
@@ -107,7 +157,16 @@ def find_row(params: Pointer, table: int, x: float) -> int:
 
 @inline_kernel
 def interpolate(params: Pointer, table: int, x: float) -> float:
-    """A `curve` at `x`, extended along its end segments."""
+    """Evaluate a `curve` in a transition.
+
+    Args:
+        params: The array from `pack`.
+        table: The index of the curve: the number of scalars plus its position among the tables.
+        x: The point at which to evaluate the curve.
+
+    Returns:
+        The value at `x`. Outside the table, the first or last segment is extrapolated.
+    """
     row = find_row(params, table, x)
     value: float = params[row + 1] + params[row + 2] * (x - params[row])
     return value
@@ -115,7 +174,16 @@ def interpolate(params: Pointer, table: int, x: float) -> float:
 
 @inline_kernel
 def within(least: float, most: float, action: float) -> float:
-    """The point of a range that an action picks, exact at both ends."""
+    """Map an action linearly to a rate.
+
+    Args:
+        least: The minimum rate, which action -1 gives exactly.
+        most: The maximum rate, which action 1 gives exactly.
+        action: A number in [-1, 1].
+
+    Returns:
+        The rate. It is 0 when `[operations]` shuts the well in, whatever the minimum rate is.
+    """
     if action == CLOSED:
         return 0.0
     share = 0.5 * (action + 1.0)

@@ -14,53 +14,58 @@ from petrogym.common import limits
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike, write_text
 from petrogym.model.modes import Modes
-from petrogym.model.operations import Operations
+from petrogym.model.operations import Operations, UnitCost, UnitPrice
 from petrogym.model.reservoir import Reservoir
 from petrogym.prices import PriceSource, price_source
 from petrogym.schema.convert_units import Converter
 from petrogym.schema.registry import Registry
-from petrogym.schema.section import (
-    BadKeyError,
-    NonNegative,
-    Number,
-    Positive,
-    Price,
-    Section,
-    Whole,
-    explain,
-    plain,
-)
+from petrogym.schema.section import BadKeyError, Number, Positive, Section, Whole, explain, plain
 from petrogym.units import dimensions
 
 FORMAT = 1
 MODELS: Registry["Scenario"] = Registry("model")
-PriceScale = Annotated[Positive, dimensions.MONEY]
+PriceScale = Annotated[
+    Positive, dimensions.MONEY, Field(description="The price per Sm³ that is observed as 0.5.")
+]
 
 
 class Economics(Section):
-    operating_cost: Annotated[Price, dimensions.MONEY] = 0.0
-    injection_cost: Annotated[NonNegative, Field(le=limits.PRICE), dimensions.MONEY] = 0.0
-    terminal_price: Annotated[Price, dimensions.MONEY] = 0.0
+    """The `[economics]` section: costs and values that are proportional to volumes."""
+
+    operating_cost: UnitPrice = Field(default=0.0, description="The cost per Sm³ produced.")
+    injection_cost: UnitCost = Field(default=0.0, description="The cost per Sm³ of water injected.")
+    terminal_price: UnitPrice = Field(default=0.0, description="The value per Sm³ left at the end.")
 
 
 class Scenario(Section):
-    """Validated and immutable. The keys are those of a scenario file: see `docs/scenarios.md`.
+    """A field, its prices and economics, and a horizon. It is validated and immutable.
 
     Each reservoir model is a subclass, which adds its own sections and builds the physics.
-    Whatever units it was written in, it holds metric numbers.
+    A scenario holds metric numbers, whatever units it was written in. It remembers which
+    dimensions were not metric, for `replace`, but that has no effect on equality.
+
+    Args:
+        **keys: The keys of a scenario file, with dicts for sections and lists or arrays for
+            tables. `docs/scenarios.md` lists them. `units="field"` selects oilfield units.
+
+    Attributes:
+        product: What the field sells, "gas" or "oil".
+        fully_observed: Whether the observation shows the whole state.
     """
 
     product: ClassVar[str]
     fully_observed: ClassVar[bool] = True
 
-    format: Whole = FORMAT
-    model: str
-    months: Annotated[Whole, Field(ge=1, le=limits.MONTHS)]
-    discount_rate: Annotated[Number, Field(gt=-1, le=10)]
+    format: Whole = Field(default=FORMAT, description="The version of the file format.")
+    model: str = Field(description="The name of the reservoir model.")
+    months: Whole = Field(ge=1, le=limits.MONTHS, description="The horizon, in months.")
+    discount_rate: Number = Field(gt=-1, le=10, description="The yearly rate; 0.04 means 4 %.")
     price_scale: PriceScale
-    prices: Annotated[SerializeAsAny[PriceSource], BeforeValidator(price_source)]
-    economics: Economics = Field(default_factory=Economics)
-    operations: Operations | None = None
+    prices: Annotated[SerializeAsAny[PriceSource], BeforeValidator(price_source)] = Field(
+        description="The known prices, or the random process that generates them."
+    )
+    economics: Economics = Field(default_factory=Economics, description="Costs and values per Sm³.")
+    operations: Operations | None = Field(default=None, description="Fixed costs and a contract.")
 
     def __init__(self, /, **keys: Any) -> None:
         if type(self) is Scenario:
@@ -71,8 +76,7 @@ class Scenario(Section):
             super().__init__(**content)
         except pydantic.ValidationError as error:
             raise InputError(explain(error)) from None
-        # Beside the keys and not among them, so that a scenario equals its metric twin.
-        vars(self)["_foreign"] = frozenset(converter.foreign)
+        vars(self)["_non_metric"] = converter.non_metric
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
@@ -103,40 +107,77 @@ class Scenario(Section):
         return f"{self.prices.symbol}/Sm³"
 
     def physics(self) -> Reservoir:
-        """The physics of this field."""
+        """Build the physics of this field. Each reservoir model defines this method.
+
+        Returns:
+            The transition, its parameters, and the description of its states and flows.
+        """
         raise NotImplementedError
 
     def to_dict(self) -> dict[str, Any]:
-        """The keys of the scenario's file, with defaults filled in."""
+        """Convert the scenario to plain Python values.
+
+        Returns:
+            The keys of the scenario's file in metric units, with the defaults filled in.
+        """
         return dict(plain(self))
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> "Scenario":
-        """A checked copy with other values: `replace({"tank[0].gas_in_place": 4e9}, months=60)`.
+        """Return a validated copy in which some keys have other values.
 
-        A whole section, such as `prices={...}`, is replaced whole. `None` removes a key.
-        Where the scenario was written in other units, a bare number could mean either: give it a
-        unit, or say with `units="metric"` or `units="field"` how you write numbers from here.
+        A section that is given, such as `prices={...}`, is replaced as a whole. `None` removes a
+        key. If the scenario was not written in metric units, a number without a unit is ambiguous.
+        Then give its unit, or add `units="metric"` or `units="field"`.
+
+        Args:
+            changes: The new values by the path of their key, such as "tank[0].gas_in_place".
+            **keys: The new values of top-level keys, such as `months=60`.
+
+        Returns:
+            The new scenario.
+
+        Example:
+            >>> from petrogym import load_scenario
+            >>> field = load_scenario("gas-one-tank")
+            >>> small = field.replace({"tank[0].gas_in_place": "2 GSm3"}, months=60)
+            >>> small.months, small.tank[0].gas_in_place
+            (60, 2000000000.0)
         """
-        content, changes = self.to_dict(), {**(changes or {}), **keys}
-        foreign = vars(self).get("_foreign", frozenset())
+        content = self.to_dict()
+        changes = {**(changes or {}), **keys}
+        non_metric = vars(self).get("_non_metric", frozenset())
         system = changes.pop("units", None)
-        converter = Converter(unsure=foreign) if system is None else Converter(system)
+        converter = Converter(ambiguous=non_metric) if system is None else Converter(system)
         model = MODELS.get(str(changes.get("model")), type(self))
         for key, value in changes.items():
             _assign(content, key, converter.convert(model, _path(key), plain(value)))
         changed = scenario_from_dict(content)
-        vars(changed)["_foreign"] = foreign if system is None else frozenset(converter.foreign)
+        vars(changed)["_non_metric"] = non_metric if system is None else converter.non_metric
         return changed
 
     def to_toml(self) -> str:
+        """Convert the scenario to text.
+
+        Returns:
+            The TOML text that `save` writes.
+        """
         return tomli_w.dumps(self.to_dict())
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the scenario as a TOML file, in metric units.
+
+        Args:
+            path: The file to write.
+            overwrite: Whether to replace a file that exists.
+        """
         write_text(path, self.to_toml(), overwrite)
 
 
 def scenario_from_dict(content: Mapping[str, Any]) -> Scenario:
-    # A newer file may have models and keys unknown here, so its version speaks first.
+    """Build a scenario of the class that the key `model` names.
+
+    The format's version is checked first, because a newer file may have unknown models and keys.
+    """
     _require_known_format(plain(content.get("format", FORMAT)))
     model = content.get("model")
     if model is None:
@@ -149,19 +190,21 @@ def scenario_from_dict(content: Mapping[str, Any]) -> Scenario:
 
 
 def _require_known_format(version: Any) -> None:
+    """Refuse a version of the file format that this release cannot read."""
     if type(version) is not int:
         raise BadKeyError("format", f"must be a whole number without quotes, not {version!r:.60}")
     if version != FORMAT:
-        raise BadKeyError(
-            "format", f"this petrogym reads format {FORMAT}, not {version!r}; upgrade petrogym"
-        )
+        problem = f"this petrogym reads format {FORMAT}, not {version!r}; upgrade petrogym"
+        raise BadKeyError("format", problem)
 
 
 def _path(key: str) -> list[str | int]:
+    """Split a key such as `tank[0].gas_in_place` into its names and indices."""
     return [int(part) if part.isdigit() else part for part in re.findall(r"[^.\[\]]+", key)]
 
 
 def _assign(content: dict[str, Any], key: str, value: Any) -> None:
+    """Set a nested key of `content`, or remove the key if `value` is None."""
     parts: list[Any] = _path(key)
     place: Any = content
     try:
@@ -172,6 +215,5 @@ def _assign(content: dict[str, Any], key: str, value: Any) -> None:
         elif isinstance(place, list) or parts[-1] in place:
             del place[parts[-1]]
     except (IndexError, TypeError):
-        raise BadKeyError(
-            key, "no such key; write it like prices.volatility or tank[0].gas_in_place"
-        ) from None
+        remedy = "write it like prices.volatility or tank[0].gas_in_place"
+        raise BadKeyError(key, f"no such key; {remedy}") from None

@@ -9,17 +9,17 @@ Kind = TypeVar("Kind", bound=Section)
 
 
 class Registry(dict[str, type[Kind]]):
-    """Classes by the default of their `key`."""
+    """Maps a name to the class whose field `key` has that name as its default."""
 
     def __init__(self, key: str) -> None:
         super().__init__()
         self.key = key
 
     def add(self, new: type[Kind]) -> None:
-        """A class replaces its earlier definition, as when a notebook's cell runs again."""
+        """Register a class. It may replace itself, as when a notebook's cell runs again."""
         field = new.model_fields.get(self.key)
         if field is None or not isinstance(name := field.default, str):
-            return  # a base of other classes
+            return  # A base class has no name.
         old = self.get(name, new)
         hides_built_in = old.__module__.startswith("petrogym.") and old.__module__ != new.__module__
         if old.__name__ != new.__name__ or hides_built_in:
@@ -31,5 +31,5 @@ class Registry(dict[str, type[Kind]]):
         self[name] = new
 
     def remedy(self, name: str) -> str:
-        """What to do about a name that no class has."""
+        """Return the remedy for a name that is not registered."""
         return f"import its module if it is your own; otherwise, {suggestion(name.lower(), self)}"

@@ -1,4 +1,4 @@
-"""The building blocks of a scenario's sections, and short messages for what is wrong in them."""
+"""The base class and value types of a scenario's sections, and their error messages."""
 
 import datetime
 import itertools
@@ -16,7 +16,7 @@ from petrogym.common.months import month_label, month_number
 
 
 class BadKeyError(InputError):
-    """What is wrong with one key of the section being checked."""
+    """An error in one key of the section that is being validated."""
 
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(key, problem)
@@ -28,7 +28,10 @@ class BadKeyError(InputError):
 
 
 class Section(pydantic.BaseModel):
-    """An immutable table of a scenario that takes no unknown key."""
+    """The base class of a scenario's sections: an immutable pydantic model with no extra keys.
+
+    Declare each key of the section as a pydantic field.
+    """
 
     model_config = pydantic.ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
@@ -45,26 +48,31 @@ class Section(pydantic.BaseModel):
 
 
 def _in_range(value: float) -> float:
+    """Refuse a number so large or small that the model's arithmetic could overflow."""
     if abs(value) > 1e30 or 0 < abs(value) < 1e-30:
         raise InputError(f"must be 0 or from 1e-30 to 1e30 in size, not {value}")
     return value
 
 
 def _month(value: Any) -> Any:
+    """Return a month or a TOML date as a label such as "2006-01"."""
     if isinstance(value, datetime.date):
         return f"{value.year:04d}-{value.month:02d}"
     return month_label(month_number(str(value)))
 
 
 def _rising(values: Sequence[float]) -> Sequence[float]:
+    """Return the values, if they rise strictly."""
     require_order(values, "rise strictly")
     return values
 
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False), AfterValidator(_in_range)]
 Positive = Annotated[Number, Field(gt=0)]
+"""The type of a key that holds a finite number above 0."""
 NonNegative = Annotated[Number, Field(ge=0)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
+"""The type of a key that holds a number from 0 to 1."""
 Price = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-limits.PRICE, le=limits.PRICE)]
 Whole = Annotated[int, Field(strict=True)]
 Month = Annotated[str, BeforeValidator(_month)]
@@ -73,8 +81,9 @@ RISING = AfterValidator(_rising)
 
 
 def _ordered_pair(pair: tuple[float, ...]) -> tuple[float, ...]:
+    """Return the pair, if it is a valid range of rates."""
     if len(pair) != 2 or not (0 <= pair[0] <= pair[1] and pair[0] < 1e30):
-        raise InputError(f"must be [least, most] with 0 <= least <= most, not {list(pair)}")
+        raise InputError(f"must be [min, max] with 0 <= min <= max, not {list(pair)}")
     return pair
 
 
@@ -92,23 +101,23 @@ _ORDERS = {
 
 
 def require_order(values: Sequence[float], order: str, key: str | None = None) -> None:
+    """Refuse values that are not in the `order`, which is a key of `_ORDERS`."""
     for row, (before, value) in enumerate(itertools.pairwise(values), start=2):
         if not _ORDERS[order](before, value):
-            problem = (
-                f"must {order}, but entry {row} ({value:g}) follows {before:g}; mend the table"
-            )
+            problem = f"must {order}, but entry {row} ({value:g}) follows {before:g}; fix the table"
             raise InputError(problem) if key is None else BadKeyError(key, problem)
 
 
 def require_same_length(section: Section, first: str, *others: str) -> None:
+    """Refuse columns of a section that differ in length from the `first`."""
     rows = len(getattr(section, first))
     for key in others:
         if (count := len(getattr(section, key))) != rows:
-            raise BadKeyError(key, f"has {count} entries and {first} has {rows}; give one a row")
+            raise BadKeyError(key, f"has {count} entries and {first} has {rows}; make them equal")
 
 
 def plain(value: Any) -> Any:
-    """`value` with NumPy's arrays and numbers, paths and sections turned into what TOML holds."""
+    """Convert the NumPy values, paths and sections in `value` to the types that TOML has."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, Section):
@@ -123,10 +132,13 @@ def plain(value: Any) -> Any:
 
 
 def explain(error: pydantic.ValidationError) -> str:
-    """The first problem, as "key: cause and remedy"."""
+    """Describe the first validation error as "key: cause and remedy".
+
+    In TOML a key belongs to the last heading above it, which is easy to overlook. So a key that
+    is missing in one place and unknown in another is reported as misplaced.
+    """
     (path, problem), *others = map(_describe, error.errors(include_url=False))
     if problem.startswith("missing"):
-        # In TOML a key belongs to the last heading above it, which is easily overlooked.
         for found, fault in others:
             if found[-1:] == path[-1:] and fault.startswith("unknown key"):
                 home = f"under [{path[0]}]" if len(path) > 1 else "above the first [section]"
@@ -135,8 +147,12 @@ def explain(error: pydantic.ValidationError) -> str:
 
 
 def _describe(error: Mapping[str, Any]) -> tuple[list[str | int], str]:
-    path, kind, context = list(error["loc"]), error["type"], error.get("ctx", {})
-    cause, given = context.get("error"), error["input"]
+    """Return the path of the key and the message for one of pydantic's errors."""
+    path = list(error["loc"])
+    kind = error["type"]
+    given = error["input"]
+    context = error.get("ctx", {})
+    cause = context.get("error")
     if isinstance(cause, BadKeyError):
         return [*path, cause.key], cause.problem
     if cause is not None:
@@ -148,7 +164,7 @@ def _describe(error: Mapping[str, Any]) -> tuple[list[str | int], str]:
         side = "least" if kind == "too_short" else "most"
         return path, f"must have at {side} {bound:,} entries, not {context['actual_length']}"
     if kind == "tuple_type" and isinstance(given, Mapping):
-        return path, f"must be a list; in a file, head each entry with [[{spell(path)}]]"
+        return path, f"must be a list; in a file, start each entry with [[{spell(path)}]]"
     wanted = {"tuple_type": "must be a list", "model_type": "must be a table of keys"}
     rule = wanted.get(kind, error["msg"].replace("Input should", "must"))
     remedy = ""
@@ -160,6 +176,6 @@ def _describe(error: Mapping[str, Any]) -> tuple[list[str | int], str]:
 
 
 def spell(path: Sequence[str | int]) -> str:
-    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(
-        "."
-    )
+    """Write the path of a key as a user does, such as `tank[0].gas_in_place`."""
+    parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)
+    return "".join(parts).lstrip(".")

@@ -1,4 +1,4 @@
-"""A user's actions, and the rows of controls in [-1, 1] that they stand for."""
+"""Conversion between a user's actions and rows of controls in [-1, 1]."""
 
 from typing import Any
 
@@ -14,21 +14,29 @@ from petrogym.model.reservoir import Reservoir
 
 
 class ActionSet:
-    """`count` is the number of evenly spaced values of each rate, or None for any value.
+    """The actions of an environment, continuous or discrete.
 
-    A row holds the `rates` controls, and then any commands to the well. A row of ones is open.
+    A row of controls holds the rates, and then any commands to the well. A row of ones produces
+    at the maximum rate.
+
+    Attributes:
+        width: The number of controls in a row.
+        rates: The number of controls that are rates.
+        count: The number of evenly spaced values of each rate, or None for continuous actions.
+        resting: The row that produces as little as possible without abandoning the well.
+        choices: The row of each discrete action, or None for continuous actions.
     """
 
     def __init__(self, reservoir: Reservoir, count: int | None) -> None:
         self.width = len(reservoir.controls)
         self.rates = self.width - len(reservoir.modes.commands)
-        most = int(limits.ACTIONS ** (1 / self.rates))
-        self.count = None if count is None else limits.whole_number("actions", count, 2, most)
+        limit = int(limits.ACTIONS ** (1 / self.rates))
+        self.count = None if count is None else limits.whole_number("actions", count, 2, limit)
         self.resting = np.where(np.arange(self.width) < 2, -1.0, 1.0)
         self.choices = None if self.count is None else self.grid(self.count)
 
     def grid(self, count: int) -> Floats:
-        """Every mix of `count` values of each rate; then, with modes, shut and abandon."""
+        """Return each combination of `count` values per rate, then any rows to shut and abandon."""
         steps = np.indices([count] * self.rates).reshape(self.rates, -1).T
         producing = np.ones((len(steps), self.width))
         producing[:, : self.rates] = 2 * steps / (count - 1) - 1
@@ -36,7 +44,7 @@ class ActionSet:
         return np.vstack([producing, *stopped])
 
     def rows(self, controls: Floats | float, count: int) -> Floats:
-        """`count` rows from rows, or from one number each, which then sets the rates."""
+        """Return `count` rows of controls. A number in place of a row sets all of its rates."""
         given = np.asarray(controls, dtype=float)
         if given.ndim == 2 and given.shape[1] == self.width:
             return np.full((count, self.width), given)
@@ -45,17 +53,18 @@ class ActionSet:
         return rows
 
     def effort(self, controls: Floats) -> Floats:
-        """The first control of each row, which is −1 if the row stops the well."""
+        """Return the first control of each row, or −1 if the row stops the well."""
         stops = (controls[..., self.rates : self.rates + 1] < 0).any(axis=-1)
         return np.where(stops, -1.0, controls[..., 0])
 
     def space(self) -> spaces.Space[Any]:
+        """Return the Gymnasium action space."""
         if self.choices is None:
             return spaces.Box(-1.0, 1.0, (self.width,), np.float32)
         return spaces.Discrete(len(self.choices))
 
     def controls(self, actions: ArrayLike, count: int | None) -> Floats:
-        """A user's actions as rows; `count` is None for a single action."""
+        """Check `count` actions, or a single action if it is None, and return their rows."""
         batch = () if count is None else (count,)
         shape = (*batch, self.width) if self.choices is None else batch
         try:
@@ -77,7 +86,7 @@ class ActionSet:
         return self.choices[np.clip(numbers.ravel(), 0, last).astype(np.int64)]
 
     def to_actions(self, controls: Floats) -> Any:
-        """Rows as a batch of actions: the nearest, if actions are discrete."""
+        """Return the action of each row. If actions are discrete, it is the nearest one."""
         if self.count is None:
             return controls.astype(np.float32)
         steps = np.rint((controls[:, : self.rates] + 1) / 2 * (self.count - 1)).astype(np.int64)

@@ -1,9 +1,8 @@
-"""A hidden reservoir made ready to run: a simulator for each candidate, and what an agent sees."""
+"""The simulator of a reservoir whose volume is hidden from the agent, which makes a POMDP."""
 
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from petrogym.common.arrays import Floats, Ints, Keys, Observations
@@ -14,29 +13,38 @@ from petrogym.reservoirs.gas.hidden import NEEDS_THE_TRUTH, HiddenGasScenario
 from petrogym.simulation.observation import PRICE, TIME_LEFT
 from petrogym.simulation.simulator import Simulator, StateBatch
 
-LAST_ACTION, GAUGE = 2, 3  # of an observation, after time and price
-APART_FROM_PRICES = np.uint64(0x5851F42D4C957F2D)
+LAST_ACTION, GAUGE = range(2, 4)
+"""The entries of an observation that follow the time and the price."""
+_RESERVOIR_STREAM = np.uint64(0x5851F42D4C957F2D)
+"""Changes an episode's key, so that its reservoir and noise are independent of its prices."""
 
 
 class HiddenSimulator(Simulator):
-    """The states of its `StateBatch` are what is seen: the last action, and the gauge in bar.
+    """The simulator of a partially observed reservoir.
 
-    Only its `candidates` have physics, so whatever needs the true reservoir is refused.
+    The states of its `StateBatch` are the observed values: the last action, and the gauge in bar.
+    It has no physics of its own, so it refuses any method that needs the true reservoir.
+
+    Attributes:
+        candidates: A simulator for each support point of the prior.
+        probabilities: The prior probability of each candidate.
+        initial: The initial state of each candidate.
     """
 
     scenario: HiddenGasScenario
+    _tolerance = 0.0
+    _low = np.array([0, -1, -1, -1], np.float32)
 
     def __init__(self, scenario: HiddenGasScenario, actions: int | None = None) -> None:
-        self.scenario, self.months = scenario, scenario.months
+        self.scenario = scenario
+        self.months = scenario.months
         self.candidates = [Simulator(field, actions) for field in scenario.candidates()]
         self.probabilities = scenario.prior.support()[1]
         self.initial = np.array([each.reservoir.initial for each in self.candidates])
         first = self.candidates[0]
-        self.action_set, self.actions, self.discount = (
-            first.action_set,
-            first.actions,
-            first.discount,
-        )
+        self.action_set = first.action_set
+        self.actions = first.actions
+        self.discount = first.discount
         self.modes = first.modes
         self.gauge_scale = scenario.tank[0].initial_pressure
         self.observed = (
@@ -53,48 +61,37 @@ class HiddenSimulator(Simulator):
     def __reduce__(self) -> tuple[Any, ...]:
         return HiddenSimulator, (self.scenario, self.actions)
 
-    def observation_space(self) -> spaces.Space[Any]:
-        low = np.array([0, -1, -1, -1], np.float32)
-        return spaces.Box(low, np.ones_like(low))
-
     def observe(self, batch: StateBatch) -> Observations:
-        months, prices, (actions, gauges) = *batch[:2], batch.states.T
+        actions, gauges = batch.states.T
         columns = (
-            (self.months - months) / self.months,
-            prices / (np.abs(prices) + self.scenario.price_scale),
+            (self.months - batch.months) / self.months,
+            batch.prices / (np.abs(batch.prices) + self.scenario.price_scale),
             actions,
             gauges / (np.abs(gauges) + self.gauge_scale),
         )
         return np.column_stack(columns).astype(np.float32)
 
     def decode_observation(self, observations: ArrayLike) -> StateBatch:
-        seen = np.array(observations, dtype=np.float32).astype(float)
-        if seen.ndim not in (1, 2) or seen.shape[-1] != 4:
-            raise InputError(f"observations must have shape (4,) or (n, 4), not {seen.shape}")
-        seen = seen.reshape(-1, 4)
-        if not (np.abs(seen) <= 1).all() or (seen[:, TIME_LEFT] < 0).any():
-            raise InputError(
-                "an observation is NaN or outside the observation space; pass it as the "
-                "environment gave it, without normalisation"
-            )
-        stretched = seen / np.maximum(1 - np.abs(seen), 1e-12)
+        obs = self._checked(observations).astype(float)
+        unsquashed = obs / np.maximum(1 - np.abs(obs), 1e-12)
         return StateBatch(
-            np.rint(self.months * (1 - seen[:, TIME_LEFT])).astype(np.int64),
-            self.scenario.price_scale * stretched[:, PRICE],
-            np.column_stack([seen[:, LAST_ACTION], self.gauge_scale * stretched[:, GAUGE]]),
+            np.rint(self.months * (1 - obs[:, TIME_LEFT])).astype(np.int64),
+            self.scenario.price_scale * unsquashed[:, PRICE],
+            np.column_stack([obs[:, LAST_ACTION], self.gauge_scale * unsquashed[:, GAUGE]]),
         )
 
     def truths(self, keys: Keys) -> Ints:
-        """The candidate that the key of each episode draws."""
-        drawn = uniforms(keys ^ APART_FROM_PRICES, 1)[:, 0]
+        """Draw the index of the true candidate of each episode, from the episode's key."""
+        drawn = uniforms(keys ^ _RESERVOIR_STREAM, 1)[:, 0]
         return np.cumsum(self.probabilities)[:-1].searchsorted(drawn, "right")
 
     def errors(self, keys: Keys) -> tuple[Floats, Floats]:
-        """The gauge's errors in bar and the meter's in Sm³, by episode and month 0 … T."""
-        drawn = uniforms(keys ^ APART_FROM_PRICES, 2 * self.months + 3)
-        radius, angle = np.sqrt(-2 * np.log(drawn[:, 1::2])), 2 * np.pi * drawn[:, 2::2]
-        gauge = self.scenario.gauge
-        return (
-            gauge.pressure_noise * radius * np.cos(angle),
-            gauge.rate_noise * radius * np.sin(angle),
-        )
+        """Draw the gauge's noise in bar and the meter's in Sm³, by episode and month 0 … T.
+
+        The Box-Muller transform gives both from one pair of uniform numbers.
+        """
+        drawn = uniforms(keys ^ _RESERVOIR_STREAM, 2 * self.months + 3)
+        radius = np.sqrt(-2 * np.log(drawn[:, 1::2]))
+        angle = 2 * np.pi * drawn[:, 2::2]
+        pressure_errors = self.scenario.gauge.pressure_noise * radius * np.cos(angle)
+        return pressure_errors, self.scenario.gauge.rate_noise * radius * np.sin(angle)

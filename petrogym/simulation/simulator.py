@@ -1,4 +1,4 @@
-"""A scenario made ready to run: its physics, economics and observations, for batches of states."""
+"""The simulator of a scenario, and the compiled step of one month."""
 
 from typing import Any, NamedTuple
 
@@ -23,13 +23,12 @@ from petrogym.simulation.economics import (
     terminal_value,
 )
 
-# A month's record is the reservoir's flows followed by these.
-LEDGER = (Quantity("price", "€/Sm³"), Quantity("cash", "M€"), Quantity("remaining", "Sm³"))
-PRICE_PAID, CASH, REMAINING = -3, -2, -1
+PRICE_PAID, CASH, REMAINING = range(-3, 0)
+"""A month's record holds the reservoir's flows, and then these three entries."""
 
 
 class StateBatch(NamedTuple):
-    """Points of episodes: a month, its price and the state at its start, a row each."""
+    """A batch of months, each with its price and the state at its start."""
 
     months: Ints
     prices: Floats
@@ -37,7 +36,7 @@ class StateBatch(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """What actions yield whatever the price: next states, MSm³ sold, costs in M€, and flows."""
+    """The part of a step that is the same at any price. `sold` is in MSm³, `cost` in millions."""
 
     next_states: Floats
     sold: Floats
@@ -54,107 +53,116 @@ class Trajectory(NamedTuple):
 
 
 class Simulator:
-    """`actions` is the number of evenly spaced rates, or None for continuous control.
+    """The physics, economics and observations of a scenario, for batches of states.
 
-    `reservoir` takes the place of the scenario's physics, and keeps its prices and economics.
+    Args:
+        scenario: The scenario to simulate.
+        actions: The number of evenly spaced values of each rate, or None for continuous control.
+        reservoir: Physics to use in place of the scenario's, with the same prices and economics.
     """
+
+    _tolerance = 1e-5
+    """How far an observation may lie outside the observation space, through rounding."""
 
     def __init__(
         self, scenario: Scenario, actions: int | None = None, reservoir: Reservoir | None = None
     ) -> None:
-        self.scenario, self._other_physics = scenario, reservoir
+        self.scenario = scenario
         self.months = scenario.months
+        self._other_physics = reservoir
         reservoir = reservoir or scenario.physics()
         if scenario.operations is not None:
             reservoir = scenario.operations.extend(reservoir)
-        self.reservoir, self.action_set = reservoir, ActionSet(reservoir, actions)
+        self.reservoir = reservoir
+        self.modes = reservoir.modes
+        self.action_set = ActionSet(reservoir, actions)
         self.actions = self.action_set.count
         self.discount = discount_factors(scenario)
-        self.modes = reservoir.modes
-        self.dynamics = Dynamics(
-            address_of(reservoir.transition),
-            reservoir.params,
-            pack_terms(scenario, reservoir),
-            self.discount,
-        )
+        address = address_of(reservoir.transition)
+        terms = pack_terms(scenario, reservoir)
+        self.dynamics = Dynamics(address, reservoir.params, terms, self.discount)
         self.scales = np.array([self.months, scenario.price_scale, *reservoir.highest])
-        money = scenario.prices.symbol
-        ledger = tuple(Quantity(name, unit.replace("€", money)) for name, unit in LEDGER)
-        self.recorded = reservoir.flows + ledger
+        self.recorded = (
+            *reservoir.flows,
+            Quantity("price", scenario.price_unit),
+            Quantity("cash", scenario.money_unit),
+            Quantity("remaining", "Sm³"),
+        )
         self.observed = (
             Quantity("time_left", "share of the horizon"),
-            Quantity("price", f"p / (|p| + {scenario.price_scale:g} {money}/Sm³)"),
-            *(
-                Quantity(
-                    state.name,
-                    f"half of: {MODE.unit}"
-                    if state is MODE
-                    else f"share of {most:.6g} {state.unit}",
-                )
-                for state, most in zip(reservoir.states, reservoir.highest, strict=True)
-            ),
+            Quantity("price", f"p / (|p| + {scenario.price_scale:g} {scenario.price_unit})"),
+            *map(_scaled, reservoir.states, reservoir.highest),
         )
+        self._low = np.array([0, -1] + [0] * len(reservoir.states), np.float32)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # The transition's address holds in this process only.
+        """Build a copy anew, because the transition's address is valid only in this process."""
         return Simulator, (self.scenario, self.actions, self._other_physics)
 
     def observation_space(self) -> spaces.Space[Any]:
-        low = np.zeros(len(self.observed), np.float32)
-        low[observation.PRICE] = -1
-        return spaces.Box(low, np.ones_like(low))
+        """Return the Gymnasium observation space."""
+        return spaces.Box(self._low, np.ones_like(self._low))
 
     def action_space(self) -> spaces.Space[Any]:
+        """Return the Gymnasium action space."""
         return self.action_set.space()
 
     def controls(self, actions: ArrayLike, count: int | None) -> Floats:
-        """A user's actions as rows of controls in [-1, 1]; `count` is None for a single action."""
+        """Check `count` actions, or a single action if it is None, and return their controls."""
         return self.action_set.controls(actions, count)
 
     def in_place(self, states: Floats) -> Floats:
-        """The product in the tanks of each state."""
+        """Return the volume in place of each state, in Sm³."""
         return np.asarray(states[..., : self.reservoir.tanks].sum(axis=-1))
 
     def observe(self, batch: StateBatch) -> Observations:
-        seen = np.empty((len(batch.months), len(self.observed)), np.float32)
-        observation.encode_batch(self.scales, *batch, seen)
-        return seen
+        """Return the observation of each state in the batch."""
+        obs = np.empty((len(batch.months), len(self.observed)), np.float32)
+        observation.encode_batch(self.scales, *batch, obs)
+        return obs
 
     def decode_observation(self, observations: ArrayLike) -> StateBatch:
-        """What one observation, or a batch, says."""
-        seen = np.array(observations, dtype=np.float32, order="C")
-        width = len(self.observed)
-        if seen.ndim not in (1, 2) or seen.shape[-1] != width:
-            raise InputError(
-                f"observations must have shape ({width},) or (n, {width}), not {seen.shape}"
-            )
-        seen = seen.reshape(-1, width)
-        if not (np.abs(seen) <= 1 + 1e-5).all() or (np.delete(seen, 1, axis=1) < -1e-5).any():
-            raise InputError(
-                "an observation is NaN or outside the observation space; pass it as the "
-                "environment gave it, without normalisation"
-            )
-        count = len(seen)
+        """Return the month, price and state that each observation shows."""
+        obs = self._checked(observations)
+        count, width = obs.shape
         batch = StateBatch(np.empty(count, np.int64), np.empty(count), np.empty((count, width - 2)))
-        observation.decode_batch(self.scales, seen, *batch)
+        observation.decode_batch(self.scales, obs, *batch)
         np.clip(batch.states, self.reservoir.lowest, self.reservoir.highest, out=batch.states)
         np.clip(batch.months, 0, self.months, out=batch.months)
         return batch
 
+    def _checked(self, observations: ArrayLike) -> Observations:
+        """Return one observation or a batch as rows, if they lie in the observation space."""
+        obs = np.array(observations, dtype=np.float32, order="C")
+        n = len(self.observed)
+        if obs.ndim not in (1, 2) or obs.shape[-1] != n:
+            raise InputError(f"observations must have shape ({n},) or (n, {n}), not {obs.shape}")
+        if not ((obs >= self._low - self._tolerance) & (obs <= 1 + self._tolerance)).all():
+            raise InputError(
+                "an observation is NaN or outside the observation space; pass it as the "
+                "environment gave it, without normalisation"
+            )
+        return obs.reshape(-1, n)
+
     def advance(self, months: Ints | int, states: Floats, controls: Floats | float) -> Outcome:
-        """One month from each state."""
+        """Simulate one month from each state."""
         count = len(states)
         flows = np.empty((count, len(self.reservoir.flows)))
         outcome = Outcome(np.empty(states.shape), np.empty(count), np.empty(count), flows)
-        months, states = np.full(count, months, np.int64), np.ascontiguousarray(states, float)
-        _advance(self.dynamics, months, states, self.action_set.rows(controls, count), *outcome)
+        months = np.full(count, months, np.int64)
+        states = np.ascontiguousarray(states, float)
+        _advance(self.dynamics, months, states, self.action_set.rows(controls, count), outcome)
         return outcome
 
     def open_value(self, prices: Floats) -> float:
-        """The NPV of always open. It ignores prices, so on mean prices this is its mean NPV."""
+        """Return the NPV of always producing at the maximum rate.
+
+        That policy ignores prices, so its NPV at the mean prices is also its mean NPV.
+        """
         return float(self.trajectory(1.0, prices).rewards.sum())
 
     def require_one_rate(self, method: str) -> None:
+        """Refuse a field with several rates, which the named `method` cannot handle."""
         if len(others := self.reservoir.controls[1 : self.action_set.rates]):
             raise InputError(
                 f"{method} has the rate as its one control, and this field also has "
@@ -162,21 +170,26 @@ class Simulator:
             )
 
     def terminal_values(self, states: Floats) -> Floats:
-        """ρ^T K of each state."""
+        """Return the discounted terminal value ρ^T K of each state."""
         values = np.empty(len(states))
         _terminal_values(self.dynamics, np.ascontiguousarray(states, float), values)
         return values
 
     def trajectory(self, controls: Floats | float, prices: Floats | None = None) -> Trajectory:
-        """Play a control a month from the start. Without prices, cash is that of a zero price."""
+        """Simulate an episode, with one control per month. Without `prices`, each price is 0."""
         states = np.empty((self.months + 1, len(self.reservoir.initial)))
         states[0] = self.reservoir.initial
-        path = Trajectory(
-            states, np.empty((self.months, len(self.recorded))), np.empty(self.months)
-        )
+        records = np.empty((self.months, len(self.recorded)))
+        path = Trajectory(states, records, np.empty(self.months))
         prices = np.full(self.months, 0.0 if prices is None else prices, float)
-        _play(self.dynamics, self.action_set.rows(controls, self.months), prices, *path)
+        _rollout(self.dynamics, self.action_set.rows(controls, self.months), prices, path)
         return path
+
+
+def _scaled(state: Quantity, maximum: float) -> Quantity:
+    """Return the label of the observation of one entry of the state."""
+    unit = f"half of: {MODE.unit}" if state is MODE else f"share of {maximum:.6g} {state.unit}"
+    return Quantity(state.name, unit)
 
 
 @inline_kernel
@@ -186,55 +199,40 @@ def step_month(
     price: float,
     state: Floats,
     control: Floats,
-    after: Floats,
+    next_state: Floats,
     record: Floats,
 ) -> float:
     """Write the next state, which may be `state` itself, and the record. Return the reward."""
-    _, _, terms, discount = dynamics
-    sold, cost = apply_control(dynamics, month, state, control, after, record)
+    sold, cost = apply_control(dynamics, month, state, control, next_state, record)
     record[PRICE_PAID] = price
     record[CASH] = cash = price * sold - cost
-    record[REMAINING] = remaining(terms, after)
-    reward: float = discount[month] * cash
-    if month + 2 == len(discount):
-        reward += discount[month + 1] * terminal_value(terms, after)
+    record[REMAINING] = remaining(dynamics.terms, next_state)
+    reward: float = dynamics.discount[month] * cash
+    if month + 2 == len(dynamics.discount):
+        reward += dynamics.discount[month + 1] * terminal_value(dynamics.terms, next_state)
     return reward
 
 
 @kernel
-def _play(
-    dynamics: Dynamics,
-    controls: Floats,
-    prices: Floats,
-    states: Floats,
-    records: Floats,
-    rewards: Floats,
-) -> None:
+def _rollout(dynamics: Dynamics, controls: Floats, prices: Floats, out: Trajectory) -> None:
+    """Fill in a trajectory from its first state."""
     for t in range(len(controls)):
-        rewards[t] = step_month(
-            dynamics, t, prices[t], states[t], controls[t], states[t + 1], records[t]
+        out.rewards[t] = step_month(
+            dynamics, t, prices[t], out.states[t], controls[t], out.states[t + 1], out.records[t]
         )
 
 
 @kernel
-def _advance(
-    dynamics: Dynamics,
-    months: Ints,
-    states: Floats,
-    controls: Floats,
-    after: Floats,
-    sold: Floats,
-    cost: Floats,
-    flows: Floats,
-) -> None:
+def _advance(dynamics: Dynamics, months: Ints, states: Floats, rows: Floats, out: Outcome) -> None:
+    """Fill in the outcome of one month from each state, under its row of controls."""
     for i in range(len(states)):
-        sold[i], cost[i] = apply_control(
-            dynamics, months[i], states[i], controls[i], after[i], flows[i]
+        out.sold[i], out.cost[i] = apply_control(
+            dynamics, months[i], states[i], rows[i], out.next_states[i], out.flows[i]
         )
 
 
 @kernel
 def _terminal_values(dynamics: Dynamics, states: Floats, values: Floats) -> None:
-    _, _, terms, discount = dynamics
+    """Write the discounted terminal value of each state."""
     for i in range(len(states)):
-        values[i] = discount[-1] * terminal_value(terms, states[i])
+        values[i] = dynamics.discount[-1] * terminal_value(dynamics.terms, states[i])

@@ -1,7 +1,8 @@
-"""The kinds of quantity that a scenario's keys hold, and the units that each may be written in.
+"""The physical dimensions of a scenario's keys, and the conversion of their units.
 
-A key takes units once it is annotated with its kind: `Annotated[Positive, measures.PRESSURE]`.
-Pressures and surface volumes are spelled and sized as in tables.
+A key accepts units if it is annotated with a dimension: `Annotated[Positive, dimensions.PRESSURE]`.
+A unit such as "rb/day/psi" is split into its parts. `parse` reads the pressures, surface volumes
+and periods among them. This module adds temperatures and reservoir volumes.
 """
 
 import functools
@@ -9,11 +10,18 @@ import re
 from typing import NamedTuple
 
 from petrogym.common.errors import InputError
-from petrogym.units.parse import BARREL, CUBIC_FOOT, DAYS_A_MONTH, Unit, find_unit
+from petrogym.units import parse
 
 
 class Dimension(NamedTuple):
-    """`parts` is a numerator and its denominators. Without a `field` unit, none is customary."""
+    """A physical dimension.
+
+    Attributes:
+        name: Its name in messages.
+        parts: The numerator, and then each denominator.
+        metric: The unit that a scenario stores.
+        field: The customary oilfield unit, if there is one.
+    """
 
     name: str
     parts: tuple[str, ...]
@@ -43,38 +51,38 @@ MONEY = Dimension("money per volume, without a currency sign", ("one", "volume")
 _TEMPERATURES = {
     "c|celsius": (1.0, 0.0),
     "f|fahrenheit": (1 / 1.8, -32 / 1.8),
-    "k|kelvin": (1.0, -273.15),
-    "r|rankine": (1 / 1.8, -273.15),
+    "k|kelvin": (1.0, -parse.ZERO_CELSIUS),
+    "r|rankine": (1 / 1.8, -parse.ZERO_CELSIUS),
 }
-_PORES = {"m3": 1.0, "b|bbls?": BARREL, "cf|ft3": CUBIC_FOOT}
-_DAYS = {"d|day": 1.0, "mo|month": DAYS_A_MONTH, "y|yr|year": 365.25, "h|hr|hour": 1 / 24}
-# Headers may hold more than a unit, but here a word that is skipped would change the meaning.
+_PORE_VOLUMES = {"m3": 1.0, "b|bbls?": parse.BARREL, "cf|ft3": parse.CUBIC_FOOT}
 _ONE_UNIT = re.compile(r"((thousand|million|billion) )?[a-z]+3?(\([ag]\))?", re.IGNORECASE)
+"""A unit and nothing else. `find_unit` skips other words, which here could change the meaning."""
 
 
 @functools.lru_cache(maxsize=256)
-def conversion(unit: str, measure: Dimension) -> tuple[float, float]:
-    """The factor and then the offset that turn a number of `unit` into the metric one."""
+def conversion(unit: str, dimension: Dimension) -> tuple[float, float]:
+    """Return the factor and the offset for which `factor * value + offset` is metric."""
     text = " ".join(unit.replace("³", "3").replace("^3", "3").split())
     text = re.sub(r"^(\w+) ?(\^?-1|⁻¹)$", r"1/\1", text)
     first, *others = (word.strip() for word in re.split(r"/|\bper ", text))
-    above, *below = measure.parts
-    found = _size(first, above)
-    if found is None and "time" in below and (rate := _in_tables(first, above, "rate")):
-        below.remove("time")  # as in MMscfd
-        found = rate.size * (DAYS_A_MONTH / rate.days if rate.days else 1.0), 0.0
-    if found is not None and len(others) == len(below):
-        sizes = [[size[0] for word in others if (size := _size(word, part))] for part in below]
+    numerator, *denominators = dimension.parts
+    found = _size(first, numerator)
+    if found is None and "time" in denominators and (rate := _parse(first, numerator, "rate")):
+        denominators.remove("time")  # The period is part of the word, as in MMscfd.
+        found = rate.size * (parse.DAYS_A_MONTH / rate.days if rate.days else 1.0), 0.0
+    if found is not None and len(others) == len(denominators):
+        sizes = [[s[0] for word in others if (s := _size(word, part))] for part in denominators]
         if all(len(matches) == 1 for matches in sizes):
             factor, offset = found
             for (divisor,) in sizes:
                 factor /= divisor
             return factor, offset
-    examples = f"{measure.metric} or {measure.field or 'per Mscf or per stb'}"
-    raise InputError(f"must be {measure.name}, in a unit such as {examples}, not {unit!r:.40}")
+    examples = f"{dimension.metric} or {dimension.field or 'per Mscf or per stb'}"
+    raise InputError(f"must be {dimension.name}, in a unit such as {examples}, not {unit!r:.40}")
 
 
 def _size(word: str, part: str) -> tuple[float, float] | None:
+    """Return the factor and offset of one word of a unit, or None if it is not such a `part`."""
     lower = word.lower()
     if part == "one":
         return (1.0, 0.0) if word in ("", "1") else None
@@ -82,19 +90,20 @@ def _size(word: str, part: str) -> tuple[float, float] | None:
         scale = re.sub(r"^(°|º|deg(rees?)?) ?", "", lower)
         return next((v for names, v in _TEMPERATURES.items() if re.fullmatch(names, scale)), None)
     if part == "time":
-        days = next((v for names, v in _DAYS.items() if re.fullmatch(names, lower)), None)
-        return None if days is None else (days / DAYS_A_MONTH, 0.0)
+        days = parse.DAYS_A_MONTH if lower in ("mo", "month") else parse.PERIOD_DAYS.get(lower)
+        return None if days is None else (days / parse.DAYS_A_MONTH, 0.0)
     if part == "pores":
         base = re.sub(r"^(reservoir|res|r) ?", "", lower)
-        return next(((v, 0.0) for names, v in _PORES.items() if re.fullmatch(names, base)), None)
-    unit = _in_tables(word, part, "pressure" if part in ("pressure", "difference") else "volume")
+        return next(((v, 0.0) for k, v in _PORE_VOLUMES.items() if re.fullmatch(k, base)), None)
+    unit = _parse(word, part, "pressure" if part in ("pressure", "difference") else "volume")
     return None if unit is None else (unit.size, unit.offset if part == "pressure" else 0.0)
 
 
-def _in_tables(word: str, part: str, kind: str) -> Unit | None:
+def _parse(word: str, part: str, kind: str) -> parse.Unit | None:
+    """Return the unit that `word` names, if it is of this `kind` and suits the `part`."""
     if part == "pores" or not _ONE_UNIT.fullmatch(word):
         return None
-    unit = find_unit(word.lower())
+    unit = parse.find_unit(word.lower())
     if unit is None or unit.kind != kind:
         return None
     return unit if part == "volume" or unit.product in (None, part) else None

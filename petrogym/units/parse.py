@@ -1,7 +1,7 @@
-"""Units of volume, rate and pressure, as headers and options spell them.
+"""The parser of units of volume, rate and pressure, for table headers, arguments and scenarios.
 
-M is a million before Sm³ and a thousand before scf, stb and bbl, as each trade writes it. Standard
-cubic feet convert by volume alone, without the 0.2 % between 60 °F and 15 °C.
+By industry custom, M is a million before Sm³ and a thousand before scf, stb and bbl.
+Standard cubic feet convert by volume alone, without the 0.2 % between 60 °F and 15 °C.
 """
 
 import re
@@ -15,6 +15,8 @@ CUBIC_FOOT = 0.3048**3
 BARREL = 0.158987294928
 PSI = 0.0689475729317
 ATMOSPHERE = 1.01325
+ZERO_CELSIUS = 273.15
+STANDARD_KELVIN = 288.15
 DAYS_A_MONTH = 365.25 / 12
 EXAMPLES = "Sm3/month, MSm3, Sm3/day, Mscf/d, stb/d, bar or psia"
 
@@ -22,24 +24,27 @@ _PRESSURES = {"bar": 1.0, "psi": PSI, "kpa": 0.01, "mpa": 10.0, "pa": 1e-5, "atm
 _PRESSURES |= {"бар": 1.0, "мпа": 10.0}
 _METRIC = {"": 1.0, "k": 1e3, "m": 1e6, "mm": 1e6, "g": 1e9, "b": 1e9}
 _FIELD = {"": 1.0, "k": 1e3, "m": 1e3, "mm": 1e6, "b": 1e9, "t": 1e12}
-# Spellings: the size in Sm³, the prefixes, and the product that the unit is for.
+CUBIC_METRE_NAMES = "s?m3|scm|(?:standard )?cubic met(?:er|re)s?"
+CUBIC_FOOT_NAMES = "s?cf|s?ft3|(?:standard )?cubic f(?:ee|oo)t"
+BARREL_NAMES = "stb|bbls?|barrels?"
 _VOLUMES = {
-    "sm3|scm|stm3|m3|м3|(?<=[mb])cm|(?:standard )?cubic met(?:er|re)s?": (1.0, _METRIC, None),
-    "nm3": (288.15 / 273.15, _METRIC, "gas"),
-    "scf|cf|s?ft3|(?:standard )?cubic f(?:ee|oo)t": (CUBIC_FOOT, _FIELD, "gas"),
-    "stb|bbls?|barrels?|bo?(?=p?d|/d)": (BARREL, _FIELD, "oil"),
+    f"{CUBIC_METRE_NAMES}|stm3|м3|(?<=[mb])cm": (1.0, _METRIC, None),
+    "nm3": (STANDARD_KELVIN / ZERO_CELSIUS, _METRIC, "gas"),
+    CUBIC_FOOT_NAMES: (CUBIC_FOOT, _FIELD, "gas"),
+    f"{BARREL_NAMES}|bo?(?=p?d|/d)": (BARREL, _FIELD, "oil"),
 }
+"""For each pattern of names: the size in Sm³, the prefixes, and the product that it measures."""
 _MULTIPLES = {
     "thousands?|tsd|tausend|tusen|milliers|miles|mila|тыс|'?000s?|1[ ,.]?000": 1e3,
     "million(?:s|en|er|es)?|millones|milhoes|milioni|miljoen|mio|mill|mln|mn|mm|m|млн": 1e6,
     "billions?|milliard(?:s|en|er)?|mrd|mld|bn|bill|млрд": 1e9,
 }
 _MULTIPLES |= {"k": 1e3, "1[ ,.]?000[ ,.]?000": 1e6}
-# "mil" is a thousand in Spanish and Portuguese, and a million in English.
 _OTHER_MULTIPLE = re.compile(r"\b(x?10+\d?\b|1?e[-+]?\d|mil|[bt]r?ill?i|hundred|lakh|crore)")
-_DAYS = dict.fromkeys(DAY | {"d", "j", "сут", "dogn"}, 1.0)
-_DAYS |= dict.fromkeys(YEAR | {"y", "a", "annum"}, 365.25)
-_DAYS |= dict.fromkeys(["h", "hr", "hour"], 1 / 24) | {"s": 1 / 86_400, "week": 7.0}
+"""Multiples that are refused. "mil" is a thousand in Spanish, but a million in English."""
+PERIOD_DAYS = dict.fromkeys(DAY | {"d", "j", "сут", "dogn"}, 1.0)
+PERIOD_DAYS |= dict.fromkeys(YEAR | {"y", "a", "annum"}, 365.25)
+PERIOD_DAYS |= dict.fromkeys(["h", "hr", "hour"], 1 / 24) | {"s": 1 / 86_400, "week": 7.0}
 _MONTHS = MONTH | {"m", "mo", "mon", "mth", "mnd", "мес"}
 _ADJECTIVES = {
     "daily|taglich|journalier|diari[oa]|giornalier": 1.0,
@@ -58,7 +63,15 @@ _VOLUME = re.compile(
 
 
 class Unit(NamedTuple):
-    """`size` of it is in Sm³ or bar. A rate is a volume over `days`, or over a month if None."""
+    """A unit of volume, rate or pressure.
+
+    Attributes:
+        kind: "volume", "rate" or "pressure".
+        size: The size of the unit in Sm³ or bar. For a rate, it is the size of the volume.
+        offset: The pressure in bar that is added to a gauge pressure to make it absolute.
+        days: The period of a rate in days, or None for a month.
+        product: "gas" or "oil", if the unit is used for only one of them.
+    """
 
     kind: Literal["volume", "rate", "pressure"]
     size: float
@@ -67,20 +80,49 @@ class Unit(NamedTuple):
     product: str | None = None
 
     def convert(self, values: Floats, days_a_month: Floats | float = DAYS_A_MONTH) -> Floats:
-        """The values in Sm³, Sm³/month or bar (absolute)."""
+        """Convert values from this unit to the metric one.
+
+        Args:
+            values: Numbers in this unit, of any shape.
+            days_a_month: The days in a month, as one number or one for each value.
+
+        Returns:
+            The values in Sm³, Sm³/month or absolute bar, in the same shape.
+        """
         periods = 1.0 if self.days is None else days_a_month / self.days
         return values * self.size * periods + self.offset
 
 
 def parse_unit(text: str) -> Unit:
-    """The unit that an option names."""
+    """Parse the name of a unit.
+
+    Args:
+        text: A unit such as "Sm3/day", "MMscf" or "psig".
+
+    Returns:
+        The unit.
+
+    Raises:
+        InputError: If the unit is unknown or ambiguous.
+
+    Example:
+        >>> round(parse_unit("MMscf").size)
+        28317
+    """
     if (unit := find_unit(text)) is None:
-        raise InputError(f"--unit: {text!r} is unknown or has two meanings; use {EXAMPLES}")
+        raise InputError(f"{text!r} is unknown or has two meanings; use {EXAMPLES}", key="unit")
     return unit
 
 
 def find_unit(header: str) -> Unit | None:
-    """The unit in a header. Prices, ratios and spellings with two meanings give None."""
+    """Find the unit in a column header.
+
+    Args:
+        header: Text such as "Gas rate (Mscf/d)".
+
+    Returns:
+        The unit, or None if there is none. Prices, ratios and ambiguous units also give None.
+    """
     text = fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", header))
     text = re.sub(r"(?<=[3fbl]) p\.?a\b\.?", "/year", re.sub(r"(?<=m)\^3", "3", text))
     if match := _VOLUME.search(text):
@@ -92,14 +134,17 @@ def find_unit(header: str) -> Unit | None:
 
 
 def _volume_or_rate(text: str, match: re.Match[str]) -> Unit | None:
-    prefix, base = match["prefix"] or "", match["base"]
+    """Return the unit of a match of `_VOLUME`, or None if it is ambiguous.
+
+    "mcm" can mean a thousand or a million m³, and "mb/d" a thousand or a million barrels.
+    """
+    prefix = match["prefix"] or ""
     size, prefixes, product = next(
         volume
         for spellings, volume in _VOLUMES.items()
         if re.compile(spellings).match(text, match.start("base"))
     )
-    # mcm is a thousand m³ to some and a million to others, and so is mb/d in barrels.
-    if prefix not in prefixes or prefix + base in ("mcm", "mb"):
+    if prefix not in prefixes or prefix + match["base"] in ("mcm", "mb"):
         return None
     multiple = _multiple(text, match, prefixes)
     if multiple is None:
@@ -107,19 +152,20 @@ def _volume_or_rate(text: str, match: re.Match[str]) -> Unit | None:
     size *= prefixes[prefix] * multiple
     period = match["per"] or match["bare"] or (match["short"] or "").removeprefix("p")
     if not period:
-        return _with_period_apart(text, size, product)
-    if period not in _MONTHS and period not in _DAYS:
+        return _with_separate_period(text, size, product)
+    if period not in _MONTHS and period not in PERIOD_DAYS:
         return None
-    return Unit("rate", size, days=_DAYS.get(period), product=product)
+    return Unit("rate", size, days=PERIOD_DAYS.get(period), product=product)
 
 
 def _is_ratio(text: str, match: re.Match[str]) -> bool:
-    before, after = text[: match.start()], text[match.end() :]
-    return bool(re.search(r"(/ ?|\b(per|pro|par|por|eur|usd) )$", before) or re.match(_PER, after))
+    """Return whether the matched unit is the numerator or the denominator of a ratio."""
+    is_denominator = re.search(r"(/ ?|\b(per|pro|par|por|eur|usd) )$", text[: match.start()])
+    return bool(is_denominator or re.match(_PER, text[match.end() :]))
 
 
 def _multiple(text: str, match: re.Match[str], prefixes: dict[str, float]) -> float | None:
-    """The factor written before a volume or elsewhere in the header; None if it is unclear."""
+    """Return the factor, such as "million", anywhere in the header, or None if it is unclear."""
     if match["power"]:
         return float(10 ** int(match["power"]))
     if match["multiple"] in prefixes:
@@ -134,11 +180,11 @@ def _multiple(text: str, match: re.Match[str], prefixes: dict[str, float]) -> fl
     return None if _OTHER_MULTIPLE.search(rest) else 1.0
 
 
-def _with_period_apart(text: str, size: float, product: str | None) -> Unit:
-    """A volume, unless the header reads like `Daily gas (Sm3)` or `Gas per day (Sm3)`."""
+def _with_separate_period(text: str, size: float, product: str | None) -> Unit:
+    """Return a volume, or a rate if the header is like `Daily gas (Sm3)` or `Gas per day`."""
     for spellings, days in _ADJECTIVES.items():
         if re.search(rf"\b(?:{spellings})", text):
             return Unit("rate", size, days=days, product=product)
-    if (match := re.search(rf"{_PER}(\w{{3,}})", text)) and match[1] in _DAYS:
-        return Unit("rate", size, days=_DAYS[match[1]], product=product)
+    if (match := re.search(rf"{_PER}(\w{{3,}})", text)) and match[1] in PERIOD_DAYS:
+        return Unit("rate", size, days=PERIOD_DAYS[match[1]], product=product)
     return Unit("volume", size, product=product)

@@ -27,10 +27,11 @@ def command(
     if name is None:
         if out is not None:
             raise InputError(f"--out: name the scenario to write, one of {', '.join(BUILT_IN)}")
+        listed = {key: entry["description"] for key, entry in BUILT_IN.items()}
         if json:
-            print_json(BUILT_IN)
+            print_json(listed)
         else:
-            print_table(["Scenario", "Field and prices"], BUILT_IN.items(), text_columns=2)
+            print_table(["Scenario", "Field and prices"], listed.items(), text_columns=2)
             console().print("\nTo edit one: petrogym scenarios NAME --out field.toml")
         return
 
