@@ -1,7 +1,7 @@
 """The `petrogym` command.
 
-Each subcommand is a module with a function `command`, listed in `COMMANDS`. It imports numba,
-pydantic and matplotlib only when it runs, so that `--help` answers at once.
+Each subcommand is a module with a function `command`, listed in `COMMANDS`. A subcommand imports
+numba, pydantic and matplotlib only when it runs, so that `--help` is fast.
 """
 
 import atexit
@@ -16,7 +16,6 @@ from typer.core import TyperCommand
 
 import petrogym
 from petrogym.common.errors import InputError, argument_names
-from petrogym.common.plotting import MONEY
 from petrogym.scripts.commands import (
     benchmark,
     dataset,
@@ -53,7 +52,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
 }
 BAD_INPUT = 2
 
-# Typer raises its own or Click's exceptions, by version, and exports only this one of them.
+# Depending on its version, Typer raises its own or Click's UsageError, and it exports neither.
 _UsageError: Any = next(c for c in typer.BadParameter.__mro__ if c.__name__ == "UsageError")
 
 app = typer.Typer(
@@ -65,13 +64,13 @@ app = typer.Typer(
 
 
 class _Command(TyperCommand):
-    """While a command runs, the library's messages name its flags in place of arguments.
+    """A command that makes the library's messages name flags instead of Python arguments.
 
     A flag stands for the argument of the same name. The command's module lists others in `FLAGS`.
     """
 
     def invoke(self, ctx: Any) -> Any:
-        flags = [flag for each in self.params for flag in each.opts if flag.startswith("--")]
+        flags = [flag for param in self.params for flag in param.opts if flag.startswith("--")]
         names = {flag[2:].replace("-", "_"): flag for flag in flags} | {"overwrite": "--force"}
         module = sys.modules[COMMANDS[str(self.name)].__module__]
         with argument_names(names | getattr(module, "FLAGS", {})):
@@ -95,19 +94,32 @@ def _root(
         typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True),
     ] = False,
 ) -> None:
-    """Optimal production plans for oil and gas reservoirs.
+    """Find optimal production plans for oil and gas reservoirs, and score agents against them.
 
     Start with: petrogym solve gas-one-tank
     """
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command and return its exit status."""
+    """Run the `petrogym` command.
+
+    Args:
+        arguments: The words that follow `petrogym`. The default is `sys.argv[1:]`.
+
+    Returns:
+        The exit status: 0 for success, 1 if a job of a sweep failed, 2 for bad input and 130
+        after an interrupt.
+
+    Example:
+        >>> main(["--version"])  # doctest: +ELLIPSIS
+        petrogym ...
+        0
+    """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
             stream.reconfigure(errors="replace")  # not every encoding has € and ³
     if arguments is None:
-        atexit.register(gc.freeze)  # spares the collector a walk over numba's objects at exit
+        atexit.register(gc.freeze)  # collecting numba's many objects would slow down the exit
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
         return int(app(words, prog_name="petrogym", standalone_mode=False) or 0)
@@ -116,6 +128,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except _UsageError as error:
         command = error.ctx.command_path if error.ctx else "petrogym"
         note(f"error: {error.format_message()}\nSee '{command} --help'.")
-    finally:
-        MONEY.set("€")
     return BAD_INPUT

@@ -1,4 +1,4 @@
-"""`petrogym benchmark`: measure speed and memory, beside the peers."""
+"""`petrogym benchmark`: measure speed and memory, and compare with other software."""
 
 from typing import Annotated
 
@@ -7,6 +7,7 @@ import typer
 from petrogym.common.errors import InputError
 from petrogym.scripts.terminal import options
 from petrogym.scripts.terminal.output import print_json
+from petrogym.scripts.terminal.progress import show_progress
 
 
 def command(
@@ -16,20 +17,19 @@ def command(
             metavar="CASE",
             help="Run only this case: quantecon, algorithm-1, ipopt, anticipative, step, "
             "vector-step, paper, cores, scaling, defaults, two-tanks, certificate or startup. "
-            "Repeatable.",
+            "Can be repeated.",
         ),
     ] = None,
     quick: Annotated[
-        bool, typer.Option("--quick", help="Use small sizes, on which no target is judged.")
+        bool, typer.Option("--quick", help="Use small sizes, and do not check the targets.")
     ] = False,
     markdown: Annotated[bool, typer.Option("--markdown", help="Print Markdown tables.")] = False,
     json: options.Json = False,
 ) -> None:
-    """Measure speed and memory on this machine, beside the peers."""
+    """Measure speed and memory on this machine, and compare with other software."""
     if json and markdown:
         raise InputError("--json and --markdown: give one or the other")
     from petrogym.scripts.benchmarks import cases, tables
-    from petrogym.scripts.terminal.progress import show_progress
 
     names = cases.chosen([name for text in only or () for name in options.split_at_commas(text)])
     with show_progress("Measuring") as progress:

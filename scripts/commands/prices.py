@@ -1,4 +1,4 @@
-"""`petrogym prices`."""
+"""`petrogym prices`: show how a price file is read."""
 
 from pathlib import Path
 from typing import Annotated
@@ -28,46 +28,47 @@ def command(
     from petrogym.units.price import parse_price_unit
 
     try:
-        given = None if unit is None else parse_price_unit(unit)
+        chosen = None if unit is None else parse_price_unit(unit)
     except InputError as error:
         raise InputError(f"--unit: {error}") from None
-    found = read_prices(file, column=column, sheet=sheet, dates=dates, decimal=decimal)
-    used, notes, gaps = given or found.unit, list(found.notes), found.gaps
-    if found.unit not in (None, used):
-        notes.append(f"{file} states {found.unit}, but is read as {used}")
-    first, last = min(found.monthly), max(found.monthly)
+    prices = read_prices(file, column=column, sheet=sheet, dates=dates, decimal=decimal)
+    chosen = chosen or prices.unit
+    notes = list(prices.notes)
+    if prices.unit not in (None, chosen):
+        notes.append(f"{file} states {prices.unit}, but is read as {chosen}")
+    first = min(prices.monthly)
+    last = max(prices.monthly)
     if json:
         print_json(
-            {"file": str(file), "sheet": found.sheet or None, "column": found.column}
-            | {"unit": used and str(used), "first": first, "last": last, "gaps": gaps}
-            | {"partial": found.partial, "monthly": found.monthly, "rows": found.rows}
-            | {"warnings": notes}
+            {"file": str(file), "sheet": prices.sheet or None, "column": prices.column}
+            | {"unit": chosen and str(chosen), "first": first, "last": last}
+            | {"gaps": prices.gaps, "partial": prices.partial, "monthly": prices.monthly}
+            | {"rows": prices.rows, "warnings": notes}
         )
     else:
-        facts = {"Sheet": found.sheet} if found.sheet else {}
-        facts["Column"] = found.column
+        facts = {"Sheet": prices.sheet} if prices.sheet else {}
+        facts["Column"] = prices.column
         facts["Unit"] = "not stated; to use these prices, give --unit"
-        if used:
-            facts["Unit"] = f"{used}, which is {used.per_sm3:.6g} {used.currency}/Sm³"
-        rows = sum(found.rows.values())
-        facts["Range"] = f"{first} to {last}: {len(found.monthly):,} months, from {rows:,} rows"
-        if found.empty_rows:
-            facts["Left out"] = f"{found.empty_rows:,} of the rows, which have no price"
-        for name, months in (("Gaps", gaps), ("Partial months", found.partial)):
+        if chosen:
+            facts["Unit"] = f"{chosen}, which is {chosen.per_sm3:.6g} {chosen.currency}/Sm³"
+        rows = sum(prices.rows.values())
+        facts["Range"] = f"{first} to {last}: {len(prices.monthly):,} months, from {rows:,} rows"
+        if prices.empty_rows:
+            facts["Left out"] = f"{prices.empty_rows:,} of the rows, which have no price"
+        for name, months in (("Gaps", prices.gaps), ("Partial months", prices.partial)):
             facts[name] = month_runs(list(map(month_number, months))) if months else "none"
         print_facts(f"Prices in {file}", facts)
-        _print_means(found.monthly)
+        _print_means(prices.monthly)
     warn(notes)
 
 
 def _print_means(monthly: dict[str, float]) -> None:
-    """A line a year, unwrapped, since a number that is folded reads as two."""
+    """Print one line per year. Lines are not wrapped, because that could split a number."""
     texts = dict(zip(monthly, numbers(list(monthly.values()), 4), strict=True))
     width = max(3, *map(len, texts.values()))
     lines = {"Year": MONTH_NAMES}
     for year in dict.fromkeys(month[:4] for month in monthly):
         lines[year] = [texts.get(month_label(12 * int(year) + n), "-") for n in range(12)]
-    screen = console()
-    screen.print("\nMonthly means")
+    console().print("\nMonthly means")
     for name, cells in lines.items():
-        screen.print(name, *(cell.rjust(width) for cell in cells), soft_wrap=True)
+        console().print(name, *(cell.rjust(width) for cell in cells), soft_wrap=True)

@@ -1,4 +1,4 @@
-"""`petrogym scenarios`."""
+"""`petrogym scenarios`: list or copy the built-in scenarios."""
 
 from pathlib import Path
 from typing import Annotated
@@ -16,12 +16,12 @@ def command(
         str | None, typer.Argument(metavar="[NAME]", help="The scenario to print or write.")
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the scenario here, to edit.")
+        Path | None, typer.Option(metavar="FILE", help="Write the scenario to this file.")
     ] = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
-    """List the built-in scenarios, or write one out to edit."""
+    """List the built-in scenarios, or copy one to a file that you can edit."""
     from petrogym.catalog import BUILT_IN, built_in_text, load_scenario
 
     if name is None:
@@ -40,7 +40,7 @@ def command(
         write_text(out, text, force)
         note(f"Wrote {out}")
     if json:
-        # JSON has no infinity, so the limits that a file leaves out stay out.
+        # JSON has no infinity, so unset keys, such as unlimited rates, are left out.
         print_json(load_scenario(name).model_dump(exclude_unset=True))
     elif out is None:
         print(text, end="")

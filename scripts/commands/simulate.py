@@ -1,4 +1,4 @@
-"""`petrogym simulate`."""
+"""`petrogym simulate`: replay a plan from a file."""
 
 import enum
 from pathlib import Path
@@ -29,22 +29,23 @@ def command(
     ],
     settings: options.Settings = None,
     price_file: options.PriceFile = None,
-    column: Annotated[str | None, typer.Option(metavar="NAME", help="The column to play.")] = None,
+    column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The column to replay.")
+    ] = None,
     control: Annotated[Control | None, typer.Option(help="What the column holds.")] = None,
-    unit: Annotated[str | None, typer.Option(help="The column's unit.")] = None,
+    unit: Annotated[str | None, typer.Option(help="The unit of the column.")] = None,
     injection: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The column of injected water.")
+        str | None, typer.Option(metavar="NAME", help="The column with the injected water.")
     ] = None,
     abandon: Annotated[
-        str | None, typer.Option(metavar="MONTH", help="Abandon the well then: 120 or 2016-01.")
+        str | None, typer.Option(metavar="MONTH", help="When to abandon, such as 120 or 2016-01.")
     ] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")] = None,
+    sheet: options.Sheet = None,
     dates: Annotated[
-        DateOrder | None, typer.Option(help="Whether 01/02/2006 has its day or its month first.")
+        DateOrder | None,
+        typer.Option(help="The order in dates: dmy (day first) or mdy (month first)."),
     ] = None,
-    decimal: Annotated[
-        str | None, typer.Option(metavar="MARK", help="The decimal mark, a point or a comma.")
-    ] = None,
+    decimal: options.Decimal = None,
     csv: options.CsvFile = None,
     plot: options.PlotFile = None,
     force: options.Force = False,
@@ -52,7 +53,7 @@ def command(
 ) -> None:
     """Replay a plan of rates or bottom-hole pressures.
 
-    A month that is not admissible gets the nearest rate that is, with a warning.
+    If a month's rate is not admissible, the nearest admissible rate is used, with a warning.
     """
     options.check_outputs(force, csv, figure=plot)
     scenario = options.open_scenario(name, settings, price_file)
@@ -75,12 +76,12 @@ def command(
         )
         open_value = Simulator(plan.scenario).open_value(plan["price"])
 
-    plan_report.write_plan(plan, f"{file.name} on {Path(name).name}", csv, plot, force)
+    plan_report.PlanFiles(csv, plot, force).write(plan, f"{file.name} on {Path(name).name}")
     if json:
         totals = {"value": plan.value, "open": open_value, "warnings": plan.warnings}
         print_json({"scenario": name, **totals, **plan_report.plan_json(plan)})
     else:
-        facts = plan_report.value_facts(plan.value, open_value) | plan_report.plan_facts(plan)
-        print_facts(f"{file} replayed on {name}", facts)
+        facts = plan_report.value_facts(plan.value, open_value, scenario.money_unit)
+        print_facts(f"{file} replayed on {name}", facts | plan_report.plan_facts(plan))
         plan_report.print_plan(plan)
     warn(plan.warnings)

@@ -1,23 +1,19 @@
-"""`petrogym solve`."""
+"""`petrogym solve`: check the options, and pass the work to the module for the method."""
 
-import dataclasses
 import enum
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from petrogym.common.errors import InputError
 from petrogym.scripts.commands.solve_curve import solve_under_curve
-from petrogym.scripts.commands.solve_hidden import solve_bracket
+from petrogym.scripts.commands.solve_dp import solve_by_dp
+from petrogym.scripts.commands.solve_hidden import solve_hidden
 from petrogym.scripts.terminal import options
-from petrogym.scripts.terminal import plan as plan_report
-from petrogym.scripts.terminal.output import note, number, print_facts, print_json, warn
-from petrogym.scripts.terminal.progress import show_progress
-from petrogym.scripts.terminal.switching import DecisionsReport
-
-if TYPE_CHECKING:
-    from petrogym.baselines.bounds.certificate import Certificate
+from petrogym.scripts.terminal.output import warn
+from petrogym.scripts.terminal.plan import PlanFiles
 
 
 class Method(enum.StrEnum):
@@ -33,7 +29,8 @@ def command(
     unit: options.PriceUnit = None,
     nodes: options.Nodes = None,
     tolerance: Annotated[
-        float | None, typer.Option(metavar="SHARE", help="Choose the grid for this relative error.")
+        float | None,
+        typer.Option(metavar="SHARE", help="Refine the grid to reach this relative error."),
     ] = None,
     certify: Annotated[
         bool, typer.Option("--certify", help="Prove an upper bound on the optimum.")
@@ -41,28 +38,30 @@ def command(
     actions: options.Actions = None,
     threads: options.Threads = None,
     method: Annotated[
-        Method, typer.Option(help="Dynamic programming on the tanks, or under a decline curve.")
+        Method, typer.Option(help="Optimise on the tank model (dp) or under a decline curve.")
     ] = Method.DP,
     breakpoints: Annotated[
-        int | None, typer.Option(metavar="N", help="Solve a decline curve of N points as a MILP.")
+        int | None, typer.Option(metavar="N", help="Use a MILP with N points of the decline curve.")
     ] = None,
-    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For that MILP.")] = 60.0,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="The MILP's time limit.")
+    ] = 60.0,
     csv: options.CsvFile = None,
     plot: options.PlotFile = None,
     history: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw this production beside the plan's.")
+        Path | None, typer.Option(metavar="FILE", help="Add this production history to the plot.")
     ] = None,
     history_column: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The history's column of production.")
+        str | None, typer.Option(metavar="NAME", help="The history file's production column.")
     ] = None,
     history_unit: Annotated[
-        str | None, typer.Option(metavar="UNIT", help="The unit of that column.")
+        str | None, typer.Option(metavar="UNIT", help="The unit of the history's production.")
     ] = None,
     history_time_unit: Annotated[
-        str | None, typer.Option(metavar="UNIT", help="days, months or years.")
+        str | None, typer.Option(metavar="UNIT", help="The history's time unit, such as days.")
     ] = None,
     save: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Keep the solution, for Solution.load.")
+        Path | None, typer.Option(metavar="FILE", help="Save the solution for Solution.load.")
     ] = None,
     force: options.Force = False,
     json: options.Json = False,
@@ -70,116 +69,44 @@ def command(
     """Find the production plan with the highest NPV."""
     options.check_outputs(force, csv, save, figure=plot)
     scenario = options.open_scenario(name, settings, price_file, column, unit)
+    solver = {"nodes": nodes, "tolerance": tolerance, "actions": actions, "threads": threads}
+    history_format = (history_column, history_unit, history_time_unit)
     if not scenario.fully_observed:
-        needing_truth: dict[str, object] = {"--csv": csv, "--plot": plot, "--save": save}
-        needing_truth |= {"--certify": certify}
-        needing_truth |= {"--method": method is not Method.DP, "--breakpoints": breakpoints}
-        needing_truth |= {
-            "--history": history or history_column or history_unit or history_time_unit
-        }
-        for option in filter(needing_truth.get, needing_truth):
-            raise InputError(f"{option}: needs a known reservoir, and this is hidden; leave it out")
-        solve_bracket(name, scenario, nodes, tolerance, actions, threads, json)
-        return
-    switches = method is Method.DP and scenario.modes.can_stop
-    if scenario.prices.is_random and (csv or (plot and (history or not switches))):
+        flags = {"--csv": csv, "--plot": plot, "--save": save, "--certify": certify}
+        flags |= {"--method": method is not Method.DP, "--breakpoints": bool(breakpoints)}
+        flags |= {"--history": history or any(history_format)}
+        _refuse(flags, "needs a known reservoir, but this reservoir is hidden")
+        return solve_hidden(name, scenario, solver, json)
+
+    can_plot_policy = method is Method.DP and scenario.modes.can_stop
+    if scenario.prices.is_random and (csv or (plot and (history or not can_plot_policy))):
         raise InputError(
             f"{name}: prices: random prices have a policy but no single plan; "
-            f"use --save in place of --csv and {'--history' if switches else '--plot'}"
+            f"use --save instead of --csv and {'--history' if can_plot_policy else '--plot'}"
         )
-    past, reading = None, (history_column, history_unit, history_time_unit)
-    if (history and not plot) or (any(reading) and not history):
-        raise InputError("--history: draws a file's production in the plot; give it with --plot")
+    if (history and not plot) or (any(history_format) and not history):
+        raise InputError("--history: adds a file's production to the plot; give it with --plot")
+    files = PlanFiles(csv, plot, force)
     if history is not None:
         from petrogym.history.reading.production import read_production_file
 
-        past = read_production_file(history, scenario.product, *reading)
-        warn(past.warnings)
+        production = read_production_file(history, scenario.product, *history_format)
+        warn(production.warnings)
+        files = files._replace(history=production)
 
-    if method is Method.DECLINE_CURVE:
-        unusable = {
-            "--tolerance": tolerance,
-            "--certify": certify,
-            "--actions": actions,
-            "--save": save,
-        }
-        for option in filter(unusable.get, unusable):
-            raise InputError(f"{option}: applies to --method dp only; leave it out")
-        how = {"method": "milp", "breakpoints": breakpoints} if breakpoints is not None else {}
-        solver = {"nodes": nodes, "threads": threads, "time_limit": time_limit, **how}
-        solve_under_curve(name, scenario, solver, csv, plot, force, json, past)
-        return
-    if breakpoints is not None:
-        raise InputError("--breakpoints: applies to --method decline-curve; add that")
-
-    with show_progress("Solving") as progress:
-        from petrogym.baselines import solve
-
-        best = solve(
-            scenario,
-            nodes,
-            tolerance=tolerance,
-            actions=actions,
-            threads=threads,
-            progress=progress,
-        )
-        error = {"grid_error": best.grid_error} if best.plan is None or tolerance else {}
-    plan, certificate, decisions = best.plan, None, None
-    if plan is None and switches:
-        with show_progress("Finding the switching prices"):
-            decisions = DecisionsReport(best, every_month=bool(json or plot))
-    if certify:
-        with show_progress("Certifying") as progress:
-            certificate = best.certify(min(tolerance or 1e-6, 1e-6), progress)
-
-    if plan is not None:
-        plan_report.write_plan(plan, Path(name).name, csv, plot, force, past)
-    if decisions is not None and plot is not None:
-        title = f"{Path(name).name}: expected NPV {number(best.value, 6)} M€"
-        decisions.write_plot(plot, title, force)
-    if save is not None:
-        best.save(save, overwrite=force)
-        note(f"Wrote {save}")
-
-    if json:
-        print_json(
-            {
-                "scenario": name,
-                "method": method,
-                "value": best.value,
-                "grid_value": best.grid_value,
-                **error,
-                **(dataclasses.asdict(certificate) if certificate else {}),
-                "open": best.open_value,
-                "nodes": best.nodes,
-                "warnings": [*scenario.prices.notes(scenario.months), *best.warnings],
-                **(decisions.json() if decisions else {}),
-                **({"plan": None} if plan is None else plan_report.plan_json(plan)),
-            }
-        )
-    else:
-        facts = plan_report.value_facts(best.value, best.open_value)
-        facts["Grid estimate"] = f"{number(best.grid_value, 6)} M€ (--nodes {best.nodes})"
-        if error:
-            facts["Grid error"] = f"about {best.grid_error:.2g} M€, estimated on half the nodes"
-        if certificate is not None:
-            facts |= _certificate_facts(certificate)
-        if plan is None:
-            facts |= decisions.facts() if decisions else {}
-            print_facts(f"Optimal policy for {name}, in expectation", facts)
-            if decisions is not None:
-                decisions.print_prices()
-        else:
-            print_facts(f"Optimal plan for {name}", facts | plan_report.plan_facts(plan))
-            plan_report.print_plan(plan)
-    warn(best.warnings)
+    if method is Method.DP:
+        if breakpoints is not None:
+            raise InputError("--breakpoints: needs --method decline-curve; add that option")
+        return solve_by_dp(name, scenario, solver, certify, files, save, json)
+    dp_only = {"--tolerance": tolerance, "--certify": certify, "--actions": actions, "--save": save}
+    _refuse(dp_only, "applies to --method dp only")
+    milp = {} if breakpoints is None else {"method": "milp", "breakpoints": breakpoints}
+    curve_solver = {"nodes": nodes, "threads": threads, "time_limit": time_limit, **milp}
+    return solve_under_curve(name, scenario, curve_solver, files, json)
 
 
-def _certificate_facts(certificate: "Certificate") -> dict[str, str]:
-    if certificate.upper_bound is None:
-        return {
-            "Upper bound": f"none: {certificate.reason}",
-            "Grid error": f"about {certificate.error_estimate:.2g} M€, estimated on half the nodes",
-        }
-    gap = "" if certificate.gap is None else f" (relative gap {certificate.gap:.1e})"
-    return {"Upper bound": f"{number(certificate.upper_bound, 8)} M€, proven{gap}"}
+def _refuse(flags: Mapping[str, object], reason: str) -> None:
+    """Raise an error for the first of these flags that the user gave."""
+    for flag, value in flags.items():
+        if value:
+            raise InputError(f"{flag}: {reason}; leave it out")

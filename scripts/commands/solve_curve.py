@@ -8,7 +8,6 @@ from petrogym.scripts.terminal.output import number, print_facts, print_json, wa
 from petrogym.scripts.terminal.progress import show_progress
 
 if TYPE_CHECKING:
-    from petrogym.history.reading.production import Production
     from petrogym.model.scenario import Scenario
 
 
@@ -16,37 +15,32 @@ def solve_under_curve(
     name: str,
     scenario: "Scenario",
     solver: dict[str, Any],
-    csv: Path | None,
-    plot: Path | None,
-    force: bool,
+    files: plan_report.PlanFiles,
     json: bool,
-    history: "Production | None",
 ) -> None:
+    """Call `solve_decline_curve` with the arguments in `solver`, and report the result."""
     with show_progress("Solving") as progress:
         from petrogym.baselines import solve_decline_curve
         from petrogym.simulation.simulator import Simulator
 
-        found = solve_decline_curve(scenario, progress=progress, **solver)
-        expected = scenario.prices.expected(scenario.months)
-        always_open = Simulator(scenario).open_value(expected)
-    plan, title = found.plan, f"{Path(name).name} under a decline curve"
+        result = solve_decline_curve(scenario, progress=progress, **solver)
+        open_value = Simulator(scenario).open_value(scenario.prices.expected(scenario.months))
+    plan = result.plan
+    title = f"{Path(name).name} under a decline curve"
     if plan is not None:
-        plan_report.write_plan(plan, title, csv, plot, force, history)
+        files.write(plan, title)
     if json:
-        figures = {
-            key: getattr(found, key) for key in ("value", "grid_value", "interval", "warnings")
-        }
-        rows = {"plan": None} if plan is None else plan_report.plan_json(plan)
-        print_json(
-            {"scenario": name, "method": "decline-curve", **figures, "open": always_open, **rows}
-        )
+        content: dict[str, Any] = {"scenario": name, "method": "decline-curve"}
+        for key in ("value", "grid_value", "interval", "warnings"):
+            content[key] = getattr(result, key)
+        print_json(content | {"open": open_value} | plan_report.plan_json(plan))
     else:
-        facts = plan_report.value_facts(found.value, always_open)
-        facts["Curve's promise"] = f"{number(found.grid_value, 6)} M€"
-        if found.interval is not None:
-            low, high = (number(end, 6) for end in found.interval)
-            facts["NPV"] += f", an estimate: {low} to {high} at 95 %"
+        facts = plan_report.value_facts(result.value, open_value, scenario.money_unit)
+        facts["Curve's estimate"] = f"{number(result.grid_value, 6)} {scenario.money_unit}"
+        if result.interval is not None:
+            low, high = (number(end, 6) for end in result.interval)
+            facts["NPV"] += f", an estimate; its 95 % interval is {low} to {high}"
         print_facts(title, facts | (plan_report.plan_facts(plan) if plan else {}))
         if plan is not None:
             plan_report.print_plan(plan)
-    warn(found.warnings)
+    warn(result.warnings)

@@ -1,4 +1,4 @@
-"""`petrogym study`: the paper's numerical experiments, redone on the built-in fields."""
+"""`petrogym study`: repeat the paper's numerical experiments on the built-in fields."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +7,7 @@ import typer
 
 from petrogym.scripts.terminal import options
 from petrogym.scripts.terminal.output import note, print_json
+from petrogym.scripts.terminal.progress import show_progress
 
 FORMAT = 1
 
@@ -14,19 +15,18 @@ FORMAT = 1
 def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for tables and figures.")],
     quick: Annotated[
-        bool, typer.Option("--quick", help="Use small grids and few shuffles, as a check.")
+        bool, typer.Option("--quick", help="Run a short check with small grids and few shuffles.")
     ] = False,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
-    """Redo the paper's experiments, with tables and figures."""
+    """Repeat the paper's experiments, and write tables and figures."""
     from petrogym.common.exports import for_json
     from petrogym.scripts.studies import experiments, folder, sizes, tables
-    from petrogym.scripts.terminal.progress import show_progress
 
     files = folder.files(out)
     options.check_outputs(force, *files)
-    with show_progress("Redoing the experiments") as progress:
+    with show_progress("Running the experiments") as progress:
         study = experiments.run(sizes.QUICK if quick else sizes.FULL, progress)
     rows = {name: table.rows(study) for name, table in tables.TABLES.items()}
     folder.write(out, study, rows, force)

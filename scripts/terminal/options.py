@@ -1,4 +1,4 @@
-"""Arguments and options that several commands share, and what is done with them."""
+"""The arguments and options that several commands share, and the functions that read them."""
 
 import os
 import re
@@ -12,39 +12,42 @@ import typer
 
 from petrogym.common.errors import InputError
 from petrogym.common.files import require_writable
-from petrogym.common.plotting import MONEY, require_figure_path
+from petrogym.common.plotting import require_figure_path
 from petrogym.scripts.terminal.output import note, warn
 
 if TYPE_CHECKING:
     from petrogym.model.scenario import Scenario
 
 ScenarioName = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A built-in name or a TOML file.")
+    str, typer.Argument(metavar="SCENARIO", help="A built-in scenario's name, or a TOML file.")
 ]
 Settings = Annotated[
     list[str] | None,
     typer.Option(
         "--set",
         metavar="KEY=VALUE",
-        help="Change a scenario key, as in discount_rate=0.08. Repeatable.",
+        help="Change a scenario key, such as discount_rate=0.08. Can be repeated.",
     ),
 ]
 Nodes = Annotated[
-    int | None, typer.Option(metavar="N", help="Size of the state grid. Chosen for the field.")
+    int | None,
+    typer.Option(metavar="N", help="The size of the state grid. The default depends on the field."),
 ]
 Actions = Annotated[
     int | None,
-    typer.Option(metavar="N", help="Allow only N evenly spaced rates; 2 is open or shut."),
+    typer.Option(
+        metavar="N", help="Allow only N evenly spaced rates. With 2, the well is open or shut."
+    ),
 ]
 Threads = Annotated[int | None, typer.Option(metavar="N", help="Use at most N threads.")]
 CsvFile = Annotated[
-    Path | None, typer.Option("--csv", metavar="FILE", help="Write the plan, a row a month.")
+    Path | None, typer.Option("--csv", metavar="FILE", help="Write the plan, one row per month.")
 ]
 PlotFile = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Draw a .png, .pdf or .svg figure.")
 ]
 TableFile = Annotated[
-    Path | None, typer.Option("--csv", metavar="FILE", help="Write the results as a table.")
+    Path | None, typer.Option("--csv", metavar="FILE", help="Write the results to a CSV file.")
 ]
 Policies = Annotated[
     list[str] | None,
@@ -52,35 +55,41 @@ Policies = Annotated[
         "--policy",
         metavar="POLICY",
         help="A baseline's name, a run folder, a saved solution or model, or module:callable. "
-        "Repeatable. The default, all, is every baseline that applies.",
+        "Can be repeated. The default is 'all', which means every baseline that applies.",
     ),
 ]
 Normalizations = Annotated[
     list[Path] | None,
     typer.Option(
-        "--normalization", metavar="FILE", help="The saved VecNormalize of each model, in order."
+        "--normalization",
+        metavar="FILE",
+        help="A saved VecNormalize. Give one per model, in order.",
     ),
 ]
-Episodes = Annotated[int, typer.Option(metavar="N", help="How many price paths to score on.")]
-Seed = Annotated[int, typer.Option(metavar="N", help="Chooses the price paths.")]
-Force = Annotated[bool, typer.Option("--force", help="Overwrite files that exist.")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the summary.")]
+Episodes = Annotated[int, typer.Option(metavar="N", help="The number of price paths for scoring.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="The seed of the price paths.")]
+Force = Annotated[bool, typer.Option("--force", help="Overwrite existing files.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of the summary.")]
 PriceFile = Annotated[
     Path | None,
-    typer.Option("--prices", metavar="FILE", help="Use this file's prices, not the scenario's."),
+    typer.Option("--prices", metavar="FILE", help="Read the prices from this file."),
 ]
 PriceColumn = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The price file's column or series.")
+    str | None,
+    typer.Option(metavar="NAME", help="The column or series to read from the price file."),
 ]
 PriceUnit = Annotated[
     str | None, typer.Option(help="The price file's unit, such as EUR/MWh or USD/bbl.")
 ]
-Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")]
+Sheet = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The sheet to read from a workbook.")
+]
 Dates = Annotated[
-    str | None, typer.Option(metavar="ORDER", help="dmy or mdy: how to read 01/02/2006.")
+    str | None,
+    typer.Option(metavar="ORDER", help="The order in dates: dmy (day first) or mdy (month first)."),
 ]
 Decimal = Annotated[
-    str | None, typer.Option(metavar="MARK", help="The decimal mark, a point or a comma.")
+    str | None, typer.Option(metavar="MARK", help="The decimal mark: a point or a comma.")
 ]
 
 
@@ -91,40 +100,38 @@ def open_scenario(
     column: str | None = None,
     unit: str | None = None,
 ) -> "Scenario":
-    """The scenario, with the price file and every `--set` applied together.
-
-    From here on, labels are in its currency.
-    """
+    """Load a scenario, apply the price file and all `--set` changes, and print any warnings."""
     from petrogym.catalog import BUILT_IN, load_scenario, load_with_overrides
     from petrogym.prices.from_file import FilePrices, PriceFileWarning
     from petrogym.scripts.terminal.price_option import describe, with_price_file
 
     warnings.simplefilter("ignore", PriceFileWarning)  # they are printed below
     changes = dict(map(parse_setting, settings or ()))
-    given = {key: value for key, value in {"column": column, "unit": unit}.items() if value}
-    changes |= {f"prices.{key}": value for key, value in given.items()}
-    mended = None if name in BUILT_IN else load_with_overrides(name, changes, prices is not None)
-    scenario = own = mended or load_scenario(name)
-    if given and prices is None and not isinstance(own.prices, FilePrices):
-        raise InputError(f"--{next(iter(given))}: describes a price file; add --prices FILE")
+    file_keys = {key: value for key, value in {"column": column, "unit": unit}.items() if value}
+    changes |= {f"prices.{key}": value for key, value in file_keys.items()}
+    # A scenario file may be valid only after the changes.
+    fixed = None if name in BUILT_IN else load_with_overrides(name, changes, prices is not None)
+    scenario = fixed or load_scenario(name)
+    if file_keys and prices is None and not isinstance(scenario.prices, FilePrices):
+        raise InputError(f"--{next(iter(file_keys))}: describes a price file; add --prices FILE")
     try:
         if prices is not None:
-            scenario = with_price_file(own, {"file": str(prices)}, changes)
+            scenario = with_price_file(scenario, {"file": str(prices)}, changes)
         elif changes:
-            scenario = own.replace(changes)
+            scenario = scenario.replace(changes)
     except InputError as error:
         raise InputError(f"{name} with {'--prices' if prices else '--set'}: {error}") from None
-    MONEY.set(scenario.prices.symbol)
     if isinstance(scenario.prices, FilePrices):
         note(describe(scenario))
     warn(scenario.prices.notes(scenario.months))
     if "prices.currency" in changes and any(dict(scenario.economics).values()):
-        warn([f"the costs under [economics] are not converted, and count in {MONEY.get()}"])
+        symbol = scenario.prices.symbol
+        warn([f"the costs in [economics] are not converted, and now count in {symbol}"])
     return scenario
 
 
 def parse_setting(setting: str, option: str = "--set") -> tuple[str, Any]:
-    """The value is TOML, or else a bare word. An empty one removes the key."""
+    """Split KEY=VALUE. The value is TOML or unquoted text, and an empty value gives None."""
     key, equals, text = (part.strip() for part in setting.partition("="))
     if not key or not equals:
         raise InputError(f"{option} {setting}: must be KEY=VALUE, such as discount_rate=0.08")
@@ -135,7 +142,7 @@ def parse_setting(setting: str, option: str = "--set") -> tuple[str, Any]:
     except (ValueError, RecursionError):
         if text[0] in "[{":
             raise InputError(
-                f"{option} {key}: not a TOML list or table; write it like [0, 2e7] or "
+                f"{option} {key}: is not a valid TOML list or table; write it like [0, 2e7] or "
                 "{values = [0.2, 0.3]}, in quotes"
             ) from None
     try:
@@ -145,8 +152,9 @@ def parse_setting(setting: str, option: str = "--set") -> tuple[str, Any]:
 
 
 def split_at_commas(text: str) -> list[str]:
-    """Commas within brackets, braces or quotes do not count."""
-    parts, depth = [""], 0
+    """Split text at the commas that are outside brackets, braces and quotes."""
+    parts = [""]
+    depth = 0
     for token in re.findall(r""""[^"]*"|'[^']*'|.""", text, re.DOTALL):
         depth += (token in "[{") - (token in "]}")
         if token == "," and depth == 0:
@@ -157,7 +165,7 @@ def split_at_commas(text: str) -> list[str]:
 
 
 def check_outputs(force: bool, *files: Path | None, figure: Path | None = None) -> None:
-    """Refuse, before any work, the files that could not be written."""
+    """Raise an error if an output file cannot be written, before any work is done."""
     if figure is not None:
         require_figure_path(figure, force)
     seen = set()

@@ -7,55 +7,57 @@ from typing import TYPE_CHECKING, Any
 
 from petrogym.common.formatting import number as number
 from petrogym.common.formatting import numbers as numbers
-from petrogym.common.plotting import in_money
 
 if TYPE_CHECKING:
     from rich.console import Console
 
 
 def console(stderr: bool = False) -> "Console":
-    """A console on which a user's text is never read as markup."""
+    """Return a console that never interprets a user's text as markup."""
     from rich.console import Console
 
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
 def note(text: str) -> None:
+    """Print a line on standard error."""
     print(text, file=sys.stderr, flush=True)
 
 
 def warn(warnings: Iterable[str]) -> None:
+    """Print each warning on standard error."""
     for warning in warnings:
-        note(f"warning: {in_money(warning)}")
+        note(f"warning: {warning}")
 
 
 def print_json(content: Any) -> None:
-    text = json.dumps(content, indent=2, allow_nan=False)
-    print(text.replace("M\\u20ac", json.dumps(in_money("M€"))[1:-1]), flush=True)
+    """Print `content` as JSON. NaN and infinite numbers raise an error."""
+    print(json.dumps(content, indent=2, allow_nan=False), flush=True)
 
 
 def print_facts(title: str, facts: Mapping[str, str]) -> None:
+    """Print a title, and below it one labelled line per fact."""
     from rich.table import Table
 
     table = Table.grid(padding=(0, 2))
     table.add_column(no_wrap=True)
     table.add_column(overflow="fold")
     for name, fact in facts.items():
-        table.add_row(name, in_money(fact))
+        table.add_row(name, fact)
     screen = console()
     screen.print(title, style="bold", soft_wrap=True, end="\n\n")
     screen.print(table)
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int) -> None:
-    """The columns after the first `text_columns` hold numbers."""
+    """Print a table. The columns after the first `text_columns` hold right-aligned numbers."""
     from rich import box
     from rich.table import Table
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, header in enumerate(headers):
         justify: Any = "left" if index < text_columns else "right"
-        table.add_column(in_money(header), justify=justify, overflow="fold")
+        table.add_column(header, justify=justify, overflow="fold")
     for row in rows:
         table.add_row(*row)
     console().print(table)

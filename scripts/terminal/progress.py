@@ -1,4 +1,4 @@
-"""Progress of long work, numba's compilation included, on standard error."""
+"""Progress reports on standard error for long work, including numba's compilation."""
 
 import contextlib
 import sys
@@ -8,22 +8,22 @@ from typing import Any, TypeAlias
 
 from petrogym.scripts.terminal.output import console, note
 
-Report: TypeAlias = Callable[[int, int], None]
+Progress: TypeAlias = Callable[[int, int], None]
 
 COMPILING = "Compiling kernels (cached for later runs)"
 LOG_SECONDS = 5.0
 
 
 @contextlib.contextmanager
-def show_progress(label: str) -> Iterator[Report]:
-    """Yield `report(done, total)`: a bar on a terminal, and an occasional line elsewhere."""
+def show_progress(label: str) -> Iterator[Progress]:
+    """Yield `report(done, total)`, which draws a bar on a terminal and prints lines elsewhere."""
     live = sys.stderr.isatty() and console(stderr=True).is_interactive
     with (_bar if live else _log)(label) as report:
         yield report
 
 
 @contextlib.contextmanager
-def _bar(label: str) -> Iterator[Report]:
+def _bar(label: str) -> Iterator[Progress]:
     from rich import progress
 
     bar = progress.Progress(
@@ -46,14 +46,16 @@ def _bar(label: str) -> Iterator[Report]:
 
 
 @contextlib.contextmanager
-def _log(label: str) -> Iterator[Report]:
-    last_line, announced = time.monotonic(), False
+def _log(label: str) -> Iterator[Progress]:
+    last_line = time.monotonic()
+    announced = False
 
     def show_compiling(active: bool) -> None:
         nonlocal last_line, announced
         if not announced:
             note(f"{COMPILING}...")
-        last_line, announced = time.monotonic(), True
+        last_line = time.monotonic()
+        announced = True
 
     def report(done: int, total: int) -> None:
         nonlocal last_line
@@ -67,11 +69,11 @@ def _log(label: str) -> Iterator[Report]:
 
 @contextlib.contextmanager
 def _watch_compiler(show: Callable[[bool], None]) -> Iterator[None]:
-    """Call `show` with whether numba is compiling. Loading from its cache does not count."""
+    """Tell `show` when numba starts and stops compiling. Loading from the cache does not count."""
     from numba.core import event
 
     class Listener(event.Listener):  # type: ignore[misc]
-        depth = 0  # a kernel's callees compile within its own compilation
+        depth = 0  # compilations are nested when one kernel calls another
 
         def on_start(self, _: Any) -> None:
             self.depth += 1

@@ -1,4 +1,4 @@
-"""What `solve` says of a well with modes under random prices."""
+"""How `solve` reports a well that can be shut in or abandoned under random prices."""
 
 import math
 from pathlib import Path
@@ -13,74 +13,81 @@ if TYPE_CHECKING:
     from petrogym.baselines import Solution
 
 ROWS = 8
+LEGEND = """
+An open well stops below the first price. A shut well opens above the second.
+"low" and "high" mean that the price lies outside the solver's price grid."""
 
 
-class DecisionsReport:
-    def __init__(self, best: "Solution", every_month: bool) -> None:
-        self.scenario = scenario = best.scenario
-        self.rows = np.unique(np.arange(ROWS) * scenario.months // ROWS)
-        self.prices = best.switching_prices(None if every_month else self.rows)
+class SwitchingReport:
+    """The prices at which the optimal policy stops and restarts the well, and when it abandons."""
+
+    def __init__(self, solution: "Solution", every_month: bool) -> None:
+        self.scenario = scenario = solution.scenario
+        self.printed_months = np.unique(np.arange(ROWS) * scenario.months // ROWS)
+        self.prices = solution.switching_prices(None if every_month else self.printed_months)
         can_abandon = scenario.operations and scenario.operations.abandonment_cost is not None
-        self.abandonment = best.abandonment() if can_abandon else None
+        self.abandonment = solution.abandonment() if can_abandon else None
 
     def write_plot(self, path: Path, title: str, force: bool) -> None:
+        """Draw the switching prices and the abandonment dates."""
         from petrogym.baselines.optimum.switching_plot import plot_decisions
 
         plot_decisions(self.scenario, self.prices, self.abandonment, path, title, force)
         note(f"Wrote {path}")
 
     def facts(self) -> dict[str, str]:
-        if (found := self.abandonment) is None:
+        """Return the summary lines on abandonment, if the well can be abandoned."""
+        if (dates := self.abandonment) is None:
             return {}
-        share, low, high = (f"{100 * chance:.1f}" for chance in found.early)
+        percent, low, high = (f"{100 * probability:.1f}" for probability in dates.early)
         early, median, late = (
-            "the horizon" if month == found.horizon else month_name(self.scenario, month)
-            for month in map(found.quantiles.__getitem__, (0.05, 0.5, 0.95))
+            "the horizon" if month == dates.horizon else month_name(self.scenario, month)
+            for month in (dates.quantiles[level] for level in (0.05, 0.5, 0.95))
         )
         return {
-            "Abandoned": f"before the horizon in {share} % of {len(found.months):,} episodes\n"
-            f"(an estimate: {low} to {high} % at 95 %)",
-            "Its date": f"median {median}; 5 % by {early}, 95 % by {late}",
+            "Abandoned": f"before the horizon in {percent} % of {len(dates.months):,} episodes\n"
+            f"(an estimate; its 95 % interval is {low} to {high} %)",
+            "Abandonment date": f"median {median}; 5 % by {early}, 95 % by {late}",
         }
 
     def json(self) -> dict[str, Any]:
-        prices, found = self.prices, self.abandonment
-        abandonment = found and {
-            "episodes": len(found.months),
-            "early": found.early.mean,
-            "early_interval": found.early.interval,
-            "mean": found.mean.mean,
-            "mean_interval": found.mean.interval,
-            "quantiles": found.quantiles,
-            "shares": found.shares.tolist(),
+        """Return the JSON keys `abandonment` and `switching_prices`."""
+        dates = self.abandonment
+        abandonment = dates and {
+            "episodes": len(dates.months),
+            "early": dates.early.mean,
+            "early_interval": dates.early.interval,
+            "mean": dates.mean.mean,
+            "mean_interval": dates.mean.interval,
+            "quantiles": dates.quantiles,
+            "shares": dates.shares.tolist(),
         }
-        switching = {"months": prices.months.tolist(), "reserves": prices.reserves.tolist()}
+        switching = {name: getattr(self.prices, name).tolist() for name in ("months", "reserves")}
         for name in ("restart", "shut_in"):
-            switching[name] = [list(map(_plain, row)) for row in getattr(prices, name).tolist()]
+            rows = getattr(self.prices, name).tolist()
+            switching[name] = [list(map(_json_price, row)) for row in rows]
         return {"abandonment": abandonment, "switching_prices": switching}
 
     def print_prices(self) -> None:
-        prices, screen = self.prices, console()
-        rows = [
-            [
-                month_name(self.scenario, int(prices.months[row])),
-                *map(_pair, prices.shut_in[row], prices.restart[row]),
-            ]
-            for row in np.searchsorted(prices.months, self.rows)
-        ]
-        screen.print()
+        """Print the shut-in and restart prices by month and by remaining volume."""
+        prices = self.prices
+        rows = []
+        for row in np.searchsorted(prices.months, self.printed_months):
+            pairs = map(_price_pair, prices.shut_in[row], prices.restart[row])
+            rows.append([month_name(self.scenario, int(prices.months[row])), *pairs])
         left = [f"{number(reserves / MEGA)} MSm³\nleft" for reserves in prices.reserves]
-        print_table(["Prices in\n€/Sm³", *left], rows, text_columns=1)
-        screen.print("\nA producing well stops below the first price; a shut one opens above the")
-        screen.print("second. low, high: beyond the lowest or highest price that the solver has.")
+        console().print()
+        print_table([f"Prices in\n{self.scenario.price_unit}", *left], rows, text_columns=1)
+        console().print(LEGEND)
 
 
-def _plain(price: float) -> float | str:
-    """JSON has no infinite numbers."""
+def _json_price(price: float) -> float | str:
+    """Write an infinite price as text, because JSON has no infinite numbers."""
     return price if math.isfinite(price) else "Infinity" if price > 0 else "-Infinity"
 
 
-def _pair(*prices: float) -> str:
+def _price_pair(*prices: float) -> str:
+    """Format the shut-in price and the restart price as one cell."""
     return " / ".join(
         number(price, 3) if math.isfinite(price) else "high" if price > 0 else "low"
         for price in prices

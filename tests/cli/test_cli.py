@@ -203,7 +203,7 @@ def test_a_long_plan_stays_compact(capsys):
 
 
 def test_a_gain_over_a_loss_has_no_percentage():
-    assert value_facts(0.0, -2.0)["Gain"] == "2.00000 M€"
+    assert value_facts(0.0, -2.0, "M€")["Gain"] == "2.00000 M€"
 
 
 @pytest.mark.parametrize("start", [None, "2006-01", "0001-01", "9999-12"])
