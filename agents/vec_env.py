@@ -17,8 +17,13 @@ from petrogym.envs.vector import ReservoirVectorEnv
 class NativeVecEnv(VecEnv):
     """`num_envs` episodes in one compiled call, equal step for step to `DummyVecEnv` over them.
 
-    `source` is an environment, a scenario, or its name or file. `infos=False` leaves the physical
-    quantities out of the infos, whose dicts cost more than the step.
+    Args:
+        source: A petrogym environment, a `Scenario`, a built-in name or a TOML file.
+        num_envs: The number of episodes that run at once.
+        actions: Make the action a choice among this many evenly spaced rates.
+        infos: False leaves the physical quantities out of the infos. Building those dicts takes
+            longer than the step.
+        render_mode: "rgb_array" or None.
     """
 
     def __init__(
@@ -39,27 +44,27 @@ class NativeVecEnv(VecEnv):
         self.metadata = dict(native.metadata)
 
     def reset(self) -> Observations:
-        seen, info = self.native.reset(seed=self._seeds)
+        obs, info = self.native.reset(seed=self._seeds)
         self.reset_infos = self._rows(info)
         self._reset_seeds()
         self._reset_options()
-        return seen
+        return obs
 
     def step_async(self, actions: Any) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        seen, rewards, ended, _, info = self.native.step(self._actions)
+        obs, rewards, terminated, _, info = self.native.step(self._actions)
         infos = self._rows(info)
-        if ended.any():
+        if terminated.any():
             finals = self._rows(info["final_info"])
-            for index in np.flatnonzero(ended).tolist():
+            for index in np.flatnonzero(terminated).tolist():
                 self.reset_infos[index] = infos[index]
                 infos[index] = finals[index] | {"terminal_observation": info["final_obs"][index]}
         if self._names:
             for row in infos:
                 row["TimeLimit.truncated"] = False
-        return seen, rewards.astype(np.float32), ended, infos
+        return obs, rewards.astype(np.float32), terminated, infos
 
     def _rows(self, info: Mapping[str, Any]) -> list[dict[str, Any]]:
         if not self._names:

@@ -15,6 +15,8 @@ from petrogym.model.scenario import Scenario
 
 
 class Purpose(enum.IntEnum):
+    """The splits of the seeds. `SCORING` is the test split and `CHOOSING` the validation split."""
+
     SCORING = 1
     TUNING = 2
     TRAINING = 3
@@ -24,7 +26,17 @@ class Purpose(enum.IntEnum):
 
 
 def episode_seeds(purpose: Purpose, seed: int, episodes: int, branch: int = 0) -> list[int]:
-    """Seeds for `env.reset`. More episodes extend the list and leave its start as it is."""
+    """Return seeds for `env.reset`. A longer list starts with the seeds of a shorter one.
+
+    Args:
+        purpose: The split to draw from.
+        seed: Selects the stream within the split.
+        episodes: The number of seeds.
+        branch: Selects one of many further streams of the same seed.
+
+    Returns:
+        One 63-bit seed per episode.
+    """
     seed = limits.seed(seed)
     episodes = limits.whole_number("episodes", episodes, 1, limits.EPISODES)
     stream = np.random.SeedSequence([seed], spawn_key=[purpose, branch] if branch else [purpose])
@@ -33,7 +45,15 @@ def episode_seeds(purpose: Purpose, seed: int, episodes: int, branch: int = 0) -
 
 
 def price_paths(scenario: Scenario, seeds: list[int]) -> Floats:
-    """A row for each seed: the prices that the environment plays after `reset(seed=seed)`."""
+    """Return the prices that the environment plays after `reset(seed=seed)`.
+
+    Args:
+        scenario: The scenario whose prices are drawn.
+        seeds: The seed of each episode.
+
+    Returns:
+        The prices per Sm³, of shape (episodes, months).
+    """
     limits.require_memory("episodes", 16.0 * len(seeds) * scenario.months, "use fewer")
     keys = np.zeros(len(seeds), np.uint64)
     if scenario.prices.is_random:

@@ -1,6 +1,6 @@
 """Wrappers that show the optimum in `info`, for studies of learning itself.
 
-A policy that is trained on these keys has seen the solution, and its score means something else.
+A policy that is trained on these keys has obs the solution, and its score means something else.
 """
 
 from typing import Any
@@ -19,7 +19,7 @@ def _optimum(env: Any, solution: Solution | None) -> Solution:
     if not task.scenario.fully_observed:
         raise InputError(
             "a hidden reservoir has no known optimal action or regret to put in info; "
-            "use evaluate for the bracket, or reveal=True for the true values"
+            "use evaluate for bounds on the regret, or reveal=True for the true values"
         )
     optimum: Solution = task.reference(solution) or task.solve()
     inner = env.unwrapped
@@ -29,11 +29,15 @@ def _optimum(env: Any, solution: Solution | None) -> Solution:
 
 
 class RegretInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Adds to `info`, solving the environment unless given its `solution`:
+    """Add the regret and the optimal action of each step to `info`.
 
-    - `regret`: V* − Q* of the step just taken, in M€ of month 0;
-    - `optimal_action`: the best action in that step;
-    - `next_optimal_action`: the best action for the observation returned, by `reset` too.
+    `regret` is V* − Q* of the step just taken, in millions discounted to month 0. `optimal_action`
+    is the best action in that step. `next_optimal_action`, which `reset` gives too, is the best
+    action for the observation that is returned.
+
+    Args:
+        env: A petrogym environment, with no wrapper that changes observations or actions.
+        solution: The result of `solve(env)`, to save solving it again.
     """
 
     def __init__(self, env: gym.Env[Any, Any], solution: Solution | None = None) -> None:
@@ -42,41 +46,48 @@ class RegretInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArg
         self.solution = _optimum(env, solution)
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        seen, info = self.env.reset(seed=seed, options=options)
-        return seen, info | self._look(seen)
+        obs, info = self.env.reset(seed=seed, options=options)
+        return obs, info | self._optimal_info(obs)
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        seen, reward, ended, cut, info = self.env.step(action)
-        regret = float(self.solution.regret(self._seen, action))
+        obs, reward, terminated, truncated, info = self.env.step(action)
+        regret = float(self.solution.regret(self._obs, action))
         info = info | {"regret": regret, "optimal_action": self._best}
-        return seen, reward, ended, cut, info | self._look(seen)
+        return obs, reward, terminated, truncated, info | self._optimal_info(obs)
 
-    def _look(self, seen: Any) -> dict[str, Any]:
-        self._seen, self._best = seen.copy(), self.solution(seen)
+    def _optimal_info(self, obs: Any) -> dict[str, Any]:
+        self._obs = obs.copy()
+        self._best = self.solution(obs)
         return {"next_optimal_action": self._best.copy()}
 
 
 class VectorRegretInfo(VectorWrapper):
-    """`RegretInfo` for a vector environment. A step that only resets has no regret."""
+    """`RegretInfo` for a vector environment. A step that only resets has no regret.
+
+    Args:
+        env: A vector of petrogym environments.
+        solution: The result of `solve(env)`, to save solving it again.
+    """
 
     def __init__(self, env: VectorEnv[Any, Any, Any], solution: Solution | None = None) -> None:
         super().__init__(env)
         self.solution = _optimum(env, solution)
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        seen, info = self.env.reset(seed=seed, options=options)
-        return seen, info | self._look(seen)
+        obs, info = self.env.reset(seed=seed, options=options)
+        return obs, info | self._optimal_info(obs)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        seen, rewards, ended, cut, info = self.env.step(actions)
+        obs, rewards, terminated, truncated, info = self.env.step(actions)
         played = np.ones(self.num_envs, bool)
         if self.metadata.get("autoreset_mode") is AutoresetMode.NEXT_STEP:
-            played = self._seen[:, 0] > 0
-        info = info | {"regret": self.solution.regret(self._seen, actions), "_regret": played}
+            played = self._obs[:, 0] > 0
+        info = info | {"regret": self.solution.regret(self._obs, actions), "_regret": played}
         info |= {"optimal_action": self._best, "_optimal_action": played.copy()}
-        return seen, rewards, ended, cut, info | self._look(seen)
+        return obs, rewards, terminated, truncated, info | self._optimal_info(obs)
 
-    def _look(self, seen: Any) -> dict[str, Any]:
-        self._seen, self._best = seen.copy(), self.solution(seen)
+    def _optimal_info(self, obs: Any) -> dict[str, Any]:
+        self._obs = obs.copy()
+        self._best = self.solution(obs)
         everywhere = np.ones(self.num_envs, bool)
         return {"next_optimal_action": self._best.copy(), "_next_optimal_action": everywhere}

@@ -1,1 +1,1 @@
-"""The baselines of a hidden reservoir, which bracket its unknown optimum."""
+"""The baselines of a hidden reservoir, which bound its unknown optimum from both sides."""

@@ -3,14 +3,20 @@
 import numpy as np
 
 from petrogym.baselines.policies.base import Policy
-from petrogym.baselines.policies.heuristics import Threshold, _earned_above, _search, _tuning_paths
+from petrogym.baselines.policies.heuristics import (
+    Threshold,
+    grid_search,
+    mean_prices,
+    threshold_returns,
+    tuning_paths,
+)
 from petrogym.common.arrays import Floats
 from petrogym.simulation.hidden import HiddenSimulator
 from petrogym.simulation.simulator import StateBatch
 
 
 class ConstantShare(Policy):
-    """One action throughout: a constant rate on the plateau, which is all that can be aimed at."""
+    """The same action in every month. A constant rate would need the hidden pressure."""
 
     name = "constant"
 
@@ -23,12 +29,8 @@ class ConstantShare(Policy):
 
 
 def tune_constant_share(simulator: HiddenSimulator) -> ConstantShare:
-    source, steps = simulator.scenario.prices, (simulator.actions or 0) - 1
-    prices = (
-        source.expected(simulator.months)
-        if source.has_optimum
-        else _tuning_paths(simulator).mean(axis=0)
-    )
+    steps = (simulator.actions or 0) - 1
+    prices = mean_prices(simulator)
 
     def control(point: Floats) -> float:
         return float(2 * (np.rint(point[0] * steps) / steps if steps > 0 else point[0]) - 1)
@@ -37,16 +39,18 @@ def tune_constant_share(simulator: HiddenSimulator) -> ConstantShare:
         played = (each.trajectory(control(point), prices) for each in simulator.candidates)
         return float(simulator.probabilities @ [path.rewards.sum() for path in played])
 
-    return ConstantShare(simulator, control(_search(value, [65])))
+    return ConstantShare(simulator, control(grid_search(value, [65])))
 
 
 def tune_prior_threshold(simulator: HiddenSimulator, falling: bool) -> Threshold:
-    paths, count = _tuning_paths(simulator), len(simulator.candidates)
-    # The candidates share out random paths, and all play a known one.
+    paths = tuning_paths(simulator)
+    count = len(simulator.candidates)
+    # Random paths are divided among the support points of the prior. All play a known path.
     parts = [paths[k % len(paths) :: count].copy() for k in range(count)]
-    levels, margin = np.unique(paths), 1e-3 * simulator.scenario.price_scale
+    levels = np.unique(paths)
+    margin = 1e-3 * simulator.scenario.price_scale
     edges = np.concatenate([[levels[0] - margin], levels, [2 * abs(levels[-1]) + margin]])
-    starts, ends = (edges[:-1] + edges[1:]) / 2, np.array([[-1.0], [1.0]])
+    starts = (edges[:-1] + edges[1:]) / 2
 
     def rule(point: Floats) -> Threshold:
         start = float(starts[round(point[0] * (len(starts) - 1))])
@@ -55,13 +59,15 @@ def tune_prior_threshold(simulator: HiddenSimulator, falling: bool) -> Threshold
         return Threshold(simulator, start, 0.3 * 100 ** float(point[1]), "falling-threshold")
 
     def value(point: Floats) -> float:
-        thresholds, means = rule(point).thresholds, []
+        thresholds = rule(point).thresholds
+        means = []
         for each, own in zip(simulator.candidates, parts, strict=True):
-            initial, earned = each.reservoir.initial, np.empty(len(own))
-            scratch = initial.copy(), ends, np.empty(len(each.recorded))
-            _earned_above(each.dynamics, thresholds, initial, own, earned, *scratch)
+            initial = each.reservoir.initial
+            earned = np.empty(len(own))
+            scratch = initial.copy(), np.array([[-1.0], [1.0]]), np.empty(len(each.recorded))
+            threshold_returns(each.dynamics, thresholds, initial, own, earned, *scratch)
             means.append(earned.mean())
         return float(simulator.probabilities @ means)
 
     sizes = ([9, 6] if falling else [25]) if len(paths) > 1 else ([33, 9] if falling else [257])
-    return rule(_search(value, sizes))
+    return rule(grid_search(value, sizes))

@@ -1,7 +1,8 @@
-"""A Bayesian filter over the candidates, acting on the posterior mean of their Q-values.
+"""A Bayesian filter over the support points of the prior, with the QMDP rule for its actions.
 
-An action is a share of the admissible range, so each candidate's state follows from the actions
-alone, and the posterior is exact. The rule is QMDP (Littman, Cassandra and Kaelbling, 1995).
+An action is a share of the admissible range, so the state of each support point follows from the
+actions alone, and the posterior is exact. QMDP (Littman, Cassandra and Kaelbling, 1995) takes the
+action with the highest posterior mean of the known reservoirs' Q-values.
 """
 
 from collections.abc import Sequence
@@ -18,25 +19,25 @@ from petrogym.model.reservoir import PRESSURE
 from petrogym.simulation.hidden import HiddenSimulator
 from petrogym.simulation.simulator import StateBatch
 
-SHARES = 9  # of the range, among which continuous control chooses
-NEGLIGIBLE = 1e-9  # a less likely candidate has no say
-TIE = 1e-12  # a higher rate must gain this share of the value
+SHARES = 9  # Under continuous control, the filter chooses among this many rates.
+NEGLIGIBLE = 1e-9  # A support point with a lower probability is ignored.
+TIE = 1e-12  # A higher rate must gain this share of the value.
 
 
 class Belief(NamedTuple):
-    """A row an episode: its month, and each candidate's log posterior and state."""
+    """For each episode: its month, and the log posterior and state of each support point."""
 
     months: Ints
-    logs: Floats
+    log_posterior: Floats
     states: Floats
 
     @property
-    def chances(self) -> Floats:
-        return np.exp(self.logs)
+    def probabilities(self) -> Floats:
+        return np.exp(self.log_posterior)
 
 
 class BayesFilter(Policy):
-    """`known` solves each candidate. Without `reads_gauge`, the belief stays the prior."""
+    """`known` solves each support point. Without `reads_gauge`, the belief stays the prior."""
 
     name = "filter"
     _simulator: HiddenSimulator
@@ -45,7 +46,8 @@ class BayesFilter(Policy):
         self, simulator: HiddenSimulator, known: Sequence[Solution], reads_gauge: bool = True
     ) -> None:
         super().__init__(simulator)
-        self.known, self._reads_gauge = tuple(known), reads_gauge
+        self.known = tuple(known)
+        self._reads_gauge = reads_gauge
         self._choices = simulator.action_set.grid(self.actions or SHARES)
         self._last: Belief | None = None
         if not reads_gauge:
@@ -58,9 +60,16 @@ class BayesFilter(Policy):
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Any, Any]:
-        """The action, or a batch of them, and the `Belief` to pass as `state` next month.
+        """Update the belief and choose an action.
 
-        The observation of month 0 begins an episode, so `episode_start` may be left out.
+        Args:
+            observation: One observation, or a batch with one row per episode.
+            state: The belief that the call of the month before returned.
+            episode_start: Ignored, because the observation of month 0 starts an episode.
+            deterministic: Ignored.
+
+        Returns:
+            The action or the batch of actions, and the belief to pass as `state` next month.
         """
         batch = self._simulator.decode_observation(observation)
         belief = self._updated(state, batch)
@@ -73,44 +82,47 @@ class BayesFilter(Policy):
         return action
 
     def _updated(self, before: Belief | None, batch: StateBatch) -> Belief:
-        simulator, months = self._simulator, batch.months
-        logs = np.tile(np.log(simulator.probabilities), (len(months), 1))
+        simulator = self._simulator
+        months = batch.months
+        log_posterior = np.tile(np.log(simulator.probabilities), (len(months), 1))
         states = np.tile(simulator.initial, (len(months), 1, 1))
-        going = months > 0  # in month 0 every candidate has the same pressure
-        if not going.any():
-            return Belief(months, logs, states)
+        started = months > 0  # in month 0 every candidate has the same pressure
+        if not started.any():
+            return Belief(months, log_posterior, states)
         if not (
             isinstance(before, Belief)
             and before.states.shape == states.shape
-            and (before.months[going] + 1 == months[going]).all()
+            and (before.months[started] + 1 == months[started]).all()
         ):
             raise InputError(
                 "state: the filter needs every month of an episode in turn; pass what predict "
                 "returned last, as in action, state = policy.predict(observation, state)"
             )
-        logs[going], (taken, gauges) = before.logs[going], batch.states[going].T
-        now = np.minimum(months[going], simulator.months - 1)
+        log_posterior[started] = before.log_posterior[started]
+        taken, gauges = batch.states[started].T
+        now = np.minimum(months[started], simulator.months - 1)
         for k, candidate in enumerate(simulator.candidates):
-            after = candidate.advance(
-                before.months[going], before.states[going, k], taken
-            ).next_states
-            states[going, k] = after
+            outcome = candidate.advance(before.months[started], before.states[started, k], taken)
+            states[started, k] = outcome.next_states
             if self._reads_gauge:
-                misses = gauges - candidate.advance(now, after, -1.0).flows[:, PRESSURE]
-                logs[going, k] -= 0.5 * (misses / simulator.scenario.gauge.pressure_noise) ** 2
-        logs -= logs.max(axis=1, keepdims=True)
-        return Belief(months, logs - np.log(np.exp(logs).sum(axis=1, keepdims=True)), states)
+                pressures = candidate.advance(now, outcome.next_states, -1.0).flows[:, PRESSURE]
+                residuals = (gauges - pressures) / simulator.scenario.gauge.pressure_noise
+                log_posterior[started, k] -= 0.5 * residuals**2
+        log_posterior -= log_posterior.max(axis=1, keepdims=True)
+        log_posterior -= np.log(np.exp(log_posterior).sum(axis=1, keepdims=True))
+        return Belief(months, log_posterior, states)
 
     def _choice(self, belief: Belief, prices: Floats) -> Floats:
-        choices, chances = self._choices, belief.chances
+        choices = self._choices
+        probabilities = belief.probabilities
         months = np.minimum(belief.months, self.scenario.months - 1)
         values = np.zeros((len(months), len(choices)))
         for k, solution in enumerate(self.known):
-            likely = np.flatnonzero(chances[:, k] > NEGLIGIBLE)
+            likely = np.flatnonzero(probabilities[:, k] > NEGLIGIBLE)
             if len(likely):
                 rows = likely.repeat(len(choices))
                 batch = StateBatch(months[rows], prices[rows], belief.states[rows, k])
                 own = solution._q(batch, np.tile(choices, (len(likely), 1)))
-                values[likely] += chances[likely, k, None] * own.reshape(len(likely), -1)
+                values[likely] += probabilities[likely, k, None] * own.reshape(len(likely), -1)
         best = values.max(axis=1, keepdims=True)
         return np.asarray(choices[(values >= best - TIE * np.abs(best)).argmax(axis=1)])

@@ -1,4 +1,4 @@
-"""What `solve` returns for a hidden reservoir: the filter, and a bracket on the optimum."""
+"""What `solve` returns for a hidden reservoir: the filter, and bounds on the optimum."""
 
 import functools
 from collections.abc import Sequence
@@ -17,24 +17,29 @@ from petrogym.common.intervals import Estimate
 from petrogym.jit.threads import Progress
 from petrogym.simulation.hidden import HiddenSimulator
 
-EPISODES = 1000  # those that `evaluate` plays by default
-COARSER = 4  # than a known reservoir's mesh: the bracket is far wider than the error of either
+EPISODES = 1000  # The filter's value comes from the episodes that `evaluate` plays by default.
+COARSER = 4  # The gap between the bounds far exceeds the error of a mesh this much coarser.
 
 
 class HiddenSolution(BayesFilter):
-    """The filter, with `lower` <= optimum <= `upper`, in M€ of month 0.
+    """The Bayesian filter as a policy, with a lower and an upper bound on the unknown optimum.
 
-    - `upper`: the prior's mean of the optimum of a known reservoir, to within `grid_error`.
-    - `lower`, also `value`: the filter's expected NPV, estimated within `lower_interval` at 95 %.
-    - `open_value`: the expected NPV of always taking the highest rate.
-    - `known`: the `Solution` of each point of the prior.
+    All values are expected NPVs, in millions of the scenario's currency.
+
+    Attributes:
+        upper: The prior's mean of the optimum of a known reservoir, to within `grid_error`.
+        lower: An estimate of what the filter earns. `value` is the same number.
+        lower_interval: The 95 % interval of `lower`.
+        open_value: What the always-open policy earns.
+        known: The `Solution` of each support point of the prior.
     """
 
     plan = None
 
     def __init__(self, simulator: HiddenSimulator, known: Sequence[Solution]) -> None:
         super().__init__(simulator, known)
-        self.upper, self.nodes = self._mean("value"), max(each.nodes for each in known)
+        self.upper = self._mean("value")
+        self.nodes = max(each.nodes for each in known)
         self.warnings = tuple(dict.fromkeys(text for each in known for text in each.warnings))
 
     def __repr__(self) -> str:
@@ -48,7 +53,8 @@ class HiddenSolution(BayesFilter):
     def lower_interval(self) -> tuple[float, float]:
         return self._lower.interval
 
-    value, value_interval = lower, lower_interval
+    value = lower
+    value_interval = lower_interval
 
     @property
     def open_value(self) -> float:
@@ -96,7 +102,8 @@ def solve_hidden(
     progress: Progress | None,
 ) -> HiddenSolution:
     """Solve the field at each point of the prior."""
-    first, count = simulator.candidates[0], len(simulator.candidates)
+    first = simulator.candidates[0]
+    count = len(simulator.candidates)
     levels = simulator.scenario.prices.chain(simulator.months).levels
     if nodes is None and tolerance is None:
         nodes = default_nodes(simulator)

@@ -1,4 +1,4 @@
-"""Policies of our own, which answer as Stable-Baselines3 models do."""
+"""The base classes of our policies, which have the interface of a Stable-Baselines3 model."""
 
 import functools
 from typing import Any
@@ -40,7 +40,15 @@ class Policy:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Any, None]:
-        """The action for an observation, or a batch of actions for a batch, and None."""
+        """Choose an action, as a Stable-Baselines3 model does.
+
+        Args:
+            observation: One observation, or a batch with one row per episode.
+            state: Ignored, as are `episode_start` and `deterministic`.
+
+        Returns:
+            The action or the batch of actions, and None in place of a recurrent state.
+        """
         batch = self._simulator.decode_observation(observation)
         np.minimum(batch.months, self.scenario.months - 1, out=batch.months)
         actions = self._simulator.action_set.to_actions(self._controls(batch))
@@ -50,18 +58,27 @@ class Policy:
         return self.predict(observation)[0]
 
     def observe(self, month: ArrayLike, price: ArrayLike, state: ArrayLike) -> Any:
-        """The observation of a month, a price in €/Sm³ and a state, such as each tank's Sm³.
+        """Build the observation that the environment would give. The arguments broadcast.
 
-        With arrays of them, `state` having a column an entry, a batch of observations.
+        Args:
+            month: The month, from 0.
+            price: The price per Sm³.
+            state: The state, such as the Sm³ in each tank, along the last axis.
+
+        Returns:
+            One observation, or a batch of them if an argument is an array.
         """
-        reservoir, last = self._simulator.reservoir, self.scenario.months
-        size, states = len(reservoir.initial), np.asarray(state, dtype=float)
+        reservoir = self._simulator.reservoir
+        last = self.scenario.months
+        size = len(reservoir.initial)
+        states = np.asarray(state, dtype=float)
         if size == 1 and states.shape[-1:] != (1,):
             states = states[..., None]
         if states.shape[-1:] != (size,):
             raise InputError(f"state: give {', '.join(name for name, _ in reservoir.states)}")
         shape = np.broadcast_shapes(np.shape(month), np.shape(price), states.shape[:-1])
-        months, prices = np.full(shape, month).ravel(), np.full(shape, price, dtype=float).ravel()
+        months = np.full(shape, month).ravel()
+        prices = np.full(shape, price, dtype=float).ravel()
         states = np.full((*shape, size), states).reshape(-1, size)
         if not np.isin(months, np.arange(last + 1)).all():
             raise InputError(f"month: must be a whole number from 0 to {last}")
@@ -69,28 +86,30 @@ class Policy:
             raise InputError("price: must be a finite number")
         if not ((states >= 0) & (states <= reservoir.highest * (1 + 1e-9))).all():
             raise InputError(f"state: must be from 0 to {reservoir.highest.tolist()}")
-        seen = self._simulator.observe(StateBatch(months.astype(np.int64), prices, states))
-        return seen if shape else seen[0]
+        obs = self._simulator.observe(StateBatch(months.astype(np.int64), prices, states))
+        return obs if shape else obs[0]
 
     def _controls(self, batch: StateBatch) -> Floats:
-        """A row with the control, from -1 to 1, for each moment before the horizon."""
+        """Return a row of controls, from -1 to 1, for each state of the batch."""
         raise NotImplementedError
 
 
 class TablePolicy(Policy):
-    """Greedy on a table of continuation values by month, node and price level."""
+    """The greedy policy for a table of continuation values by month, node and price level."""
 
     def __init__(self, simulator: Simulator, mesh: Mesh, chain: PriceChain, table: Floats) -> None:
         super().__init__(simulator)
-        self._mesh, self._chain, self._table = mesh, chain, table
+        self._mesh = mesh
+        self._chain = chain
+        self._table = table
 
     def _controls(self, batch: StateBatch) -> Floats:
         return self._best(batch)[1]
 
     def _best(self, batch: StateBatch) -> tuple[Floats, Floats]:
-        count, simulator = len(batch.months), self._simulator
-        values, controls = np.empty(count), np.empty((count, simulator.action_set.width))
-        problem = lookahead.problem_of(simulator, self._mesh, self._table)
+        values = np.empty(len(batch.months))
+        controls = np.empty((len(values), self._simulator.action_set.width))
+        problem = lookahead.problem_of(self._simulator, self._mesh, self._table)
         lookahead.best_controls(problem, *self._arguments(batch), values, controls)
         return values, controls
 
@@ -106,8 +125,9 @@ class TablePolicy(Policy):
         return float(self._best(start)[0][0])
 
     def _running(self, observation: ArrayLike) -> tuple[StateBatch, Floats]:
-        """The moments observed, and 1 for each but those that end an episode."""
-        batch, months = self._simulator.decode_observation(observation), self.scenario.months
+        """Decode observations. The second result is 0 where an episode has ended, and else 1."""
+        batch = self._simulator.decode_observation(observation)
+        months = self.scenario.months
         running = (batch.months < months).astype(float)
         np.minimum(batch.months, months - 1, out=batch.months)
         return batch, running

@@ -1,4 +1,4 @@
-"""Simple rules, each tuned on price paths that no score is taken on."""
+"""Simple rules, which are tuned on price paths that are separate from the test paths."""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -26,7 +26,7 @@ class AlwaysOpen(Policy):
 
 
 class ConstantRate(Policy):
-    """The admissible rate nearest to `rate`, in Sm³ a month."""
+    """The admissible rate nearest to `rate`, in Sm³ per month."""
 
     name = "constant"
 
@@ -41,20 +41,23 @@ class ConstantRate(Policy):
 class Threshold(Policy):
     """Open when the price is above `floor + (start − floor) · (1 − (t/T)^power)`, and else shut.
 
-    `floor` is the price at which the last month breaks even. With infinite `power` nothing falls.
+    `floor` is the price at which the last month breaks even. An infinite `power` keeps
+    the threshold constant.
     """
 
     def __init__(self, simulator: Simulator, start: float, power: float, name: str) -> None:
         super().__init__(simulator)
-        economics, months = self.scenario.economics, self.scenario.months
-        self.name, self.start, self.power = name, start, power
+        economics = self.scenario.economics
+        self.name = name
+        self.start = start
+        self.power = power
         self.floor = economics.operating_cost + economics.terminal_price
-        kept = 1 - (np.arange(months) / months) ** power
+        kept = 1 - (np.arange(simulator.months) / simulator.months) ** power
         self.thresholds = self.floor + (start - self.floor) * kept
 
     def _controls(self, batch: StateBatch) -> Floats:
-        is_dear = batch.prices > self.thresholds[batch.months]
-        return np.where(is_dear[:, None], 1.0, self._simulator.action_set.resting)
+        is_high = batch.prices > self.thresholds[batch.months]
+        return np.where(is_high[:, None], 1.0, self._simulator.action_set.resting)
 
 
 def controls_for_rates(simulator: Simulator, batch: StateBatch, rates: Floats) -> Floats:
@@ -66,71 +69,72 @@ def controls_for_rates(simulator: Simulator, batch: StateBatch, rates: Floats) -
 
 
 def tune_constant_rate(simulator: Simulator, threads: int) -> ConstantRate:
-    # The rule ignores prices, so its expected NPV is its NPV on the mean prices.
-    source, reservoir = simulator.scenario.prices, simulator.reservoir
-    months = simulator.months
-    prices = (
-        source.expected(months) if source.has_optimum else _tuning_paths(simulator).mean(axis=0)
-    )
+    """The rule ignores prices, so its expected NPV is its NPV on the mean prices."""
+    prices = mean_prices(simulator)
     highest = max(float(simulator.trajectory(1.0).records[:, MAX_RATE].max()), 1e-30)
 
     def value(shares: Floats) -> float:
-        scratch = reservoir.initial.copy(), scratch_for(simulator)
-        rate, actions = highest * float(shares[0]) ** 2, simulator.actions or 0
-        return _earned_at_rate(simulator.dynamics, rate, actions, np.array(prices), *scratch)
+        scratch = simulator.reservoir.initial.copy(), scratch_for(simulator)
+        rate = highest * float(shares[0]) ** 2
+        actions = simulator.actions or 0
+        return _constant_rate_return(simulator.dynamics, rate, actions, np.array(prices), *scratch)
 
-    return ConstantRate(simulator, highest * float(_search(value, [65])[0]) ** 2)
+    return ConstantRate(simulator, highest * float(grid_search(value, [65])[0]) ** 2)
 
 
 def tune_threshold(simulator: Simulator, threads: int, falling: bool = False) -> Threshold:
-    paths, name = _tuning_paths(simulator), "falling-threshold" if falling else "threshold"
+    paths = tuning_paths(simulator)
+    name = "falling-threshold" if falling else "threshold"
     # Candidates lie midway between prices, so that no price of a chain sits on the threshold.
     levels = np.unique(paths)
-    gaps = np.concatenate(
-        [[levels[0] - 1e-3 * simulator.scenario.price_scale], levels, [levels[-1]]]
-    )
-    gaps[-1] += max(np.ptp(levels), 1e-3 * simulator.scenario.price_scale)
-    middles = (gaps[:-1] + gaps[1:]) / 2
-    shares = (
-        np.append(0, np.searchsorted(np.sort(paths.ravel()), levels, side="right")) / paths.size
-    )
-    shares = 0.8 * shares + 0.2 * np.linspace(0, 1, len(shares))
+    margin = 1e-3 * simulator.scenario.price_scale
+    edges = np.hstack([levels[0] - margin, levels, levels[-1] + max(np.ptp(levels), margin)])
+    middles = (edges[:-1] + edges[1:]) / 2
+    below = np.append(0, np.searchsorted(np.sort(paths.ravel()), levels, side="right"))
+    shares = 0.8 * (below / paths.size) + 0.2 * np.linspace(0, 1, len(below))
 
     def rule(point: Floats) -> Threshold:
         if not falling:
-            return Threshold(
-                simulator, float(middles[np.abs(shares - point[0]).argmin()]), np.inf, name
-            )
+            nearest = np.abs(shares - point[0]).argmin()
+            return Threshold(simulator, float(middles[nearest]), np.inf, name)
         start = float(np.interp(point[0], shares, middles))
         return Threshold(simulator, start, 0.3 * 100 ** float(point[1]), name)
 
     def value(point: Floats) -> float:
-        thresholds, earned = rule(point).thresholds, np.empty(len(paths))
+        thresholds = rule(point).thresholds
+        earned = np.empty(len(paths))
 
         def job(first: int, end: int) -> Iterator[None]:
             initial = simulator.reservoir.initial
             rows = np.array([simulator.action_set.resting, np.ones(simulator.action_set.width)])
             scratch = initial.copy(), rows, np.empty(len(simulator.recorded))
             share = paths[first:end], earned[first:end]
-            _earned_above(simulator.dynamics, thresholds, initial, *share, *scratch)
+            threshold_returns(simulator.dynamics, thresholds, initial, *share, *scratch)
             yield
 
         edges = np.linspace(0, len(paths), min(threads, len(paths)) + 1).astype(int)
         run_together([job(*pair) for pair in itertools.pairwise(edges)])
         return float(earned.mean())
 
-    # Known prices cost little to try, and make a rough objective.
+    # Under known prices a trial is cheap and the objective has many local maxima.
     sizes = ([9, 6] if falling else [25]) if len(paths) > 1 else ([65, 33] if falling else [1025])
-    return rule(_search(value, sizes))
+    return rule(grid_search(value, sizes))
 
 
-def _tuning_paths(simulator: Simulator) -> Floats:
+def tuning_paths(simulator: Simulator) -> Floats:
     count = TUNING_PATHS if simulator.scenario.prices.is_random else 1
     return price_paths(simulator.scenario, episode_seeds(Purpose.TUNING, 0, count))
 
 
-def _search(value: Callable[[Floats], float], sizes: list[int]) -> Floats:
-    """The best point of the unit cube: from a grid, then from ever finer grids around the best."""
+def mean_prices(simulator: Simulator) -> Floats:
+    source = simulator.scenario.prices
+    if source.has_optimum:
+        return source.expected(simulator.months)
+    return np.asarray(tuning_paths(simulator).mean(axis=0))
+
+
+def grid_search(value: Callable[[Floats], float], sizes: list[int]) -> Floats:
+    """Maximise `value` on the unit cube: on a grid, then on finer grids around the best point."""
     known: dict[tuple[float, ...], float] = {}
 
     def best_of(axes: list[Floats]) -> Floats:
@@ -139,14 +143,11 @@ def _search(value: Callable[[Floats], float], sizes: list[int]) -> Floats:
                 known[point] = value(np.array(point))
         return np.array(max(known, key=known.__getitem__))
 
-    best, steps = best_of([np.linspace(0, 1, size) for size in sizes]), 1 / (np.array(sizes) - 1)
-    for _ in range(5):
-        steps, last = steps / 2, None
-        while not np.array_equal(best, last):  # type: ignore[arg-type]
-            last = best
-            best = best_of(
-                [x + step * np.arange(-1, 2) for x, step in zip(best, steps, strict=True)]
-            )
+    best = best_of([np.linspace(0, 1, size) for size in sizes])
+    for halvings in range(1, 6):
+        offsets = np.outer(1 / (np.array(sizes) - 1) / 2**halvings, [-1, 0, 1])
+        while not np.array_equal(best, better := best_of(list(best[:, None] + offsets))):
+            best = better
     return best
 
 
@@ -166,7 +167,7 @@ def _controls_for_rates(rates: Floats, actions: int, flows: Floats, controls: Fl
 
 
 @kernel
-def _earned_at_rate(
+def _constant_rate_return(
     dynamics: Dynamics,
     rate: float,
     actions: int,
@@ -174,17 +175,18 @@ def _earned_at_rate(
     state: Floats,
     scratch: Scratch,
 ) -> float:
-    (control, after, record), earned = scratch, 0.0
+    control, next_state, record = scratch
+    earned = 0.0
     for month in range(len(prices)):
         control[0] = 1.0
-        apply_control(dynamics, month, state, control, after, record)
+        apply_control(dynamics, month, state, control, next_state, record)
         control[0] = _control_for_rate(rate, actions, record)
         earned += step_month(dynamics, month, prices[month], state, control, state, record)
     return earned
 
 
 @kernel
-def _earned_above(
+def threshold_returns(
     dynamics: Dynamics,
     thresholds: Floats,
     initial: Floats,

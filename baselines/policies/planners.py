@@ -1,4 +1,4 @@
-"""Policies that look ahead with less than the optimal value function."""
+"""Policies that look ahead without the optimal value function."""
 
 from collections.abc import Iterator
 
@@ -25,7 +25,8 @@ class Replanning(TablePolicy):
     name = "replan"
 
     def __init__(self, simulator: Simulator, threads: int) -> None:
-        chain, months = simulator.scenario.prices.chain(simulator.months), simulator.months
+        months = simulator.months
+        chain = simulator.scenario.prices.chain(months)
         if chain.levels > 1 and months > limits.REPLANNED_MONTHS:
             raise InputError(
                 f"months: re-planning takes at most {limits.REPLANNED_MONTHS:,}, since its time "
@@ -38,7 +39,7 @@ class Replanning(TablePolicy):
         table = induction.table(chain.prices)
 
         def forecasts() -> Iterator[tuple[int, Floats]]:
-            """A month, and the later prices expected from each of its levels."""
+            """Yield each month with the later prices that are expected from each of its levels."""
             expected = chain.prices.copy()
             for month in range(months - 2, -1, -1):
                 expected[month + 1 :] = np.einsum(
@@ -60,9 +61,9 @@ class Replanning(TablePolicy):
 
 
 class GreedyOnOpen(TablePolicy):
-    """Do what is best this month, supposing that the well stays open ever after.
+    """Take the action that is best if the well stays open in all later months.
 
-    It is one step of policy improvement on always open, and owes nothing to the optimum.
+    This is one step of policy improvement on the always-open policy. It does not use the optimum.
     """
 
     name = "greedy"
@@ -76,12 +77,12 @@ class GreedyOnOpen(TablePolicy):
         super().__init__(simulator, induction.mesh, chain, table)
 
     def open_values(self, observations: ArrayLike) -> Floats:
-        """What staying open earns from each observation, in M€ of month 0; 0 after the end."""
+        """Return the always-open policy's value of each observation, discounted to month 0."""
         batch, running = self._running(observations)
         return self._q(batch, self._simulator.action_set.rows(1.0, len(running))) * running
 
     def advantages(self, observations: ArrayLike, actions: ArrayLike) -> Floats:
-        """What each action of a batch gains over opening, if the well stays open afterwards."""
+        """Return the advantage of each action under the always-open policy."""
         batch, running = self._running(observations)
         controls = self._simulator.controls(actions, len(running))
         return (self._q(batch, controls) - self._q(batch, np.ones_like(controls))) * running

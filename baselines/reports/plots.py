@@ -27,42 +27,44 @@ SHUT_TO_OPEN = LinearSegmentedColormap.from_list("rate", ["#F6DDA5", SKY, BLUE])
 def plot_regret(report: "Report", path: PathLike, overwrite: bool) -> None:
     table = report.regret_table(month_bands=30, price_bands=10)
     edges = np.array([first for first, _ in table.months] + [report.scenario.months])
-    bands, regret = np.arange(len(table.prices)), table.regret
+    bands = np.arange(len(table.prices))
+    regret = table.regret
+    money = report.scenario.money_unit
     # Rounding errors of an optimal policy must not fill the scale.
-    least = 1e-6 * money_scale(report)
+    min_scale = 1e-6 * money_scale(report)
     with figure_file(path, overwrite, size=(8.5, 6.0)) as figure:
         (by_month, corner), (cells, by_price) = figure.subplots(
             2, 2, sharex="col", sharey="row", width_ratios=[5, 1], height_ratios=[1, 3]
         )
         corner.set_axis_off()
         total = with_interval(report.regret, report.regret_interval, money_scale(report))
-        title = textwrap.fill(f"Where the regret of {report.name} arose: {total} M€", 80)
+        title = textwrap.fill(f"Where the regret of {report.name} arose: {total} {money}", 80)
         figure.suptitle(title + ("\nagainst the known reservoir" if report.bracket else ""))
         monthly = regret.sum(axis=0) / np.diff(edges)
         by_month.stairs(monthly, edges, fill=True, color=ORANGE)
-        by_month.set(ylabel="M€ a month", ylim=(0, 1.05 * max(monthly.max(), least)))
+        by_month.set(ylabel=f"{money} per month", ylim=(0, 1.05 * max(monthly.max(), min_scale)))
         image = cells.pcolormesh(
             edges,
             np.append(bands, len(bands)) - 0.5,
             np.where(table.visits > 0, regret / np.diff(edges), np.nan),
             cmap="Oranges",
-            norm=PowerNorm(0.5, 0, max((regret / np.diff(edges)).max(), least)),
+            norm=PowerNorm(0.5, 0, max((regret / np.diff(edges)).max(), min_scale)),
         )
-        cells.set(xlabel="Month", ylabel="Price, €/Sm³", facecolor="#E4E4E4")
+        cells.set(xlabel="Month", ylabel=f"Price, {table.price_unit}", facecolor="#E4E4E4")
         cells.set_yticks(bands, table.price_labels)
         cells.xaxis.set_major_locator(MaxNLocator(integer=True))
         cells.grid(False)
         by_price.barh(bands, regret.sum(axis=1), color=ORANGE)
-        by_price.set(xlabel="M€", xlim=(0, 1.05 * max(regret.sum(axis=1).max(), least)))
-        label = "Mean regret, M€ a month (grey: no episode went there)"
+        by_price.set(xlabel=money, xlim=(0, 1.05 * max(regret.sum(axis=1).max(), min_scale)))
+        label = f"Mean regret, {money} per month (grey: no episode went there)"
         figure.colorbar(image, ax=cells, location="bottom", aspect=40, label=label)
 
 
 def plot_policy(report: "Report", path: PathLike, overwrite: bool) -> None:
     drawn = policy_map(report)
     rows = [(textwrap.fill(report.name, 24), drawn.policy)]
-    yardstick = "optimum" if report.scenario.prices.is_random else "optimum, with foresight"
-    rows += [(yardstick, drawn.optimum)] if drawn.optimum else []
+    reference = "optimum" if report.scenario.prices.is_random else "optimum, with foresight"
+    rows += [(reference, drawn.optimum)] if drawn.optimum else []
     edges = np.append(drawn.months, report.scenario.months)
     size = (6.0 + 1.8 * len(drawn.states), 2.2 + 2.3 * len(rows))
     with figure_file(path, overwrite, size) as figure:
@@ -85,7 +87,7 @@ def plot_policy(report: "Report", path: PathLike, overwrite: bool) -> None:
                 )
                 image.set_rasterized(True)
                 _price_axis(panel, report, drawn.logarithmic)
-                panel.set_ylabel("" if column else f"{name}\nPrice, €/Sm³")
+                panel.set_ylabel("" if column else f"{name}\nPrice, {report.scenario.price_unit}")
             panels[0, column].set_title(level.capitalize(), fontsize="medium")
             left = panels[-1, column]
             left.plot(drawn.months, states.sum(axis=1) / MILLION, color=BLUE)
@@ -103,7 +105,9 @@ def plot_policy(report: "Report", path: PathLike, overwrite: bool) -> None:
 
 def plot_comparison(comparison: "Comparison", path: PathLike, overwrite: bool) -> None:
     reports = sorted(comparison.values(), key=lambda report: -report.regret)
-    best, rows = reports[-1], np.arange(len(reports))
+    best = reports[-1]
+    rows = np.arange(len(reports))
+    money = best.scenario.money_unit
     with figure_file(path, overwrite, size=(9.0, min(2.0 + 0.4 * len(rows), 40))) as figure:
         regrets, spread = figure.subplots(1, 2, sharey=True, width_ratios=[3, 2])
         figure.suptitle(f"Policies on the same prices, {best.episodes:,} episodes")
@@ -119,15 +123,15 @@ def plot_comparison(comparison: "Comparison", path: PathLike, overwrite: bool) -
         regrets.set_yticks(rows, [textwrap.fill(report.name, 24) for report in reports])
         regrets.set_ylim(-0.6, len(rows) - 0.4)
         regrets.axvline(0, color=GREY, linewidth=0.8)
-        yardstick = "foresight" if best.optimal is None else "the optimum"
-        yardstick = "the known reservoir" if best.bracket else yardstick
-        regrets.set_xlabel(f"Regret against {yardstick}, M€, with 95 % interval")
+        reference = "foresight" if best.optimal is None else "the optimum"
+        reference = "the known reservoir" if best.bracket else reference
+        regrets.set_xlabel(f"Regret against {reference}, {money}, with 95 % interval")
         regrets.invert_xaxis()  # better is to the right in both panels
         if best.score is not None:
             gap = best_value(best) - best.open
             scale = (lambda regret: 1 - regret / gap), (lambda score: (1 - score) * gap)
             regrets.secondary_xaxis("top", functions=scale).set_xlabel("Score")
-        spread.set_xlabel("NPV, M€: 5, 25, 50, 75 and 95 % quantiles")
+        spread.set_xlabel(f"NPV, {money}: 5, 25, 50, 75 and 95 % quantiles")
 
 
 def _price_axis(panel: Any, report: "Report", logarithmic: bool) -> None:

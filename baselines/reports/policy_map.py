@@ -14,20 +14,24 @@ from petrogym.simulation.simulator import Simulator, StateBatch
 if TYPE_CHECKING:
     from petrogym.baselines.reports.report import Report
 
-MOST_EPISODES, MOST_MONTHS, PRICE_CELLS = 2_000, 240, 60
+MAX_EPISODES = 2_000
+MAX_MONTHS = 240
+PRICE_CELLS = 60
 NO_MAP = "a map needs the state, which a hidden reservoir does not show; plot the regret instead"
 RESERVES = {"little left": 0.1, "median reserves": 0.5, "much left": 0.9}
-SHUTS, ABANDONS = -2.0, 2.0  # answers that stop a well with modes, outside the range of rates
+# The two commands that stop a well are drawn as values outside the range of rates.
+SHUTS = -2.0
+ABANDONS = 2.0
 
 
 @dataclass(frozen=True, eq=False)
 class PolicyMap:
     """Controls by price cell and month, with NaN where no episode went or there is no choice.
 
-    `policy`, `optimum` and `states` have an entry for each level of reserves. `states` has a row
-    a month: a state that an episode was in, at that quantile of the total left. If `as_played`,
-    the cells are means over the nearest third of the episodes, and else answers at `states`.
-    A well with modes is asked as producing at each level, and as shut at the middle one.
+    `policy`, `optimum` and `states` have an entry for each level of reserves. `states` has one
+    row per month: the state of the episode at that quantile of the volume in place. The cells hold
+    the policy's actions at `states` or, if `as_played`, the mean action of the nearest third of
+    the episodes. A well with modes is producing at each level, and also shut at the middle level.
     """
 
     months: Ints
@@ -42,17 +46,21 @@ class PolicyMap:
 def policy_map(report: "Report") -> PolicyMap:
     if not report.scenario.fully_observed:
         raise InputError(f"plot_policy: {NO_MAP}")
-    simulator, as_played = Simulator(report.scenario, report.actions), report._policy is None
-    months = np.unique(np.linspace(0, simulator.months - 1, MOST_MONTHS).round().astype(np.int64))
-    controls = report.played.controls[:MOST_EPISODES]
+    simulator = Simulator(report.scenario, report.actions)
+    as_played = report._policy is None
+    months = np.unique(np.linspace(0, simulator.months - 1, MAX_MONTHS).round().astype(np.int64))
+    controls = report.played.controls[:MAX_EPISODES]
     visited = _visited(simulator, controls, months)
     controls = simulator.action_set.effort(np.atleast_3d(controls))
-    controls, prices = controls[:, months], report.played.prices[:MOST_EPISODES, months]
+    controls = controls[:, months]
+    prices = report.played.prices[:MAX_EPISODES, months]
     low, high = np.quantile(prices, [0.005, 0.995], axis=0)
     if not report.scenario.prices.is_random:
-        low[:], high[:] = prices.min(), prices.max()
+        low[:] = prices.min()
+        high[:] = prices.max()
     edges, logarithmic = _price_edges(low.min(), high.max(), simulator, prices, as_played)
-    totals, columns = simulator.in_place(visited), np.arange(len(months))
+    totals = simulator.in_place(visited)
+    columns = np.arange(len(months))
     order = np.argsort(totals, axis=0, kind="stable")
     varies = len(order) >= 3 and np.ptp(totals, axis=0).max() > 1e-3 * totals.max()
     levels = RESERVES if varies else {"reserves as played": 0.5}
@@ -80,9 +88,11 @@ def policy_map(report: "Report") -> PolicyMap:
             states[:, -1] = mode
         result.states[name] = states[:, : simulator.reservoir.tanks]
         if as_played:
-            column, episode = np.tile(columns, len(group)), group.ravel()
+            column = np.tile(columns, len(group))
+            episode = group.ravel()
             batch = StateBatch(months[column], prices[episode, column], visited[episode, column])
-            row, own = np.searchsorted(edges, batch.prices) - 1, controls[episode, column]
+            row = np.searchsorted(edges, batch.prices) - 1
+            own = controls[episode, column]
         else:
             row, column = np.nonzero((edges[1:, None] >= low) & (edges[:-1, None] <= high))
             batch = StateBatch(months[column], (edges[row] + edges[row + 1]) / 2, states[column])
@@ -92,7 +102,8 @@ def policy_map(report: "Report") -> PolicyMap:
         if simulator.modes.can_stop:
             has_choice = batch.states[:, -1] <= SHUT
         kept = (row >= 0) & (row < len(edges) - 1) & has_choice
-        cells, shape = (row[kept], column[kept]), (len(edges) - 1, len(months))
+        cells = (row[kept], column[kept])
+        shape = (len(edges) - 1, len(months))
         result.policy[name] = _cell_means(shape, cells, own[kept])
         if optimum is not None:
             result.optimum[name] = _cell_means(shape, cells, answers(optimum, batch)[kept])
@@ -101,7 +112,8 @@ def policy_map(report: "Report") -> PolicyMap:
 
 def _visited(simulator: Simulator, controls: Floats, months: Ints) -> Floats:
     """The state of each episode at the start of each of `months`."""
-    states, kept = np.tile(simulator.reservoir.initial, (len(controls), 1)), []
+    states = np.tile(simulator.reservoir.initial, (len(controls), 1))
+    kept = []
     for month in range(simulator.months):
         if month in months:
             kept.append(states)
@@ -112,7 +124,8 @@ def _visited(simulator: Simulator, controls: Floats, months: Ints) -> Floats:
 def _price_edges(
     low: float, high: float, simulator: Simulator, prices: Floats, as_played: bool
 ) -> tuple[Floats, bool]:
-    logarithmic, cells = bool(0 < 5 * low < high), PRICE_CELLS
+    logarithmic = bool(0 < 5 * low < high)
+    cells = PRICE_CELLS
     if as_played:  # cells finer than a chain's levels would stay empty
         levels = len(np.unique(prices[(prices >= low) & (prices <= high)]))
         cells = max(1, min(PRICE_CELLS // 2, levels - 2))
@@ -123,7 +136,8 @@ def _price_edges(
 
 
 def _cell_means(shape: tuple[int, int], cells: tuple[Any, Any], values: Floats) -> Floats:
-    sums, counts = np.zeros(shape), np.zeros(shape)
+    sums = np.zeros(shape)
+    counts = np.zeros(shape)
     np.add.at(sums, cells, values)
     np.add.at(counts, cells, 1)
     return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)

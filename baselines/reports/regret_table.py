@@ -22,16 +22,21 @@ NO_STEP_REGRETS = (
 
 @dataclass(frozen=True, eq=False)
 class RegretTable:
-    """`regret[i, j]` is the M€ lost per episode in `prices[i]` and `months[j]`.
+    """The step regrets of a policy, summed by band of prices and band of months.
 
-    A band is its lowest and its highest member. The cells add up to the mean sum of the step
-    regrets, and `visits`, each cell's share of the months played, to 1.
+    Attributes:
+        months: The first and last month of each band.
+        prices: The lowest and highest price of each band.
+        regret: The millions lost per episode, of shape (price bands, month bands).
+        visits: Each cell's share of all months played, of the same shape.
+        price_unit: The unit of `prices`.
     """
 
     months: list[tuple[int, int]]
     prices: list[tuple[float, float]]
     regret: Floats
     visits: Floats
+    price_unit: str = "€/Sm³"
 
     @property
     def total(self) -> float:
@@ -43,13 +48,12 @@ class RegretTable:
         return [_span(number(low, 3, scale), number(high, 3, scale)) for low, high in self.prices]
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(for_json(vars(self)))
+        return {key: for_json(value) for key, value in vars(self).items() if key != "price_unit"}
 
     def __str__(self) -> str:
         scale = max(self.total, 0.01)
-        rows = [
-            ["€/Sm³ \\ month", *(f"{a}-{b}" if a < b else str(a) for a, b in self.months), "All"]
-        ]
+        spans = (f"{first}-{last}" if first < last else str(first) for first, last in self.months)
+        rows = [[f"{self.price_unit} \\ month", *spans, "All"]]
         labels = [*self.price_labels[::-1], "All"]
         regrets, visits = (np.vstack([a[::-1], a.sum(axis=0)]) for a in (self.regret, self.visits))
         for label, lost, seen in zip(labels, regrets, visits, strict=True):
@@ -59,7 +63,8 @@ class RegretTable:
 
 
 def tabulate_regret(report: "Report", month_bands: int, price_bands: int) -> RegretTable:
-    regrets, prices = report.played.step_regrets, report.played.prices
+    regrets = report.played.step_regrets
+    prices = report.played.prices
     if regrets is None:
         raise InputError(f"prices: {NO_STEP_REGRETS}")
     month_bands = limits.whole_number("month_bands", month_bands, 1, limits.MONTHS)
@@ -78,6 +83,7 @@ def tabulate_regret(report: "Report", month_bands: int, price_bands: int) -> Reg
         list(zip(lows.tolist(), highs.tolist(), strict=True)),
         lost / len(prices),
         visits / prices.size,
+        report.scenario.price_unit,
     )
 
 

@@ -10,7 +10,6 @@ from petrogym.common.arrays import Floats
 from petrogym.common.exports import write_csv, write_json
 from petrogym.common.files import PathLike
 from petrogym.common.intervals import Estimate, estimate
-from petrogym.common.plotting import in_money, money
 from petrogym.model.scenario import Scenario
 
 Interval: TypeAlias = tuple[float, float]
@@ -87,8 +86,7 @@ class Report:
     _optimum: Any = field(repr=False)
 
     def __str__(self) -> str:
-        with money(self.scenario.prices.symbol):
-            return in_money(text.describe(self))
+        return text.describe(self)
 
     @property
     def expected_value(self) -> Estimate:
@@ -136,15 +134,13 @@ class Report:
         """Draw where the regret arose, by month and price, as PNG, PDF or SVG."""
         from petrogym.baselines.reports.plots import plot_regret
 
-        with money(self.scenario.prices.symbol):
-            plot_regret(self, path, overwrite)
+        plot_regret(self, path, overwrite)
 
     def plot_policy(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Draw the policy's actions above the optimal ones, at the states that it visited."""
         from petrogym.baselines.reports.plots import plot_policy
 
-        with money(self.scenario.prices.symbol):
-            plot_policy(self, path, overwrite)
+        plot_policy(self, path, overwrite)
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,12 +164,7 @@ class Comparison(Mapping[str, Report]):
         return estimate(self[second].played.regrets - self[first].played.regrets, certain)
 
     def __str__(self) -> str:
-        with money(self._symbol):
-            return in_money(text.describe_comparison(self))
-
-    @property
-    def _symbol(self) -> str:
-        return self[self.best].scenario.prices.symbol
+        return text.describe_comparison(self)
 
     @property
     def best(self) -> str:
@@ -198,5 +189,4 @@ class Comparison(Mapping[str, Report]):
         """Draw each policy's regret and score with its interval, and the spread of its NPV."""
         from petrogym.baselines.reports.plots import plot_comparison
 
-        with money(self._symbol):
-            plot_comparison(self, path, overwrite)
+        plot_comparison(self, path, overwrite)

@@ -22,7 +22,7 @@ def describe(report: "Report") -> str:
     regret = with_interval(report.regret, report.regret_interval, scale)
     score = with_interval(report.score, report.score_interval, 1, 4)
     facts = [
-        ("Score", score, f"0 is always open, 1 is {_yardstick(report)}"),
+        ("Score", score, f"0 is always open, 1 is {_reference_name(report)}"),
         ("Regret", regret, METHODS[report.regret_method]),
         ("Mean NPV", with_interval(report.value, report.value_interval, scale), "of the episodes"),
     ]
@@ -35,7 +35,7 @@ def describe(report: "Report") -> str:
         facts.append(("Behind the filter", behind, "on the same episodes"))
         ends = " to ".join(number(end, 5, scale) for end in bracket.regret_range)
         facts.append(("True regret", ends, "estimated, from one end of the bracket to the other"))
-    parts = [f"{report.name}: {_setting(report)}", _facts(facts + _yardsticks(report))]
+    parts = [f"{report.name}: {_setting(report)}", _facts(facts + _reference_values(report))]
     parts += _spread([report])
     if report.played.step_regrets is not None:
         against = ", against the upper end" if report.bracket else ""
@@ -45,7 +45,8 @@ def describe(report: "Report") -> str:
 
 def describe_comparison(comparison: "Comparison") -> str:
     reports = sorted(comparison.values(), key=lambda report: report.regret)
-    best, scale = reports[0], money_scale(reports[0])
+    best = reports[0]
+    scale = money_scale(reports[0])
     behind = [comparison.difference(best.name, each.name) for each in reports[1:]]
     columns = {
         "Score": [with_interval(each.score, each.score_interval, 1, 4) for each in reports],
@@ -53,12 +54,14 @@ def describe_comparison(comparison: "Comparison") -> str:
         "Behind the first": ["-", *(with_interval(d.mean, d.interval, scale) for d in behind)],
     }
     rows = zip([each.name for each in reports], *map(aligned, columns.values()), strict=True)
-    legend = f"Score: 0 is always open, 1 is {_yardstick(best)}. Differences are paired by path."
+    legend = (
+        f"Score: 0 is always open, 1 is {_reference_name(best)}. Differences are paired by path."
+    )
     parts = [
         _setting(best),
         text_table([["Policy", *columns], *rows], text_columns=4),
         f"{legend}\nRegret: {METHODS[best.regret_method]}.",
-        _facts(_yardsticks(best)),
+        _facts(_reference_values(best)),
         *_spread(reports),
     ]
     return "\n\n".join(parts + notes_text({each.name: each.notes for each in reports}))
@@ -92,17 +95,18 @@ def best_value(report: "Report") -> float:
 def _setting(report: "Report") -> str:
     episodes = f"{report.episodes:,} episode{'s' * (report.episodes > 1)}"
     known = "" if report.scenario.prices.is_random else " of known prices"
-    return f"{episodes}{known}, seed {report.seed}, in M€ [95 % interval]"
+    return f"{episodes}{known}, seed {report.seed}, in {report.scenario.money_unit} [95 % interval]"
 
 
-def _yardstick(report: "Report") -> str:
+def _reference_name(report: "Report") -> str:
     if report.bracket is not None:
         return "the upper end"
     return "foresight" if report.optimal is None else "optimal"
 
 
-def _yardsticks(report: "Report") -> list[tuple[str, str, str]]:
-    scale, gain = money_scale(report), report.value_of_information
+def _reference_values(report: "Report") -> list[tuple[str, str, str]]:
+    scale = money_scale(report)
+    gain = report.value_of_information
     sampled = "on these paths" if report.regret_method == "foresight" else ""
     facts = [("Always open", number(report.open, 5, scale), sampled)]
     if (bracket := report.bracket) is not None:
@@ -130,7 +134,8 @@ def _facts(facts: list[tuple[str, str, str]]) -> str:
 
 def _spread(reports: list["Report"]) -> list[str]:
     """The table of NPV's quantiles and CVaR, unless every episode earns the same."""
-    first, scale = reports[0], money_scale(reports[0])
+    first = reports[0]
+    scale = money_scale(reports[0])
     if all(each.played.returns.min() == each.played.returns.max() for each in reports):
         return []
     rows = [["Spread of NPV", "Mean", *(f"{100 * share:g} %" for share in first.quantiles)]]

@@ -20,17 +20,18 @@ PATHS_AT_ONCE = 256  # so that they stay in the processor's cache
 
 
 class Episodes:
-    """`count` episodes. One that has not begun stands at its end."""
+    """A batch of `count` episodes. An episode that has not started is in the final month."""
 
     def __init__(
         self, simulator: Simulator, count: int, render_mode: str | None = None, reveal: bool = False
     ) -> None:
         if render_mode not in (None, *RENDER_MODES):
             raise InputError(f"render_mode: must be 'rgb_array' or None, not {render_mode!r}")
-        self.simulator, scenario = simulator, simulator.scenario
+        self.simulator = simulator
+        scenario = simulator.scenario
         limits.require_memory("num_envs", 24.0 * count * scenario.months, "use fewer environments")
         self.months = np.full(count, simulator.months)
-        # A row a month, so that a step reads neighbours. Known prices need only one column.
+        # One row per month, so that a step reads adjacent memory. Known prices need one column.
         self.prices = np.zeros((simulator.months, count if scenario.prices.is_random else 1))
         if not scenario.prices.is_random:
             self.prices[:] = scenario.prices.paths(np.zeros(1, np.uint64), simulator.months).T
@@ -56,20 +57,19 @@ class Episodes:
         prices = self.prices[0].take(chosen, mode="clip")
         records = self._first_record.repeat(len(chosen), axis=0)
         records[:, PRICE_PAID] = prices
-        return simulator.observe(
-            StateBatch(self.months[chosen], prices, self.states[chosen])
-        ), records
+        batch = StateBatch(self.months[chosen], prices, self.states[chosen])
+        return simulator.observe(batch), records
 
     def _keys(self, generators: Sequence[np.random.Generator]) -> Keys:
         return np.array([each.bit_generator.random_raw() for each in generators], np.uint64)
 
     def _draw_prices(self, chosen: Ints, keys: Keys) -> None:
-        source, months = self.simulator.scenario.prices, self.simulator.months
+        source = self.simulator.scenario.prices
         for first in range(0, len(keys), PATHS_AT_ONCE):
             part = slice(first, first + PATHS_AT_ONCE)
-            _place(source.paths(keys[part], months), chosen[part], self.prices)
+            _place(source.paths(keys[part], len(self.prices)), chosen[part], self.prices)
 
-    def step(self, controls: Floats, seen: Observations, records: Floats, rewards: Floats) -> None:
+    def step(self, controls: Floats, obs: Observations, records: Floats, rewards: Floats) -> None:
         """Play a month of each episode that has not ended."""
         simulator = self.simulator
         running = None if self.rates is None else np.flatnonzero(self.months < simulator.months)
@@ -80,7 +80,7 @@ class Episodes:
             self.states,
             self.prices,
             controls,
-            seen,
+            obs,
             records,
             rewards,
         )
@@ -100,7 +100,7 @@ class Episodes:
 
 
 def record_at_rest(simulator: Simulator) -> Floats:
-    """Nothing has flowed yet: only what describes the state is kept."""
+    """Return the record of a reset: the pressures and limits of the state, and no flow."""
     names = [quantity.name for quantity in simulator.recorded]
     outcome = simulator.advance(0, simulator.reservoir.initial[None], -1.0)
     record = dict(zip(names, outcome.flows[0], strict=False))
@@ -130,16 +130,18 @@ def _step(
     states: Floats,
     prices: Floats,
     controls: Floats,
-    seen: Observations,
+    obs: Observations,
     records: Floats,
     rewards: Floats,
 ) -> None:
     dynamics = Dynamics(*packed)
-    last, last_path = len(prices) - 1, prices.shape[1] - 1
+    last = len(prices) - 1
     for i in range(len(months)):
-        month, state, path = months[i], states[i], min(i, last_path)
+        month = months[i]
+        state = states[i]
+        path = min(i, prices.shape[1] - 1)
         if 0 <= month <= last:
             price = prices[month, path]
             rewards[i] = step_month(dynamics, month, price, state, controls[i], state, records[i])
             months[i] = month + 1
-            encode(scales, month + 1, prices[min(month + 1, last), path], state, seen[i])
+            encode(scales, month + 1, prices[min(month + 1, last), path], state, obs[i])

@@ -15,7 +15,7 @@ from petrogym.simulation.variants import simulator_for
 
 
 class EnvMixin:
-    """What the single and the vector environment tell about themselves."""
+    """The set-up and the attributes that the single and the vector environment share."""
 
     def _describe(
         self,
@@ -27,7 +27,7 @@ class EnvMixin:
         reveal: bool,
     ) -> None:
         if not isinstance(reveal, bool | np.bool_):
-            raise InputError(f"reveal: must be True or False, not {reveal!r:.60}")
+            raise InputError(f"must be True or False, not {reveal!r:.60}", key="reveal")
         scenario = load_scenario(scenario)
         if prices is not None:
             scenario = scenario.replace(prices=prices)
@@ -43,32 +43,36 @@ class EnvMixin:
 class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
     """Choose each month's production from a reservoir, to maximise its net present value.
 
-    ## Actions
-    One number in [-1, 1], from the least to the most admissible rate; beyond that it is clipped.
-    With `actions=n`, one of n evenly spaced rates. Injection, and commands to shut in or abandon
-    the well, add further numbers or choices.
+    The action is one number in [-1, 1], from the minimum to the maximum admissible rate. A number
+    outside that range is clipped. Injection, and commands to shut in or abandon the well, add
+    further numbers.
 
-    ## Observations
-    Time left, this month's price and the content of each tank, as `observation_names` and
-    `observation_units` say. `info` holds the month's physical quantities, in `info_units`.
-    A hidden reservoir shows the last action and a noisy gauge in place of its tanks.
+    The observation holds the time left, this month's price and the volume in each tank. A hidden
+    reservoir shows the last action and a noisy pressure gauge in place of its tanks.
 
-    ## Reward
-    The month's cash in M€, discounted to month 0, plus the terminal value in the last month.
-    An episode's plain sum is its NPV, so train with `gamma=1`.
+    The reward is the month's cash in millions, discounted to month 0. The last reward includes the
+    terminal value. The sum of an episode's rewards is its NPV, so train with `gamma=1`.
 
-    ## Start
-    The scenario's initial state. The seed picks the price path.
+    An episode starts in the scenario's initial state, and the seed selects its price path. It ends
+    with `terminated=True` after the scenario's last month.
 
-    ## End
-    `terminated` after the scenario's last month. Never truncated.
+    Args:
+        scenario: A built-in name, a TOML file, a dict of keys or a `Scenario`.
+        prices: Keys that replace the scenario's `[prices]` section.
+        actions: Make the action a choice among this many evenly spaced rates.
+        render_mode: "rgb_array" or None.
+        reveal: Put a hidden reservoir's true values in `info` and in the rendered frame.
 
-    ## Arguments
-    - `scenario`: a built-in name, a file or a `Scenario`.
-    - `prices`: a dict that replaces the scenario's `[prices]`.
-    - `actions`: the number of discrete rates.
-    - `render_mode`: "rgb_array" or None.
-    - `reveal`: put a hidden reservoir's true values in `info` and in the picture.
+    Attributes:
+        scenario: The `Scenario` that is played.
+        observation_names: The name of each entry of an observation.
+        observation_units: The scale of each entry of an observation.
+        info_units: The unit of each physical quantity in `info`.
+
+    Example:
+        >>> env = gym.make("petrogym/GasOneTank-v0")
+        >>> env.unwrapped.observation_names
+        ('time_left', 'price', 'gas')
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 12}
@@ -90,7 +94,7 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
         self._months_left: int | None = None
         self._control = np.zeros((1, simulator.action_set.width))
         self._is_plain = simulator.action_set.width == 1
-        self._seen = np.zeros((1, len(simulator.observed)), np.float32)
+        self._obs = np.zeros((1, len(simulator.observed)), np.float32)
         self._record = np.zeros((1, len(self.info_units)))
         self._reward = np.zeros(1)
 
@@ -98,9 +102,9 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
         super().reset(seed=seed)
-        seen, records = self._episodes.begin(np.zeros(1, np.int64), [self.np_random])
+        obs, records = self._episodes.begin(np.zeros(1, np.int64), [self.np_random])
         self._months_left = self.scenario.months
-        return seen[0], dict(zip(self._episodes.names, records[0].tolist(), strict=True))
+        return obs[0], dict(zip(self._episodes.names, records[0].tolist(), strict=True))
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         if not self._months_left:
@@ -109,10 +113,10 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
             self._control[0, 0] = self._to_control(action)
         else:
             self._control[:] = self._episodes.simulator.controls(action, None)
-        self._episodes.step(self._control, self._seen, self._record, self._reward)
+        self._episodes.step(self._control, self._obs, self._record, self._reward)
         self._months_left -= 1
         info = dict(zip(self._episodes.names, self._record.tolist()[0]))  # noqa: B905
-        return self._seen[0].copy(), self._reward.item(), not self._months_left, False, info
+        return self._obs[0].copy(), self._reward.item(), not self._months_left, False, info
 
     def _to_control(self, action: Any) -> float:
         # The usual actions skip the general check, which costs more than the physics.

@@ -18,7 +18,10 @@ from petrogym.envs.single import EnvMixin, ReservoirEnv
 class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
     """`num_envs` copies of `ReservoirEnv`, equal step for step to `SyncVectorEnv` over them.
 
-    The other arguments are those of `ReservoirEnv`, and Gymnasium's `autoreset_mode`.
+    Args:
+        num_envs: The number of episodes that run at once.
+        scenario: As for `ReservoirEnv`, and so are `prices`, `actions`, `render_mode` and `reveal`.
+        autoreset_mode: Gymnasium's rule for when an episode that has ended starts again.
     """
 
     def __init__(
@@ -36,9 +39,8 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
             self.autoreset_mode = AutoresetMode(autoreset_mode)
         except ValueError:
             modes = ", ".join(mode.value for mode in AutoresetMode)
-            raise InputError(
-                f"autoreset_mode: use one of {modes}, not {autoreset_mode!r}"
-            ) from None
+            problem = f"use one of {modes}, not {autoreset_mode!r}"
+            raise InputError(problem, key="autoreset_mode") from None
         self._describe(count, scenario, prices, actions, render_mode, reveal)
         simulator = self._episodes.simulator
         self.metadata = {**ReservoirEnv.metadata, "autoreset_mode": self.autoreset_mode}
@@ -48,9 +50,9 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
         self.observation_space = batch_space(self.single_observation_space, count)
         self.action_space = batch_space(self.single_action_space, count)
         self._generators: dict[int, np.random.Generator] = {}
-        self._seen = np.zeros((count, len(simulator.observed)), np.float32)
-        self._ended = np.zeros(count, bool)
-        self._begun = False
+        self._obs = np.zeros((count, len(simulator.observed)), np.float32)
+        self._needs_reset = np.zeros(count, bool)
+        self._has_reset = False
         self._mask_names = [f"_{name}" for name in self._episodes.names]
 
     def reset(
@@ -69,7 +71,7 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
         chosen = np.asarray((options or {}).get("reset_mask", np.ones(count, bool)))
         if chosen.shape != (count,) or chosen.dtype != bool or not chosen.any():
             raise InputError(f"reset_mask: must be {count} booleans, at least one of them true")
-        if not (self._begun or chosen.all()):
+        if not (self._has_reset or chosen.all()):
             raise gym.error.ResetNeeded("the first reset() must reset every environment")
         for index in np.flatnonzero(chosen).tolist():
             own_seed = seeds[index]
@@ -78,42 +80,45 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
                 self._generators[index] = seeding.np_random(own_seed)[0]
         records = np.zeros((count, len(self._mask_names)))
         self._begin(chosen, records)
-        self._ended[chosen] = False
-        self._begun = True
-        return self._seen.copy(), self._info(records, chosen)
+        self._needs_reset[chosen] = False
+        self._has_reset = True
+        return self._obs.copy(), self._info(records, chosen)
 
     def step(self, actions: Any) -> tuple[Observations, Floats, Bools, Bools, dict[str, Any]]:
-        count, episodes, mode = self.num_envs, self._episodes, self.autoreset_mode
-        restarting = self._ended.any()
-        if not self._begun or (restarting and mode is AutoresetMode.DISABLED):
+        count = self.num_envs
+        episodes = self._episodes
+        mode = self.autoreset_mode
+        restarting = self._needs_reset.any()
+        if not self._has_reset or (restarting and mode is AutoresetMode.DISABLED):
             raise gym.error.ResetNeeded("an episode has ended or not begun; call reset()")
         controls = episodes.simulator.controls(actions, count)
-        records, rewards = np.empty((count, len(self._mask_names))), np.zeros(count)
-        episodes.step(controls, self._seen, records, rewards)
+        records = np.empty((count, len(self._mask_names)))
+        rewards = np.zeros(count)
+        episodes.step(controls, self._obs, records, rewards)
         if restarting:
-            self._begin(self._ended, records)
+            self._begin(self._needs_reset, records)
         terminated = episodes.months == episodes.simulator.months
         final: dict[str, Any] = {}
         if mode is not AutoresetMode.SAME_STEP:
-            self._ended = terminated.copy()
+            self._needs_reset = terminated.copy()
         elif terminated.any():
             final = self._final(records, terminated)
             self._begin(terminated, records)
         info = self._info(records, True) | final
-        return self._seen.copy(), rewards, terminated, np.zeros(count, bool), info
+        return self._obs.copy(), rewards, terminated, np.zeros(count, bool), info
 
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:
             gym.logger.warn("render() needs gym.make_vec(..., render_mode='rgb_array')")
             return None
-        if not self._begun:
+        if not self._has_reset:
             raise gym.error.ResetNeeded("call reset() before render()")
         return tuple(self._episodes.frame(index) for index in range(self.num_envs))
 
     def _begin(self, chosen: Bools, records: Floats) -> None:
         indices = np.flatnonzero(chosen)
         generators = [self._generators[index] for index in indices.tolist()]
-        self._seen[indices], records[indices] = self._episodes.begin(indices, generators)
+        self._obs[indices], records[indices] = self._episodes.begin(indices, generators)
 
     def _info(self, records: Floats, present: Bools | bool) -> dict[str, Any]:
         info = dict(zip(self._episodes.names, records.T, strict=True))
@@ -122,8 +127,8 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
 
     def _final(self, records: Floats, ended: Bools) -> dict[str, Any]:
         observations = np.full(self.num_envs, None, dtype=object)
-        for index, seen in zip(np.flatnonzero(ended), self._seen[ended], strict=True):
-            observations[index] = seen
+        for index, obs in zip(np.flatnonzero(ended), self._obs[ended], strict=True):
+            observations[index] = obs
         return {
             "final_obs": observations,
             "_final_obs": ended.copy(),

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from petrogym.common.errors import InputError
-from petrogym.common.plotting import in_money, require_figure_path
+from petrogym.common.plotting import require_figure_path
 from petrogym.scripts.terminal import options
 from petrogym.scripts.terminal.output import note, print_json
 from petrogym.scripts.terminal.progress import show_progress
@@ -100,7 +100,7 @@ def command(
         for text in dict.fromkeys(text for report in reports.values() for text in report.notes):
             note(f"note: {text}")
     else:
-        print(in_money(f"{name}{'' if on is None else f', scored on {on}'}\n{result}"))
+        print(f"{name}{'' if on is None else f', scored on {on}'}\n{result}")
 
 
 def _other_prices(on: str, own: "Scenario") -> tuple[dict[str, Any], "Scenario", list[str]]:
