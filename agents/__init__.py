@@ -1,4 +1,4 @@
-"""Stable-Baselines3 agents, with the extra `agents`, and Minari data sets, with `datasets`."""
+"""Stable-Baselines3 agents (the extra `agents`) and Minari data sets (the extra `datasets`)."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -15,8 +15,7 @@ if TYPE_CHECKING:
 
 __all__ = ["NativeVecEnv", "RegretCallback", "Run", "ShapedRewards", "export_dataset", "train"]
 
-# Imported on first use, so that the modules which need no torch can do without it.
-_HOMES = {
+_MODULES = {
     "NativeVecEnv": "vec_env",
     "RegretCallback": "callback",
     "Run": "runs.run",
@@ -27,8 +26,9 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    """Import a public name on first use, so that the other modules work without torch."""
+    if name not in _MODULES:
         raise AttributeError(f"module 'petrogym.agents' has no attribute {name!r}")
-    if name != "export_dataset":  # it asks for its own extra
+    if name != "export_dataset":  # it checks for its own extra
         require_extra("agents", "stable_baselines3", "tensorboard")
-    return getattr(importlib.import_module(f"petrogym.agents.{_HOMES[name]}"), name)
+    return getattr(importlib.import_module(f"petrogym.agents.{_MODULES[name]}"), name)

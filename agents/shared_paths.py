@@ -1,8 +1,10 @@
-"""Learning from groups of episodes that meet the same prices.
+"""Common random numbers: learning from groups of episodes that share a price path.
 
-A month's price shock moves the value far more than its action does. It is the same throughout a
-group, so comparing a group's episodes leaves what their actions did: common random numbers, or the
-input-dependent baseline of Mao et al. (2019). It takes only observations, rewards and seeds.
+One month's price shock changes the value far more than that month's action. The shock is the same
+within a group, so the differences between its episodes show the effect of their actions. This is
+the input-dependent baseline of Mao et al. (2019). It uses only observations, rewards and seeds.
+
+Saved models store the path of this module and the names of its classes.
 """
 
 from typing import Any
@@ -15,9 +17,14 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 
 class GroupRolloutBuffer(RolloutBuffer):
-    """Takes from each advantage the mean of the others in its `group` of neighbouring episodes.
+    """Subtracts from each advantage the mean advantage of the other episodes in its group.
 
-    Those do not depend on its own action, so the expected policy gradient is unchanged.
+    The other episodes do not depend on this action, so the expected policy gradient is unchanged.
+
+    Args:
+        *arguments: Passed to `RolloutBuffer`.
+        group: The number of consecutive environments that share a price path.
+        **keywords: Passed to `RolloutBuffer`.
     """
 
     def __init__(self, *arguments: Any, group: int, **keywords: Any) -> None:
@@ -25,6 +32,7 @@ class GroupRolloutBuffer(RolloutBuffer):
         self.group = group
 
     def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: Any) -> None:
+        """Compute the returns as usual, and then subtract the baseline from the advantages."""
         super().compute_returns_and_advantage(last_values, dones)
         firsts = np.arange(0, self.n_envs, self.group)
         sizes = np.diff(firsts, append=self.n_envs)
@@ -33,29 +41,36 @@ class GroupRolloutBuffer(RolloutBuffer):
 
 
 class GroupReplayBuffer(ReplayBuffer):
-    """Samples a month of a whole `group` at once, so that its shock cancels between actions.
+    """Samples the same month from a whole group, so that its price shock cancels between actions.
 
-    A sample spans `n_steps` months, or fewer where the episode or the buffer ends. Gamma is 1.
+    Args:
+        *arguments: Passed to `ReplayBuffer`.
+        group: The number of consecutive environments that share a price path.
+        n_steps: The months that one sample spans, with gamma = 1. A sample is shorter where the
+            episode or the buffer ends.
+        **keywords: Passed to `ReplayBuffer`.
     """
 
     def __init__(self, *arguments: Any, group: int, n_steps: int, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
-        self.group, self.n_steps = group, n_steps
+        self.group = group
+        self.n_steps = n_steps
 
     def sample(self, batch_size: int, env: VecNormalize | None = None) -> ReplayBufferSamples:
+        """Return up to `batch_size` n-step transitions, with each group in consecutive rows."""
         draws = -(-batch_size // self.group)
         rows = np.random.randint(self.size(), size=draws).repeat(self.group)
         firsts = np.random.randint(-(-self.n_envs // self.group), size=draws) * self.group
         columns = (firsts[:, None] + np.arange(self.group)).ravel()
-        chosen = np.flatnonzero(columns < self.n_envs)[:batch_size]  # the last group can be short
-        rows, columns = rows[chosen], columns[chosen]
-        first = last = rows * self.n_envs + columns
-        rewards, dones = self.rewards.take(first), self.dones.take(first)
-        later = (self.pos - 1 - rows) % self.buffer_size
+        kept = np.flatnonzero(columns < self.n_envs)[:batch_size]  # the last group can be short
+        first = last = rows[kept] * self.n_envs + columns[kept]
+        rewards = self.rewards.take(first)
+        dones = self.dones.take(first)
+        steps_stored_after = (self.pos - 1 - rows[kept]) % self.buffer_size
         for ahead in range(1, self.n_steps):
-            goes_on = (dones == 0) & (ahead <= later)
-            last = (last + goes_on * self.n_envs) % self.rewards.size
-            rewards += goes_on * self.rewards.take(last)
+            continues = (dones == 0) & (ahead <= steps_stored_after)
+            last = (last + continues * self.n_envs) % self.rewards.size
+            rewards += continues * self.rewards.take(last)
             dones = self.dones.take(last)
         arrays: tuple[Any, ...] = (
             self._normalize_obs(_entries(self.observations, first), env),
@@ -67,5 +82,6 @@ class GroupReplayBuffer(ReplayBuffer):
         return ReplayBufferSamples(*map(self.to_torch, arrays))
 
 
-def _entries(stored: Any, places: Any) -> Any:
-    return stored.reshape(-1, stored.shape[-1]).take(places, axis=0)
+def _entries(stored: Any, indices: Any) -> Any:
+    """Select from an array of shape (steps, environments, width) by flat index."""
+    return stored.reshape(-1, stored.shape[-1]).take(indices, axis=0)

@@ -1,6 +1,6 @@
-"""Episodes of the optimum and the baselines, as a Minari data set.
+"""Episodes of the optimal policy and the baselines, as a Minari data set.
 
-Whole arrays go straight to Minari's storage. Its step-by-step collector would need JAX.
+Whole arrays are written directly to Minari's storage, because its `DataCollector` needs JAX.
 """
 
 import numbers
@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 import petrogym
-from petrogym.agents.datasets.folder import dataset_draft, dataset_place
+from petrogym.agents.datasets.folder import dataset_draft, dataset_folder
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.policies.base import Policy
 from petrogym.baselines.registry import BASELINES, NEED_A_PROCESS, baseline
@@ -35,7 +35,7 @@ __all__ = ["export_dataset"]
 
 FORMAT = 1
 NOISY = "noisy"
-POLICIES = (NOISY, *BASELINES)  # a policy's place here picks its branch of the seed stream
+POLICIES = (NOISY, *BASELINES)  # a policy's index selects its branch of the seed stream
 DEFAULT_POLICIES = ("optimal", NOISY, "threshold", "open")
 STEPS_AT_ONCE = 200_000
 
@@ -54,85 +54,108 @@ def export_dataset(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> "MinariDataset":
-    """Write `episodes` episodes of each policy, each on a price path of its own.
+    """Play several policies, and write their episodes as a Minari data set.
 
-    - `source`: an environment, whose wrappers are left out, a scenario, or its name or file.
-    - `policies`: names of baselines, or "noisy". By default optimal, noisy, threshold and open.
-    - `noise`: the chance each month that "noisy" acts uniformly at random and not optimally.
-      The noise leaves alone the control that abandons a well.
-    - `folder`: the root of the data sets, by default Minari's own.
+    Each episode has its own price path. Rewards are discounted cash flows, in millions of the
+    scenario's currency.
+
+    Args:
+        source: A petrogym environment, a `Scenario`, a built-in name or a TOML file. The wrappers
+            of an environment are ignored.
+        dataset_id: The Minari id, such as "petrogym/gas/mixed-v0".
+        policies: Names in `BASELINES`, or "noisy". The default is optimal, noisy, threshold and
+            open. Resampled prices have no optimal policy, so their default omits the first two.
+        episodes: The number of episodes of each policy.
+        seed: Selects the price paths. They differ from those used in training and scoring.
+        noise: The probability, in each month, that "noisy" takes a uniformly random action in
+            place of the optimal one. A random action never abandons a well.
+        actions: The number of discrete rates, or None for continuous actions.
+        folder: The root folder of the data sets. The default is Minari's own.
+        overwrite: Whether to replace a data set that has the same id.
+        threads: The number of threads for the solver.
+        progress: Called with the episodes done and the total episodes.
+
+    Returns:
+        The `MinariDataset`. The metadata of each episode names its `policy`.
+
+    Example:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as root:
+        ...     dataset = export_dataset("gas-one-tank", "open-v0", ["open"], 2, folder=root)
+        ...     dataset.total_steps, round(float(dataset[0].rewards.sum()), 1)
+        (360, 672.0)
     """
     require_extra("datasets", "minari", "h5py")
     import minari
     from minari.dataset.minari_storage import MinariStorage
 
     scenario, actions = load_problem(source, actions)
-    simulator, threads = Simulator(scenario, actions), thread_count(threads)
-    names, actions = _names(policies, scenario), simulator.actions
+    simulator = Simulator(scenario, actions)
+    threads = thread_count(threads)
+    names = _policy_names(policies, scenario)
     if not (isinstance(noise, numbers.Real) and 0 <= float(noise) <= 1):
-        raise InputError(f"noise: must be a chance from 0 to 1, not {noise!r}")
-    most = min(limits.DATASET_EPISODES, limits.DATASET_STEPS // scenario.months) // len(names)
-    episodes = limits.whole_number("episodes of each policy", episodes, 1, most)
+        raise InputError(f"must be a probability from 0 to 1, not {noise!r}", key="noise")
+    maximum = min(limits.DATASET_EPISODES, limits.DATASET_STEPS // scenario.months) // len(names)
+    episodes = limits.whole_number("episodes of each policy", episodes, 1, maximum)
     seeds = {n: episode_seeds(Purpose.DATA, seed, episodes, POLICIES.index(n)) for n in names}
-    root, place = dataset_place(dataset_id, folder, overwrite)
+    root, target = dataset_folder(dataset_id, folder, overwrite)
 
-    best = None
-    if scenario.prices.has_optimum:
-        best = solve(scenario, actions=actions, threads=threads)
-    with dataset_draft(root, place, overwrite) as draft:
+    has_optimum = scenario.prices.has_optimum
+    solution = solve(scenario, actions=simulator.actions, threads=threads) if has_optimum else None
+    with dataset_draft(root, target, overwrite) as draft:
         spaces = simulator.observation_space(), simulator.action_space()
         storage = MinariStorage.new(draft / "data", *spaces, _spec(simulator), "hdf5")
-        done, size = 0, max(1, STEPS_AT_ONCE // scenario.months)
+        done = 0
+        batch_size = max(1, STEPS_AT_ONCE // scenario.months)
         for name in names:
-            policy: Policy | None = best if name in ("optimal", NOISY) else None
-            policy = policy or baseline(name, scenario, actions=actions, threads=threads)
-            for start in range(0, episodes, size):
-                chosen = seeds[name][start : start + size]
-                played = list(_play(policy, simulator, chosen, noise if name == NOISY else 0.0))
+            policy: Policy | None = solution if name in ("optimal", NOISY) else None
+            policy = policy or baseline(name, scenario, actions=simulator.actions, threads=threads)
+            for start in range(0, episodes, batch_size):
+                batch = seeds[name][start : start + batch_size]
+                played = list(_play(policy, simulator, batch, noise if name == NOISY else 0.0))
                 storage.update_episodes(played)
-                labels = [_label(name, episode) for episode in played]
-                storage.update_episode_metadata(labels, range(done, done + len(chosen)))
-                done += len(chosen)
+                metadata = [_episode_metadata(name, episode) for episode in played]
+                storage.update_episode_metadata(metadata, range(done, done + len(batch)))
+                done += len(batch)
                 if progress is not None:
                     progress(done, episodes * len(names))
-        made = {"format": FORMAT, "version": petrogym.__version__, "policies": names}
-        made |= {"episodes": episodes, "seed": int(seed), "noise": float(noise)}
+        origin = {"format": FORMAT, "version": petrogym.__version__, "policies": names}
+        origin |= {"episodes": episodes, "seed": int(seed), "noise": float(noise)}
         storage.update_metadata(
             {
                 "dataset_id": dataset_id,
                 "minari_version": minari.__version__,
                 "algorithm_name": ", ".join(names),
                 "description": f"{episodes} episodes of each of: {', '.join(names)}. "
-                "Rewards are discounted cash in million euros, so learn with gamma = 1.",
+                f"Rewards are discounted cash in {scenario.money_unit}, so learn with gamma = 1.",
                 "requirements": [f"petrogym>={petrogym.__version__}"],
-                "petrogym": made,
-                **_reference_scores(best),
+                "petrogym": origin | {"money_unit": scenario.money_unit},
+                **_reference_scores(solution),
             }
         )
-    return minari.MinariDataset(place / "data")
+    return minari.MinariDataset(target / "data")
 
 
-def _names(policies: Iterable[str] | None, scenario: Scenario) -> list[str]:
+def _policy_names(policies: Iterable[str] | None, scenario: Scenario) -> list[str]:
+    """Check the requested policies, and return their names without repeats."""
     impossible = () if scenario.prices.has_optimum else (NOISY, *NEED_A_PROCESS)
     if policies is None:
         return [name for name in DEFAULT_POLICIES if name not in impossible]
     names = [policies] if isinstance(policies, str) else list(policies)
     if not names:
-        raise InputError("policies: give at least one")
+        raise InputError("give at least one", key="policies")
     for name in names:
         if name not in POLICIES:
             remedy = suggestion(str(name), POLICIES)
-            raise InputError(f"policy: {name!r:.60} is not a baseline or 'noisy'; {remedy}")
+            raise InputError(f"{name!r:.60} is not a baseline or 'noisy'; {remedy}", key="policies")
         if name in impossible:
-            raise InputError(
-                f"policy: {name} needs a price process, and these prices are resampled history; "
-                "use another baseline"
-            )
+            cause = f"{name} needs a price process, and these prices are resampled history"
+            raise InputError(f"{cause}; use another baseline", key="policies")
     return list(dict.fromkeys(names))
 
 
 def _spec(simulator: Simulator) -> EnvSpec:
-    """It holds the scenario itself, so that the data set outlives the scenario's file."""
+    """Return a spec that contains the whole scenario, so that it needs no scenario file."""
     return EnvSpec(
         "petrogym/Reservoir-v0",
         entry_point="petrogym.envs.single:ReservoirEnv",
@@ -144,52 +167,56 @@ def _spec(simulator: Simulator) -> EnvSpec:
 def _play(
     policy: Policy, simulator: Simulator, seeds: list[int], noise: float
 ) -> Iterator["EpisodeBuffer"]:
+    """Play one episode for each seed, acting at random with probability `noise` in each month.
+
+    The noise of an episode depends only on its seed, and is independent of its prices. It never
+    abandons a well, because that would end production for the rest of the episode.
+    """
     from minari.data_collector import EpisodeBuffer
 
-    months, choices = simulator.months, simulator.action_set.choices
-    # Abandonment is final, so one slip of it would end the episode's production.
+    months = simulator.months
+    choices = simulator.action_set.choices
     can_abandon = simulator.modes.can_abandon
     width = simulator.action_set.width - can_abandon
-    # An episode's noise depends on its seed alone, and is independent of its prices.
     streams = (np.random.SeedSequence(seed, spawn_key=[Purpose.DATA]) for seed in seeds)
     draws = np.stack([np.random.default_rng(s).random((1 + width, months)).T for s in streams], 1)
-    whether, what = draws[..., 0], draws[..., 1:]
 
     envs = ReservoirVectorEnv(len(seeds), simulator.scenario, actions=simulator.actions)
-    seen, taken, earned = [envs.reset(seed=seeds)[0]], [], []
-    for month in range(months):
-        action, slips = policy(seen[-1]), whether[month] < noise
+    observations = [envs.reset(seed=seeds)[0]]
+    actions = []
+    rewards = []
+    for draw in draws:
+        action = policy(observations[-1])
+        is_random = draw[:, 0] < noise
         if choices is None:
-            action[slips, :width] = 2 * what[month, slips] - 1
+            action[is_random, :width] = 2 * draw[is_random, 1:] - 1
         else:
-            action[slips] = np.floor(what[month, slips, 0] * (len(choices) - can_abandon))
-        observation, reward, *_ = envs.step(action)
-        seen.append(observation)
-        taken.append(action)
-        earned.append(reward)
+            action[is_random] = np.floor(draw[is_random, 1] * (len(choices) - can_abandon))
+        obs, reward, *_ = envs.step(action)
+        observations.append(obs)
+        actions.append(action)
+        rewards.append(reward)
     ends: dict[str, Any] = {
         "terminations": np.arange(months) == months - 1,
         "truncations": np.zeros(months, bool),
     }
-    columns = (np.stack(column, axis=1) for column in (seen, taken, earned))
-    for seed, observations, actions, rewards in zip(seeds, *columns, strict=True):
-        yield EpisodeBuffer(
-            seed=seed, observations=observations, actions=actions, rewards=rewards, **ends
-        )
+    columns = (np.stack(column, axis=1) for column in (observations, actions, rewards))
+    for seed, obs, action, reward in zip(seeds, *columns, strict=True):
+        yield EpisodeBuffer(seed=seed, observations=obs, actions=action, rewards=reward, **ends)
 
 
-def _label(name: str, episode: "EpisodeBuffer") -> dict[str, Any]:
-    """The policy, and the statistics that Minari's own collector keeps."""
+def _episode_metadata(name: str, episode: "EpisodeBuffer") -> dict[str, Any]:
+    """Return the policy's name and the reward statistics that Minari's collector would store."""
     kinds = ("sum", "mean", "std", "max", "min")
     statistics = {f"rewards_{kind}": float(getattr(np, kind)(episode.rewards)) for kind in kinds}
     return {"policy": name, **statistics}
 
 
-def _reference_scores(best: Solution | None) -> dict[str, float]:
-    """Left out where there is no optimum, or always open is itself optimal."""
-    if best is None:
+def _reference_scores(solution: Solution | None) -> dict[str, float]:
+    """Return the NPVs of scores 0 and 1, unless there is no optimum or always open is optimal."""
+    if solution is None:
         return {}
-    error = best.grid_error if best.scenario.prices.is_random else 0.0
-    if best.value - best.open_value <= error + 1e-9 * abs(best.value):
+    error = solution.grid_error if solution.scenario.prices.is_random else 0.0
+    if solution.value - solution.open_value <= error + 1e-9 * abs(solution.value):
         return {}
-    return {"ref_min_score": float(best.open_value), "ref_max_score": float(best.value)}
+    return {"ref_min_score": float(solution.open_value), "ref_max_score": float(solution.value)}

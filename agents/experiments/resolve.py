@@ -1,4 +1,4 @@
-"""From what follows `--policy` to something that `compare` scores."""
+"""Policies named by text: a baseline, a run folder, a saved file or `module:callable`."""
 
 import dataclasses
 import functools
@@ -14,14 +14,12 @@ from typing import Any, NamedTuple
 from petrogym.agents.loading import load_model, seems_normalized
 from petrogym.agents.runs.folder import read_record
 from petrogym.baselines import Comparison, compare
-from petrogym.baselines.dp.mesh_size import Nodes
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.registry import ALL_BASELINES, NEED_A_PROCESS
 from petrogym.baselines.solver import load_task
 from petrogym.common import limits
-from petrogym.common.errors import InputError, suggestion
+from petrogym.common.errors import InputError, argument, suggestion
 from petrogym.common.files import PathLike
-from petrogym.jit.threads import Progress
 from petrogym.model.scenario import Scenario
 
 ALL = "all"
@@ -29,15 +27,18 @@ IN_CODE = re.compile(r"(.+\.py|\w+(?:\.\w+)*):(\w+(?:\.\w+)*)")
 
 
 class Resolved(NamedTuple):
-    """Policies by the words that named them, and what to tell the user about each."""
+    """The policies and the notes for the user, both keyed by the text that named the policy."""
 
     policies: dict[str, Any]
     notes: dict[str, list[str]]
 
 
 def applicable_baselines(scenario: Scenario) -> list[str]:
+    """Return the baselines that "all" stands for.
+
+    Re-planning with two controls takes minutes, so it runs only when it is named.
+    """
     task = load_task(scenario)
-    # Re-planning two controls takes minutes, so it must be asked for by name.
     slow = ("replan",) * (scenario.prices.is_random and task.simulator.action_set.rates > 1)
     return [
         name for name in task.baselines if name not in slow and not _why_unavailable(name, scenario)
@@ -45,7 +46,7 @@ def applicable_baselines(scenario: Scenario) -> list[str]:
 
 
 def actions_of_runs(words: Sequence[str]) -> int | None:
-    """The number of discrete actions, if every run folder named has the same."""
+    """Return the number of discrete actions, if all the named run folders agree on it."""
     folders = [word for word in words if word not in (*ALL_BASELINES, ALL) and os.path.isdir(word)]
     counts = {read_record(folder)["actions"] for folder in folders}
     return counts.pop() if len(counts) == 1 else None
@@ -57,31 +58,34 @@ def resolve_policies(
     actions: int | None = None,
     normalizations: Sequence[PathLike] = (),
 ) -> Resolved:
-    """Baselines stay names, for `compare` to tune. `normalizations` has a file for each model."""
+    """Load the policies that `words` name. Baselines stay names, which `compare` tunes.
+
+    `normalizations` is empty, or has one `VecNormalize` file for each .zip model.
+    """
     every = applicable_baselines(scenario)
     names = dict.fromkeys(n for word in words or [ALL] for n in (every if word == ALL else [word]))
     models = [name for name in names if name.lower().endswith(".zip")]
     if normalizations and len(normalizations) != len(models):
-        raise InputError(
-            f"--normalization: give one for each .zip model, in their order; "
-            f"there are {len(normalizations)} for {len(models)}"
-        )
-    paired, resolved = dict(zip(models, normalizations, strict=False)), Resolved({}, {})
+        counts = f"there are {len(normalizations)} for {len(models)}"
+        raise InputError(f"give one for each .zip model, in order; {counts}", key="normalizations")
+    paired = dict(zip(models, normalizations, strict=False))
+    resolved = Resolved({}, {})
     for name in names:
         policy = load_model(name, paired.get(name)) if name in models else _resolve(name, scenario)
         _require_actions(name, policy, actions)
-        resolved.policies[name], resolved.notes[name] = policy, []
+        resolved.policies[name] = policy
+        notes = resolved.notes[name] = []
         if name in models and name not in paired and seems_normalized(policy):
-            resolved.notes[name].append(
+            notes.append(
                 "It was trained on normalised observations and is scored on raw ones. "
-                "Give its VecNormalize with --normalization."
+                f"Give its VecNormalize with {argument('normalizations')}."
             )
-        maker = getattr(policy, "scenario", None)
-        if isinstance(maker, Scenario) and (keys := other_keys(maker, scenario)):
+        origin = getattr(policy, "scenario", None)
+        if isinstance(origin, Scenario) and (keys := other_keys(origin, scenario)):
             made = "solved" if isinstance(policy, Solution) else "made"
-            resolved.notes[name].append(f"It was {made} with other values of {', '.join(keys)}.")
+            notes.append(f"It was {made} with other values of {', '.join(keys)}.")
         if os.path.isdir(name) and name not in ALL_BASELINES and not policy.record["finished"]:
-            resolved.notes[name].append("Its training is unfinished; this is its best checkpoint.")
+            notes.append("Its training is unfinished; this is its best checkpoint.")
     return resolved
 
 
@@ -91,17 +95,10 @@ def score_policies(
     episodes: int,
     seed: int,
     prices: Mapping[str, Any] | None = None,
-    *,
-    actions: int | None,
-    nodes: Nodes,
-    threads: int | None,
-    progress: Progress | None,
+    **options: Any,
 ) -> Comparison:
-    """`compare`, with the notes on each policy added to its report."""
-    settings: dict[str, Any] = {"actions": actions, "nodes": nodes, "threads": threads}
-    reports = compare(
-        resolved.policies, scenario, episodes, seed, prices=prices, progress=progress, **settings
-    )
+    """Call `compare`, and add the notes on each policy to its report."""
+    reports = compare(resolved.policies, scenario, episodes, seed, prices=prices, **options)
     return Comparison(
         {
             name: dataclasses.replace(report, notes=(*report.notes, *resolved.notes[name]))
@@ -111,15 +108,21 @@ def score_policies(
 
 
 def other_keys(first: Scenario, second: Scenario) -> list[str]:
-    """The keys and sections, prices apart, in which two scenarios differ."""
-    one, other = first.to_dict(), second.to_dict()
+    """Return the keys and sections, other than prices, in which two scenarios differ."""
+    one = first.to_dict()
+    other = second.to_dict()
     return [key for key in one | other if key != "prices" and one.get(key) != other.get(key)]
 
 
+def _policy_error(word: str, message: str) -> InputError:
+    return InputError(f"{argument('policies', word)}: {message}")
+
+
 def _resolve(word: str, scenario: Scenario) -> Any:
+    """Return the policy that `word` names, if it is not a .zip model."""
     if word in ALL_BASELINES:
         if reason := _why_unavailable(word, scenario):
-            raise InputError(f"--policy {word}: {reason}; use another baseline")
+            raise _policy_error(word, f"{reason}; use another baseline")
         return word
     if os.path.isdir(word):
         read_record(word)
@@ -129,15 +132,16 @@ def _resolve(word: str, scenario: Scenario) -> Any:
     if in_code := IN_CODE.fullmatch(word):
         return _from_code(word, in_code[1], in_code[2])
     if word.endswith(".py"):
-        raise InputError(f"--policy {word}: name the callable too, as in {word}:policy")
+        raise _policy_error(word, f"name the callable too, as in {word}:policy")
     if os.path.exists(word):
         return Solution.load(word)
     names = (*applicable_baselines(scenario), ALL)
     remedy = "check the path" if Path(word).suffix else suggestion(word, names)
-    raise InputError(f"--policy {word}: no such baseline, file or module:callable; {remedy}")
+    raise _policy_error(word, f"no such baseline, file or module:callable; {remedy}")
 
 
 def _why_unavailable(name: str, scenario: Scenario) -> str | None:
+    """Return why a baseline does not apply to the scenario, or None if it applies."""
     if reason := load_task(scenario).unavailable.get(name):
         return reason
     if name in NEED_A_PROCESS and not scenario.prices.has_optimum:
@@ -147,40 +151,42 @@ def _why_unavailable(name: str, scenario: Scenario) -> str | None:
     return None
 
 
-def _from_code(word: str, place: str, attribute: str) -> Any:
-    is_file = place.endswith(".py")
-    if is_file and not os.path.isfile(place):
-        raise InputError(f"--policy {word}: no such file; check the path")
-    # As Python does for a script, so that the code finds the modules beside it.
-    folder = str(Path(place).resolve().parent if is_file else Path.cwd())
+def _from_code(word: str, module: str, attribute: str) -> Any:
+    """Import `attribute` from a Python file or module."""
+    is_file = module.endswith(".py")
+    if is_file and not os.path.isfile(module):
+        raise _policy_error(word, "no such file; check the path")
+    # Python does the same for a script, so that the code can import the modules beside it.
+    folder = str(Path(module).resolve().parent if is_file else Path.cwd())
     if folder not in sys.path:
         sys.path.insert(0, folder)
     importlib.invalidate_caches()
     first, *rest = attribute.split(".")
     try:
-        names = runpy.run_path(place) if is_file else vars(importlib.import_module(place))
+        names = runpy.run_path(module) if is_file else vars(importlib.import_module(module))
     except (ImportError, SyntaxError) as error:
-        raise InputError(f"--policy {word}: {error}; check the name and the module") from None
+        raise _policy_error(word, f"{error}; check the name and the module") from None
     if first not in names:
         public = [name for name in names if not name.startswith("_")]
         remedy = suggestion(first, public) if public else "define it"
-        raise InputError(f"--policy {word}: {place} has no {first!r}; {remedy}")
+        raise _policy_error(word, f"{module} has no {first!r}; {remedy}")
     try:
         policy = functools.reduce(getattr, rest, names[first])
     except AttributeError as error:
-        raise InputError(f"--policy {word}: {error}; check the name") from None
+        raise _policy_error(word, f"{error}; check the name") from None
     if isinstance(policy, type):
-        raise InputError(f"--policy {word}: is a class; name an instance of it")
+        raise _policy_error(word, "is a class; name an instance of it")
     if not (callable(policy) or hasattr(policy, "predict")):
-        raise InputError(f"--policy {word}: is not callable; name a function or a model")
+        raise _policy_error(word, "is not callable; name a function or a model")
     return policy
 
 
 def _require_actions(name: str, policy: Any, actions: int | None) -> None:
+    """Refuse a policy whose action space differs from the one that is scored."""
     if not hasattr(policy, "action_space"):
         return
     own = getattr(policy, "actions", getattr(policy.action_space, "n", None))
     if own is None and actions is not None:
-        raise InputError(f"--policy {name}: its actions are continuous; leave out --actions")
+        raise _policy_error(name, f"its actions are continuous; omit {argument('actions')}")
     if own != actions:
-        raise InputError(f"--policy {name}: it has {own} discrete actions; use --actions {own}")
+        raise _policy_error(name, f"it has {own} discrete actions; use {argument('actions', own)}")

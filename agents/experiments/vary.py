@@ -1,8 +1,9 @@
-"""Experiments: the optimum, foresight and policies for each value of one scenario key.
+"""Experiments that score policies at each value of one scenario key.
 
-Every point has the same seed, so neighbouring points share their random numbers.
+Every value uses the same seed (common random numbers), which reduces the noise in differences.
 """
 
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -42,15 +43,38 @@ def run_experiment(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Experiment:
-    """Score `policies`, named as on the command line, with `key` at each of `values`.
+    """Set one scenario key to each of several values, and score policies at each value.
 
-    Baselines are tuned anew at each point. `hold_mean` keeps the long-run mean price, and that of
-    month 0, at the scenario's own.
+    Every value is checked before the work starts. The baselines are tuned again for each value.
+
+    Args:
+        source: A petrogym environment, a `Scenario`, a built-in name or a TOML file.
+        key: The scenario key, such as "discount_rate" or "prices.volatility".
+        values: Up to 1,000 values of the key.
+        policies: Each is a baseline's name, "all", a run folder, a .zip model, a saved solution or
+            "module:callable".
+        episodes: The number of price paths for each value.
+        seed: Selects the price paths.
+        hold_mean: Whether to keep the long-run mean price and the price of month 0 as they are in
+            `source`. Otherwise the median is kept, and a higher volatility raises the mean.
+        normalizations: One `VecNormalize` file for each .zip model, in the same order.
+        actions: The number of discrete rates, or None for continuous actions.
+        nodes: The size of the solver's mesh, as in `solve`.
+        threads: The number of threads for the solver.
+        progress: Called with the work done and the total work.
+
+    Returns:
+        An `Experiment`, which prints as a table.
+
+    Example:
+        >>> result = run_experiment("gas-one-tank", "discount_rate", [0.04, 0.1], ["open"], 1)
+        >>> [round(point["optimal"]) for point in result.points]
+        [743, 611]
     """
     base, actions = load_problem(source, actions)
     policies = [policies] if isinstance(policies, str) else list(policies)
     if not all(isinstance(word, str) for word in policies):
-        raise InputError("policies: give names, files or module:callable, as text")
+        raise InputError("give names, files or module:callable, as text", key="policies")
     episode_seeds(Purpose.SCORING, seed, episodes)
     values, scenarios = varied_scenarios(base, key, values, hold_mean)
     for scenario in scenarios:
@@ -59,15 +83,15 @@ def run_experiment(
         limits.require_memory("episodes", 64.0 * episodes * scenario.months, "use fewer")
 
     points = []
+    solver: dict[str, Any] = {"actions": actions, "nodes": nodes, "threads": threads}
     for index, scenario in enumerate(scenarios):
 
         def advance(done: int, total: int, index: int = index) -> None:
             if progress is not None:
                 progress(100 * index + 100 * done // total, 100 * len(scenarios))
 
-        solver: dict[str, Any] = {"actions": actions, "nodes": nodes, "threads": threads}
-        task = scenario.to_dict(), policies, episodes, seed, normalizations
-        points.append(run_point(*task, progress=advance, **solver))
+        arguments = scenario.to_dict(), policies, episodes, seed, normalizations
+        points.append(run_point(*arguments, progress=advance, **solver))
     return Experiment(key, values, points)
 
 
@@ -83,19 +107,34 @@ def run_point(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """One point, from plain data to plain data, so that it can run in another process.
+    """Score policies on one scenario. The arguments and the result are plain data.
 
-    The result is `Comparison.to_dict()` with the yardsticks and the horizon's mean price added.
+    Args:
+        scenario: The result of `Scenario.to_dict`.
+        policies: Policies named by text, as in `run_experiment`.
+        episodes: The number of price paths.
+        seed: Selects the price paths.
+        normalizations: One `VecNormalize` file for each .zip model, in the same order.
+        actions: The number of discrete rates, or None for continuous actions.
+        nodes: The size of the solver's mesh, as in `solve`.
+        threads: The number of threads for the solver.
+        progress: Called with the work done and the total work.
+
+    Returns:
+        The keys of `Comparison.to_dict`, and these: `mean_price` over the horizon, per Sm³; the
+        expected NPVs `open`, `optimal` and `foresight` (the perfect-information bound), with
+        `grid_error` and `foresight_interval`; and their `money_unit`, such as "M€".
     """
     problem = load_scenario(scenario)
     resolved = resolve_policies(policies, problem, actions, normalizations)
     solver: dict[str, Any] = {"actions": actions, "nodes": nodes, "threads": threads}
     reports = score_policies(resolved, problem, episodes, seed, progress=progress, **solver)
-    first, prices = next(iter(reports.values())), problem.prices
+    first = next(iter(reports.values()))
+    prices = problem.prices
     foresight = first.expected_anticipative
     assert foresight is not None
     means = prices.expected(problem.months) if prices.has_optimum else first.played.prices
-    yardsticks = {
+    references = {
         "mean_price": np.mean(means),
         "open": first.open,
         "optimal": first.optimal,
@@ -103,16 +142,14 @@ def run_point(
         "foresight": foresight.mean,
         "foresight_interval": foresight.interval,
     }
-    return {**for_json(yardsticks), **reports.to_dict()}
+    return {**for_json(references), **reports.to_dict(), "money_unit": problem.money_unit}
 
 
 def varied_scenarios(
     base: Scenario, key: str, values: Iterable[Any], hold_mean: bool
 ) -> tuple[list[Any], list[Scenario]]:
-    """The values as plain data, and the scenario with `key` at each."""
-    values = [
-        plain(value) for _, value in zip(range(limits.SWEPT_VALUES + 1), values, strict=False)
-    ]
+    """Return the values as plain data, and one scenario for each value of `key`."""
+    values = [plain(value) for value in itertools.islice(values, limits.SWEPT_VALUES + 1)]
     if not 1 <= len(values) <= limits.SWEPT_VALUES:
         raise InputError(f"{key}: give from 1 to {limits.SWEPT_VALUES:,} values")
     base = _with_mean(base, key) if hold_mean else base
@@ -120,27 +157,27 @@ def varied_scenarios(
 
 
 def _varied(base: Scenario, key: str, value: Any) -> Scenario:
+    """Return `base` with `key` set to `value`. Setting the mean price unsets the median level."""
     content = base.to_dict()
     for section, keys in content.items():
         if key not in content and isinstance(keys, dict) and key in keys:
             raise InputError(f"{key}: is a key of [{section}]; write {section}.{key}")
-    # One takes the place of the other.
-    rival = {"prices.mean": "prices.level", "prices.level": "prices.mean"}.get(key)
+    alternative = {"prices.mean": "prices.level", "prices.level": "prices.mean"}.get(key)
     try:
-        return base.replace({key: value} | ({rival: None} if rival else {}))
+        return base.replace({key: value} | ({alternative: None} if alternative else {}))
     except InputError as error:
         raise InputError(f"with {key}={value!r:.60}: {error}") from None
 
 
 def _with_mean(scenario: Scenario, key: str) -> Scenario:
-    """The same process, given by its mean and its first price in place of its median."""
+    """Return the same scenario, with its prices given by their mean in place of their median."""
     prices = scenario.prices
     if not isinstance(prices, Reverting):
-        raise InputError("--hold-mean: needs mean-reverting prices, and these have no such mean")
+        raise InputError("needs mean-reverting prices; omit it", key="hold_mean")
     if key in ("prices", "prices.level", "prices.mean"):
-        raise InputError(f"--hold-mean: {key} sets the mean; leave out one of the two")
-    unseasoned = math.exp(prices.log_level() + prices.log_mean_over_level())
-    mean = prices.mean or unseasoned * float(prices.factors(12).mean())
+        raise InputError(f"{key} sets the mean too; omit one of the two", key="hold_mean")
+    mean_without_seasons = math.exp(prices.log_level() + prices.log_mean_over_level())
+    mean = prices.mean or mean_without_seasons * float(prices.factors(12).mean())
     return scenario.replace(
         {"prices.level": None, "prices.mean": mean, "prices.initial_price": prices.initial()}
     )

@@ -1,4 +1,4 @@
-"""Making, saving and loading a model with its normalisation and replay buffer."""
+"""Creating, saving and loading a model, with its normalisation and replay buffer."""
 
 import inspect
 import json
@@ -28,14 +28,16 @@ STATISTICS = ("obs_rms", "ret_rms")
 
 
 def new_model(algo: str, env: VecEnv, settings: dict[str, Any], seed: int) -> Any:
-    algorithm, keywords = getattr(stable_baselines3, algo.upper()), dict(settings["model"])
-    known = set(inspect.signature(algorithm).parameters) - {"policy", "env", "seed", "gamma"}
-    for key in keywords.keys() - known:
-        remedy = suggestion(key, sorted(known | settings.keys()))
+    """Create an untrained model from the settings that `resolve_settings` returns."""
+    algorithm = getattr(stable_baselines3, algo.upper())
+    keywords = dict(settings["model"])
+    accepted = set(inspect.signature(algorithm).parameters) - {"policy", "env", "seed", "gamma"}
+    for key in keywords.keys() - accepted:
+        remedy = suggestion(key, sorted(accepted | settings.keys()))
         raise InputError(f"{key}: not a setting of {algo}; {remedy}")
     try:
-        held = keywords.get("buffer_size", keywords.get("n_steps", 1) * env.num_envs)
-        limits.require_memory("settings", 100.0 * held, "lower buffer_size or n_steps")
+        transitions = keywords.get("buffer_size", keywords.get("n_steps", 1) * env.num_envs)
+        limits.require_memory("settings", 100.0 * transitions, "lower buffer_size or n_steps")
         network = keywords["policy_kwargs"] = dict(keywords.get("policy_kwargs", {}))
         if "activation_fn" in network:
             if (name := network["activation_fn"]) not in ACTIVATIONS:
@@ -59,68 +61,66 @@ def new_model(algo: str, env: VecEnv, settings: dict[str, Any], seed: int) -> An
     except InputError:
         raise
     except (AssertionError, TypeError, ValueError, RuntimeError) as error:
-        raise InputError(f"settings: {algo} refuses them ({error}); correct that value") from None
-    model.group = group  # saved with the model, for a resumed run
-    _share_paths(model)
+        raise InputError(f"settings: {algo} rejects a value ({error}); fix it") from None
+    model.group = model.env.unwrapped.group = group  # the model saves it for a resumed run
     return model
 
 
 def _use_group_buffer(algo: str, group: int, keywords: dict[str, Any]) -> None:
-    own = {"group": group}
+    """Add to the algorithm's `keywords` the buffer for groups that share a price path."""
+    buffer_keywords = {"group": group}
     if algo == "ppo":
-        keywords.update(rollout_buffer_class=GroupRolloutBuffer, rollout_buffer_kwargs=own)
+        keywords.update(
+            rollout_buffer_class=GroupRolloutBuffer, rollout_buffer_kwargs=buffer_keywords
+        )
         return
     if keywords.get("optimize_memory_usage"):
-        raise InputError("optimize_memory_usage: does not go with groups; set group = 1")
-    own["n_steps"] = limits.whole_number("n_steps", keywords.pop("n_steps", 1), 1, limits.MONTHS)
-    keywords.update(replay_buffer_class=GroupReplayBuffer, replay_buffer_kwargs=own)
+        raise InputError("optimize_memory_usage: cannot be used with groups; set group = 1")
+    buffer_keywords["n_steps"] = limits.whole_number(
+        "n_steps", keywords.pop("n_steps", 1), 1, limits.MONTHS
+    )
+    keywords.update(replay_buffer_class=GroupReplayBuffer, replay_buffer_kwargs=buffer_keywords)
 
 
-def _share_paths(model: Any) -> None:
-    model.env.unwrapped.group = model.group
-
-
-def save_checkpoint(folder: Path, model: Any, with_replay: bool) -> None:
+def save_checkpoint(folder: Path, model: Any) -> None:
+    """Save the model, its normalisation statistics and its replay buffer, if it has one."""
     with atomic_write(folder / MODEL, overwrite=True) as draft:
         model.save(draft)
     normalizer = model.get_vec_normalize_env()
-    statistics = {
-        name: {
-            key: np.asarray(value).tolist()
-            for key, value in vars(getattr(normalizer, name)).items()
-        }
-        for name in STATISTICS
-    }
-    write_text(folder / NORMALIZATION, json.dumps(statistics, indent=2) + "\n", overwrite=True)
-    if with_replay and (buffer := getattr(model, "replay_buffer", None)) is not None:
+    statistics = {name: vars(getattr(normalizer, name)) for name in STATISTICS}
+    text = json.dumps(statistics, indent=2, default=lambda array: array.tolist())
+    write_text(folder / NORMALIZATION, text + "\n", overwrite=True)
+    if (buffer := getattr(model, "replay_buffer", None)) is not None:
         arrays = {name: getattr(buffer, name)[: buffer.size()] for name in REPLAY_ARRAYS}
         with atomic_write(folder / REPLAY, overwrite=True) as draft:
             np.savez(draft, place=[buffer.pos, buffer.full], **arrays)
 
 
 def load_checkpoint(folder: Path, algo: str, env: VecNormalize, to_train: bool) -> Any:
-    """The model, acting in `env`, which takes on the saved statistics."""
+    """Load the model into `env`, and give `env` the saved normalisation statistics."""
     text = decode(read_bytes(folder / NORMALIZATION))
     try:
         for name in STATISTICS:
-            running, saved = getattr(env, name), json.loads(text)[name]
+            running = getattr(env, name)
+            saved = json.loads(text)[name]
             for key in ("mean", "var", "count"):
                 value = np.array(saved[key], dtype=float).reshape(np.shape(getattr(running, key)))
                 if not np.isfinite(value).all():
                     raise ValueError(f"{name}.{key} is not finite")
                 setattr(running, key, value[()])
-        # Scoring needs no replay buffer, nor the schedules, which other versions may not load.
+        # Scoring needs no replay buffer and no schedules. Other versions may fail to load those.
         unused = {"buffer_size": 1, "learning_rate": 0.0, "lr_schedule": 0.0, "clip_range": 0.2}
         model = getattr(stable_baselines3, algo.upper()).load(
             folder / MODEL, env, device="cpu", custom_objects=None if to_train else unused
         )
         if to_train:
-            _share_paths(model)
+            model.env.unwrapped.group = model.group
         if to_train and (buffer := getattr(model, "replay_buffer", None)) is not None:
             with np.load(folder / REPLAY) as replay:
                 for name in REPLAY_ARRAYS:
                     getattr(buffer, name)[: len(replay[name])] = replay[name]
-                buffer.pos, buffer.full = int(replay["place"][0]), bool(replay["place"][1])
+                buffer.pos = int(replay["place"][0])
+                buffer.full = bool(replay["place"][1])
     except Exception as error:  # unpickling can raise anything
         raise InputError(
             f"{folder}: its model does not load ({error!r:.120}); restore the folder, or use the "

@@ -1,4 +1,4 @@
-"""The environments that `train` learns in."""
+"""The environments that `train` uses."""
 
 from typing import Any
 
@@ -15,10 +15,13 @@ from petrogym.simulation.simulator import Simulator
 
 
 class TrainingVecEnv(NativeVecEnv):
-    """Episodes on the training stream of `seed`, each begun a different number of months ago.
+    """Episodes on the training seeds, whose start months are staggered.
 
-    In lockstep, every batch would hold only a few neighbouring months. `branch` gives a resumed run
-    paths that it has not seen. Each `group` of neighbours, set before the reset, shares its paths.
+    If all episodes started together, each batch would hold only a few consecutive months.
+
+    Attributes:
+        group: The number of consecutive environments that share their price paths. Set it before
+            `reset`.
     """
 
     group = 1
@@ -26,41 +29,50 @@ class TrainingVecEnv(NativeVecEnv):
     def __init__(
         self, source: Any, num_envs: int, actions: int | None, seed: int, branch: int
     ) -> None:
+        """`branch` selects a separate stream of seeds, so that a resumed run sees new paths."""
         super().__init__(source, num_envs, actions=actions, infos=False)
         *self._own_seeds, action_seed = episode_seeds(Purpose.TRAINING, seed, num_envs + 1, branch)
         self.native.action_space.seed(action_seed)
 
     def reset(self) -> Observations:
-        native, months = self.native, self.native.scenario.months
+        """Start all episodes, and play random actions until their months are evenly spread."""
+        native = self.native
         leaders = np.arange(self.num_envs) // self.group * self.group
-        seen, _ = native.reset(seed=[self._own_seeds[leader] for leader in leaders])
-        begins = leaders * months // self.num_envs
-        for month in range(1, begins[-1] + 1):
-            seen = native.step(native.action_space.sample())[0]
-            if (begins == month).any():
-                seen, _ = native.reset(options={"reset_mask": begins == month})
-        return seen
+        obs, _ = native.reset(seed=[self._own_seeds[leader] for leader in leaders])
+        start_months = leaders * native.scenario.months // self.num_envs
+        for month in range(1, start_months[-1] + 1):
+            obs = native.step(native.action_space.sample())[0]
+            if (start_months == month).any():
+                obs, _ = native.reset(options={"reset_mask": start_months == month})
+        return obs
 
 
 class ShapedRewards(VecEnvWrapper):
-    """Rewards each action with its advantage over staying open: Q_open(s, a) − V_open(s).
+    """Replaces each reward by the advantage over the always-open policy, Q_open(s, a) − V_open(s).
 
-    That is the mean of r + V_open(s') − V_open(s), a potential-based shaping, so the optimal
-    policy is unchanged. It uses the model and the price process, and nothing of the optimum.
+    This is the expected value of r + V_open(s') − V_open(s). That is a potential-based shaping, so
+    the optimal policy is unchanged. The wrapper uses the reservoir model and the price process,
+    but not the optimal policy.
+
+    Args:
+        venv: A `VecEnv` of petrogym environments, whose observations are not normalised.
     """
 
     def __init__(self, venv: VecEnv) -> None:
         super().__init__(venv)
-        self._open = GreedyOnOpen(Simulator(*load_problem(venv)), threads=1)
+        self._greedy = GreedyOnOpen(Simulator(*load_problem(venv)), threads=1)
 
     def reset(self) -> Any:
-        self._seen: Any = self.venv.reset()
-        return self._seen
+        """Reset every environment, and return observations of shape (environments, features)."""
+        self._obs: Any = self.venv.reset()
+        return self._obs
 
     def step_async(self, actions: Any) -> None:
-        self._rewards = self._open.advantages(self._seen, actions).astype(np.float32)
+        """Start a step with one action for each environment."""
+        self._rewards = self._greedy.advantages(self._obs, actions).astype(np.float32)
         self.venv.step_async(actions)
 
     def step_wait(self) -> VecEnvStepReturn:
-        self._seen, _, ended, infos = self.venv.step_wait()
-        return self._seen, self._rewards, ended, infos
+        """Return the observations, the shaped rewards, the done flags and the infos."""
+        self._obs, _, dones, infos = self.venv.step_wait()
+        return self._obs, self._rewards, dones, infos

@@ -1,7 +1,7 @@
-"""A trained agent, from its run folder."""
+"""A trained agent, loaded from its run folder."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 from stable_baselines3.common.vec_env import VecNormalize
@@ -15,25 +15,38 @@ from petrogym.common.files import PathLike
 
 
 class Run:
-    """The chosen model of a run, which `evaluate` takes. Loading it can run code: see the docs.
+    """The best checkpoint of a training run, as a policy that `evaluate` accepts.
 
-    `record` is the content of `run.json`, and `model` the Stable-Baselines3 model.
+    A model file contains pickles, which can run code. Load only folders that you trust.
+
+    Args:
+        folder: A folder that `train` has written. The run may be unfinished.
+
+    Attributes:
+        folder: The run folder.
+        record: The content of `run.json`, with the settings and the learning curve.
+        name: The name in reports, such as "ppo" or "sac-shaped".
+        scenario: The scenario that the agent was trained on.
+        actions: The number of discrete rates, or None for continuous actions.
+        model: The Stable-Baselines3 model. It expects normalised observations.
     """
 
     takes_batches = True
 
     def __init__(self, folder: PathLike) -> None:
-        self.folder, self.record = Path(folder), read_record(folder)
-        record = self.record
+        self.folder = Path(folder)
+        self.record = record = read_record(folder)
         if record["chosen"] is None:
             raise InputError(f"{folder}: has no checkpoint yet; run its train command again")
         self.name = record["algo"] + ("-shaped" if record["shaped"] else "")
-        self.scenario, self.actions = load_scenario(self.folder / SCENARIO), record["actions"]
+        self.scenario = load_scenario(self.folder / SCENARIO)
+        self.actions = record["actions"]
         env = NativeVecEnv(self.scenario, 1, actions=self.actions)
-        self.observation_space, self.action_space = env.observation_space, env.action_space
+        self.observation_space = env.observation_space
+        self.action_space = env.action_space
         self._normalizer = VecNormalize(env, training=False, norm_reward=False, gamma=1.0)
-        place = self.folder if record["finished"] else checkpoint_folder(folder, record["chosen"])
-        self.model = load_checkpoint(place, record["algo"], self._normalizer, to_train=False)
+        source = self.folder if record["finished"] else checkpoint_folder(folder, record["chosen"])
+        self.model = load_checkpoint(source, record["algo"], self._normalizer, to_train=False)
 
     def predict(
         self,
@@ -42,7 +55,17 @@ class Run:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Any, Any]:
-        """As the model's, for observations as the environment gives them."""
-        seen: Any = observation
-        normalized = self._normalizer.normalize_obs(seen)
+        """Choose actions, with the interface of a Stable-Baselines3 model.
+
+        Args:
+            observation: Shape (features,) or (batch, features), as the environment gives it.
+                This method normalises it.
+            state: Ignored, because the policy is not recurrent.
+            episode_start: Ignored, for the same reason.
+            deterministic: If false, sample the actions from the policy.
+
+        Returns:
+            One action for each observation, and None as the recurrent state.
+        """
+        normalized = self._normalizer.normalize_obs(cast(Any, observation))
         return self.model.predict(normalized, deterministic=deterministic)[0], None

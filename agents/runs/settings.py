@@ -11,7 +11,7 @@ from petrogym.common.errors import InputError, suggestion
 from petrogym.schema.section import plain
 
 ALGORITHMS = ("ppo", "sac", "dqn")
-RANGES = {
+MAXIMA = {
     "steps": limits.TRAINING_STEPS,
     "environments": limits.TRAINING_ENVIRONMENTS,
     "group": limits.TRAINING_ENVIRONMENTS,
@@ -20,38 +20,36 @@ RANGES = {
 SWITCHES = ("anneal", "normalize_rewards")
 
 
-def settings_text(algo: str) -> str:
-    if algo not in ALGORITHMS:
-        raise InputError(f"algo: {algo!r} is unknown; {suggestion(str(algo), ALGORITHMS)}")
-    return (Path(__file__).parents[1] / "tuned" / f"{algo}.toml").read_text(encoding="utf-8")
-
-
 def resolve_settings(algo: str, shaped: bool, changes: Mapping[str, Any] | None) -> dict[str, Any]:
-    """The tuned settings with `changes`. A key that is not one of ours goes to `[model]`."""
+    """Apply `changes` to the tuned settings. Keys that petrogym does not use go to `[model]`."""
+    if algo not in ALGORITHMS:
+        raise InputError(f"{algo!r} is unknown; {suggestion(str(algo), ALGORITHMS)}", key="algo")
+    tuned = (Path(__file__).parents[1] / "tuned" / f"{algo}.toml").read_text(encoding="utf-8")
     settings: dict[str, Any] = {"group": 1, "model": {}}
-    for layer in (tomllib.loads(settings_text(algo)), plain(changes or {})):
+    for layer in (tomllib.loads(tuned), plain(changes or {})):
         when_shaped = layer.pop("shaped", {})
         for key, value in [*layer.items(), *(when_shaped.items() if shaped else ())]:
             path = key.split(".")
-            ours = path[0] in (*RANGES, *SWITCHES, "actions", "model")
-            _merge(settings, path if ours else ["model", *path], value)
-    for key, most in RANGES.items():
-        settings[key] = limits.whole_number(key, settings[key], 1, most)
+            is_top_level = path[0] in (*MAXIMA, *SWITCHES, "actions", "model")
+            _merge(settings, path if is_top_level else ["model", *path], value)
+    for key, maximum in MAXIMA.items():
+        settings[key] = limits.whole_number(key, settings[key], 1, maximum)
     for key in SWITCHES:
         if not isinstance(settings[key], bool):
             raise InputError(f"{key}: must be true or false, not {settings[key]!r}")
     if settings["model"].pop("gamma", 1) != 1:
-        raise InputError("gamma: must be 1, since rewards are already discounted; leave it out")
+        raise InputError("gamma: must be 1, because rewards are already discounted; leave it out")
     return settings
 
 
-def _merge(place: Any, path: list[str], value: Any) -> None:
+def _merge(table: Any, path: list[str], value: Any) -> None:
+    """Set `value` at the nested keys `path`. A mapping is merged key by key."""
     if isinstance(value, Mapping):
         for key, entry in value.items():
-            _merge(place, [*path, key], entry)
+            _merge(table, [*path, key], entry)
         return
     for key in path[:-1]:
-        place = place.setdefault(key, {})
-        if not isinstance(place, dict):
-            raise InputError(f"{'.'.join(path)}: {key} is not a table; set it whole")
-    place[path[-1]] = copy.deepcopy(value)
+        table = table.setdefault(key, {})
+        if not isinstance(table, dict):
+            raise InputError(f"{'.'.join(path)}: {key} is not a table; set its whole value")
+    table[path[-1]] = copy.deepcopy(value)

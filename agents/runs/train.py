@@ -25,14 +25,13 @@ from petrogym.baselines.solver import task_of
 from petrogym.baselines.streams import Purpose, episode_seeds
 from petrogym.catalog import load_problem, load_scenario
 from petrogym.common import limits
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike, atomic_write, require_writable
 from petrogym.jit.threads import Progress
 from petrogym.model.scenario import Scenario
-from petrogym.simulation.simulator import Simulator
 from petrogym.simulation.variants import simulator_for
 
-CHOOSING_EPISODES = 1000
+VALIDATION_EPISODES = 1000
 LIBRARIES = ("stable-baselines3", "torch", "gymnasium", "numpy", "numba")
 
 
@@ -50,35 +49,62 @@ def train(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Run:
-    """Train "ppo", "sac" or "dqn" on an environment, a scenario, or its name or file.
+    """Train a Stable-Baselines3 agent, and save it in a run folder.
 
-    The same call again resumes an interrupted run, or returns a finished one. `settings` changes
-    the tuned ones, and `shaped` rewards the advantage over always open. See `docs/agents.md`.
+    Repeating the call resumes an interrupted run, or returns a finished run without training.
+    `docs/agents.md` lists the settings and petrogym's additions to the algorithms.
+
+    Args:
+        source: A petrogym environment, a `Scenario`, a built-in name or a TOML file.
+        algo: "ppo", "sac" or "dqn".
+        out: The run folder.
+        steps: The number of environment steps (months). The default is the tuned number.
+        seed: Seeds the network and the training prices.
+        shaped: Whether to train on the rewards of `ShapedRewards`.
+        actions: The number of discrete rates. By default, PPO and SAC use continuous actions and
+            DQN uses its tuned number.
+        settings: Changes to the tuned settings, such as `{"learning_rate": 1e-3}`.
+        threads: The number of threads for torch.
+        overwrite: Whether to replace a run that is already in `out`.
+        progress: Called with the steps done and the total steps.
+
+    Returns:
+        A `Run` with the checkpoint that has the highest mean NPV on the validation paths.
+
+    Example:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as out:
+        ...     small = {"environments": 8, "n_steps": 8, "batch_size": 64, "checkpoints": 1}
+        ...     run = train("gas-one-tank", "ppo", out=out, steps=64, settings=small)
+        >>> run.name, run.record["steps"]
+        ('ppo', 64)
     """
     scenario, actions = load_problem(source, actions)
     changes = {**(settings or {}), **({} if steps is None else {"steps": steps})}
-    chosen = resolve_settings(algo, shaped, changes)
-    actions = chosen.pop("actions", None) if actions is None else actions
+    config = resolve_settings(algo, shaped, changes)
+    actions = config.pop("actions", None) if actions is None else actions
     if algo == "sac" and actions is not None:
-        raise InputError("actions: SAC needs continuous control; leave this out, or use ppo or dqn")
+        raise InputError("SAC needs continuous actions; omit it, or use ppo or dqn", key="actions")
     if shaped and not scenario.fully_observed:
-        raise InputError("shaped: these rewards would give a hidden reservoir away; leave it out")
+        raise InputError("these rewards would reveal the hidden reservoir; omit it", key="shaped")
     seed = limits.seed(seed)
-    request = {"algo": algo, "seed": seed, "shaped": shaped, "actions": actions, "settings": chosen}
-    folder, before = Path(out), torch.get_num_threads()
+    request = {"algo": algo, "seed": seed, "shaped": shaped, "actions": actions, "settings": config}
+    folder = Path(out)
     record = None if overwrite else _earlier_record(folder, scenario, request)
     if record is None or not record["finished"]:
+        previous_threads = torch.get_num_threads()
         torch.set_num_threads(limits.whole_number("threads", threads, 1, limits.THREADS))
         try:
-            _learn(folder, scenario, record or request | _fresh_outcome(), progress)
+            _learn(folder, scenario, record or request | _empty_outcome(), progress)
         finally:
-            torch.set_num_threads(before)
+            torch.set_num_threads(previous_threads)
     return Run(folder)
 
 
 def _earlier_record(
     folder: Path, scenario: Scenario, request: dict[str, Any]
 ) -> dict[str, Any] | None:
+    """Return the record of the same run in `folder`, if any. Refuse a different run."""
     if not (folder / files.RECORD).exists():
         return None
     record = files.read_record(folder)
@@ -87,19 +113,20 @@ def _earlier_record(
     if other:
         raise InputError(
             f"{folder}: holds a run with other {', '.join(other)}; choose another folder, or use "
-            "--force (overwrite=True)"
+            f"{argument('overwrite', True)}"
         )
     return record
 
 
-def _fresh_outcome() -> dict[str, Any]:
+def _empty_outcome() -> dict[str, Any]:
+    """Return the outcome part of the record of a run that has not started."""
     versions = {"petrogym": __version__, "python": platform.python_version()}
     versions |= {name: importlib.metadata.version(name) for name in LIBRARIES}
     return {"versions": versions, "steps": 0, "chosen": None, "finished": False, "history": []}
 
 
-def _begin(folder: Path, scenario: Scenario, record: dict[str, Any]) -> None:
-    """Of a folder's content, only an earlier run's own files are ever replaced."""
+def _start_run(folder: Path, scenario: Scenario, record: dict[str, Any]) -> None:
+    """Start a new run in `folder`. Only the files of an earlier run are replaced."""
     if (folder / files.RECORD).exists():
         files.read_record(folder)
     elif folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
@@ -116,7 +143,10 @@ def _begin(folder: Path, scenario: Scenario, record: dict[str, Any]) -> None:
 def _learn(
     folder: Path, scenario: Scenario, record: dict[str, Any], progress: Progress | None
 ) -> None:
-    settings, done, seed = record["settings"], record["steps"], record["seed"]
+    """Train from the record's last checkpoint to the end, and keep the best checkpoint."""
+    settings = record["settings"]
+    done = record["steps"]
+    seed = record["seed"]
     env: VecEnv = TrainingVecEnv(scenario, settings["environments"], record["actions"], seed, done)
     env = ShapedRewards(env) if record["shaped"] else env
     env = VecNormalize(env, gamma=1.0, norm_reward=settings["normalize_rewards"])
@@ -125,15 +155,14 @@ def _learn(
         model.set_random_seed((seed + done) % 2**32)
     else:
         model = new_model(record["algo"], env, settings, seed)
-        _begin(folder, scenario, record)
+        _start_run(folder, scenario, record)
     if done < settings["steps"]:
         model.set_logger(logger := configure(str(folder / files.TENSORBOARD), ["tensorboard"]))
         monitor = RegretCallback(every=max(settings["steps"] // settings["checkpoints"], 1))
-        simulator = simulator_for(scenario, record["actions"])
-        keeper = CheckpointCallback(folder, simulator, record, monitor, progress)
+        callbacks = [monitor, CheckpointCallback(folder, scenario, record, monitor, progress)]
         try:
-            left = settings["steps"] - done
-            model.learn(left, [monitor, keeper], log_interval=None, reset_num_timesteps=not done)
+            remaining = settings["steps"] - done
+            model.learn(remaining, callbacks, log_interval=None, reset_num_timesteps=not done)
         finally:
             logger.close()
     for name in (files.MODEL, files.NORMALIZATION):
@@ -144,31 +173,30 @@ def _learn(
 
 
 class CheckpointCallback(BaseCallback):
-    """Saves a checkpoint whenever the monitor has measured, and keeps the last and the best.
+    """Saves a checkpoint after each measurement of `monitor`, and keeps the last and the best.
 
-    The best has the highest mean NPV on paths of its own, which takes no optimum.
+    The best checkpoint has the highest mean NPV on the validation paths. The optimum is not used.
     """
 
     def __init__(
         self,
         folder: Path,
-        simulator: Simulator,
+        scenario: Scenario,
         record: dict[str, Any],
         monitor: RegretCallback,
         progress: Progress | None,
     ) -> None:
         super().__init__()
-        self._folder, self._record, self._monitor, self._progress = (
-            folder,
-            record,
-            monitor,
-            progress,
-        )
-        seeds = episode_seeds(Purpose.CHOOSING, 0, CHOOSING_EPISODES)
+        self._folder = folder
+        self._record = record
+        self._monitor = monitor
+        self._progress = progress
+        simulator = simulator_for(scenario, record["actions"])
+        seeds = episode_seeds(Purpose.CHOOSING, 0, VALIDATION_EPISODES)
         self._evaluator = task_of(simulator, 1).evaluator(None, 0, seeds, False)
         spent = record["history"][-1] if record["history"] else {}
-        self._began = time.perf_counter() - spent.get("seconds", 0.0)
-        self._began_on_core = time.process_time() - spent.get("cpu_seconds", 0.0)
+        self._wall_start = time.perf_counter() - spent.get("seconds", 0.0)
+        self._cpu_start = time.process_time() - spent.get("cpu_seconds", 0.0)
 
     def _on_step(self) -> bool:
         if self._progress is not None:
@@ -177,16 +205,17 @@ class CheckpointCallback(BaseCallback):
         return True
 
     def _on_rollout_start(self) -> None:
-        record, steps = self._record, self.model.num_timesteps
+        record = self._record
+        steps = self.model.num_timesteps
         if not self._monitor.history or self._monitor.history[-1]["steps"] <= record["steps"]:
             return
         controls = self._evaluator.play(PolicyRunner(self.model, self._evaluator.simulator))
         measured = {
             "validation": float(self._evaluator.earnings(controls)[0].mean()),
-            "seconds": time.perf_counter() - self._began,
-            "cpu_seconds": time.process_time() - self._began_on_core,
+            "seconds": time.perf_counter() - self._wall_start,
+            "cpu_seconds": time.process_time() - self._cpu_start,
         }
-        save_checkpoint(files.checkpoint_folder(self._folder, steps), self.model, with_replay=True)
+        save_checkpoint(files.checkpoint_folder(self._folder, steps), self.model)
         record["history"].append(self._monitor.history[-1] | measured)
         best = max(reversed(record["history"]), key=lambda point: point["validation"])
         record.update(steps=steps, chosen=best["steps"])

@@ -1,5 +1,6 @@
 """A sweep's leaderboard, read from its folder."""
 
+import tomllib
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -20,9 +21,15 @@ ONLY_IN_JSON = ("runs", "regret_of_rates")
 
 @dataclass(frozen=True, eq=False)
 class Leaderboard:
-    """`problems` holds each scenario's `rows` and `notes`, and `failed` each failed job's error.
+    """The results of a sweep. It prints as one table for each scenario.
 
-    `unfinished` names the jobs without a result, and `experiments` has one for each varied key.
+    Attributes:
+        episodes: The number of price paths that each policy is scored on.
+        problems: For each scenario's label, its `rows` (one for each policy), its `notes` and the
+            `money_unit` of its regrets and NPVs, such as "M€".
+        failed: The error message of each failed job.
+        unfinished: The names of the jobs that have no result yet.
+        experiments: An `Experiment` with the baselines for each varied key.
     """
 
     episodes: int
@@ -35,30 +42,42 @@ class Leaderboard:
         return tables.describe(self, markdown=False)
 
     def to_markdown(self) -> str:
+        """Return the tables and their notes as Markdown."""
         return tables.describe(self, markdown=True) + "\n"
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the leaderboard as data for JSON, with the learning curve of each run."""
         keys = ("episodes", "problems", "failed", "unfinished")
         version = {"format": FORMAT, "petrogym": petrogym.__version__}
         return version | {key: getattr(self, key) for key in keys}
 
     def rows(self) -> list[dict[str, Any]]:
-        """A row for each scenario and policy, as `pandas.DataFrame` takes them."""
+        """Return one flat row for each scenario and policy, as `pandas.DataFrame` accepts."""
         return [
             {"scenario": label}
             | {key: (problem["varied"] or {}).get(key) for key in ("key", "value")}
             | flatten({key: value for key, value in row.items() if key not in ONLY_IN_JSON})
-            | {"episodes": self.episodes}
+            | {"episodes": self.episodes, "money_unit": problem["money_unit"]}
             for label, problem in self.problems.items()
             for row in problem["rows"]
         ]
 
     def plot(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Draw the learning curves in regret, with the baselines as lines."""
+        """Draw regret against training steps, with the baselines as horizontal lines.
+
+        Args:
+            path: A .png, .pdf or .svg file.
+            overwrite: Whether to replace an existing file.
+        """
         plot_curves(self._trained(), path, overwrite)
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
-        """Write the leaderboard as Markdown, JSON and CSV, and its figures."""
+        """Write the leaderboard as Markdown, JSON and CSV, and draw its figures.
+
+        Args:
+            folder: The folder to write in.
+            overwrite: Whether to replace existing files.
+        """
         folder = Path(folder)
         write_text(folder / "leaderboard.md", self.to_markdown(), overwrite)
         write_json(folder / "leaderboard.json", self.to_dict(), overwrite)
@@ -70,6 +89,7 @@ class Leaderboard:
             experiment.plot(folder / f"{files.file_name(series)}.png", overwrite=overwrite)
 
     def _trained(self) -> dict[str, Any]:
+        """Return the problems that have learning curves."""
         return {
             label: problem
             for label, problem in self.problems.items()
@@ -78,7 +98,14 @@ class Leaderboard:
 
 
 def read_leaderboard(folder: PathLike) -> Leaderboard:
-    """The leaderboard of what a sweep's folder holds so far. It loads no model."""
+    """Read the results that a sweep has stored so far. No model is loaded.
+
+    Args:
+        folder: The folder that was given to `run_sweep` as `out`.
+
+    Returns:
+        The `Leaderboard`. A scenario appears in it once its baselines have been scored.
+    """
     folder = Path(folder)
     plan = files.read_plan(folder)
     board = Leaderboard(plan["episodes"], {}, {}, [], {})
@@ -92,12 +119,17 @@ def read_leaderboard(folder: PathLike) -> Leaderboard:
             else:
                 found.setdefault(job.name, {})[job.seed] = result["found"]
         if files.BASELINES not in found:
-            continue  # agents have no yardstick without them
-        point, varied = found.pop(files.BASELINES)[None], problem["varied"]
+            continue  # the agents' scores need the reference values from this job
+        point = found.pop(files.BASELINES)[None]
+        if "money_unit" not in point:  # version 0.1.0 did not store it, and had two currencies
+            currency = tomllib.loads(problem["scenario_toml"])["prices"].get("currency")
+            point["money_unit"] = "M$" if currency == "USD" else "M€"
+        varied = problem["varied"]
         monitored = found.pop(files.MONITORED, {None: {}})[None]
         notes = (note for report in point["policies"].values() for note in report["notes"])
         board.problems[label] = {
             "varied": varied,
+            "money_unit": point["money_unit"],
             "grid_error": point["grid_error"],
             "notes": list(dict.fromkeys(notes)),
             "monitored": monitored,

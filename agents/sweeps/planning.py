@@ -1,4 +1,4 @@
-"""From a sweep's arguments to its problems and agents, checked before any work."""
+"""Checking a sweep's arguments, and turning them into its problems and agents."""
 
 import json
 import os
@@ -10,9 +10,8 @@ from petrogym.agents.experiments.vary import varied_scenarios
 from petrogym.agents.runs.settings import ALGORITHMS, resolve_settings
 from petrogym.catalog import load_scenario
 from petrogym.common import limits
-from petrogym.common.errors import InputError, suggestion
+from petrogym.common.errors import InputError, argument, suggestion
 from petrogym.common.exports import for_json
-from petrogym.common.extras import require_extra
 from petrogym.model.scenario import Scenario
 from petrogym.reservoirs.gas.hidden import NEEDS_THE_TRUTH
 
@@ -23,14 +22,16 @@ AGENTS = (*ALGORITHMS, *(algo + SHAPED for algo in ALGORITHMS))
 def plan_agents(
     algos: Sequence[str], seeds: int, steps: int | None, settings: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """A key of `settings` that is an agent's name holds settings for that agent alone."""
+    """Return each agent's settings. A key that is an agent's name applies to that agent only."""
     seeds = limits.whole_number("seeds", seeds, 1, limits.SWEPT_JOBS)
     names = dict.fromkeys([algos] if isinstance(algos, str) else algos)
     for name in names:
         if name not in AGENTS:
-            raise InputError(f"algo: {name!r} is unknown; {suggestion(str(name), AGENTS)}")
+            raise InputError(f"{name!r} is unknown; {suggestion(str(name), AGENTS)}", key="algos")
     if not names and (settings or steps is not None):
-        raise InputError("steps and settings: are for agents; add --algo, or leave them out")
+        raise InputError(
+            f"steps and settings apply to agents; add {argument('algos')} or omit them"
+        )
     for name in settings.keys() & set(AGENTS):
         if name not in names or not isinstance(settings[name], Mapping):
             raise InputError(f"settings: {name} must be one of the algorithms, and hold a table")
@@ -38,28 +39,29 @@ def plan_agents(
     common |= {} if steps is None else {"steps": steps}
     agents = {}
     for name in names:
-        algo, shaped = name.removesuffix(SHAPED), name.endswith(SHAPED)
-        chosen = resolve_settings(algo, shaped, {**common, **settings.get(name, {})})
+        algo = name.removesuffix(SHAPED)
+        shaped = name.endswith(SHAPED)
+        config = resolve_settings(algo, shaped, {**common, **settings.get(name, {})})
         try:
-            chosen = json.loads(json.dumps(chosen))
+            config = json.loads(json.dumps(config))
         except TypeError as error:
             raise InputError(f"settings: {error}; give numbers, text, lists or tables") from None
-        agents[name] = {"algo": algo, "shaped": shaped, "seeds": seeds, "settings": chosen}
+        agents[name] = {"algo": algo, "shaped": shaped, "seeds": seeds, "settings": config}
     return agents
 
 
 def plan_problems(
     scenarios: Any, vary: Mapping[str, Iterable[Any]], hold_mean: bool, agents: dict[str, Any]
 ) -> dict[str, Any]:
-    """A problem is a scenario, with one of the keys of `vary` at one of its values."""
+    """Return the problems by label. Each is a scenario, with at most one key of `vary` changed."""
     if hold_mean and not vary:
-        raise InputError("--hold-mean: needs a key to vary; add --vary, or leave it out")
-    each = 1 + bool(agents) + sum(agent["seeds"] for agent in agents.values())
+        raise InputError(f"needs a key to vary; add {argument('vary')} or omit it", key="hold_mean")
+    jobs_per_problem = 1 + bool(agents) + sum(agent["seeds"] for agent in agents.values())
     problems: dict[str, Any] = {}
 
     def add(label: str, scenario: Scenario, varied: dict[str, Any] | None) -> None:
         problems[label] = {"scenario_toml": scenario.to_toml(), "varied": varied, "agents": agents}
-        if len(problems) * each > limits.SWEPT_JOBS:
+        if len(problems) * jobs_per_problem > limits.SWEPT_JOBS:
             raise InputError(f"a sweep has at most {limits.SWEPT_JOBS:,} jobs; ask for fewer")
 
     vary = {key: each if isinstance(each, Sequence) else list(each) for key, each in vary.items()}
@@ -76,6 +78,7 @@ def plan_problems(
 
 
 def _with_optimum(source: Any) -> Scenario:
+    """Load a scenario, and refuse a hidden reservoir, whose optimum is unknown."""
     scenario = load_scenario(source)
     if not scenario.fully_observed:
         raise InputError(NEEDS_THE_TRUTH)
@@ -83,7 +86,7 @@ def _with_optimum(source: Any) -> Scenario:
 
 
 def named_scenarios(scenarios: Any) -> dict[str, Scenario]:
-    """A file is named by its stem, so that the folder does not depend on where it is run from."""
+    """Load the scenarios by name. A file's name is its stem, whatever the working directory."""
     if isinstance(scenarios, Mapping):
         return {str(name): _with_optimum(source) for name, source in scenarios.items()}
     named: dict[str, Scenario] = {}
@@ -94,11 +97,3 @@ def named_scenarios(scenarios: Any) -> dict[str, Scenario]:
         if named.setdefault(Path(source).stem, scenario) != scenario:
             raise InputError(f"{source}: another scenario has the same name; rename one")
     return named
-
-
-def require_packages(trains: bool, cluster: str | None) -> None:
-    """With a cluster, only its workers need torch."""
-    if cluster is not None:
-        require_extra("cluster", "distributed")
-    elif trains:
-        require_extra("agents", "stable_baselines3", "tensorboard")

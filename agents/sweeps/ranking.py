@@ -1,4 +1,8 @@
-"""One problem's rows of the leaderboard, all against the same yardstick."""
+"""The leaderboard's rows for one problem.
+
+Every regret is measured from the same reference value: the optimum or, if there is none, the
+perfect-information bound. `gap` is that value minus the NPV of the always-open policy.
+"""
 
 import math
 import statistics
@@ -7,33 +11,34 @@ from typing import Any
 
 GROUPS = ("yardstick", "agent", "baseline", "shaped")
 FIGURES = ("score", "regret", "expected_value")
+WITH_INTERVALS = [key + end for key in FIGURES for end in ("", "_interval")]
 BUDGET = ("seeds", "steps", "cpu_seconds", "actions")
 
 
 def rank(
     point: Mapping[str, Any], agents: Mapping[str, Any], runs: Mapping[str, dict[int, Any]]
 ) -> list[dict[str, Any]]:
-    """`point` is from `run_point`, and `runs` holds each agent's results by seed."""
-    best = point["foresight"] if point["optimal"] is None else point["optimal"]
-    gap = None if point["policies"]["open"]["score"] is None else best - point["open"]
-    rows = [_foresight(point, best, gap)]
+    """Return the sorted rows. `point` is from `run_point`; `runs` has results by agent and seed."""
+    reference = point["foresight"] if point["optimal"] is None else point["optimal"]
+    gap = None if point["policies"]["open"]["score"] is None else reference - point["open"]
+    rows = [_foresight(point, reference, gap)]
     for name, report in point["policies"].items():
         group = {"optimal": "yardstick", "greedy": "shaped"}.get(name, "baseline")
         if group == "shaped" and not any(agents[each]["shaped"] for each in runs):
             group = "baseline"
-        keys = (key + end for key in FIGURES for end in ("", "_interval"))
-        rows.append(_row(name, group, "paths") | {key: report[key] for key in keys})
+        rows.append(_row(name, group, "paths") | {key: report[key] for key in WITH_INTERVALS})
     for name, found in runs.items():
         row = _row(name, "shaped" if agents[name]["shaped"] else "agent", "seeds")
-        rows.append(row | _agent(found, best, gap))
+        rows.append(row | _agent(found, reference, gap))
     return sorted(rows, key=lambda row: (GROUPS.index(row["group"]), row["regret"]))
 
 
 def over_seeds(values: Sequence[float]) -> tuple[float, list[float | None]]:
-    """The mean and Student's 95 % interval, whose ends one seed leaves unknown."""
+    """Return the mean and its 95 % Student's t interval, whose ends are None for one seed."""
     from scipy.special import stdtrit
 
-    count, mean = len(values), statistics.fmean(values)
+    count = len(values)
+    mean = statistics.fmean(values)
     if count == 1:
         return mean, [None, None]
     half = float(stdtrit(count - 1, 0.975)) * statistics.stdev(values) / math.sqrt(count)
@@ -41,29 +46,35 @@ def over_seeds(values: Sequence[float]) -> tuple[float, list[float | None]]:
 
 
 def _row(name: str, group: str, over: str) -> dict[str, Any]:
-    blank = dict.fromkeys(key + end for key in FIGURES for end in ("", "_interval"))
+    """Return an empty row. `over` says what its intervals are taken over."""
+    blank = dict.fromkeys(WITH_INTERVALS)
     return {"policy": name, "group": group, **blank, "interval_over": over} | dict.fromkeys(BUDGET)
 
 
-def _foresight(point: Mapping[str, Any], best: float, gap: float | None) -> dict[str, Any]:
-    value, ends = point["foresight"], point["foresight_interval"]
+def _foresight(point: Mapping[str, Any], reference: float, gap: float | None) -> dict[str, Any]:
+    """Return the row of the perfect-information bound."""
+    value = point["foresight"]
+    ends = point["foresight_interval"]
     row = _row("foresight", "yardstick", "paths")
-    row |= {"expected_value": value, "expected_value_interval": ends, "regret": best - value}
-    row["score"] = None if gap is None else 1 + (value - best) / gap
+    row |= {"expected_value": value, "expected_value_interval": ends, "regret": reference - value}
+    row["score"] = None if gap is None else 1 + (value - reference) / gap
     if point["optimal"] is not None:
-        row["regret_interval"] = [None if end is None else best - end for end in reversed(ends)]
+        row["regret_interval"] = [
+            None if end is None else reference - end for end in reversed(ends)
+        ]
         if gap is not None:
-            row["score_interval"] = [None if e is None else 1 + (e - best) / gap for e in ends]
+            row["score_interval"] = [None if e is None else 1 + (e - reference) / gap for e in ends]
     return row
 
 
-def _agent(found: Mapping[int, Any], best: float, gap: float | None) -> dict[str, Any]:
+def _agent(found: Mapping[int, Any], reference: float, gap: float | None) -> dict[str, Any]:
+    """Return an agent's figures, averaged over its seeds."""
     runs = []
     for seed, run in found.items():
-        # A run on discrete rates was judged by the best on those rates, which may be lower.
+        # A run with discrete rates was scored against their own optimum, which can be lower.
         own = run["anticipative"] if run["optimal"] is None else run["optimal"]
-        lost = 0.0 if run["actions"] is None else best - own
-        regret = run["regret"] + lost
+        loss = 0.0 if run["actions"] is None else reference - own
+        regret = run["regret"] + loss
         runs.append(
             {
                 "seed": seed,
@@ -72,7 +83,7 @@ def _agent(found: Mapping[int, Any], best: float, gap: float | None) -> dict[str
                 "expected_value": run["expected_value"],
                 "steps": run["steps"],
                 "cpu_seconds": run["history"][-1]["cpu_seconds"],
-                "curve": [[each["steps"], each["regret"] + lost] for each in run["history"]],
+                "curve": [[each["steps"], each["regret"] + loss] for each in run["history"]],
             }
         )
     row: dict[str, Any] = {"seeds": len(runs), "actions": run["actions"]}
@@ -81,4 +92,4 @@ def _agent(found: Mapping[int, Any], best: float, gap: float | None) -> dict[str
             row[key], row[f"{key}_interval"] = over_seeds([each[key] for each in runs])
     row["steps"] = round(statistics.fmean(each["steps"] for each in runs))
     row["cpu_seconds"] = statistics.fmean(each["cpu_seconds"] for each in runs)
-    return row | {"regret_of_rates": lost, "runs": runs}
+    return row | {"regret_of_rates": loss, "runs": runs}

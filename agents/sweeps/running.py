@@ -14,11 +14,12 @@ from petrogym.agents.sweeps.folder import Job
 from petrogym.agents.sweeps.leaderboard import Leaderboard, read_leaderboard
 from petrogym.common import limits
 from petrogym.common.errors import InputError
+from petrogym.common.extras import require_extra
 from petrogym.common.files import PathLike, atomic_write
 from petrogym.jit.threads import Progress
 
 CONNECT_SECONDS = 10
-CLUSTER_JOBS = 256  # handed to a cluster at once, unless `jobs` says otherwise
+CLUSTER_JOBS = 256  # the default number of jobs that are submitted to a cluster at once
 
 
 def run_sweep(
@@ -37,10 +38,40 @@ def run_sweep(
     progress: Progress | None = None,
     log: Callable[[str], None] = lambda _: None,
 ) -> Leaderboard:
-    """Train and score `algos` with seeds 0 to `seeds` − 1, and the baselines, on each scenario.
+    """Train and score agents and baselines on each scenario, and write a leaderboard.
 
-    `scenarios` are names or files, or a dict of scenarios by name. What `out` holds is kept,
-    and is part of the leaderboard, which lists failed jobs. See `docs/sweeps.md`.
+    Finished jobs in `out` are kept and interrupted runs resume, so the call can be repeated or
+    extended. A failed job does not stop the others. See `docs/sweeps.md`.
+
+    Args:
+        scenarios: Built-in names or TOML files, or a dict of scenarios by name.
+        algos: Any of "ppo", "sac" and "dqn", each optionally followed by "-shaped". With none,
+            only the baselines are scored.
+        seeds: The number of runs of each agent. Their seeds start at 0.
+        out: The sweep's folder.
+        steps: The number of training steps of each run. The default is the tuned number.
+        settings: Changes to the tuned settings, for all agents or for one by name, such as
+            `{"environments": 64, "ppo": {"n_steps": 16}}`.
+        vary: The values of each scenario key to vary. One key is changed at a time.
+        hold_mean: Whether to keep the mean price while a key varies, as in `run_experiment`.
+        episodes: The number of price paths to score on. The default is the number that `out`
+            already uses, or 1,000.
+        jobs: The number of parallel jobs. The default is one for each core, or 256 on a cluster.
+            With 1 and no cluster, the jobs run in this process.
+        cluster: The address of a Dask scheduler whose workers run the jobs.
+        progress: Called with the work done and the total work.
+        log: Called with one line of text when a job ends.
+
+    Returns:
+        The `Leaderboard` of everything in `out`. It also lists the failed jobs.
+
+    Example:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as out:
+        ...     board = run_sweep("gas-one-tank", out=out, episodes=1, jobs=1)
+        >>> rows = {row["policy"]: row for row in board.rows()}
+        >>> round(rows["open"]["regret"], 1), rows["open"]["money_unit"]
+        (70.9, 'M€')
     """
     folder = Path(out).absolute()
     agents = planning.plan_agents(algos, seeds, steps, settings or {})
@@ -51,13 +82,14 @@ def run_sweep(
         episodes = limits.whole_number("episodes", episodes, 1, limits.EPISODES)
     if jobs is not None:
         jobs = limits.whole_number("jobs", jobs, 1, limits.THREADS)
-    planning.require_packages(bool(agents), cluster)
+    if agents and cluster is None:  # with a cluster, only its workers need torch
+        require_extra("agents", "stable_baselines3", "tensorboard")
     with _connect(cluster, log) as client:
         plan = files.extend_plan(Path(out), problems, episodes)
-        asked = list(files.jobs_of(problems))
-        waiting = [job for job in asked if not files.is_finished(folder, job)]
-        if len(waiting) < len(asked):
-            log(f"Keeping {len(asked) - len(waiting)} finished jobs of {len(asked)}")
+        requested = list(files.jobs_of(problems))
+        waiting = [job for job in requested if not files.is_finished(folder, job)]
+        if len(waiting) < len(requested):
+            log(f"Keeping {len(requested) - len(waiting)} finished jobs of {len(requested)}")
         _run_all(folder, plan, waiting, jobs, client, progress or (lambda *_: None), log)
     board = read_leaderboard(folder)
     board.save(folder, overwrite=True)
@@ -73,25 +105,30 @@ def _run_all(
     progress: Progress,
     log: Callable[[str], None],
 ) -> None:
+    """Run the waiting jobs in parallel.
+
+    Each joblib thread only waits for one job's process. The process pool of joblib would abort
+    every job when one worker dies, and its Dask backend never learns that Dask has given up a task.
+    """
     import joblib
 
-    stop, ended = threading.Event(), 0
+    stop = threading.Event()
+    ended = 0
 
     def advance(done: int, total: int) -> None:
         progress(1000 * ended + 1000 * done // total, 1000 * len(waiting))
 
-    def see_through(job: Job) -> str:
-        problem, run = plan["problems"][job.problem], job.run_folder(folder)
+    def run_and_store(job: Job) -> str:
+        """Run one job under its lock, store its result, and return a line for the log."""
+        problem = plan["problems"][job.problem]
+        run = job.run_folder(folder)
         task = {"petrogym": __version__, "episodes": plan["episodes"], **job._asdict()}
-        task |= {
-            "scenario_toml": problem["scenario_toml"],
-            "agent": problem["agents"].get(job.name),
-        }
+        task.update(scenario_toml=problem["scenario_toml"], agent=problem["agents"].get(job.name))
         with files.lock(folder, str(job)):
             if stop.is_set() or files.is_finished(folder, job):
                 return f"{job}: done by another sweep"
             if client is not None:
-                result = _fetch(client, task, run)
+                result = _run_on_cluster(client, task, run)
             elif jobs == 1:
                 result = work.run_job(task, run, advance)
             else:
@@ -100,14 +137,11 @@ def _run_all(
                 files.write_result(folder, job, result)
         return f"{job}: " + (f"failed: {result['error']}" if "error" in result else "done")
 
-    # Each of joblib's threads only waits for one job's process. Its own process pool would abort
-    # every job when one worker dies, and its Dask backend never hears of a task that Dask gives up.
-    width = jobs or (joblib.cpu_count() if client is None else CLUSTER_JOBS)
-    parallel = joblib.Parallel(
-        max(min(width, len(waiting)), 1), "threading", return_as="generator_unordered"
-    )
+    n_jobs = jobs or (joblib.cpu_count() if client is None else CLUSTER_JOBS)
+    n_jobs = max(min(n_jobs, len(waiting)), 1)
+    parallel = joblib.Parallel(n_jobs, "threading", return_as="generator_unordered")
     try:
-        for line in parallel(joblib.delayed(see_through)(job) for job in waiting):
+        for line in parallel(joblib.delayed(run_and_store)(job) for job in waiting):
             ended += 1
             log(f"[{ended}/{len(waiting)}] {line}")
             advance(0, 1)
@@ -115,10 +149,10 @@ def _run_all(
         stop.set()
 
 
-def _fetch(client: Any, task: dict[str, Any], run: Path) -> dict[str, Any]:
-    """Dask gives the job of a worker that dies to another, a few times."""
+def _run_on_cluster(client: Any, task: dict[str, Any], run: Path) -> dict[str, Any]:
+    """Run a job on the cluster, and copy its files to `run`. Dask retries if a worker dies."""
     try:
-        result, contents = client.submit(work.work_remotely, task, pure=False).result()
+        result, contents = client.submit(work.run_on_worker, task, pure=False).result()
     except Exception as error:
         return work.failure(error)
     if contents:
@@ -127,23 +161,25 @@ def _fetch(client: Any, task: dict[str, Any], run: Path) -> dict[str, Any]:
         for name, content in contents.items():
             with atomic_write(draft / name) as file:
                 file.write_bytes(content)
-        shutil.rmtree(run, ignore_errors=True)  # the same run, begun here and interrupted
+        shutil.rmtree(run, ignore_errors=True)  # an interrupted local attempt at the same run
         draft.rename(run)
     return dict(result)
 
 
 @contextlib.contextmanager
 def _connect(address: str | None, log: Callable[[str], None]) -> Iterator[Any]:
+    """Yield a Dask client, or None if there is no address."""
     if address is None:
         yield None
         return
+    require_extra("cluster", "distributed")
     import distributed
 
     connect: Any = distributed.Client
     try:
         client = connect(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"--cluster {address}: {error}; give a scheduler's address") from None
+        raise InputError(f"{address}: {error}; check the address", key="cluster") from None
     try:
         if not client.nthreads():
             log(f"{address} has no workers yet; waiting for one")

@@ -9,14 +9,14 @@ from petrogym.common.formatting import aligned, number, text_table, with_interva
 if TYPE_CHECKING:
     from petrogym.agents.sweeps.leaderboard import Leaderboard
 
-HEADERS = ("Policy", "Score", "Regret, M€", "Expected NPV, M€", "Seeds", "Steps", "CPU s")
+HEADERS = ("Policy", "Score", "Regret, {}", "Expected NPV, {}", "Seeds", "Steps", "CPU s")
 TITLES = {
-    "yardstick": "Yardsticks",
+    "yardstick": "Reference values",
     "agent": "Agents",
     "baseline": "Baselines",
     "shaped": "Shaped reward",
 }
-MOST_NAMED = 10
+MAX_LISTED = 10
 
 
 def policy_label(row: dict[str, Any]) -> str:
@@ -24,28 +24,30 @@ def policy_label(row: dict[str, Any]) -> str:
 
 
 def describe(board: "Leaderboard", markdown: bool) -> str:
+    """Return the tables, their notes, and the failed and unfinished jobs."""
+
     def prose(text: str) -> str:
         return _escape(text) if markdown else textwrap.fill(text, 100)
 
     parts = []
     for label, problem in board.problems.items():
-        parts += [f"### {_escape(label)}" if markdown else label, _table(problem["rows"], markdown)]
-        parts += map(prose, [*_remarks(problem["rows"]), *problem["notes"]])
+        parts += [f"### {_escape(label)}" if markdown else label, _table(problem, markdown)]
+        parts += map(prose, _remarks(problem["rows"], problem["money_unit"]) + problem["notes"])
     method = f"A scenario's policies are scored on the same {board.episodes:,} episodes. "
-    method += "Intervals are at 95 %, over price paths."
+    method += "Intervals are at 95 %, over price paths"
     if any(row["seeds"] for problem in board.problems.values() for row in problem["rows"]):
-        method = (
-            method[:-1] + " or, for an agent, over its seeds. Steps and CPU seconds are per seed."
-        )
-    parts.append(prose(method))
+        method += " or, for an agent, over its seeds. Steps and CPU seconds are per seed"
+    parts.append(prose(f"{method}."))
     parts += [prose(f"Failed: {job}: {error}") for job, error in board.failed.items()]
-    if left := board.unfinished:
-        more = f"; and {len(left) - MOST_NAMED} more" * (len(left) > MOST_NAMED)
-        parts.append(prose(f"Not finished: {'; '.join(left[:MOST_NAMED])}{more}."))
+    if jobs := board.unfinished:
+        more = f"; and {len(jobs) - MAX_LISTED} more" * (len(jobs) > MAX_LISTED)
+        parts.append(prose(f"Not finished: {'; '.join(jobs[:MAX_LISTED])}{more}."))
     return "\n\n".join(parts)
 
 
-def _table(rows: list[dict[str, Any]], markdown: bool) -> str:
+def _table(problem: dict[str, Any], markdown: bool) -> str:
+    """Return one problem's table, with a title above each group of rows."""
+    rows = problem["rows"]
     scale = max(1e-3, *(abs(row["expected_value"]) for row in rows))
     columns = [[policy_label(row) for row in rows]]
     for key, size, digits in ("score", 1, 4), ("regret", scale, 5), ("expected_value", scale, 5):
@@ -54,7 +56,8 @@ def _table(rows: list[dict[str, Any]], markdown: bool) -> str:
     if any(row["seeds"] for row in rows):
         for key in ("seeds", "steps", "cpu_seconds"):
             columns.append([f"{row[key]:,.0f}" if row["seeds"] else "" for row in rows])
-    lines, group = [list(HEADERS[: len(columns)])], None
+    lines = [[header.format(problem["money_unit"]) for header in HEADERS[: len(columns)]]]
+    group = None
     for row, (name, *figures) in zip(rows, zip(*columns, strict=True), strict=True):
         if row["group"] != group:
             title = TITLES[group := row["group"]]
@@ -66,11 +69,12 @@ def _table(rows: list[dict[str, Any]], markdown: bool) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def _remarks(rows: list[dict[str, Any]]) -> list[str]:
+def _remarks(rows: list[dict[str, Any]], money_unit: str) -> list[str]:
+    """Explain the rows that have discrete rates, and the greedy baseline."""
     remarks = [
         f"{row['policy']} is scored on its {row['actions']} discrete rates, against the same "
-        f"yardstick as the rest. The best on those rates has a regret of "
-        f"{number(row['regret_of_rates'], 5, row['expected_value'])} M€."
+        f"reference value as the others. The best policy with those rates has a regret of "
+        f"{number(row['regret_of_rates'], 5, row['expected_value'])} {money_unit}."
         for row in rows
         if row["actions"]
     ]
@@ -80,4 +84,5 @@ def _remarks(rows: list[dict[str, Any]]) -> list[str]:
 
 
 def _escape(text: str) -> str:
+    """Escape Markdown, so that a user's text stays text."""
     return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", " ".join(text.split()))

@@ -1,7 +1,7 @@
-"""Doing one job, from plain data to plain data: here, in a new process, or on a cluster's worker.
+"""Running one job: in this process, in a new process, or on a cluster's worker.
 
-A process of its own keeps a crash to one job. It also keeps apart the random generators and CPU
-clocks of runs, which the threads of one Dask worker would share.
+Tasks and results are plain data. With one process for each job, a crash affects only that job, and
+runs do not share random generators or CPU clocks as the threads of a Dask worker would.
 """
 
 import contextlib
@@ -38,12 +38,13 @@ ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "MKL", "OPENBLAS")}
 
 
 def failure(error: BaseException) -> dict[str, Any]:
+    """Return the result of a job that raised `error`."""
     kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
     return {"error": " ".join(f"{kind}{error}".split())[:500]}
 
 
 def run_job(task: dict[str, Any], run: Path, progress: Progress | None = None) -> dict[str, Any]:
-    """The job's result. An agent trains in the folder `run`, or resumes there."""
+    """Run a job and return its result. An agent trains or resumes in the folder `run`."""
     try:
         if task["petrogym"] != __version__:
             raise InputError(f"the worker has petrogym {__version__}; install {task['petrogym']}")
@@ -59,7 +60,7 @@ def run_job(task: dict[str, Any], run: Path, progress: Progress | None = None) -
 
 
 def _monitor_baselines(scenario: Scenario) -> dict[str, float]:
-    """Regrets on the paths of `RegretCallback`, so that lines and curves share their luck."""
+    """Return the baselines' regrets on the price paths that `RegretCallback` uses."""
     task = load_task(scenario, threads=1)
     seeds = episode_seeds(Purpose.MONITORING, 0, MONITORED_PATHS)
     evaluator = task.evaluator(task.reference(), 0, seeds, False)
@@ -71,19 +72,13 @@ def _monitor_baselines(scenario: Scenario) -> dict[str, float]:
 def _train_and_score(
     task: dict[str, Any], scenario: dict[str, Any], out: Path, progress: Progress | None
 ) -> Any:
+    """Train one agent, and return its scores together with its training record."""
     algo, shaped, settings = (task["agent"][key] for key in ("algo", "shaped", "settings"))
     if resolve_settings(algo, shaped, settings) != settings:
         raise InputError(f"tuned/{algo}.toml has other keys than the sweep began with; restore it")
     problem = load_scenario(scenario)
-    run = agents.train(
-        problem,
-        algo,
-        out=out,
-        seed=task["seed"],
-        shaped=shaped,
-        settings=settings,
-        progress=progress,
-    )
+    request = {"seed": task["seed"], "shaped": shaped, "settings": settings}
+    run = agents.train(problem, algo, out=out, progress=progress, **request)
     options: dict[str, Any] = {"actions": run.actions, "foresight": False, "threads": 1}
     report = compare([run], problem, task["episodes"], SCORING_SEED, **options)[run.name]
     kept = ("actions", "steps", "chosen", "versions", "history")
@@ -93,35 +88,35 @@ def _train_and_score(
 def run_in_subprocess(
     task: dict[str, Any], run: Path, stop: threading.Event | None = None
 ) -> dict[str, Any]:
-    """`run_job` in a new process, which ends with this one or once `stop` is set."""
+    """Call `run_job` in a new process, which ends when this one ends or `stop` is set."""
     with (
-        tempfile.TemporaryFile() as given,
-        tempfile.TemporaryFile() as answer,
-        tempfile.TemporaryFile() as said,
+        tempfile.TemporaryFile() as stdin,
+        tempfile.TemporaryFile() as stdout,
+        tempfile.TemporaryFile() as stderr,
     ):
-        given.write(json.dumps([task, str(run), os.getpid()]).encode())
-        given.seek(0)
+        stdin.write(json.dumps([task, str(run), os.getpid()]).encode())
+        stdin.seek(0)
         process = subprocess.Popen(
             [sys.executable, "-P", "-c", f"import {__name__} as work; work._serve()"],
-            stdin=given,
-            stdout=answer,
-            stderr=said,
+            stdin=stdin,
+            stdout=stdout,
+            stderr=stderr,
             env=os.environ | ONE_THREAD,
-            start_new_session=True,  # Ctrl-C is the sweep's to handle, and no failure of the job
+            start_new_session=True,  # the sweep handles Ctrl-C, which is not a failure of the job
         )
         while process.poll() is None:
             if (stop or threading.Event()).wait(0.05):
                 process.kill()
-        answer.seek(0)
-        said.seek(0)
+        stdout.seek(0)
+        stderr.seek(0)
         if process.returncode == 0:
-            return dict(json.loads(answer.read().splitlines()[-1]))
-        last = said.read().decode(errors="replace").strip().rpartition("\n")[2]
+            return dict(json.loads(stdout.read().splitlines()[-1]))
+        last = stderr.read().decode(errors="replace").strip().rpartition("\n")[2]
         return {"error": f"its process died with status {process.returncode} {last:.300}".strip()}
 
 
-def work_remotely(task: dict[str, Any]) -> tuple[dict[str, Any], dict[str, bytes]]:
-    """The result and the run folder's files, for a sweep that cannot see this disk."""
+def run_on_worker(task: dict[str, Any]) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """Run a job on a worker. Return the result and the run's files, as no disk is shared."""
     with tempfile.TemporaryDirectory(prefix="petrogym-") as scratch:
         run = Path(scratch) / "run"
         result = run_in_subprocess(task, run)
@@ -130,10 +125,11 @@ def work_remotely(task: dict[str, Any]) -> tuple[dict[str, Any], dict[str, bytes
 
 
 def _serve() -> None:
+    """Read a task from standard input, run it, and print the result as JSON."""
     task, run, parent = json.load(sys.stdin)
 
     def follow_parent() -> None:
-        # An orphan would go on writing in a folder that a restarted sweep trains in.
+        """Exit with the parent. An orphan would write in the folder of a restarted sweep."""
         while os.getppid() == parent:
             time.sleep(0.2)
         os._exit(1)

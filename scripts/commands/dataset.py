@@ -10,7 +10,7 @@ from petrogym.scripts.terminal import options
 from petrogym.scripts.terminal.output import note, print_facts, print_json
 from petrogym.scripts.terminal.progress import show_progress
 
-NO_REFERENCES = "no reference scores are set: there is no optimum, or always open is itself optimal"
+FLAGS = {"policies": "--policy"}
 
 
 def command(
@@ -29,12 +29,12 @@ def command(
     ] = None,
     episodes: Annotated[int, typer.Option(metavar="N", help="Episodes of each policy.")] = 100,
     noise: Annotated[
-        float, typer.Option(metavar="CHANCE", help="How often noisy acts at random.")
+        float, typer.Option(metavar="P", help="The probability that noisy acts at random.")
     ] = 0.2,
     seed: options.Seed = 0,
     folder: Annotated[
         Path | None,
-        typer.Option("--folder", metavar="DIR", help="The root of data sets, if not Minari's own."),
+        typer.Option("--folder", metavar="DIR", help="The root folder, in place of Minari's own."),
     ] = None,
     settings: options.Settings = None,
     price_file: options.PriceFile = None,
@@ -63,27 +63,29 @@ def command(
             threads=threads,
             progress=progress,
         )
-    storage, returns = dataset.storage, dict[str, list[float]]()
-    for label in storage.get_episode_metadata(range(dataset.total_episodes)):
-        returns.setdefault(label["policy"], []).append(label["rewards_sum"])
+    storage = dataset.storage
+    returns: dict[str, list[float]] = {}
+    for metadata in storage.get_episode_metadata(range(dataset.total_episodes)):
+        returns.setdefault(metadata["policy"], []).append(metadata["rewards_sum"])
     summary: dict[str, Any] = {
         "id": dataset_id,
         "path": str(storage.data_path.parent),
         "episodes": dataset.total_episodes,
         "steps": dataset.total_steps,
+        "money_unit": scenario.money_unit,
         "open": storage.metadata.get("ref_min_score"),
         "optimal": storage.metadata.get("ref_max_score"),
         "mean_returns": {policy: statistics.fmean(each) for policy, each in returns.items()},
     }
     note(f"Wrote {summary['path']}")
     if summary["optimal"] is None:
-        note(f"note: {NO_REFERENCES}")
+        note("note: no reference scores are set: there is no optimum, or always open is optimal")
     if json:
         print_json(summary)
         return
     facts = {"Policies": ", ".join(returns)}
     facts["Episodes"] = f"{summary['episodes']:,}, with {summary['steps']:,} steps"
     if summary["optimal"] is not None:
-        facts["Score 0"] = f"{summary['open']:,.2f} M€, always open"
-        facts["Score 1"] = f"{summary['optimal']:,.2f} M€, the optimum"
+        facts["Score 0"] = f"{summary['open']:,.2f} {scenario.money_unit}, always open"
+        facts["Score 1"] = f"{summary['optimal']:,.2f} {scenario.money_unit}, the optimum"
     print_facts(dataset_id, facts)

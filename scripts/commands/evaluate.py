@@ -17,6 +17,8 @@ from petrogym.scripts.terminal.progress import show_progress
 if TYPE_CHECKING:
     from petrogym.model.scenario import Scenario
 
+FLAGS = {"policies": "--policy", "normalizations": "--normalization"}
+
 
 def command(
     name: options.ScenarioName,

@@ -7,21 +7,22 @@ from typing import Annotated, Any
 import typer
 
 from petrogym.common.errors import InputError
-from petrogym.common.plotting import in_money
 from petrogym.scripts.terminal import options
 from petrogym.scripts.terminal.output import note, print_json
 from petrogym.scripts.terminal.progress import show_progress
+
+FLAGS = {"policies": "--policy", "normalizations": "--normalization"}
+HoldMean = Annotated[
+    bool, typer.Option("--hold-mean", help="Keep the long-run mean price and the first price.")
+]
 
 
 def command(
     name: options.ScenarioName,
     vary: Annotated[
-        list[str],
-        typer.Option(metavar="KEY=V1,V2,...", help="As in prices.volatility=0.05,0.1,0.15."),
+        list[str], typer.Option(metavar="KEY=V1,V2,...", help="The key to vary and its values.")
     ],
-    hold_mean: Annotated[
-        bool, typer.Option("--hold-mean", help="Keep the long-run mean price and that of month 0.")
-    ] = False,
+    hold_mean: HoldMean = False,
     policies: options.Policies = None,
     normalizations: options.Normalizations = None,
     episodes: options.Episodes = 1000,
@@ -40,7 +41,9 @@ def command(
 ) -> None:
     """Vary a scenario key, and score policies at each value."""
     options.check_outputs(force, csv, figure=plot)
-    key, values = parse_variation(vary)
+    if len(vary) > 1:
+        raise InputError("--vary: takes one key; set the others with --set")
+    key, values = parse_variation(vary[0])
     scenario = options.open_scenario(name, settings, price_file, column, unit)
 
     # What a user's policy prints must not end up in the JSON.
@@ -71,14 +74,13 @@ def command(
     if json:
         print_json({"scenario": name, "actions": actions, **result.to_dict()})
     else:
-        print(in_money(f"{name}\n{result}"))
+        print(f"{name}\n{result}")
 
 
-def parse_variation(given: list[str]) -> tuple[str, list[Any]]:
-    if len(given) > 1:
-        raise InputError("--vary: takes one key; fix the others with --set")
-    key, _, text = given[0].partition("=")
+def parse_variation(given: str) -> tuple[str, list[Any]]:
+    """Split `KEY=V1,V2,...` into the key and its values."""
+    key, _, text = given.partition("=")
     words = options.split_at_commas(text)
     if not key.strip() or not all(words):
-        raise InputError(f"--vary {given[0]}: must be KEY=V1,V2,... such as discount_rate=0,0.1")
+        raise InputError(f"--vary {given}: must be KEY=V1,V2,... such as discount_rate=0,0.1")
     return key.strip(), [options.parse_setting(f"{key}={word}", "--vary")[1] for word in words]

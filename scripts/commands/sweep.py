@@ -8,16 +8,17 @@ from typing import Annotated, Any
 import typer
 
 from petrogym.common.errors import InputError
-from petrogym.scripts.commands.experiment import parse_variation
+from petrogym.scripts.commands.experiment import HoldMean, parse_variation
 from petrogym.scripts.terminal import options
 from petrogym.scripts.terminal.output import note, print_json
 from petrogym.scripts.terminal.progress import show_progress
 
+FLAGS = {"algos": "--algo"}
 SOME_FAILED = 1
 
 
 def command(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The sweep's folder, new or to add to.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The sweep's folder, new or existing.")],
     names: Annotated[
         list[str] | None,
         typer.Argument(
@@ -31,7 +32,7 @@ def command(
     ] = None,
     seeds: Annotated[int, typer.Option(metavar="N", help="Train with seeds 0 to N-1.")] = 3,
     steps: Annotated[
-        int | None, typer.Option(metavar="N", help="Steps of each run, in place of the tuned.")
+        int | None, typer.Option(metavar="N", help="Steps of each run. The default is tuned.")
     ] = None,
     training: Annotated[
         list[str] | None,
@@ -46,15 +47,12 @@ def command(
         list[str] | None,
         typer.Option(metavar="KEY=V1,V2,...", help="Run at each value of a key. Repeatable."),
     ] = None,
-    hold_mean: Annotated[
-        bool, typer.Option("--hold-mean", help="Keep the long-run mean price and that of month 0.")
-    ] = False,
+    hold_mean: HoldMean = False,
     episodes: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Price paths to score on: the folder's, or 1000."),
+        int | None, typer.Option(metavar="N", help="Price paths to score on; 1000 in a new sweep.")
     ] = None,
     jobs: Annotated[
-        int | None, typer.Option(metavar="N", help="Jobs at once; 1 runs them in this process.")
+        int | None, typer.Option(metavar="N", help="Parallel jobs; 1 runs them in this process.")
     ] = None,
     cluster: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
@@ -62,7 +60,7 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Train and rank agents over scenarios, algorithms and seeds."""
-    varied = dict(parse_variation([each]) for each in vary or ())
+    varied = dict(parse_variation(each) for each in vary or ())
     if len(varied) < len(vary or ()):
         raise InputError("--vary: names a key twice; give all its values together")
     if not names and any((algos, steps, training, settings, vary, episodes, cluster)):
@@ -96,15 +94,15 @@ def command(
     else:
         print(board)
     if board.failed:
-        note(f"error: {len(board.failed)} of the jobs failed; their command tries them again")
+        note(f"error: {len(board.failed)} of the jobs failed; repeat their command to retry them")
         raise typer.Exit(SOME_FAILED)
 
 
 def _scenarios(names: list[str], settings: list[str]) -> dict[str, Any]:
-    """The changes are part of the name, so that one folder can hold both versions."""
+    """Open the scenarios. Their names include the changes, so that variants can share a folder."""
     from petrogym.agents.sweeps.planning import named_scenarios
 
-    named_scenarios(names)  # refuses two of one name
+    named_scenarios(names)  # refuses two scenarios with the same name
     return {
         ", ".join([Path(name).stem, *settings]): options.open_scenario(name, settings)
         for name in names
@@ -112,6 +110,7 @@ def _scenarios(names: list[str], settings: list[str]) -> dict[str, Any]:
 
 
 def _training_settings(given: list[str]) -> dict[str, Any]:
+    """Parse `--tune`. A key that starts with an agent's name applies to that agent only."""
     from petrogym.agents.sweeps.planning import AGENTS
 
     settings: dict[str, Any] = {}

@@ -18,11 +18,12 @@ def command(
     out: Annotated[Path, typer.Option(metavar="RUN", help="The run folder.")],
     algo: Annotated[str, typer.Option(metavar="NAME", help="ppo, sac or dqn.")] = "ppo",
     steps: Annotated[
-        int | None, typer.Option(metavar="N", help="Months to learn from. Tuned by default.")
+        int | None,
+        typer.Option(metavar="N", help="Steps (months) to train for. The default is tuned."),
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="Of the network and the prices.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seeds the network and prices.")] = 0,
     shaped: Annotated[
-        bool, typer.Option("--shaped", help="Reward the advantage over always open.")
+        bool, typer.Option("--shaped", help="Reward the advantage over the always-open policy.")
     ] = False,
     settings: options.Settings = None,
     price_file: options.PriceFile = None,
@@ -40,11 +41,10 @@ def command(
     force: Annotated[bool, typer.Option("--force", help="Replace the run in RUN.")] = False,
     json: options.Json = False,
 ) -> None:
-    """Train a Stable-Baselines3 agent. The same command again resumes it."""
+    """Train a Stable-Baselines3 agent. Repeat the command to resume."""
     scenario = options.open_scenario(name, settings, price_file, column, unit)
-    changes = _read_config(config) | dict(
-        options.parse_setting(each, "--tune") for each in tune or ()
-    )
+    changes = _read_config(config)
+    changes.update(options.parse_setting(each, "--tune") for each in tune or ())
     with show_progress("Training") as progress:
         from petrogym.agents import train
 
@@ -63,9 +63,7 @@ def command(
                 progress=progress,
             )
         except KeyboardInterrupt:
-            note(
-                "Interrupted. The same command, without --force, resumes from the last checkpoint."
-            )
+            note("Interrupted. Repeat the command without --force to resume from a checkpoint.")
             raise
     record = run.record
     if json:
@@ -74,10 +72,11 @@ def command(
     kept = next(point for point in record["history"] if point["steps"] == record["chosen"])
     score = "none" if kept["score"] is None else f"{kept['score']:.3f}"
     against = "" if scenario.fully_observed else " against the known reservoir"
+    regret = f"{number(kept['regret'])} {scenario.money_unit}"
     facts = {
         "Steps": f"{record['steps']:,} in {record['history'][-1]['seconds']:.0f} s",
-        "Model kept": f"that of step {record['chosen']:,}",
-        "Monitored": f"regret {number(kept['regret'])} M€, score {score}, both estimates" + against,
+        "Model kept": f"the checkpoint at step {record['chosen']:,}",
+        "Monitored": f"regret {regret}, score {score}, both estimates{against}",
         "To score it": f"petrogym evaluate {out / 'scenario.toml'} --policy {out}",
     }
     print_facts(f"{run.name} on {name}", facts)
@@ -87,4 +86,4 @@ def _read_config(path: Path | None) -> dict[str, Any]:
     try:
         return {} if path is None else tomllib.loads(decode(read_bytes(path)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}; mend that line") from None
+        raise InputError(f"{path}: not valid TOML: {error}; fix that line") from None

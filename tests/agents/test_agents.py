@@ -57,6 +57,7 @@ def test_the_adapter_matches_dummy_vec_env_across_episode_ends(actions):
 
 
 @pytest.mark.parametrize("algo", OWN)
+@pytest.mark.slow
 def test_each_algorithm_learns(tmp_path, algo):
     run = quick(tmp_path, algo, steps=20_000)
     assert run.model.gamma == 1
@@ -67,6 +68,7 @@ def test_each_algorithm_learns(tmp_path, algo):
     )
 
 
+@pytest.mark.slow
 def test_shaping_adds_up_to_the_gain_over_open():
     env, greedy = ShapedRewards(NativeVecEnv(SMALL, 4000, infos=False)), baseline("greedy", SMALL)
     env.seed(0)
@@ -86,6 +88,7 @@ def test_neighbouring_seeds_train_on_other_paths():
     assert len(np.unique(paths, axis=0)) == 32
 
 
+@pytest.mark.slow
 def test_a_run_is_repeatable_and_reloads_in_a_new_process(tmp_path):
     first, again = (quick(tmp_path / name, "dqn") for name in "ab")
     report = evaluate(first, SMALL, 50)
@@ -97,6 +100,7 @@ def test_a_run_is_repeatable_and_reloads_in_a_new_process(tmp_path):
 
 
 @pytest.mark.parametrize("algo", OWN)
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_from_its_last_checkpoint(tmp_path, algo):
     def interrupt(done, total):
         if done > 900:
@@ -113,6 +117,7 @@ def test_an_interrupted_run_resumes_from_its_last_checkpoint(tmp_path, algo):
     assert not (tmp_path / "checkpoints").exists()
 
 
+@pytest.mark.slow
 def test_nothing_is_overwritten_unasked(tmp_path):
     quick(tmp_path / "run")
     (tmp_path / "run" / "notes.txt").write_text("mine")

@@ -120,6 +120,7 @@ def test_paths_are_distinct_and_an_episode_does_not_depend_on_the_others():
     assert len({*seeds, *episode_seeds(Purpose.SCORING, 0, 1000)}) == 1016
 
 
+@pytest.mark.slow
 def test_an_own_scenario_opens_in_a_new_process_without_its_file_torch_or_jax(tmp_path):
     FIELD.save("mine.toml")
     code = f"""
@@ -147,7 +148,7 @@ def test_nothing_is_overwritten_unasked_or_lost_to_an_interruption(root):
         raise KeyboardInterrupt
 
     export_dataset(FIELD, ID, "open", 1)
-    with pytest.raises(InputError, match="--force"):
+    with pytest.raises(InputError, match="overwrite=True"):
         export_dataset(FIELD, ID, "open", 2)
     with pytest.raises(KeyboardInterrupt):
         export_dataset(FIELD, ID, "open", 2, overwrite=True, progress=interrupt)
@@ -180,6 +181,28 @@ def test_bad_input_is_refused_before_anything_is_written(given, message, root):
     assert not root.exists()
 
 
+def test_dollars_are_labelled_as_dollars(capsys):
+    words = ["dataset", "gas-one-tank", ID, "--episodes", "1", "--policy", "open"]
+    assert (
+        main(
+            [
+                *words,
+                "--set",
+                "prices={values=[0.1, 3], currency='USD'}",
+                "--set",
+                "months=2",
+                "--set",
+                "tank[0].gas_in_place=1e7",
+            ]
+        )
+        == 0
+    )
+    assert "M$, the optimum" in capsys.readouterr().out
+    metadata = minari.load_dataset(ID).storage.metadata
+    assert metadata["petrogym"]["money_unit"] == "M$"
+    assert "cash in M$" in metadata["description"]
+
+
 def test_the_command(capsys, tmp_path, monkeypatch):
     words = ["dataset", "gas-one-tank", ID, "--episodes", "2", "--folder", "here"]
     assert main([*words, "--json"]) == 0
@@ -188,6 +211,7 @@ def test_the_command(capsys, tmp_path, monkeypatch):
     assert summary["path"] == str(tmp_path / "here" / ID)
     assert summary["mean_returns"]["open"] == pytest.approx(672.0070, abs=1e-4)
     assert main(words) == 2
+    assert "use --force" in capsys.readouterr().err
     assert main([*words, "--force", "--policy", "open"]) == 0
     assert "742.92" in capsys.readouterr().out
     monkeypatch.setattr(importlib.util, "find_spec", lambda *_: None)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from petrogym import load_scenario
+from petrogym import InputError, load_scenario
 from petrogym.agents.experiments import vary as variation
 from petrogym.agents.experiments.vary import run_experiment, run_point
 from petrogym.baselines import evaluate
@@ -49,6 +49,23 @@ def test_a_sweep_of_the_discount_rate_meets_the_closed_form(capsys):
     assert Path("out.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_dollars_are_labelled_as_dollars():
+    dollars = PLATEAU.replace({"prices.currency": "USD"})
+    result = run_experiment(dollars, "discount_rate", [0, 0.1], "open", 2)
+    result.plot("out.svg")
+    for text in (str(result), Path("out.svg").read_text(encoding="utf-8")):
+        assert "M$" in text
+        assert "€" not in text
+    assert {row["money_unit"] for row in result.rows()} == {"M$"}
+
+
+def test_errors_name_the_argument_in_python_and_the_flag_in_a_command(capsys):
+    with pytest.raises(InputError, match=r"^policies='opn': "):
+        run_experiment(PLATEAU, "months", [2], "opn")
+    assert main(["experiment", "coin.toml", "--vary", "months=2", "--policy", "opn"]) == 2
+    assert "--policy opn: " in capsys.readouterr().err
+
+
 def test_a_point_is_plain_data_with_the_tighter_estimates():
     point = run_point(SHORT.to_dict(), ["open"], 30, 2)
     report = evaluate("open", SHORT, 30, seed=2)
@@ -72,6 +89,7 @@ def test_the_mean_takes_the_place_of_the_level():
     assert found.points[1]["optimal"] == pytest.approx(2 * found.points[0]["optimal"])
 
 
+@pytest.mark.slow
 def test_whole_sections_vary_even_without_an_optimum(capsys):
     vary = "prices={values = [1, 2, -3, 4]}, {process = 'shuffle', values = [1, 2, -3, 4]}"
     words = ["--set", "discount_rate=0", "--episodes", "9", "--plot", "out.svg", "--csv", "out.csv"]

@@ -71,6 +71,7 @@ def grown(tmp_path_factory):
     return out, board
 
 
+@pytest.mark.slow
 def test_the_figures_are_those_of_evaluate_and_of_students_interval(grown):
     from petrogym.agents import Run
 
@@ -112,6 +113,7 @@ def test_the_baselines_lines_are_on_the_paths_of_the_curves():
     assert work._monitor_baselines(scenario)["open"] == pytest.approx(monitor.history[-1]["regret"])
 
 
+@pytest.mark.slow
 def test_conflicts_are_refused_and_change_nothing(grown):
     out, _ = grown
     before = contents(out)
@@ -126,6 +128,7 @@ def test_conflicts_are_refused_and_change_nothing(grown):
     assert contents(out) == before
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes(tmp_path):
     record = tmp_path / "small" / "ppo-seed0" / "run.json"
 
@@ -142,6 +145,7 @@ def test_an_interrupted_run_resumes(tmp_path):
     assert (len(begun), history[:2], len(history)) == (2, begun, 4)
 
 
+@pytest.mark.slow
 def test_a_failure_is_listed_and_its_settings_can_be_corrected(tmp_path, capsys):
     pytest.importorskip("stable_baselines3")
     words = f"sweep {NAME} --set months=6 --algo dqn --algo ppo --seeds 1 --steps 64 --jobs 1"
@@ -154,6 +158,7 @@ def test_a_failure_is_listed_and_its_settings_can_be_corrected(tmp_path, capsys)
     assert main(words) == 0
 
 
+@pytest.mark.slow
 def test_price_experiments_survive_a_dead_process(tmp_path, monkeypatch):
     started = []
 
@@ -174,6 +179,7 @@ def test_price_experiments_survive_a_dead_process(tmp_path, monkeypatch):
     assert [each.to_dict() for each in board.experiments.values()] == [direct.to_dict()]
 
 
+@pytest.mark.slow
 def test_a_cluster_survives_a_killed_worker(grown, tmp_path):
     distributed = pytest.importorskip("distributed")
 
@@ -205,6 +211,7 @@ def test_a_cluster_survives_a_killed_worker(grown, tmp_path):
     assert report.regret == pytest.approx(regrets(board)[1])
 
 
+@pytest.mark.slow
 def test_a_stored_sweep_is_rebuilt_and_extended_without_torch(tmp_path):
     out = shutil.copytree(SAMPLE, tmp_path / "sweep")
     stored = json.loads((out / "leaderboard.json").read_text(encoding="utf-8"))
@@ -224,6 +231,37 @@ assert "torch" not in sys.modules
     (out / "small" / "ppo-seed0.json").write_text("{")
     with pytest.raises(InputError, match=r"ppo-seed0\.json.*damaged"):
         read_leaderboard(out)
+
+
+def test_each_scenario_is_labelled_with_its_own_currency(tmp_path):
+    euros = SMALL["small"]
+    dollars = euros.replace(prices={"values": [0.2, 0.3] * 6, "currency": "USD"})
+    board = run_sweep({"euros": euros, "dollars": dollars}, out=tmp_path, episodes=2, jobs=1)
+    first, _, second = str(board).partition("dollars")
+    assert "Regret, M€" in first
+    assert "Regret, M$" in second
+    assert "€" not in second
+    units = {(row["scenario"], row["money_unit"]) for row in board.rows()}
+    assert units == {("euros", "M€"), ("dollars", "M$")}
+
+    # The first release did not store the unit with a result.
+    for path in tmp_path.glob("*/baselines.json"):
+        result = json.loads(path.read_text(encoding="utf-8"))
+        del result["found"]["money_unit"]
+        path.write_text(json.dumps(result), encoding="utf-8")
+    assert str(read_leaderboard(tmp_path)) == str(board)
+
+
+def test_learning_curves_and_notes_are_in_the_currency_of_the_scenario(tmp_path):
+    out = shutil.copytree(SAMPLE, tmp_path / "sweep")
+    plan = (out / "sweep.json").read_text(encoding="utf-8")
+    plan = plan.replace("[prices]", "[prices]\\ncurrency = 'USD'")
+    (out / "sweep.json").write_text(plan, encoding="utf-8")
+    board = read_leaderboard(out)
+    board.plot(tmp_path / "curves.svg")
+    for text in (str(board), (tmp_path / "curves.svg").read_text(encoding="utf-8")):
+        assert "M$" in text
+        assert "€" not in text
 
 
 def test_resampled_history_is_ranked_against_foresight(tmp_path):
