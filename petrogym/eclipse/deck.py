@@ -44,7 +44,7 @@ class _Lines:
         return cls(path, [(n, line) for n, line in lines if line and line[:2] != "--"][::-1])
 
     def records(self, keyword: str) -> Iterator[Record]:
-        """The records up to the next keyword."""
+        """Consume and yield the records up to the next keyword."""
         cells = 0
         while self.left and (keyword == "PATHS" or _DATA.match(self.left[-1][1])):
             record = self.record(keyword)
@@ -54,6 +54,7 @@ class _Lines:
             yield record
 
     def record(self, keyword: str) -> Record:
+        """Consume and return one record, which can span several lines."""
         start = f", line {self.left[-1][0]}" if self.left else ""
         record = Record(f"{self.path}{start}: {keyword}", [])
         while self.left and len(record.items) <= limits.TABLE_CELLS:
@@ -65,13 +66,21 @@ class _Lines:
         raise record.error("the record does not end; close it with a /")
 
     def skip_to(self, pattern: str) -> None:
+        """Consume lines up to and including the first that matches `pattern`."""
         while self.left and not re.match(pattern, self.left.pop()[1], re.IGNORECASE):
             pass
 
 
 @dataclass
 class Deck:
-    """The records of each use of the `wanted` keywords, which belong in `section`."""
+    """The result of searching a deck for some keywords.
+
+    Attributes:
+        path: The deck or include file.
+        wanted: The keywords to collect.
+        section: The section of the deck in which these keywords belong.
+        found: For each keyword, a list of records for each time that it occurs.
+    """
 
     path: Path
     wanted: Collection[str]
@@ -85,14 +94,15 @@ class Deck:
 
     @classmethod
     def read(cls, path: PathLike, wanted: Collection[str], section: str) -> "Deck":
+        """Collect the `wanted` keywords of a file and of the files that it includes."""
         deck = cls(Path(path), wanted, section)
         deck._scan(_Lines.read(deck.path), ())
         return deck
 
     def units(self, given: str | None, stated: str = "") -> Units:
-        """The units that a table has `stated`, else the deck's, else those `given`."""
+        """Return the units that a table has `stated`, else the deck's, else those `given`."""
         if given is not None and str(given).upper() not in UNITS:
-            raise InputError(f"units: must be 'field' or 'metric', not {given!r:.40}")
+            raise InputError(f"must be 'field' or 'metric', not {given!r:.40}", key="units")
         systems = {stated} if stated else self._systems or ({given.upper()} if given else set())
         if not systems:
             raise InputError(
@@ -104,14 +114,20 @@ class Deck:
             raise InputError(f"{self.path}: is in {names} units; use either FIELD or METRIC")
         return UNITS[next(iter(systems))]
 
+    def _in_section(self) -> bool:
+        """Return whether the wanted keywords can occur at the current position."""
+        return self._current in (None, "RUNSPEC", self.section)
+
     def _scan(self, lines: _Lines, parents: tuple[Path, ...]) -> None:
+        """Read one file. `parents` are the files that include it."""
         while lines.left and not self._ended:
             number, line = lines.left.pop()
             if not (match := _KEYWORD.match(line)):
                 continue
-            keyword, rest = match[1].upper(), match[2].strip()
+            keyword = match[1].upper()
+            rest = match[2].strip()
             alone = not rest or rest.startswith("--")
-            if keyword in self.wanted and self._current in (None, "RUNSPEC", self.section):
+            if keyword in self.wanted and self._in_section():
                 if _DATA.match(rest):
                     lines.left.append((number, rest))
                 self._collect(keyword, lines, number)
@@ -129,18 +145,18 @@ class Deck:
             elif alone and keyword == "ENDINC":
                 return
             elif alone:
-                self._pass_over(keyword, lines)
+                self._skip(keyword, lines)
 
     def _collect(self, keyword: str, lines: _Lines, number: int) -> None:
+        """Store the records of a wanted keyword."""
         records = [lines.record(keyword)] if keyword == "ROCKOPTS" else [*lines.records(keyword)]
-        if not any(record.items for record in records) and keyword not in ("ROCK", "ROCKOPTS"):
-            records = []
-        if not records:
+        has_defaults = keyword in ("ROCK", "ROCKOPTS")
+        if not any(record.items or has_defaults for record in records):
             raise InputError(f"{lines.path}, line {number}: {keyword}: no numbers follow; add them")
         self.found.setdefault(keyword, []).append(records)
 
-    def _pass_over(self, keyword: str, lines: _Lines) -> None:
-        """Deal with the keywords whose data could be taken for keywords, or that steer reading."""
+    def _skip(self, keyword: str, lines: _Lines) -> None:
+        """Handle keywords that control reading, or whose data could be mistaken for keywords."""
         if keyword == "END":
             self._ended = True
         elif keyword == "TITLE":
@@ -156,6 +172,7 @@ class Deck:
                 self._aliases[record.word(0)] = record.items[1] or ""
 
     def _include(self, lines: _Lines, number: int, parents: tuple[Path, ...]) -> None:
+        """Read the file that an INCLUDE keyword names."""
         place = f"{lines.path}, line {number}: INCLUDE"
         match = _FILE_NAME.match(lines.left.pop()[1]) if lines.left else None
         if match is None or "\0" in match[0]:
@@ -163,7 +180,7 @@ class Deck:
         name = (match[1] or match[2] or match[3] or "").strip()
         name = re.sub(r"\$(\w+)", lambda alias: self._aliases.get(alias[1].upper(), alias[0]), name)
         name = name.replace("\\", "/")
-        # Eclipse counts from the deck's folder; a file read apart from its deck has only its own.
+        # Eclipse resolves paths from the deck's folder. Without a deck, try the file's own folder.
         choices = [self.path.parent / name, lines.path.parent / name]
         path = next((choice for choice in choices if choice.exists()), choices[0])
         if path.resolve() in parents:
@@ -177,7 +194,7 @@ class Deck:
         try:
             included = _Lines.read(path)
         except InputError as error:
-            if self._current in (None, "RUNSPEC", self.section):
+            if self._in_section():
                 raise InputError(f"{place}: {error}") from None
             return  # a grid is often too large to read or to send, and holds none of the tables
         self._scan(included, parents)

@@ -33,20 +33,34 @@ def read_fluid(
     pvt_region: int | None = None,
     saturation_region: int | None = None,
 ) -> dict[str, Any]:
-    """The fluid and rock tables of a deck or include file, in bar, Sm³ and cP.
+    """Read the black-oil fluid and rock tables of an Eclipse deck or include file.
 
-    The keys are those of "pvto", "pvdg", "pvtw", "rock", "swof" and "sgof" that the file has.
-    "pvto" lists a branch for each rs, which starts at its bubble point; a branch that the file
-    omits has that row alone. Capillary pressures are dropped.
+    Args:
+        path: The file. Its INCLUDE keywords are followed.
+        units: "field" or "metric". It is used only if the file names no units.
+        pvt_region: The PVT region, counted from 1. It is needed if the regions differ.
+        saturation_region: The region of the saturation tables, counted in the same way.
 
-    `units`, "field" or "metric", serves a file that names none. Where regions differ, choose
-    them, counting from 1.
+    Returns:
+        A dict with those of the keys "pvto", "pvdg", "pvtw", "rock", "swof" and "sgof" that the
+        file has. The values are sections of a `BlackOilScenario`, in bar, Sm³ and cP. "pvto" has
+        one branch for each rs, which starts at the bubble point; it has only that row if the file
+        omits the undersaturated data. Capillary pressures are dropped.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "rock.inc")
+        ...     _ = path.write_text("ROCK 250 4.5E-5 /")
+        ...     read_fluid(path, "metric")
+        {'rock': {'pressure': 250.0, 'compressibility': 4.5e-05}}
     """
     deck = Deck.read(path, (*KEYWORDS, "ROCKOPTS"), "PROPS")
     if not deck.found.keys() & KEYWORDS:
         raise InputError(f"{path}: has none of {', '.join(KEYWORDS)}; name the file that has them")
     sizes = deck.units(units)
-    pvt, saturation = ("pvt_region", pvt_region), ("saturation_region", saturation_region)
+    pvt = ("pvt_region", pvt_region)
+    saturation = ("saturation_region", saturation_region)
     rock = deck.found["ROCKOPTS"][-1][0].word(2, "PVTNUM") if "ROCKOPTS" in deck.found else "PVTNUM"
     choices = {"SWOF": saturation, "SGOF": saturation}
     choices["ROCK"] = {"PVTNUM": pvt, "SATNUM": saturation}.get(rock, ("", None))
@@ -63,7 +77,7 @@ def read_fluid(
 
 
 def _regions(keyword: str, records: list[Record]) -> list[list[Record]]:
-    """Each region's records. An empty table repeats the one before."""
+    """Group the records by region. An empty table repeats the one before it."""
     if keyword != "PVTO":
         tables = [[record] if record.items else [] for record in records]
     else:
@@ -80,6 +94,7 @@ def _regions(keyword: str, records: list[Record]) -> list[list[Record]]:
 
 
 def _choose(tables: list[list[Record]], option: str, region: int | None) -> list[Record]:
+    """Return the table of `region`, which may be None if all regions are equal."""
     first = tables[0][0]
     distinct = {id(table): table for table in tables}.values()
     contents = {repr([record.numbers() for record in table]) for table in distinct}
@@ -92,19 +107,20 @@ def _choose(tables: list[list[Record]], option: str, region: int | None) -> list
 
 
 def _convert(keyword: str, table: list[Record], units: Units) -> Any:
+    """Convert a keyword's records to a scenario section in metric units."""
     record = table[0]
     if keyword == "PVTO":
         return _live_oil(table, units)
     if keyword in _DEFAULTS:
         return _constants(record, _DEFAULTS[keyword], units)
     if keyword == "PVDG":
-        pressure, bg, viscosity = _columns(record, record.numbers(), 3, 3)
+        pressure, bg, viscosity = _columns(record, record.numbers(), 3)
         return {
             "pressure": (pressure * units.pressure).tolist(),
             "bg": (bg * units.liquid / units.gas).tolist(),
             "viscosity": viscosity.tolist(),
         }
-    columns = _columns(record, record.numbers(), 4, 3)
+    columns = _columns(record, record.numbers(), 4)
     if columns.max() > 1:
         raise record.error("saturations and permeabilities must be from 0 to 1; check the columns")
     names = ("saturation", "krw", "krow") if keyword == "SWOF" else ("saturation", "krg", "krog")
@@ -112,6 +128,7 @@ def _convert(keyword: str, table: list[Record], units: Units) -> Any:
 
 
 def _live_oil(table: list[Record], units: Units) -> list[dict[str, Any]]:
+    """Convert PVTO, which has one record for each solution gas-oil ratio rs."""
     if len(table) > limits.TABLE_ROWS:
         raise table[0].error(f"has more than {limits.TABLE_ROWS:,} rows; trim it")
     branches: list[dict[str, Any]] = []
@@ -120,19 +137,14 @@ def _live_oil(table: list[Record], units: Units) -> list[dict[str, Any]]:
         rs *= units.gas / units.liquid
         if not (rs > branches[-1]["rs"] if branches else rs >= 0):
             raise record.error("rs must be given, not negative, and rise from record to record")
-        pressure, bo, viscosity = _columns(record, rows, 3, 3, "rs and then rows")
-        branches.append(
-            {
-                "rs": rs,
-                "pressure": (pressure * units.pressure).tolist(),
-                "bo": bo.tolist(),
-                "viscosity": viscosity.tolist(),
-            }
-        )
+        pressure, bo, viscosity = _columns(record, rows, 3, "rs and then rows")
+        columns = {"pressure": pressure * units.pressure, "bo": bo, "viscosity": viscosity}
+        branches.append({"rs": rs} | {name: column.tolist() for name, column in columns.items()})
     return branches
 
 
 def _constants(record: Record, defaults: dict[str, float], units: Units) -> dict[str, float]:
+    """Convert PVTW or ROCK, and fill in the defaults."""
     numbers = record.numbers()
     # Eclipse 300 has further items in ROCK, which decks leave at their defaults.
     if not np.isnan(numbers[len(defaults) :]).all():
@@ -148,18 +160,14 @@ def _constants(record: Record, defaults: dict[str, float], units: Units) -> dict
     return values
 
 
-def _columns(
-    record: Record, numbers: list[float], width: int, kept: int, shape: str = "rows"
-) -> Floats:
-    """The first `kept` columns, with defaults interpolated along the first as Eclipse does."""
+def _columns(record: Record, numbers: list[float], width: int, shape: str = "rows") -> Floats:
+    """Return the first three columns, with defaults interpolated as Eclipse does."""
     if not numbers or len(numbers) % width:
-        raise record.error(
-            f"its {len(record.items)} items are not {shape} of {width}; look for a missing number "
-            "or /"
-        )
+        problem = f"its {len(record.items)} items are not {shape} of {width}"
+        raise record.error(f"{problem}; look for a missing number or /")
     if len(numbers) > width * limits.TABLE_ROWS:
         raise record.error(f"has more than {limits.TABLE_ROWS:,} rows; trim it")
-    columns = np.array(numbers).reshape(-1, width).T[:kept]
+    columns = np.array(numbers).reshape(-1, width).T[:3]
     first = columns[0]
     if np.isnan(first).any() or (np.diff(first) <= 0).any():
         raise record.error("the first column must be given and rise from row to row; correct it")

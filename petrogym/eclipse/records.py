@@ -15,20 +15,22 @@ _DECIMAL_COMMA = re.compile(r"([0-9]+\*)?[-+]?[0-9]+,[0-9]+([eEdD][-+]?[0-9]+)?"
 
 
 class Record(NamedTuple):
-    """`items` holds None for a default. `place` names the file, the line and the keyword."""
+    """The items up to a slash, with None for a default. `place` names file, line and keyword."""
 
     place: str
     items: list[str | None]
 
     def error(self, cause: str) -> InputError:
+        """Return an error whose message starts with the record's place."""
         return InputError(f"{self.place}: {cause}")
 
     def word(self, index: int, default: str = "") -> str:
+        """Return an item in upper case, or `default` if the item is missing."""
         item = self.items[index] if index < len(self.items) else None
         return (item or "").strip().upper() or default
 
     def numbers(self) -> list[float]:
-        """The items, with NaN for a default."""
+        """Return the items as numbers, with NaN for a default."""
         return [math.nan if item is None else self._number(item) for item in self.items]
 
     def _number(self, item: str) -> float:
@@ -40,7 +42,7 @@ class Record(NamedTuple):
 
 
 def split(line: str, place: str) -> tuple[list[str | None], bool]:
-    """A line's items, and whether a slash closes the record. What follows a slash is comment."""
+    """Return a line's items, and whether a slash ends the record. Text after a slash is ignored."""
     items: list[str | None] = []
     for match in _TOKEN.finditer(line):
         token = match[0]
@@ -49,12 +51,14 @@ def split(line: str, place: str) -> tuple[list[str | None], bool]:
         if _DECIMAL_COMMA.fullmatch(token):
             raise InputError(
                 f"{place}: {token!r:.40} may be one number or two; write decimals with a point "
-                "and part numbers with spaces"
+                "and separate numbers with spaces"
             )
         for part in filter(None, token.split(",")):
-            count, text = 1, part
+            count = 1
+            text = part
             if repeat := _REPEAT.fullmatch(part):
-                count, text = int(repeat[1][:12] or 1), repeat[2]
+                count = int(repeat[1][:12] or 1)
+                text = repeat[2]
             if not 0 < count <= limits.TABLE_CELLS - len(items):
                 raise InputError(
                     f"{place}: {part!r:.40} must repeat from 1 to {limits.TABLE_CELLS:,} times"

@@ -16,10 +16,20 @@ _AXES = ("rates", "well-head pressures", "water fractions", "gas fractions", "li
 
 
 class LiftTable(NamedTuple):
-    """In bar, metres, Sm³/month and Sm³/Sm³, but for `artificial_lift`, which is as in the file.
+    """A vertical flow performance (VFP) table of a producing well.
 
-    `kinds` says what the rate, the water fraction and the gas fraction are: ("GAS", "WGR", "OGR").
-    The axes of `bottom_hole_pressure` are head pressure, water, gas, artificial lift and rate.
+    Attributes:
+        number: The number of the table in the deck.
+        depth: The datum depth of the bottom-hole pressure, in metres.
+        kinds: The Eclipse names of the rate, the water fraction and the gas fraction, such as
+            ("GAS", "WGR", "OGR").
+        rate: The axis of rates, in Sm³/month.
+        head_pressure: The axis of tubing-head pressures, in bar.
+        water_fraction: The axis of water fractions, in Sm³/Sm³.
+        gas_fraction: The axis of gas fractions, in Sm³/Sm³.
+        artificial_lift: The axis of artificial lift quantities, in the units of the file.
+        bottom_hole_pressure: Pressures in bar, with the shape (head pressures, water fractions,
+            gas fractions, lift quantities, rates).
     """
 
     number: int
@@ -34,9 +44,15 @@ class LiftTable(NamedTuple):
 
 
 def read_lift(path: PathLike, units: str | None = None, *, table: int | None = None) -> LiftTable:
-    """A VFPPROD table of a deck or include file. Of several, `table` chooses one by its number.
+    """Read a VFPPROD table of an Eclipse deck or include file.
 
-    `units`, "field" or "metric", serves where neither the table nor the file names any.
+    Args:
+        path: The file. Its INCLUDE keywords are followed.
+        units: "field" or "metric". It is used only if the table and the file name no units.
+        table: The number of the table. It is needed if the file has several.
+
+    Returns:
+        A `LiftTable` in metric units.
     """
     deck = Deck.read(path, ("VFPPROD",), "SCHEDULE")
     header, *records = _choose(deck, table)
@@ -55,7 +71,7 @@ def read_lift(path: PathLike, units: str | None = None, *, table: int | None = N
     if len(records) < len(_AXES):
         raise header.error(f"the record of {_AXES[len(records)]} is missing; add it")
     rate, head, water, gas, lift = axes = list(map(_axis, records, _AXES))
-    number, depth = _label(header)
+    number, depth = _number_and_depth(header)
     return LiftTable(
         number,
         depth * sizes.length,
@@ -65,22 +81,24 @@ def read_lift(path: PathLike, units: str | None = None, *, table: int | None = N
         water * scales[1][kinds[1]],
         gas * scales[2][kinds[2]],
         lift,
-        _body(header, records[len(_AXES) :], [len(axis) for axis in axes]) * sizes.pressure,
+        _pressures(header, records[len(_AXES) :], [len(axis) for axis in axes]) * sizes.pressure,
     )
 
 
-def _label(header: Record) -> tuple[int, float]:
-    number, depth, *_ = *Record(header.place, header.items[:2]).numbers(), math.nan, math.nan
+def _number_and_depth(header: Record) -> tuple[int, float]:
+    """Return the table's number and its datum depth, which is NaN if it is missing."""
+    number, depth, *_ = Record(header.place, [*header.items[:2], None, None]).numbers()
     if not number.is_integer():
         raise header.error("the header must start with the table's number; add it")
     return int(number), depth
 
 
 def _choose(deck: Deck, table: int | None) -> list[Record]:
+    """Return the records of the table with this number, or of the only table."""
     tables = deck.found.get("VFPPROD")
     if not tables:
         raise InputError(f"{deck.path}: has no VFPPROD; name the file that has it")
-    numbers = [_label(records[0])[0] for records in tables]
+    numbers = [_number_and_depth(records[0])[0] for records in tables]
     chosen = [records for records, n in zip(tables, numbers, strict=True) if table in (None, n)]
     if not chosen or (table is None and len(set(numbers)) > 1):
         listed = ", ".join(map(str, sorted(set(numbers))))
@@ -91,13 +109,15 @@ def _choose(deck: Deck, table: int | None) -> list[Record]:
 
 
 def _axis(record: Record, name: str) -> Floats:
+    """Return the values of one axis, which must rise."""
     values = np.array(record.numbers())
     if not (values[0] >= 0 and (np.diff(values) > 0).all()):
         raise record.error(f"the {name} must be given, not negative, and rise; correct them")
     return values
 
 
-def _body(header: Record, records: list[Record], lengths: list[int]) -> Floats:
+def _pressures(header: Record, records: list[Record], lengths: list[int]) -> Floats:
+    """Arrange the bottom-hole pressures in an array, by the four indices of each record."""
     rates, *shape = lengths
     if len(records) != math.prod(shape):
         raise header.error(

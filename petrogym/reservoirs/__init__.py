@@ -1,1 +1,1 @@
-"""Reservoir models: each file holds one model's scenario keys and its transition."""
+"""Reservoir models. Each model defines its scenario keys and its monthly transition."""

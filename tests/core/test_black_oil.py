@@ -286,7 +286,7 @@ def test_new_eclipse_files_replace_the_tables_that_they_hold(shared_data):
     [
         ({"operations.shut_cost": 1}, "operations: the black-oil model has none"),
         ({"reservoir.oil_in_place": 0}, "reservoir.oil_in_place: is 0"),
-        ({"reservoir.free_gas": 1e9}, "reservoir.free_gas: oil beside free gas is saturated"),
+        ({"reservoir.free_gas": 1e9}, "reservoir.free_gas: oil in contact with free gas is"),
         ({"reservoir.bubble_point": 260}, "reservoir.bubble_point: must be from 20 to 250"),
         ({"reservoir.rs": 100}, "reservoir.rs: follows from bubble_point"),
         ({"reservoir.pressure_floor": 5}, "reservoir.pressure_floor: must be from 20"),

@@ -12,7 +12,7 @@ from petrogym.common.arrays import Floats
 from petrogym.history.reading.production import Production
 from petrogym.jit.decorators import address_of, allocating_kernel, call_transition
 from petrogym.model.reservoir import PRESSURE
-from petrogym.reservoirs.gas.scenario import (
+from petrogym.reservoirs.gas import (
     EXCHANGE,
     EXCHANGE_CAPPED,
     SECOND_PRESSURE,

@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pydantic
+from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field
 
 from petrogym.common.arrays import Floats
@@ -12,71 +13,112 @@ from petrogym.common.errors import InputError
 from petrogym.common.limits import TABLE_ROWS
 from petrogym.model.reservoir import COMMON_FLOWS, Quantity, Reservoir, curve, pack
 from petrogym.model.scenario import Economics, PriceScale, Scenario
+from petrogym.reservoirs import keys
 from petrogym.reservoirs.black_oil import checks, fluid, tables, transition
-from petrogym.reservoirs.gas.scenario import GasWell
+from petrogym.reservoirs.gas import GasWell
 from petrogym.reservoirs.waterflood import OilWell, WaterfloodLimits
-from petrogym.schema.section import (
-    UNLIMITED,
-    BadKeyError,
-    NonNegative,
-    Positive,
-    RateRange,
-    Section,
-    plain,
-)
+from petrogym.schema.section import UNLIMITED, BadKeyError, NonNegative, Section, plain
 from petrogym.units import dimensions
 
 
 class BlackOilEconomics(Economics):
-    gas_price_ratio: Annotated[NonNegative, Field(le=1), dimensions.PRICE_RATIO] = 0.0007
+    """The shared economic keys, and the price of the gas that is sold with the oil."""
+
+    gas_price_ratio: Annotated[NonNegative, dimensions.PRICE_RATIO] = Field(
+        default=0.0007, le=1, description="Gas price divided by oil price, both per Sm³."
+    )
 
 
 class BlackOilLimits(WaterfloodLimits):
-    gas: Annotated[RateRange, dimensions.GAS_RATE] = UNLIMITED
-    injection: Annotated[RateRange, dimensions.LIQUID_RATE] = UNLIMITED
+    """The limits on the produced oil, gas and water, and on the injected water."""
+
+    gas: keys.GasRates = UNLIMITED
+    injection: keys.LiquidRates = UNLIMITED
 
 
 class BlackOilTank(Section):
-    oil_in_place: Annotated[NonNegative, dimensions.LIQUID_VOLUME]
-    free_gas: Annotated[NonNegative, dimensions.GAS_VOLUME] = 0.0
-    pressure: Annotated[Positive, dimensions.PRESSURE]
-    water_saturation: Annotated[NonNegative, Field(lt=1)]
-    bubble_point: Annotated[Positive | None, dimensions.PRESSURE] = None
-    rs: Annotated[NonNegative | None, dimensions.GAS_OIL_RATIO] = None
-    pressure_floor: Annotated[Positive | None, dimensions.PRESSURE] = None
-    pressure_ceiling: Annotated[Positive | None, dimensions.PRESSURE] = None
+    """The `[reservoir]` section. The oil is saturated unless `bubble_point` or `rs` is given."""
+
+    oil_in_place: Annotated[NonNegative, dimensions.LIQUID_VOLUME] = Field(
+        description="Initial oil in place, in Sm³."
+    )
+    free_gas: Annotated[NonNegative, dimensions.GAS_VOLUME] = Field(
+        default=0.0, description="Initial gas cap, in Sm³."
+    )
+    pressure: keys.Pressure = Field(description="Initial pressure, in bar.")
+    water_saturation: keys.Saturation
+    bubble_point: keys.Pressure | None = Field(default=None, description="Bubble point, in bar.")
+    rs: keys.GasOilRatio | None = Field(default=None, description="Dissolved gas, in Sm³/Sm³.")
+    pressure_floor: keys.Pressure | None = Field(
+        default=None, description="Lowest pressure allowed, in bar."
+    )
+    pressure_ceiling: keys.Pressure | None = Field(
+        default=None, description="Highest pressure allowed, in bar."
+    )
 
 
-def _well(keys: Any) -> OilWell | GasWell:
-    given = plain(keys)
-    tabled = isinstance(given, Mapping) and not {"drawdown", "inflow"}.isdisjoint(given)
-    if tabled and "productivity" in given:
+def _well(value: Any) -> OilWell | GasWell:
+    """Validate a `[well]` section, which has a productivity index or an inflow table."""
+    given = plain(value)
+    has_table = isinstance(given, Mapping) and not {"drawdown", "inflow"}.isdisjoint(given)
+    if has_table and "productivity" in given:
         raise BadKeyError("productivity", "give this or the table of drawdown and inflow, not both")
-    return GasWell.model_validate(given) if tabled else OilWell.model_validate(given)
+    return GasWell.model_validate(given) if has_table else OilWell.model_validate(given)
 
 
 class BlackOilScenario(Scenario):
-    """A black-oil field. The keywords are the keys of a scenario file: `docs/black-oil.md`."""
+    """A tank of oil, free and dissolved gas and water, with a producer and a water injector.
+
+    The keywords are the keys of a scenario file, with a dict for each section. `Scenario`
+    describes the keys that all models share, and `docs/black-oil.md` gives the details.
+
+    Args:
+        reservoir: The initial `oil_in_place` and `free_gas` (Sm³), `pressure` (bar),
+            `water_saturation`, and `bubble_point` (bar) or `rs` (Sm³/Sm³). `pressure_floor` and
+            `pressure_ceiling` (bar) limit the pressure.
+        well: `productivity` (reservoir m³ per month per bar) or the columns `drawdown` and
+            `inflow`, and `min_pressure` (bar).
+        limits: `oil`, `gas`, `water` and `injection`, each as `[min, max]` in Sm³/month.
+        economics: The shared keys, and `gas_price_ratio`, the gas price over the oil price.
+        rock: `compressibility`, per bar.
+        pvtw: The properties of water. Like the next four, it follows the Eclipse keyword of the
+            same name, in bar, Sm³ and cP.
+        pvdg: The properties of dry gas.
+        pvto: The properties of live oil.
+        swof: The relative permeabilities of water and oil.
+        sgof: The relative permeabilities of gas and oil.
+        eclipse: `files` and optional `units`, to read `rock` and the five tables from a deck.
+
+    Example:
+        >>> import petrogym
+        >>> field = petrogym.load_scenario("black-oil")
+        >>> round(field.pressure_after(oil=1e6, gas=1.3e8), 1)
+        163.2
+    """
 
     product: ClassVar[str] = "oil"
 
-    model: Literal["black-oil"] = "black-oil"
+    model: Literal["black-oil"] = Field(default="black-oil", description="The reservoir model.")
     price_scale: PriceScale = 300.0
-    economics: BlackOilEconomics = Field(default_factory=BlackOilEconomics)
-    reservoir: BlackOilTank
-    well: Annotated[OilWell | GasWell, BeforeValidator(_well)]
-    limits: BlackOilLimits = Field(default_factory=BlackOilLimits)
-    rock: tables.ReferencedRock
-    pvtw: tables.Water
-    pvdg: tables.DryGas
-    pvto: Annotated[tuple[tables.LiveOil, ...], Field(min_length=1, max_length=TABLE_ROWS)]
-    swof: tables.WaterOil
-    sgof: tables.GasOil
+    economics: BlackOilEconomics = Field(
+        default_factory=BlackOilEconomics, description="Discounting, costs and the gas price."
+    )
+    reservoir: BlackOilTank = Field(description="The initial state and the pressure limits.")
+    well: Annotated[OilWell | GasWell, BeforeValidator(_well)] = Field(description="The producer.")
+    limits: BlackOilLimits = Field(default_factory=BlackOilLimits, description="Rate limits.")
+    rock: tables.ReferencedRock = Field(description="The reservoir rock.")
+    pvtw: tables.Water = Field(description="The properties of water.")
+    pvdg: tables.DryGas = Field(description="The properties of dry gas.")
+    pvto: tuple[tables.LiveOil, ...] = Field(
+        min_length=1, max_length=TABLE_ROWS, description="The properties of live oil, by rising rs."
+    )
+    swof: tables.WaterOil = Field(description="Relative permeabilities of water and oil.")
+    sgof: tables.GasOil = Field(description="Relative permeabilities of gas and oil.")
 
     @pydantic.model_validator(mode="before")
     @classmethod
     def _read_eclipse(cls, given: Any) -> Any:
-        """After units are converted, since the reader's tables are metric already."""
+        """Insert the tables of `[eclipse]`. They are metric, so unit conversion must come first."""
         if not isinstance(given, Mapping) or "eclipse" not in given:
             return given
         own = dict(given)
@@ -92,55 +134,98 @@ class BlackOilScenario(Scenario):
         return self
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> Scenario:
-        """As for any scenario. The tables in new `eclipse` files take the place of the old."""
+        """Return a validated copy with other values, as `Scenario.replace` does.
+
+        Args:
+            changes: New values by dotted key, such as `{"reservoir.pressure": 250}`.
+            **keys: New values of top-level keys or whole sections.
+
+        Returns:
+            The new scenario. The tables in new `eclipse` files replace the old tables.
+        """
         changes = {**(changes or {}), **keys}
-        dotted = {
-            key.removeprefix("eclipse."): value
-            for key, value in changes.items()
-            if key.startswith("eclipse.")
-        }
+        prefix = "eclipse."
+        dotted = {k.removeprefix(prefix): v for k, v in changes.items() if k.startswith(prefix)}
         section = changes.get("eclipse") or dotted
         dropped = dict.fromkeys(tables.eclipse_tables(plain(section))) if section else {}
         return super().replace(dropped | changes)
 
     def pressure_range(self) -> tuple[float, float]:
-        """The floor and the ceiling, in bar."""
-        tank, lowest = self.reservoir, max(self.pvto[0].pressure[0], self.pvdg.pressure[0])
+        """Return the limits of the reservoir pressure.
+
+        Returns:
+            The floor and the ceiling, in bar. By default they are the lowest pressure that both
+            `pvto` and `pvdg` cover, and the initial pressure.
+        """
+        tank = self.reservoir
+        lowest = max(self.pvto[0].pressure[0], self.pvdg.pressure[0])
         return tank.pressure_floor or lowest, tank.pressure_ceiling or tank.pressure
 
     def solubility(self, pressure: float) -> float:
-        """The most gas that oil holds at this pressure, in Sm³/Sm³."""
-        bubble_points, rs = zip(*((oil.pressure[0], oil.rs) for oil in self.pvto), strict=True)
-        return float(np.interp(pressure, bubble_points, rs))
+        """Return the solution gas-oil ratio of saturated oil.
+
+        Args:
+            pressure: The absolute pressure, in bar.
+
+        Returns:
+            Rs in Sm³/Sm³, interpolated between the bubble points of `pvto`.
+        """
+        bubble_points = [oil.pressure[0] for oil in self.pvto]
+        return float(np.interp(pressure, bubble_points, [oil.rs for oil in self.pvto]))
 
     def pressure_after(
         self, *, oil: float = 0.0, gas: float = 0.0, water: float = 0.0, injected: float = 0.0
     ) -> float:
-        """Material balance: the pressure, in bar, once these Sm³ are produced and injected."""
-        field, (floor, ceiling) = self.physics(), self.pressure_range()
-        held_oil, held_gas, start = field.initial.tolist()
-        if not (0 <= oil <= held_oil and 0 <= gas <= held_gas):
-            raise InputError(f"oil and gas: must be from 0 to {held_oil:g} and {held_gas:g} Sm³")
-        left = held_oil - oil, held_gas - gas
-        net = fluid.water_that_fits(field.params, held_oil, held_gas, start) - water + injected
-        least, most = (fluid.water_that_fits(field.params, *left, end) for end in (floor, ceiling))
-        slack = 1e-10 * field.params[fluid.PORES]
-        if not max(least, 0.0) - slack <= net <= most + slack:
+        """Solve the material balance for cumulative volumes, starting from the initial state.
+
+        Args:
+            oil: The oil produced, in Sm³.
+            gas: The gas produced, both free and dissolved, in Sm³.
+            water: The water produced, in Sm³.
+            injected: The water injected, in Sm³.
+
+        Returns:
+            The reservoir pressure, in bar.
+
+        Raises:
+            InputError: If the volumes are not available, or the pressure would leave its range.
+        """
+        physics = self.physics()
+        params = physics.params
+        floor, ceiling = self.pressure_range()
+        initial_oil, initial_gas, start = physics.initial.tolist()
+        if not (0 <= oil <= initial_oil and 0 <= gas <= initial_gas):
+            limits = f"{initial_oil:g} and {initial_gas:g} Sm³"
+            raise InputError(f"oil and gas: must be from 0 to {limits}")
+        left = initial_oil - oil, initial_gas - gas
+        net = fluid.water_that_fits(params, initial_oil, initial_gas, start) - water + injected
+        at_floor = fluid.water_that_fits(params, *left, floor)
+        at_ceiling = fluid.water_that_fits(params, *left, ceiling)
+        slack = 1e-10 * params[fluid.PORES]
+        if not max(at_floor, 0.0) - slack <= net <= at_ceiling + slack:
             raise InputError(
                 f"these volumes fill the pores at no pressure from {floor:g} to {ceiling:g} bar; "
                 "check them, or move reservoir.pressure_floor or reservoir.pressure_ceiling"
             )
-        return fluid.settle(field.params, (*left, net, start), least, most)
+        return fluid.solve_pressure(params, fluid.Tank(*left, net, start), at_floor, at_ceiling)
 
     def physics(self) -> Reservoir:
-        tank, params, (floor, ceiling) = self.reservoir, self._params(), self.pressure_range()
+        """Build the dynamics that the environments and the solver share.
+
+        Returns:
+            A `Reservoir` whose state is the oil (Sm³), all gas (Sm³) and the pressure (bar).
+        """
+        tank = self.reservoir
+        params = self._params()
+        floor, ceiling = self.pressure_range()
         rs = self.solubility(tank.bubble_point or tank.pressure) if tank.rs is None else tank.rs
-        oil, gas = tank.oil_in_place, tank.oil_in_place * rs + tank.free_gas
+        oil = tank.oil_in_place
+        gas = tank.oil_in_place * rs + tank.free_gas
         # With no pores yet, the water that fits is minus the volume of the oil and gas.
         missing = fluid.water_that_fits(params, oil, gas, tank.pressure)
         bw = fluid.water_factor(params, tank.pressure)
         params[fluid.PORES] = -missing * bw / (1 - tank.water_saturation)
-        residual = min(params[fluid.LEFT_BY_WATER], params[fluid.LEFT_BY_GAS])
+        residual = min(params[fluid.SORW], params[fluid.SORG])
         trapped = residual * fluid.pore_volume(params, floor) / max(o.bo[0] for o in self.pvto)
         return Reservoir(
             transition=transition.transition,
@@ -155,12 +240,13 @@ class BlackOilScenario(Scenario):
         )
 
     def _params(self) -> Floats:
-        well, water, swof, sgof = self.well, self.pvtw, self.swof, self.sgof
-        drawdown, inflow = (
-            (well.drawdown, well.inflow)
-            if isinstance(well, GasWell)
-            else ((0.0, 1.0), (0.0, well.productivity))
-        )
+        """Pack the parameters in the order of the indices in `fluid`, with zero pore volume."""
+        well = self.well
+        water = self.pvtw
+        swof = self.swof
+        sgof = self.sgof
+        drawdown = well.drawdown if isinstance(well, GasWell) else (0.0, 1.0)
+        inflow = well.inflow if isinstance(well, GasWell) else (0.0, well.productivity)
         scalars = [
             *(0.0, self.reservoir.pressure, self.rock.compressibility),
             *(*self.pressure_range(), well.min_pressure),
@@ -171,17 +257,12 @@ class BlackOilScenario(Scenario):
             max(1 - swof.saturation[0] - _where_oil_stops(sgof.saturation, sgof.krog), 0.0),
             *(*self.limits.oil, *self.limits.gas, *self.limits.water, *self.limits.injection),
         ]
-        return pack(
-            scalars,
-            [
-                curve(drawdown, inflow),
-                curve(inflow, drawdown),
-                *(fluid.level_curve(swof.saturation, kr) for kr in (swof.krw, swof.krow)),
-                *(fluid.level_curve(sgof.saturation, kr) for kr in (sgof.krg, sgof.krog)),
-                *fluid.fluid_tables(self.pvto, self.pvdg),
-            ],
-        )
+        curves: list[Sequence[ArrayLike]] = [curve(drawdown, inflow), curve(inflow, drawdown)]
+        curves += [fluid.clamped_curve(swof.saturation, kr) for kr in (swof.krw, swof.krow)]
+        curves += [fluid.clamped_curve(sgof.saturation, kr) for kr in (sgof.krg, sgof.krog)]
+        return pack(scalars, curves + fluid.fluid_tables(self.pvto, self.pvdg))
 
 
 def _where_oil_stops(saturation: Sequence[float], kro: Sequence[float]) -> float:
+    """Return the saturation of water or gas at which oil stops flowing."""
     return saturation[kro.index(0.0) if 0.0 in kro else -1]

@@ -8,121 +8,124 @@ from pydantic import Field
 
 from petrogym.common import limits
 from petrogym.common.errors import InputError
-from petrogym.reservoirs.gas.scenario import Rock
-from petrogym.schema.section import (
-    RISING,
-    ROWS,
-    BadKeyError,
-    Fraction,
-    NonNegative,
-    Number,
-    Positive,
-    Section,
-    explain,
-    require_order,
-    require_same_length,
-)
+from petrogym.reservoirs import keys
+from petrogym.reservoirs.gas import Rock
+from petrogym.schema import section
+from petrogym.schema.section import RISING, BadKeyError, Number, Positive, Section, require_order
 from petrogym.units import dimensions
 
 Branch = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=limits.TABLE_ROWS)]
-Column = Annotated[tuple[Positive, ...], ROWS]
-Fractions = Annotated[tuple[Fraction, ...], ROWS]
 
 
 class LiveOil(Section):
-    """Oil that holds `rs` of gas: at its bubble point, and then at any higher pressures."""
+    """One record of PVTO: oil with `rs` of dissolved gas, at and above its bubble point."""
 
-    rs: Annotated[NonNegative, dimensions.GAS_OIL_RATIO]
-    pressure: Annotated[Branch, RISING, dimensions.PRESSURE]
-    bo: Annotated[Branch, dimensions.LIQUID_FACTOR]
-    viscosity: Branch
+    rs: keys.GasOilRatio = Field(description="Solution gas-oil ratio, in Sm³/Sm³.")
+    pressure: Annotated[Branch, RISING, dimensions.PRESSURE] = Field(
+        description="The bubble point and then any higher pressures, in bar."
+    )
+    bo: Annotated[Branch, dimensions.LIQUID_FACTOR] = Field(
+        description="Oil formation volume factors, in m³/Sm³."
+    )
+    viscosity: Branch = Field(description="Oil viscosities, in cP.")
 
     @pydantic.model_validator(mode="after")
     def _check_table(self) -> Self:
-        require_same_length(self, "pressure", "bo", "viscosity")
+        section.require_same_length(self, "pressure", "bo", "viscosity")
         require_order(self.bo, "never rise", "bo")
         return self
 
 
 class DryGas(Section):
-    pressure: Annotated[Column, RISING, dimensions.PRESSURE]
-    bg: Annotated[Column, dimensions.GAS_FACTOR]
-    viscosity: Column
+    """PVDG: the properties of dry gas by pressure."""
+
+    pressure: keys.PressureColumn = Field(description="Rising pressures, in bar.")
+    bg: keys.BgColumn = Field(description="Gas formation volume factors, in m³/Sm³.")
+    viscosity: keys.Column = Field(description="Gas viscosities, in cP.")
 
     @pydantic.model_validator(mode="after")
     def _check_table(self) -> Self:
-        require_same_length(self, "pressure", "bg", "viscosity")
+        section.require_same_length(self, "pressure", "bg", "viscosity")
         require_order(self.bg, "fall strictly", "bg")
         return self
 
 
 class Water(Section):
-    pressure: Annotated[NonNegative, dimensions.PRESSURE]
-    bw: Annotated[Positive, dimensions.LIQUID_FACTOR]
-    compressibility: Annotated[NonNegative, Field(le=0.01), dimensions.COMPRESSIBILITY]
-    viscosity: Positive
-    viscosibility: Annotated[Number, Field(ge=-0.01, le=0.01), dimensions.COMPRESSIBILITY] = 0.0
+    """PVTW: the properties of water at a reference pressure."""
+
+    pressure: keys.PressureOrZero = Field(description="Reference pressure, in bar.")
+    bw: keys.LiquidFactor = Field(description="Water formation volume factor, in m³/Sm³.")
+    compressibility: keys.Compressibility = Field(description="Water compressibility, per bar.")
+    viscosity: Positive = Field(description="Water viscosity, in cP.")
+    viscosibility: Annotated[Number, dimensions.COMPRESSIBILITY] = Field(
+        default=0.0, ge=-0.01, le=0.01, description="Relative change of viscosity per bar."
+    )
 
 
 class ReferencedRock(Rock):
     """The pores are sized at the initial pressure, so the reference `pressure` has no effect."""
 
-    pressure: Annotated[NonNegative | None, dimensions.PRESSURE] = None
+    pressure: keys.PressureOrZero | None = Field(default=None, description="Unused, in bar.")
 
 
-class WaterOil(Section):
-    saturation: Annotated[Fractions, RISING]
-    krw: Fractions
-    krow: Fractions
+class _Permeabilities(Section):
+    """Three columns: a phase's saturation, its relative permeability, and that of oil."""
 
     @pydantic.model_validator(mode="after")
     def _check_table(self) -> Self:
-        _check_permeabilities(self, "krw", "krow")
+        saturation, phase, oil = type(self).model_fields
+        section.require_same_length(self, saturation, phase, oil)
+        require_order(getattr(self, phase), "never fall", phase)
+        require_order(getattr(self, oil), "never rise", oil)
+        if getattr(self, phase)[0] != 0:
+            raise BadKeyError(phase, "must start at 0; add a row at which the phase does not flow")
         return self
 
 
-class GasOil(Section):
-    saturation: Annotated[Fractions, RISING]
-    krg: Fractions
-    krog: Fractions
+class WaterOil(_Permeabilities):
+    """SWOF: relative permeabilities by water saturation."""
 
-    @pydantic.model_validator(mode="after")
-    def _check_table(self) -> Self:
-        _check_permeabilities(self, "krg", "krog")
-        return self
+    saturation: keys.Saturations = Field(description="Rising water saturations, 0 to 1.")
+    krw: keys.Fractions = Field(description="Relative permeabilities of water, 0 to 1.")
+    krow: keys.Fractions = Field(description="Relative permeabilities of oil in water, 0 to 1.")
 
 
-def _check_permeabilities(table: Section, own: str, oil: str) -> None:
-    require_same_length(table, "saturation", own, oil)
-    require_order(getattr(table, own), "never fall", own)
-    require_order(getattr(table, oil), "never rise", oil)
-    if getattr(table, own)[0] != 0:
-        raise BadKeyError(own, "must start at 0; add a row at which the phase does not flow")
+class GasOil(_Permeabilities):
+    """SGOF: relative permeabilities by gas saturation."""
+
+    saturation: keys.Saturations = Field(description="Rising gas saturations, 0 to 1.")
+    krg: keys.Fractions = Field(description="Relative permeabilities of gas, 0 to 1.")
+    krog: keys.Fractions = Field(description="Relative permeabilities of oil in gas, 0 to 1.")
 
 
 class Eclipse(Section):
-    files: Annotated[tuple[str, ...], Field(min_length=1, max_length=limits.TABLE_ROWS)]
-    units: Literal["metric", "field"] | None = None
+    """The `[eclipse]` section, which is replaced by the tables in its files."""
+
+    files: tuple[str, ...] = Field(
+        min_length=1, max_length=limits.TABLE_ROWS, description="Eclipse decks or include files."
+    )
+    units: Literal["metric", "field"] | None = Field(
+        default=None, description="Units of files that name none."
+    )
 
 
-def eclipse_tables(keys: Any) -> dict[str, Any]:
-    """The metric sections in the files that an `[eclipse]` section names."""
+def eclipse_tables(given: Any) -> dict[str, Any]:
+    """Read the files of an `[eclipse]` section, and return their tables as metric sections."""
     from petrogym.eclipse import read_fluid
 
     try:
-        section = Eclipse.model_validate(keys)
+        source = Eclipse.model_validate(given)
     except pydantic.ValidationError as error:
-        key, _, problem = explain(error).partition(": ")
+        key, _, problem = section.explain(error).partition(": ")
         raise BadKeyError(f"eclipse.{key}".rstrip("."), problem) from None
     tables: dict[str, Any] = {}
-    for file in section.files:
+    for file in source.files:
         try:
-            found = read_fluid(os.path.expanduser(file), section.units)
+            found = read_fluid(os.path.expanduser(file), source.units)
         except InputError as error:
             raise BadKeyError("eclipse.files", str(error)) from None
         for name, table in found.items():
             if tables.setdefault(name, table) != table:
-                raise BadKeyError(
-                    "eclipse.files", f"{file} has a second, different {name.upper()}; keep one"
-                )
+                problem = f"{file} has a second, different {name.upper()}; keep one"
+                raise BadKeyError("eclipse.files", problem)
     return tables

@@ -1,11 +1,11 @@
-"""One month of the tank. The well draws Q reservoir m³, split by the mobilities kr / μ.
+"""One month of the tank. The well produces Q reservoir m³, split by the mobilities kr / μ.
 
     Fo = Q fo / Bo      Fw = Q fw / Bw      Fg = Q fg / Bg + Rs Fo
     Vo' = Vo − Fo       Vw' = Vw − Fw + injected       G' = G − Fg
 
-The state is (Vo, G, P), and water is what fills the rest of the pores. The first control picks Q,
-whose range counts on full injection to hold the floor. The second picks the injection, from what
-holds the floor to what reaches the ceiling.
+The state is (Vo, G, P), and water fills the rest of the pores. The first control chooses Q. Its
+maximum keeps the pressure above the floor, provided that injection is at its maximum. The second
+control chooses the injection, within the range that keeps the pressure between floor and ceiling.
 """
 
 import math
@@ -15,17 +15,7 @@ from petrogym.jit.decorators import inline_kernel
 from petrogym.model import reservoir
 from petrogym.model.reservoir import OWN_FLOWS, Quantity, interpolate, within
 from petrogym.reservoirs.black_oil import fluid
-from petrogym.reservoirs.black_oil.fluid import (
-    balance,
-    blend,
-    dissolve,
-    oil_property,
-    pore_volume,
-    settle,
-    water_factor,
-    water_that_fits,
-    water_viscosity,
-)
+from petrogym.reservoirs.black_oil.fluid import Tank, oil_property, water_that_fits
 
 FLOWS = (
     Quantity("gas_rate", "Sm³/month"),
@@ -46,12 +36,12 @@ GAS_RATE, WATER_RATE, INJECTION, MIN_INJECTION, MAX_INJECTION = range(OWN_FLOWS,
 OIL, FREE_GAS, DISSOLVED_GAS, WATER, PORE_VOLUME = range(OWN_FLOWS + 5, OWN_FLOWS + 10)
 SW, SG, BUBBLE_POINT = range(OWN_FLOWS + 10, OWN_FLOWS + 13)
 
-TRACE = 1e-12  # a saturation that is rounding noise, and must not cap the well
+TRACE = 1e-12  # a smaller saturation is rounding noise, and must not limit the rate
 
 
 @inline_kernel
 def _oil_permeability(params: Pointer, so: float, sw: float, sg: float) -> float:
-    """Eclipse's default: the mean of krow and krog at this So, weighted by water and gas."""
+    """Return Eclipse's default kro: the mean of krow and krog, weighted by water and gas."""
     connate = params[fluid.CONNATE]
     with_water = interpolate(params, fluid.KROW, 1.0 - so)
     if sg <= TRACE:
@@ -61,29 +51,35 @@ def _oil_permeability(params: Pointer, so: float, sw: float, sg: float) -> float
 
 
 @inline_kernel
-def _narrow(
-    params: Pointer, limits: int, share: float, wanted: float, most: float
+def _apply_limits(
+    params: Pointer, limits: int, share: float, required: float, q_max: float
 ) -> tuple[float, float]:
-    """Q's range within the limits on a component of which each m³ holds `share`."""
+    """Narrow the range of Q to the rate limits of a component with `share` Sm³ per m³ of Q."""
     if params[limits] > 0.0:
-        wanted = max(wanted, params[limits] / share if share > 0.0 else math.inf)
-    return wanted, min(most, params[limits + 1] / share) if share > 0.0 else most
+        required = max(required, params[limits] / share if share > 0.0 else math.inf)
+    return required, min(q_max, params[limits + 1] / share) if share > 0.0 else q_max
 
 
 def transition(
-    params: Pointer, month: int, state: Pointer, action: Pointer, after: Pointer, flows: Pointer
+    params: Pointer, t: int, state: Pointer, action: Pointer, next_state: Pointer, flows: Pointer
 ) -> None:
-    oil, gas, pressure = state[0], state[1], state[2]
-    rs, free = dissolve(params, oil, gas, pressure)
-    bo, bw = oil_property(params, fluid.BO, rs, pressure), water_factor(params, pressure)
+    """Advance the tank by one month. `Reservoir` describes the arguments."""
+    oil = state[0]
+    gas = state[1]
+    pressure = state[2]
+    rs, free = fluid.dissolve(params, oil, gas, pressure)
+    bo = oil_property(params, fluid.BO, rs, pressure)
+    bw = fluid.water_factor(params, pressure)
     expansion = interpolate(params, fluid.GAS_EXPANSION, pressure)
     water = water_that_fits(params, oil, gas, pressure)
-    # The pore volume, but for the solver's nodes that hold more oil and gas than would fit.
+    # This is the pore volume, except at mesh nodes with more oil and gas than the pores hold.
     filled = oil * bo + free / expansion + max(water, 0.0) * bw
-    so, sg, sw = oil * bo / filled, free / expansion / filled, max(water, 0.0) * bw / filled
+    so = oil * bo / filled
+    sg = free / expansion / filled
+    sw = max(water, 0.0) * bw / filled
 
-    residual = params[fluid.LEFT_BY_WATER]
-    movable = so - (min(residual, params[fluid.LEFT_BY_GAS]) if sg > TRACE else residual)
+    residual = params[fluid.SORW]
+    movable = so - (min(residual, params[fluid.SORG]) if sg > TRACE else residual)
     fo = fg = fw = 0.0
     if movable > TRACE:
         viscosity = oil_property(params, fluid.OIL_VISCOSITY, rs, pressure)
@@ -91,56 +87,73 @@ def transition(
     if sg > TRACE:
         fg = interpolate(params, fluid.KRG, sg) / interpolate(params, fluid.GAS_VISCOSITY, pressure)
     if sw > TRACE:
-        fw = interpolate(params, fluid.KRW, sw) / water_viscosity(params, pressure)
-    mobility, most = fo + fg + fw, 0.0
+        fw = interpolate(params, fluid.KRW, sw) / fluid.water_viscosity(params, pressure)
+    mobility = fo + fg + fw
+    q_max = 0.0
     if mobility > 0.0:
-        fo, fg, fw = fo / mobility, fg / mobility, fw / mobility
-        most = interpolate(params, fluid.INFLOW, max(pressure - params[fluid.MIN_PRESSURE], 0.0))
-    for held, fraction in ((movable, fo), (sg, fg), (sw, fw)):
+        fo = fo / mobility
+        fg = fg / mobility
+        fw = fw / mobility
+        q_max = interpolate(params, fluid.INFLOW, max(pressure - params[fluid.MIN_PRESSURE], 0.0))
+    for saturation, fraction in ((movable, fo), (sg, fg), (sw, fw)):
         if fraction > 0.0:
-            most = min(most, held * filled / fraction)
+            q_max = min(q_max, saturation * filled / fraction)
 
-    oil_share, water_share = fo / bo, fw / bw
+    oil_share = fo / bo
+    water_share = fw / bw
     gas_share = fg * expansion + rs * oil_share
-    wanted, most = _narrow(params, fluid.OIL_LIMITS, oil_share, 0.0, most)
-    wanted, most = _narrow(params, fluid.GAS_LIMITS, gas_share, wanted, most)
-    wanted, most = _narrow(params, fluid.WATER_LIMITS, water_share, wanted, most)
+    required, q_max = _apply_limits(params, fluid.OIL_LIMITS, oil_share, 0.0, q_max)
+    required, q_max = _apply_limits(params, fluid.GAS_LIMITS, gas_share, required, q_max)
+    required, q_max = _apply_limits(params, fluid.WATER_LIMITS, water_share, required, q_max)
 
-    floor, capacity = params[fluid.FLOOR], params[fluid.INJECTION_LIMITS + 1]
-    change = -most * oil_share, -most * gas_share, -most * water_share, 0.0
-    at_floor = water_that_fits(params, max(oil + change[0], 0.0), max(gas + change[1], 0.0), floor)
-    lacking = at_floor - (water + change[2] + capacity)
-    if lacking > 0.0:
-        room = water_that_fits(params, oil, gas, floor) - (water + capacity)
-        tank = oil, gas, water + capacity, floor
-        most *= balance(params, tank, change, room, room / (room - lacking)) if room < 0.0 else 0.0
+    floor = params[fluid.FLOOR]
+    capacity = params[fluid.INJECTION_LIMITS + 1]
+    change = Tank(-q_max * oil_share, -q_max * gas_share, -q_max * water_share, 0.0)
+    oil_left = max(oil + change.oil, 0.0)
+    at_floor = water_that_fits(params, oil_left, max(gas + change.gas, 0.0), floor)
+    deficit_at_max = at_floor - (water + change.water + capacity)
+    if deficit_at_max > 0.0:
+        deficit = water_that_fits(params, oil, gas, floor) - (water + capacity)
+        tank = Tank(oil, gas, water + capacity, floor)
+        guess = deficit / (deficit - deficit_at_max)
+        q_max *= fluid.balance(params, tank, change, deficit, guess) if deficit < 0.0 else 0.0
 
-    least = min(wanted, most)
-    drawn = within(least, most, action[0])
-    oil_left, gas_left = max(oil - drawn * oil_share, 0.0), max(gas - drawn * gas_share, 0.0)
-    water_left = water - drawn * water_share
-    if drawn != most or lacking > 0.0:
+    q_min = min(required, q_max)
+    q = within(q_min, q_max, action[0])
+    oil_left = max(oil - q * oil_share, 0.0)
+    gas_left = max(gas - q * gas_share, 0.0)
+    water_left = water - q * water_share
+    if q != q_max or deficit_at_max > 0.0:
         at_floor = water_that_fits(params, oil_left, gas_left, floor)
     at_ceiling = water_that_fits(params, oil_left, gas_left, params[fluid.CEILING])
-    most_in = max(min(at_ceiling - water_left, capacity), 0.0)
-    least_in = min(max(at_floor - water_left, params[fluid.INJECTION_LIMITS]), most_in)
-    injected = within(least_in, most_in, action[1])
+    max_injection = max(min(at_ceiling - water_left, capacity), 0.0)
+    required_injection = params[fluid.INJECTION_LIMITS]
+    min_injection = min(max(at_floor - water_left, required_injection), max_injection)
+    injected = within(min_injection, max_injection, action[1])
 
-    after[0], after[1] = oil_left, gas_left
-    tank = oil_left, gas_left, water_left + injected, pressure
-    after[2] = settle(params, tank, at_floor, at_ceiling)
+    next_state[0] = oil_left
+    next_state[1] = gas_left
+    tank = Tank(oil_left, gas_left, water_left + injected, pressure)
+    next_state[2] = fluid.solve_pressure(params, tank, at_floor, at_ceiling)
 
-    flows[reservoir.RATE] = drawn * oil_share
-    flows[reservoir.MIN_RATE] = least * oil_share
-    flows[reservoir.MAX_RATE] = most * oil_share
-    flows[reservoir.LEAST_RATE_UNMET] = wanted > most or least_in < params[fluid.INJECTION_LIMITS]
+    flows[reservoir.RATE] = q * oil_share
+    flows[reservoir.MIN_RATE] = q_min * oil_share
+    flows[reservoir.MAX_RATE] = q_max * oil_share
+    flows[reservoir.LEAST_RATE_UNMET] = required > q_max or min_injection < required_injection
     flows[reservoir.PRESSURE] = pressure
-    flows[reservoir.BOTTOM_HOLE_PRESSURE] = max(
-        pressure - interpolate(params, fluid.DRAWDOWN, drawn),
-        min(params[fluid.MIN_PRESSURE], pressure),
-    )
-    flows[GAS_RATE], flows[WATER_RATE] = drawn * gas_share, drawn * water_share
-    flows[INJECTION], flows[MIN_INJECTION], flows[MAX_INJECTION] = injected, least_in, most_in
-    flows[OIL], flows[FREE_GAS], flows[DISSOLVED_GAS], flows[WATER] = oil, free, gas - free, water
-    flows[PORE_VOLUME], flows[SW], flows[SG] = pore_volume(params, pressure), sw, sg
-    flows[BUBBLE_POINT] = blend(params, fluid.BUBBLE_POINT, rs)[2]
+    lowest = min(params[fluid.MIN_PRESSURE], pressure)
+    drawdown = interpolate(params, fluid.DRAWDOWN, q)
+    flows[reservoir.BOTTOM_HOLE_PRESSURE] = max(pressure - drawdown, lowest)
+    flows[GAS_RATE] = q * gas_share
+    flows[WATER_RATE] = q * water_share
+    flows[INJECTION] = injected
+    flows[MIN_INJECTION] = min_injection
+    flows[MAX_INJECTION] = max_injection
+    flows[OIL] = oil
+    flows[FREE_GAS] = free
+    flows[DISSOLVED_GAS] = gas - free
+    flows[WATER] = water
+    flows[PORE_VOLUME] = fluid.pore_volume(params, pressure)
+    flows[SW] = sw
+    flows[SG] = sg
+    _, _, flows[BUBBLE_POINT] = fluid.blend(params, fluid.BUBBLE_POINT, rs)

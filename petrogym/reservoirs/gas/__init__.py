@@ -1,12 +1,11 @@
 """Dry gas in one or two tanks."""
 
-from petrogym.reservoirs.gas.scenario import (
+from petrogym.reservoirs.gas.scenario import GasScenario, GasWell
+from petrogym.reservoirs.gas.tanks import (
     EXCHANGE,
     EXCHANGE_CAPPED,
     SECOND_PRESSURE,
     Exchange,
-    GasScenario,
-    GasWell,
     Rock,
     Tank,
 )

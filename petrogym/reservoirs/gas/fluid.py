@@ -10,24 +10,21 @@ from pydantic import Field
 
 from petrogym.common.errors import InputError
 from petrogym.reservoirs.gas.material_balance import GasFluid
-from petrogym.reservoirs.gas.z_factor import (
-    gas_table,
-    highest_pressure,
-    pseudo_critical,
-    z_factor,
-)
+from petrogym.reservoirs.gas.z_factor import gas_table, highest_pressure, pseudo_critical, z_factor
 from petrogym.schema.section import BadKeyError, NonNegative, Number, Positive, Section
 from petrogym.units import dimensions
 from petrogym.units.parse import ATMOSPHERE
 
 
 class GasByGravity(Section):
-    """It has the columns of `GasFluid` too, over the correlation's range."""
+    """A gas whose properties come from correlations. It also has the columns of `GasFluid`."""
 
-    specific_gravity: Positive
-    temperature: Annotated[Number, dimensions.TEMPERATURE]
-    water_compressibility: Annotated[NonNegative, Field(le=0.001), dimensions.COMPRESSIBILITY] = (
-        4e-5
+    specific_gravity: Positive = Field(description="Gas density relative to air.")
+    temperature: Annotated[Number, dimensions.TEMPERATURE] = Field(
+        description="Reservoir temperature, in °C."
+    )
+    water_compressibility: Annotated[NonNegative, dimensions.COMPRESSIBILITY] = Field(
+        default=4e-5, le=0.001, description="Water compressibility, per bar."
     )
 
     @pydantic.model_validator(mode="after")
@@ -42,10 +39,9 @@ class GasByGravity(Section):
         return self
 
     def table(self, top: float | None = None) -> GasFluid:
-        """From one atmosphere to `top` bar."""
-        return _table(
-            self, math.floor(highest_pressure(self.specific_gravity)) if top is None else top
-        )
+        """Tabulate the gas from one atmosphere to `top` bar, or to the correlation's limit."""
+        limit = math.floor(highest_pressure(self.specific_gravity))
+        return _table(self, limit if top is None else top)
 
     @property
     def pressure(self) -> tuple[float, ...]:
@@ -63,13 +59,13 @@ class GasByGravity(Section):
 @functools.lru_cache(maxsize=16)
 def _table(gas: GasByGravity, top: float) -> GasFluid:
     columns = gas_table(gas.specific_gravity, gas.temperature, top)
-    # A gas tank feels only the ratios of Bw, so it may start from 1.
+    # A gas tank depends only on ratios of Bw, so the column can start at 1.
     bw = [math.exp(-gas.water_compressibility * (p - ATMOSPHERE)) for p in columns["pressure"]]
     return GasFluid.model_validate(columns | {"bw": bw})
 
 
 def gas_fluid(keys: Any) -> GasFluid | GasByGravity:
-    """The kind of fluid that the keys describe."""
+    """Validate a `[fluid]` section as a table or as a gas given by its specific gravity."""
     given = set(keys) if isinstance(keys, Mapping) else set()
     by_gravity = sorted(given & set(GasByGravity.model_fields))
     if by_gravity and given & set(GasFluid.model_fields):

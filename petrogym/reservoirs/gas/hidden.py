@@ -13,14 +13,8 @@ from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError
 from petrogym.model.reservoir import Reservoir
 from petrogym.reservoirs.gas.scenario import GasScenario
-from petrogym.schema.section import (
-    BadKeyError,
-    Number,
-    Positive,
-    Section,
-    Whole,
-    require_same_length,
-)
+from petrogym.schema import section
+from petrogym.schema.section import BadKeyError, Number, Positive, Section, Whole
 from petrogym.units import dimensions
 
 DEFAULT_POINTS = 9
@@ -29,15 +23,27 @@ NEEDS_THE_TRUTH = (
     'use solve, evaluate or train, or write model = "gas" without [prior] and [gauge]'
 )
 POINTS = Field(min_length=1, max_length=limits.PRIOR_POINTS)
+Factor = Annotated[Number, Field(ge=1e-3, le=1e3)]
 
 
 class Prior(Section):
-    """Multiples of every tank's `gas_in_place`: listed, or equally likely points of a lognormal."""
+    """A discrete prior on a factor that multiplies every tank's `gas_in_place`.
 
-    factors: Annotated[tuple[Annotated[Number, Field(ge=1e-3, le=1e3)], ...], POINTS] | None = None
-    weights: Annotated[tuple[Positive, ...], POINTS] | None = None
-    spread: Annotated[Positive, Field(le=2)] | None = None
-    points: Annotated[Whole, Field(ge=2, le=limits.PRIOR_POINTS)] | None = None
+    The factors are either listed, or they are equally likely quantiles of a lognormal.
+    """
+
+    factors: Annotated[tuple[Factor, ...], POINTS] | None = Field(
+        default=None, description="Possible multiples of every tank's gas in place."
+    )
+    weights: Annotated[tuple[Positive, ...], POINTS] | None = Field(
+        default=None, description="Relative probability of each factor; equal by default."
+    )
+    spread: Annotated[Positive, Field(le=2)] | None = Field(
+        default=None, description="Standard deviation of the logarithm of a lognormal factor."
+    )
+    points: Annotated[Whole, Field(ge=2, le=limits.PRIOR_POINTS)] | None = Field(
+        default=None, description="Number of quantiles that represent the lognormal; 9 by default."
+    )
 
     @pydantic.model_validator(mode="after")
     def _check_kind(self) -> Self:
@@ -48,14 +54,15 @@ class Prior(Section):
         if self.weights is not None:
             if self.factors is None:
                 raise BadKeyError("weights", "go with factors; remove them")
-            require_same_length(self, "factors", "weights")
+            section.require_same_length(self, "factors", "weights")
         return self
 
     def support(self) -> tuple[Floats, Floats]:
-        """The factors, and the chance of each."""
+        """Return the factors and the probability of each."""
         factors = self.factors
         if factors is None:
-            count, logs = self.points or DEFAULT_POINTS, NormalDist(0, self.spread or 0)
+            count = self.points or DEFAULT_POINTS
+            logs = NormalDist(0, self.spread or 0)
             factors = tuple(math.exp(logs.inv_cdf((i + 0.5) / count)) for i in range(count))
         weights = np.array(self.weights or [1.0] * len(factors))
         return np.array(factors), weights / weights.sum()
@@ -64,18 +71,35 @@ class Prior(Section):
 class Gauge(Section):
     """Standard deviations of normal errors, which are independent from month to month."""
 
-    pressure_noise: Annotated[Positive, dimensions.DRAWDOWN]
-    rate_noise: Annotated[Positive, dimensions.GAS_RATE]
+    pressure_noise: Annotated[Positive, dimensions.DRAWDOWN] = Field(
+        description="Standard deviation of the pressure gauge's error, in bar."
+    )
+    rate_noise: Annotated[Positive, dimensions.GAS_RATE] = Field(
+        description="Standard deviation of the rate meter's error, in Sm³/month."
+    )
 
 
 class HiddenGasScenario(GasScenario):
-    """The keys of `GasScenario`, with `prior` and `gauge`: see `docs/hidden.md`."""
+    """A gas reservoir whose gas in place is unknown to the agent, which makes the task a POMDP.
+
+    It takes the keys of `GasScenario` and two more sections. See `docs/hidden.md`.
+
+    Args:
+        prior: Multiples of every tank's gas in place. Give either `factors` with optional
+            `weights`, or the `spread` of a lognormal with an optional number of `points`.
+        gauge: The standard deviations `pressure_noise` (bar) and `rate_noise` (Sm³/month).
+
+    Example:
+        >>> import petrogym
+        >>> len(petrogym.load_scenario("gas-hidden").candidates())
+        9
+    """
 
     fully_observed = False
 
-    model: Literal["gas-hidden"] = "gas-hidden"  # type: ignore[assignment]
-    prior: Prior
-    gauge: Gauge
+    model: Literal["gas-hidden"] = Field(default="gas-hidden", description="The reservoir model.")  # type: ignore[assignment]
+    prior: Prior = Field(description="The prior distribution of the gas in place.")
+    gauge: Gauge = Field(description="The measurement noise.")
 
     @pydantic.model_validator(mode="after")
     def _check_operations(self) -> Self:
@@ -84,18 +108,27 @@ class HiddenGasScenario(GasScenario):
         return self
 
     def physics(self) -> Reservoir:
+        """Refuse to build the dynamics, which differ between the `candidates`.
+
+        Raises:
+            InputError: Always.
+        """
         raise InputError(NEEDS_THE_TRUTH)
 
     def candidates(self) -> list[GasScenario]:
-        """The known field of each point of the prior."""
-        # Scaling the tanks keeps a field valid, and all then share one price source.
+        """List the reservoirs that the prior allows.
+
+        Returns:
+            A fully known `GasScenario` for each point of the prior, in the order of its factors.
+        """
+        # Scaled tanks stay valid. Skipping validation lets all candidates share one price source.
         keys: dict[str, Any] = {key: getattr(self, key) for key in GasScenario.model_fields}
-        fields = []
+        scenarios = []
         for factor in self.prior.support()[0].tolist():
             tanks = (
                 tank.model_copy(update={"gas_in_place": factor * tank.gas_in_place})
                 for tank in self.tank
             )
             keys |= {"model": "gas", "tank": tuple(tanks)}
-            fields.append(GasScenario.model_construct(**keys))
-        return fields
+            scenarios.append(GasScenario.model_construct(**keys))
+        return scenarios

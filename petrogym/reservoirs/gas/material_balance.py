@@ -1,39 +1,38 @@
-"""The gas that a tank holds at a pressure, and the pressure at which it holds some gas.
+"""The material balance of a gas tank: the gas in place V at a pressure P, and its inverse.
 
     V(P) = (Vp0 · exp(cf · (P − P0)) − Vw · Bw(P)) / Bg(P)
 
-with Bw and 1/Bg linear between the rows of the fluid table.
+Bw and the gas expansion factor 1/Bg are linear between the rows of the fluid table.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Self
 
 import numpy as np
 import pydantic
 from numpy.typing import ArrayLike
+from pydantic import Field
 
 from petrogym.common.arrays import Floats, Pointer
 from petrogym.jit.decorators import inline_kernel
 from petrogym.model.reservoir import find_row
-from petrogym.schema.section import (
-    RISING,
-    ROWS,
-    Positive,
-    Section,
-    require_order,
-    require_same_length,
-)
+from petrogym.reservoirs import keys
+from petrogym.schema.section import Section, require_order, require_same_length
 from petrogym.units import dimensions
 
 # The columns of `Volume.table`, after the one that is searched.
-CONTENT, ROW_PRESSURE, SPACE, PORES, WATER_SLOPE, CHORD, EXPANSION, EXPANSION_SLOPE = range(1, 9)
+GAS, ROW_PRESSURE, SPACE, PORES, WATER_SLOPE, CHORD, EXPANSION, EXPANSION_SLOPE = range(1, 9)
 
 
 class GasFluid(Section):
-    pressure: Annotated[tuple[Positive, ...], ROWS, RISING, dimensions.PRESSURE]
-    bg: Annotated[tuple[Positive, ...], ROWS, dimensions.GAS_FACTOR]
-    bw: Annotated[tuple[Positive, ...], ROWS, dimensions.LIQUID_FACTOR]
+    """A table of formation volume factors by pressure."""
+
+    pressure: keys.PressureColumn = Field(description="Rising pressures, in bar.")
+    bg: keys.BgColumn = Field(description="Gas formation volume factors, in m³/Sm³.")
+    bw: Annotated[keys.Column, dimensions.LIQUID_FACTOR] = Field(
+        description="Water formation volume factors, in m³/Sm³."
+    )
 
     @pydantic.model_validator(mode="after")
     def _check_table(self) -> Self:
@@ -44,7 +43,16 @@ class GasFluid(Section):
 
 @dataclass(frozen=True)
 class Volume:
-    """One tank, or several at one pressure. `pores` is the pore volume at zero pressure."""
+    """The material balance of one tank, or of several tanks at the same pressure.
+
+    Attributes:
+        pressure: The pressures of the fluid table, in bar.
+        expansion: 1/Bg at these pressures, in Sm³/m³.
+        bw: Bw at these pressures, in m³/Sm³.
+        compressibility: The pore compressibility, per bar.
+        pores: The pore volume at zero pressure, in m³.
+        water: The water in place, in Sm³.
+    """
 
     pressure: Floats
     expansion: Floats
@@ -55,49 +63,54 @@ class Volume:
 
     @classmethod
     def of_tank(
-        cls, fluid: GasFluid, compressibility: float, gas: float, pressure: float, saturation: float
+        cls,
+        fluid: GasFluid,
+        compressibility: float,
+        gas_in_place: float,
+        initial_pressure: float,
+        water_saturation: float,
     ) -> Self:
-        rows, expansion, bw = np.array(fluid.pressure), 1 / np.array(fluid.bg), np.array(fluid.bw)
-        pores = gas / float(np.interp(pressure, rows, expansion)) / (1 - saturation)
-        water = saturation * pores / float(np.interp(pressure, rows, bw))
-        pores *= math.exp(-compressibility * pressure)
-        return cls(rows, expansion, bw, compressibility, pores, water)
+        """Size the pores and the water of a tank from its initial state."""
+        rows = np.array(fluid.pressure)
+        expansion = 1 / np.array(fluid.bg)
+        pores = gas_in_place / float(np.interp(initial_pressure, rows, expansion))
+        pores /= 1 - water_saturation
+        water = water_saturation * pores / float(np.interp(initial_pressure, rows, fluid.bw))
+        pores *= math.exp(-compressibility * initial_pressure)
+        return cls(rows, expansion, np.array(fluid.bw), compressibility, pores, water)
 
     def __add__(self, other: Self) -> Self:
-        pores, water = self.pores + other.pores, self.water + other.water
-        return type(self)(
-            self.pressure, self.expansion, self.bw, self.compressibility, pores, water
-        )
+        return replace(self, pores=self.pores + other.pores, water=self.water + other.water)
 
     def content(self, pressure: ArrayLike) -> Floats:
+        """Return the gas in place, in Sm³, at each pressure in bar."""
         pressure = np.asarray(pressure, dtype=float)
         space = self.pores * np.exp(self.compressibility * pressure)
         space = space - self.water * np.interp(pressure, self.pressure, self.bw)
         return np.asarray(space * np.interp(pressure, self.pressure, self.expansion))
 
     def is_invertible(self) -> bool:
-        """Whether the tank holds gas at every pressure of the table, and more as it rises."""
+        """Return whether the gas in place is positive and rises with pressure over the table."""
         rows = np.column_stack([*self.table()])
         width = np.diff(self.pressure)
         for step in (0.0, width):
             space = rows[:, SPACE] + rows[:, CHORD] * step
             growth = self.compressibility * rows[:, PORES] - rows[:, WATER_SLOPE]
             expansion = rows[:, EXPANSION] + rows[:, EXPANSION_SLOPE] * step
-            if (space <= 0).any() or (
-                growth * expansion + space * rows[:, EXPANSION_SLOPE] <= 0
-            ).any():
+            slope = growth * expansion + space * rows[:, EXPANSION_SLOPE]
+            if (space <= 0).any() or (slope <= 0).any():
                 return False
         return True
 
     def table(self, by_pressure: bool = False) -> list[Floats]:
-        """A row for each segment, searched by content or by pressure."""
+        """Return the columns for the kernels, to be searched by gas in place or by pressure."""
         width = np.diff(self.pressure)
         pores = self.pores * np.exp(self.compressibility * self.pressure)
         space = pores - self.water * self.bw
-        content = space * self.expansion
+        gas = space * self.expansion
         return [
-            (self.pressure if by_pressure else content)[:-1],
-            content[:-1],
+            (self.pressure if by_pressure else gas)[:-1],
+            gas[:-1],
             self.pressure[:-1],
             space[:-1],
             pores[:-1],
@@ -110,15 +123,17 @@ class Volume:
 
 @inline_kernel
 def _expm1(x: float) -> float:
+    """Return exp(x) − 1. For small x, a series is accurate to rounding and several times faster."""
     if abs(x) > 0.01:
         return math.expm1(x)
-    # Exact to rounding here, and several times faster.
     return x + x * x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720)))))
 
 
 @inline_kernel
-def _content(params: Pointer, row: int, compressibility: float, step: float) -> tuple[float, float]:
-    """V and dV/dP at `step` bar above a row."""
+def _gas_and_slope(
+    params: Pointer, row: int, compressibility: float, step: float
+) -> tuple[float, float]:
+    """Return V and dV/dP at `step` bar above a row's pressure."""
     swelling = params[row + PORES] * _expm1(compressibility * step)
     space = params[row + SPACE] + swelling - params[row + WATER_SLOPE] * step
     growth = compressibility * (params[row + PORES] + swelling) - params[row + WATER_SLOPE]
@@ -127,28 +142,32 @@ def _content(params: Pointer, row: int, compressibility: float, step: float) -> 
 
 
 @inline_kernel
-def content_at(params: Pointer, table: int, compressibility: float, pressure: float) -> float:
-    """V(P), from a table searched by pressure."""
+def gas_in_place_at(params: Pointer, table: int, compressibility: float, pressure: float) -> float:
+    """Return V(P), from a table that is searched by pressure."""
     row = find_row(params, table, pressure)
-    return _content(params, row, compressibility, pressure - params[row + ROW_PRESSURE])[0]
+    return _gas_and_slope(params, row, compressibility, pressure - params[row + ROW_PRESSURE])[0]
 
 
 @inline_kernel
 def pressure_at(
-    params: Pointer, table: int, compressibility: float, content: float
+    params: Pointer, table: int, compressibility: float, gas: float
 ) -> tuple[float, float]:
-    """Ψ(V) and 1/Bg there, from a table searched by content."""
-    row = find_row(params, table, content)
-    base, slope = params[row + ROW_PRESSURE], params[row + EXPANSION_SLOPE]
-    # With the gas-filled space on its chord V is quadratic, and one Newton step usually finishes.
-    excess = content - params[row + CONTENT]
+    """Return the pressure and 1/Bg at a gas in place, from a table that is searched by gas.
+
+    If the gas-filled pore space is replaced by its chord between two rows, V is quadratic in P.
+    The root of that quadratic is so close that one Newton step is usually enough.
+    """
+    row = find_row(params, table, gas)
+    base = params[row + ROW_PRESSURE]
+    slope = params[row + EXPANSION_SLOPE]
+    excess = gas - params[row + GAS]
     linear = params[row + SPACE] * slope + params[row + CHORD] * params[row + EXPANSION]
     root = math.sqrt(max(linear * linear + 4.0 * params[row + CHORD] * slope * excess, 0.0))
     step = 2.0 * excess / (linear + root)
-    step, done = _newton(params, row, compressibility, content, step)
-    if not done:  # apart from the first step, which is then spared the loop's set-up
+    step, done = _newton(params, row, compressibility, gas, step)
+    if not done:  # the first step is outside the loop, which is faster when it is the only one
         for _ in range(59):
-            step, done = _newton(params, row, compressibility, content, step)
+            step, done = _newton(params, row, compressibility, gas, step)
             if done:
                 break
     return base + step, params[row + EXPANSION] + slope * step
@@ -156,13 +175,13 @@ def pressure_at(
 
 @inline_kernel
 def _newton(
-    params: Pointer, row: int, compressibility: float, content: float, step: float
+    params: Pointer, row: int, compressibility: float, gas: float, step: float
 ) -> tuple[float, bool]:
-    """A better `step` above a row, and whether it is final."""
-    held, derivative = _content(params, row, compressibility, step)
-    correction = (held - content) / derivative
-    if correction * compressibility < -1.0:  # far up the exponential, the way back is too slow
+    """Take one Newton step. Return the new `step` above the row, and whether it has converged."""
+    found, derivative = _gas_and_slope(params, row, compressibility, step)
+    correction = (found - gas) / derivative
+    if correction * compressibility < -1.0:  # a long step up the exponential is slow to undo
         correction = -1.0 / compressibility
     step -= correction
-    # The error left is of the correction's square.
+    # The remaining error is of the order of the correction squared.
     return step, abs(correction) <= 2e-6 * abs(params[row + ROW_PRESSURE] + step)

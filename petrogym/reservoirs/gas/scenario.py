@@ -1,82 +1,46 @@
 """Dry gas in one or two tanks, with the well in the first.
 
-q     = transmissivity · (P2 − P1) / Bg((P1 + P2)/2),  at most what equalises the pressures
-F_max = min(inflow(P1 − min_pressure) / Bg(P1),  V1 + min(q, 0) − V1(floor),  most)
+q     = transmissivity · (P2 − P1) / Bg((P1 + P2)/2),  at max_rate what equalises the pressures
+F_max = min(inflow(P1 − min_pressure) / Bg(P1),  V1 + min(q, 0) − V1(floor),  max_rate)
 V1'   = V1 − F + q        V2' = V2 − q
 """
 
 from typing import Annotated, ClassVar, Literal, Self
 
 import pydantic
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from petrogym.common.arrays import Pointer
-from petrogym.model.reservoir import (
-    BOTTOM_HOLE_PRESSURE,
-    LEAST_RATE_UNMET,
-    MAX_RATE,
-    MIN_RATE,
-    PRESSURE,
-    RATE,
-    Reservoir,
-    curve,
-    interpolate,
-    within,
-)
+from petrogym.model import reservoir
+from petrogym.model.reservoir import Reservoir, curve, interpolate, within
 from petrogym.model.scenario import PriceScale, Scenario
-from petrogym.reservoirs.gas.fluid import GasByGravity, gas_fluid
-from petrogym.reservoirs.gas.material_balance import GasFluid, pressure_at
-from petrogym.reservoirs.gas.tanks import (
-    COMPRESSIBILITY,
-    DRAWDOWN,
-    EXCHANGE,
-    EXCHANGE_CAPPED,
-    FIRST_TANK,
-    FLOOR,
-    INFLOW,
-    LEAST,
-    MIN_PRESSURE,
-    MOST,
-    SECOND_PRESSURE,
-    TANKS,
-    Exchange,
-    GasTanks,
-    Rock,
-    Tank,
-    exchange_flow,
-)
-from petrogym.schema.section import (
-    RISING,
-    ROWS,
-    UNLIMITED,
-    BadKeyError,
-    NonNegative,
-    RateRange,
-    Section,
-    require_same_length,
-)
+from petrogym.reservoirs import keys
+from petrogym.reservoirs.gas import tanks
+from petrogym.reservoirs.gas.material_balance import pressure_at
+from petrogym.schema import section
+from petrogym.schema.section import RISING, ROWS, UNLIMITED, BadKeyError, NonNegative, Section
 from petrogym.units import dimensions
 
-__all__ = [
-    "EXCHANGE",
-    "EXCHANGE_CAPPED",
-    "SECOND_PRESSURE",
-    "Exchange",
-    "GasScenario",
-    "GasWell",
-    "Rock",
-    "Tank",
-]
+Drawdowns = Annotated[tuple[NonNegative, ...], ROWS, RISING, dimensions.DRAWDOWN]
+Inflows = Annotated[tuple[NonNegative, ...], ROWS, RISING, dimensions.RESERVOIR_RATE]
 
 
 class GasWell(Section):
-    drawdown: Annotated[tuple[NonNegative, ...], ROWS, RISING, dimensions.DRAWDOWN]
-    inflow: Annotated[tuple[NonNegative, ...], ROWS, RISING, dimensions.RESERVOIR_RATE]
-    min_pressure: Annotated[NonNegative, dimensions.PRESSURE] = 0.0
+    """A well's inflow performance relationship (IPR), as a table that starts at (0, 0).
+
+    Args:
+        drawdown: Rising differences between reservoir and bottom-hole pressure, in bar.
+        inflow: The inflow at each drawdown, in reservoir m³/month.
+        min_pressure: The minimum bottom-hole pressure, in bar.
+    """
+
+    drawdown: Drawdowns = Field(description="Reservoir minus bottom-hole pressure, in bar.")
+    inflow: Inflows = Field(description="Inflow at each drawdown, in reservoir m³/month.")
+    min_pressure: keys.MinPressure = 0.0
 
     @pydantic.model_validator(mode="after")
     def _check_table(self) -> Self:
-        require_same_length(self, "drawdown", "inflow")
+        section.require_same_length(self, "drawdown", "inflow")
         for key in ("drawdown", "inflow"):
             if getattr(self, key)[0] != 0:
                 raise BadKeyError(key, "must start at 0; add the row (0, 0)")
@@ -84,58 +48,91 @@ class GasWell(Section):
 
 
 class GasLimits(Section):
-    gas: Annotated[RateRange, dimensions.GAS_RATE] = UNLIMITED
+    """The limits on the produced gas."""
+
+    gas: keys.GasRates = UNLIMITED
 
 
-class GasScenario(GasTanks, Scenario):
-    """A gas field. The keywords are the keys of a scenario file, with dicts for its sections."""
+class GasScenario(tanks.GasTanks, Scenario):
+    """A dry gas reservoir of one or two tanks, with a well in the first tank.
+
+    The keywords are the keys of a scenario file, with a dict for each section. `Scenario`
+    describes the keys that all models share, such as `months` and `prices`.
+
+    Args:
+        rock: `compressibility`, per bar.
+        tank: A list of one or two tanks, each with `gas_in_place` (Sm³), `initial_pressure` (bar)
+            and `water_saturation`.
+        exchange: `transmissivity` between two tanks, in reservoir m³ per month per bar.
+        well: The columns `drawdown` (bar) and `inflow` (reservoir m³/month), and `min_pressure`
+            (bar).
+        limits: `gas`, as `[min, max]` in Sm³/month.
+        fluid: Either the columns `pressure` (bar), `bg` and `bw` (m³/Sm³), or `specific_gravity`
+            (air = 1) and `temperature` (°C).
+
+    Example:
+        >>> field = GasScenario(
+        ...     months=12,
+        ...     discount_rate=0.04,
+        ...     prices={"values": [0.25] * 12},
+        ...     rock={"compressibility": 5e-5},
+        ...     tank=[{"gas_in_place": 1e9, "initial_pressure": 200, "water_saturation": 0.2}],
+        ...     well={"drawdown": [0, 100], "inflow": [0, 1e5]},
+        ...     fluid={"specific_gravity": 0.65, "temperature": 80},
+        ... )
+        >>> field.physics().initial.tolist()
+        [1000000000.0]
+    """
 
     product: ClassVar[str] = "gas"
 
-    model: Literal["gas"] = "gas"
+    model: Literal["gas"] = Field(default="gas", description="The reservoir model.")
     price_scale: PriceScale = 0.25
-    rock: Rock
-    tank: Annotated[tuple[Tank, ...], Field(min_length=1, max_length=2)]
-    exchange: Exchange | None = None
-    well: GasWell
-    limits: GasLimits = Field(default_factory=GasLimits)
-    fluid: Annotated[GasFluid | GasByGravity, BeforeValidator(gas_fluid)]
+    rock: tanks.RockKey
+    tank: tanks.TankKey
+    exchange: tanks.ExchangeKey = None
+    well: GasWell = Field(description="The well, which produces from the first tank.")
+    limits: GasLimits = Field(default_factory=GasLimits, description="Rate limits.")
+    fluid: tanks.FluidKey
 
     @pydantic.model_validator(mode="after")
     def _check_tanks(self) -> Self:
-        self._require_sound_tanks()
-        highest = max(tank.initial_pressure for tank in self.tank)
-        if self.well.min_pressure >= highest:
-            raise BadKeyError("well.min_pressure", f"must be below the field's {highest:g} bar")
+        self._require_valid_tanks()
+        keys.require_below("well.min_pressure", self.well.min_pressure, self._max_pressure())
         return self
 
     def physics(self) -> Reservoir:
-        drawdown, inflow = self.well.drawdown, self.well.inflow
-        tables = curve(drawdown, inflow), curve(inflow, drawdown)
-        return self._reservoir(transition, [self.well.min_pressure, *self.limits.gas], tables)
+        """Build the dynamics that the environments and the solver share.
+
+        Returns:
+            A `Reservoir` whose state is the gas in place of each tank, in Sm³.
+        """
+        well = self.well
+        tables = curve(well.drawdown, well.inflow), curve(well.inflow, well.drawdown)
+        return self._reservoir(transition, [well.min_pressure, *self.limits.gas], tables)
 
 
 def transition(
-    params: Pointer, month: int, state: Pointer, action: Pointer, after: Pointer, flows: Pointer
+    params: Pointer, t: int, state: Pointer, action: Pointer, next_state: Pointer, flows: Pointer
 ) -> None:
+    """Advance the gas tanks by one month. `Reservoir` describes the arguments."""
     gas = state[0]
-    pressure, expansion = pressure_at(params, FIRST_TANK, params[COMPRESSIBILITY], gas)
+    pressure, expansion = pressure_at(params, tanks.FIRST_TANK, params[tanks.COMPRESSIBILITY], gas)
     transfer = 0.0
-    if params[TANKS] == 2:
-        transfer = exchange_flow(params, state, pressure, flows)
-        after[1] = state[1] - transfer
-    inflow = interpolate(params, INFLOW, max(pressure - params[MIN_PRESSURE], 0.0))
-    available = gas + min(transfer, 0.0) - params[FLOOR]
-    most = max(min(inflow * expansion, available, params[MOST]), 0.0)
-    least = min(params[LEAST], most)
-    rate = within(least, most, action[0])
-    after[0] = max(gas - rate + transfer, params[FLOOR])
-    flows[RATE] = rate
-    flows[MIN_RATE] = least
-    flows[MAX_RATE] = most
-    flows[LEAST_RATE_UNMET] = least < params[LEAST]
-    flows[PRESSURE] = pressure
-    lowest = min(params[MIN_PRESSURE], pressure)
-    flows[BOTTOM_HOLE_PRESSURE] = max(
-        pressure - interpolate(params, DRAWDOWN, rate / expansion), lowest
-    )
+    if params[tanks.TANKS] == 2:
+        transfer = tanks.exchange_flow(params, state, pressure, flows)
+        next_state[1] = state[1] - transfer
+    inflow = interpolate(params, tanks.INFLOW, max(pressure - params[tanks.MIN_PRESSURE], 0.0))
+    available = gas + min(transfer, 0.0) - params[tanks.FLOOR]
+    max_rate = max(min(inflow * expansion, available, params[tanks.MAX_GAS]), 0.0)
+    min_rate = min(params[tanks.MIN_GAS], max_rate)
+    rate = within(min_rate, max_rate, action[0])
+    next_state[0] = max(gas - rate + transfer, params[tanks.FLOOR])
+    flows[reservoir.RATE] = rate
+    flows[reservoir.MIN_RATE] = min_rate
+    flows[reservoir.MAX_RATE] = max_rate
+    flows[reservoir.LEAST_RATE_UNMET] = min_rate < params[tanks.MIN_GAS]
+    flows[reservoir.PRESSURE] = pressure
+    drawdown = interpolate(params, tanks.DRAWDOWN, rate / expansion)
+    lowest = min(params[tanks.MIN_PRESSURE], pressure)
+    flows[reservoir.BOTTOM_HOLE_PRESSURE] = max(pressure - drawdown, lowest)

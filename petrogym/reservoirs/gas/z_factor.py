@@ -21,12 +21,28 @@ STANDARD_KELVIN = ZERO_CELSIUS + 15
 GRAVITIES = (0.55, 1.68)
 # The chart's isotherms. Nearer to the critical point the equation has several roots.
 REDUCED_TEMPERATURES = (1.05, 3.0)
-MOST_REDUCED_PRESSURE = 30.0
+MAX_REDUCED_PRESSURE = 30.0
 ROW_SPACING = 2.0  # bar
 
 
 def z_factor(pressure_bar: ArrayLike, temperature_celsius: float, gravity: float) -> Floats:
-    """z at each absolute pressure. Raises `InputError` outside the correlations' range."""
+    """Compute the gas deviation factor z from the Dranchuk and Abou-Kassem correlation.
+
+    Args:
+        pressure_bar: Absolute pressures in bar, of any shape.
+        temperature_celsius: The temperature, in °C.
+        gravity: The specific gravity of the gas (air = 1), from 0.55 to 1.68.
+
+    Returns:
+        The z-factors, with the shape of `pressure_bar`.
+
+    Raises:
+        InputError: If an argument is outside the range of the correlations.
+
+    Example:
+        >>> z_factor([100, 200], 80, 0.65).round(3).tolist()
+        [0.896, 0.883]
+    """
     pressure = np.asarray(pressure_bar, dtype=float)
     critical_bar, critical_kelvin = pseudo_critical(gravity)
     coldest, hottest = (ratio * critical_kelvin - ZERO_CELSIUS for ratio in REDUCED_TEMPERATURES)
@@ -46,17 +62,35 @@ def z_factor(pressure_bar: ArrayLike, temperature_celsius: float, gravity: float
 
 
 def bg_from_z(pressure_bar: ArrayLike, temperature_celsius: float, z: ArrayLike) -> Floats:
-    """Reservoir m³ per Sm³, with z = 1 at standard conditions."""
-    warming = (temperature_celsius + ZERO_CELSIUS) / STANDARD_KELVIN
-    return np.asarray(ATMOSPHERE * warming * np.divide(z, pressure_bar, dtype=float))
+    """Compute the gas formation volume factor Bg from the real gas law.
+
+    Args:
+        pressure_bar: Absolute pressures in bar, of any shape.
+        temperature_celsius: The temperature, in °C.
+        z: The z-factor at each pressure.
+
+    Returns:
+        Bg in reservoir m³ per Sm³. Standard conditions are 1.01325 bar, 15 °C and z = 1.
+    """
+    temperature_ratio = (temperature_celsius + ZERO_CELSIUS) / STANDARD_KELVIN
+    return np.asarray(ATMOSPHERE * temperature_ratio * np.divide(z, pressure_bar, dtype=float))
 
 
 def gas_table(gravity: float, temperature_celsius: float, top_bar: float) -> dict[str, list[float]]:
-    """The columns `pressure` and `bg`, from one atmosphere to `top_bar`, at most 2 bar apart."""
+    """Tabulate Bg from one atmosphere upwards, with rows at most 2 bar apart.
+
+    Args:
+        gravity: The specific gravity of the gas (air = 1).
+        temperature_celsius: The temperature, in °C.
+        top_bar: The absolute pressure of the last row, in bar.
+
+    Returns:
+        The columns `pressure` (bar) and `bg` (m³/Sm³).
+    """
     if not top_bar > ATMOSPHERE:
         raise InputError(f"the pressure must be above {ATMOSPHERE} bar, not {top_bar:g}")
     z_factor(top_bar, temperature_celsius, gravity)  # refuses before the rows are made
-    # Rows that do not move with the top give one gas the same Bg in every field.
+    # The rows do not depend on `top_bar`, so a gas has the same Bg in every reservoir.
     between = ROW_SPACING * np.arange(1, math.ceil(top_bar / ROW_SPACING - 1e-6))
     pressure = np.concatenate([[ATMOSPHERE], between, [top_bar]])
     bg = bg_from_z(pressure, temperature_celsius, z_factor(pressure, temperature_celsius, gravity))
@@ -64,7 +98,7 @@ def gas_table(gravity: float, temperature_celsius: float, top_bar: float) -> dic
 
 
 def pseudo_critical(gravity: float) -> tuple[float, float]:
-    """In bar and kelvin."""
+    """Return Sutton's pseudo-critical pressure in bar and temperature in kelvin."""
     if not GRAVITIES[0] <= gravity <= GRAVITIES[1]:
         raise InputError(
             f"the specific gravity (air = 1) must be from {GRAVITIES[0]} to {GRAVITIES[1]}, not "
@@ -76,21 +110,24 @@ def pseudo_critical(gravity: float) -> tuple[float, float]:
 
 
 def highest_pressure(gravity: float) -> float:
-    """The top of the correlation's range, in bar."""
-    return MOST_REDUCED_PRESSURE * pseudo_critical(gravity)[0]
+    """Return the upper limit of the correlation's range, in bar."""
+    return MAX_REDUCED_PRESSURE * pseudo_critical(gravity)[0]
 
 
 def reduced_z_factor(pressure: Floats, temperature: float) -> Floats:
-    """z at pseudo-reduced pressures and a pseudo-reduced temperature, by bisection on density."""
-    low, high = np.zeros_like(pressure), np.full_like(pressure, 4.0)
+    """Return z at pseudo-reduced pressures and temperature, by bisection on the density."""
+    low = np.zeros_like(pressure)
+    high = np.full_like(pressure, 4.0)
     for _ in range(60):
         density = 0.5 * (low + high)
         dense = density * _z_at_density(density, temperature) > 0.27 * pressure / temperature
-        low, high = np.where(dense, low, density), np.where(dense, density, high)
+        low = np.where(dense, low, density)
+        high = np.where(dense, density, high)
     return _z_at_density(0.5 * (low + high), temperature)
 
 
 def _z_at_density(density: Floats, temperature: float) -> Floats:
+    """Evaluate the equation of state at a reduced density and temperature."""
     t = 1 / temperature
     first = 0.3265 - 1.0700 * t - 0.5339 * t**3 + 0.01569 * t**4 - 0.05165 * t**5
     shared = -0.7361 * t + 0.1844 * t**2

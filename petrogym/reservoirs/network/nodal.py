@@ -1,4 +1,4 @@
-"""Nodal analysis: the highest total rate at a tank pressure, and how a total is shared."""
+"""Nodal analysis: the maximum total rate at a tank pressure, and its allocation to the assets."""
 
 import math
 
@@ -6,96 +6,91 @@ import numpy as np
 
 from petrogym.common.arrays import Bools, Floats
 from petrogym.jit.decorators import kernel
+from petrogym.reservoirs.network import losses, tree
 from petrogym.reservoirs.network.delivery import MAX_INLET, WORK_FIELDS, Network, deliverable
-from petrogym.reservoirs.network.losses import bottom_hole_pressure, inlet_pressure, outlet_pressure
-from petrogym.reservoirs.network.tree import (
-    END_FEEDER,
-    FIRST_FEEDER,
-    IS_WELL,
-    LEAST,
-    MIN_HEAD,
-    MIN_PRESSURE,
-    MOST,
-    NEXT,
-)
+from petrogym.reservoirs.network.losses import TankState
 
 FLOW, INLET, OUTLET, READINGS = range(4)
 BISECTIONS = 52
 
 
 def network_of(assets: Floats, tables: Floats) -> Network:
-    return assets, tables, np.zeros((len(assets), WORK_FIELDS))
-
-
-def highest_rates(
-    network: Network, export: float, pressure: Floats, expansion: Floats, keep_least: bool
-) -> Floats:
-    """At each tank pressure. With `keep_least`, -1 where the least rates cannot all be met."""
-    rates = np.empty(len(pressure))
-    _highest_rates(network, export, pressure, expansion, keep_least, rates)
-    return rates
+    """Add empty working memory to the arrays of a tree."""
+    return Network(assets, tables, np.zeros((len(assets), WORK_FIELDS)))
 
 
 @kernel
-def _highest_rates(
+def max_rates(
     network: Network,
     export: float,
     pressure: Floats,
     expansion: Floats,
-    keep_least: bool,
+    enforce_min: bool,
     rates: Floats,
 ) -> None:
+    """Fill `rates` with the maximum total rate at each tank pressure.
+
+    With `enforce_min`, the result is -1 where the minimum rates cannot all be met.
+    """
     for index in range(len(rates)):
-        tank = pressure[index], expansion[index]
-        met = limit_pressures(network, tank, keep_least) >= export
+        tank = TankState(pressure[index], expansion[index])
+        met = limit_pressures(network, tank, enforce_min) >= export
         rates[index] = deliverable(network, 0, tank, export) if met else -1.0
 
 
 @kernel
-def limit_pressures(network: Network, tank: tuple[float, float], keep_least: bool) -> float:
-    """Set each MAX_INLET. Return the highest export pressure that the least rates bear, or -1."""
+def limit_pressures(network: Network, tank: TankState, enforce_min: bool) -> float:
+    """Set each MAX_INLET: the highest pressure at which the feeders meet their minimum rates.
+
+    Return the highest export pressure that allows all minimum rates, or -1 if there is none.
+    """
     assets, tables, work = network
     for index in range(len(assets)):
         work[index, MAX_INLET] = math.inf
-    borne = math.inf
+    max_outlet = math.inf
     for index in range(len(assets) - 1, -1, -1):
-        asset, least = assets[index], assets[index, LEAST]
-        if least == 0.0 or not keep_least:
+        asset = assets[index]
+        min_rate = assets[index, tree.MIN_FLOW]
+        if min_rate == 0.0 or not enforce_min:
             continue
-        if least > asset[MOST]:
+        if min_rate > asset[tree.MAX_FLOW]:
             return -1.0
-        if asset[IS_WELL]:
-            inlet = bottom_hole_pressure(asset, tables, tank, least)
+        if asset[tree.IS_WELL]:
+            inlet = losses.bottom_hole_pressure(asset, tables, tank, min_rate)
         else:
-            inlet = _supplying(network, index, tank)
-        borne = outlet_pressure(asset, tables, least, inlet)
-        if inlet < asset[MIN_PRESSURE] or borne < asset[MIN_HEAD]:
+            inlet = _max_supply_pressure(network, index, tank)
+        max_outlet = losses.outlet_pressure(asset, tables, min_rate, inlet)
+        if inlet < asset[tree.MIN_PRESSURE] or max_outlet < asset[tree.MIN_HEAD]:
             return -1.0
         if index:
-            outlet = int(asset[NEXT])
-            work[outlet, MAX_INLET] = min(work[outlet, MAX_INLET], borne)
-    return borne
+            outlet = int(asset[tree.DOWNSTREAM])
+            work[outlet, MAX_INLET] = min(work[outlet, MAX_INLET], max_outlet)
+    return max_outlet
 
 
 @kernel
-def _supplying(network: Network, index: int, tank: tuple[float, float]) -> float:
-    """The highest pressure at which the feeders give an asset's least rate and their own, or -1."""
-    asset, high = network[0][index], network[2][index, MAX_INLET]
+def _max_supply_pressure(network: Network, index: int, tank: TankState) -> float:
+    """Return the highest inlet pressure that meets an asset's and its feeders' minima, or -1."""
+    asset = network.assets[index]
+    high = network.work[index, MAX_INLET]
     forced = 0.0
-    for feeder in range(int(asset[FIRST_FEEDER]), int(asset[END_FEEDER])):
-        forced += network[0][feeder, LEAST]
-    if forced >= asset[LEAST] * (1 - 1e-14):
+    for feeder in range(int(asset[tree.FIRST_FEEDER]), int(asset[tree.END_FEEDER])):
+        forced += network.assets[feeder, tree.MIN_FLOW]
+    if forced >= asset[tree.MIN_FLOW] * (1 - 1e-14):
         return float(high)
-    if _supply(network, index, tank, 0.0) < asset[LEAST]:
+    if _total_supply(network, index, tank, 0.0) < asset[tree.MIN_FLOW]:
         return -1.0
-    low, probe = 0.0, min(tank[0], high)
-    while _supply(network, index, tank, probe) >= asset[LEAST]:  # downhill, the gas gains pressure
+    low = 0.0
+    probe = min(tank.pressure, high)
+    # Gas that flows downhill can arrive above the tank pressure.
+    while _total_supply(network, index, tank, probe) >= asset[tree.MIN_FLOW]:
         if probe == high:
             return float(high)
-        low, probe = probe, min(2.0 * probe, high)
+        low = probe
+        probe = min(2.0 * low, high)
     for _ in range(BISECTIONS):
         middle = 0.5 * (low + probe)
-        if _supply(network, index, tank, middle) >= asset[LEAST]:
+        if _total_supply(network, index, tank, middle) >= asset[tree.MIN_FLOW]:
             low = middle
         else:
             probe = middle
@@ -103,59 +98,66 @@ def _supplying(network: Network, index: int, tank: tuple[float, float]) -> float
 
 
 @kernel
-def _supply(network: Network, index: int, tank: tuple[float, float], inlet: float) -> float:
-    asset, total = network[0][index], 0.0
-    for feeder in range(int(asset[FIRST_FEEDER]), int(asset[END_FEEDER])):
+def _total_supply(network: Network, index: int, tank: TankState, inlet: float) -> float:
+    """Return the total that an asset's feeders can deliver against its inlet pressure."""
+    asset = network.assets[index]
+    total = 0.0
+    for feeder in range(int(asset[tree.FIRST_FEEDER]), int(asset[tree.END_FEEDER])):
         total += deliverable(network, feeder, tank, inlet)
     return total
 
 
-def share(
-    network: Network, export: float, tank: tuple[float, float], total: float, keep_least: bool
+def allocate(
+    network: Network, export: float, tank: TankState, total: float, enforce_min: bool
 ) -> Floats:
-    """Each asset's FLOW, INLET and OUTLET pressure; a well's outlet is its head, before its choke.
+    """Return each asset's FLOW and its INLET and OUTLET pressures, for a total rate.
 
-    The feeders of an asset get their least rates, and then equal shares of what more they could
-    deliver against its pressure.
+    The feeders of an asset first get their minimum rates. Then each gets the same fraction of its
+    spare capacity. A well's outlet pressure is its head pressure, before any throttling.
     """
     assets, tables, _ = network
     readings = np.zeros((len(assets), READINGS))
-    readings[:, FLOW] = _flows(network, export, tank, total, keep_least)
+    readings[:, FLOW] = _flows(network, export, tank, total, enforce_min)
     for asset, reading in zip(assets, readings, strict=True):
         rate = reading[FLOW]
-        if asset[IS_WELL]:
-            reading[INLET] = max(bottom_hole_pressure(asset, tables, tank, rate), 0.0)
-            reading[OUTLET] = max(outlet_pressure(asset, tables, rate, reading[INLET]), 0.0)
+        if asset[tree.IS_WELL]:
+            reading[INLET] = max(losses.bottom_hole_pressure(asset, tables, tank, rate), 0.0)
+            reading[OUTLET] = max(losses.outlet_pressure(asset, tables, rate, reading[INLET]), 0.0)
         else:
-            reading[OUTLET] = export if asset[NEXT] < 0 else readings[int(asset[NEXT]), INLET]
-            reading[INLET] = inlet_pressure(asset, tables, rate, reading[OUTLET])[0]
+            downstream = int(asset[tree.DOWNSTREAM])
+            reading[OUTLET] = export if downstream < 0 else readings[downstream, INLET]
+            reading[INLET], _, _ = losses.inlet_pressure(asset, tables, rate, reading[OUTLET])
     return readings
 
 
 def _flows(
-    network: Network, export: float, tank: tuple[float, float], total: float, keep_least: bool
+    network: Network, export: float, tank: TankState, total: float, enforce_min: bool
 ) -> Floats:
+    """Split the total rate among the assets, from the export point upstream."""
     assets, tables, _ = network
-    limit_pressures(network, tank, keep_least)
-    flows, outlets = np.zeros(len(assets)), np.full(len(assets), export)
-    # A table's total may be a trace above the highest, which must not all fall on one well.
+    limit_pressures(network, tank, enforce_min)
+    flows = np.zeros(len(assets))
+    outlets = np.full(len(assets), export)
+    # A tabulated total can slightly exceed the maximum. The last line scales all flows to it.
     flows[0] = min(total, deliverable(network, 0, tank, export)) or total
     for index, asset in enumerate(assets):
-        if flows[index] > 0 and not asset[IS_WELL]:
-            feeders = range(int(asset[FIRST_FEEDER]), int(asset[END_FEEDER]))
-            outlets[feeders] = inlet = inlet_pressure(asset, tables, flows[index], outlets[index])[
-                0
-            ]
-            least = assets[feeders, LEAST] * keep_least
-            most = np.array([deliverable(network, feeder, tank, inlet) for feeder in feeders])
-            flows[feeders] = _split(flows[index], least, most, assets[feeders, MOST] > 0)
+        if flows[index] > 0 and not asset[tree.IS_WELL]:
+            feeders = range(int(asset[tree.FIRST_FEEDER]), int(asset[tree.END_FEEDER]))
+            inlet, _, _ = losses.inlet_pressure(asset, tables, flows[index], outlets[index])
+            outlets[feeders] = inlet
+            min_rate = assets[feeders, tree.MIN_FLOW] * enforce_min
+            max_rate = np.array([deliverable(network, feeder, tank, inlet) for feeder in feeders])
+            in_service = assets[feeders, tree.MAX_FLOW] > 0
+            flows[feeders] = _split(flows[index], min_rate, max_rate, in_service)
     return flows * (total / flows[0]) if total > 0 else flows
 
 
-def _split(rate: float, least: Floats, most: Floats, in_service: Bools) -> Floats:
-    spare, extra = np.maximum(most - least, 0.0), rate - least.sum()
+def _split(rate: float, min_rate: Floats, max_rate: Floats, in_service: Bools) -> Floats:
+    """Split one asset's rate among its feeders."""
+    spare = np.maximum(max_rate - min_rate, 0.0)
+    extra = rate - min_rate.sum()
     if extra > 0 and spare.any():
-        return np.asarray(least + extra * spare / spare.sum())
-    # Less than the least rates, as the tank runs dry, or a trace that the table's error allows.
-    weights = least if least.any() else in_service
+        return np.asarray(min_rate + extra * spare / spare.sum())
+    # The tank is too empty for the minimum rates, or the rate is within the table's error of zero.
+    weights = min_rate if min_rate.any() else in_service
     return np.asarray(rate * weights / weights.sum())

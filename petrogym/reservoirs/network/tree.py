@@ -23,8 +23,8 @@ from petrogym.reservoirs.network.assets import (
 from petrogym.reservoirs.network.lift import Lift
 from petrogym.schema.section import BadKeyError
 
-# An asset's row. Those that feed it are rows FIRST_FEEDER up to END_FEEDER.
-NEXT, FIRST_FEEDER, END_FEEDER, LEAST, MOST, COLUMN, FRICTION, SONIC = range(8)
+# The columns of an asset's row. Its feeders are the rows in range(FIRST_FEEDER, END_FEEDER).
+DOWNSTREAM, FIRST_FEEDER, END_FEEDER, MIN_FLOW, MAX_FLOW, HYDROSTATIC, FRICTION, SONIC = range(8)
 # A well's TABLES are the slots of its inflow and drawdown, then of any lift's rates and curves.
 IS_WELL, MIN_PRESSURE, MIN_HEAD, HAS_LIFT, TABLES, ASSET_FIELDS = range(8, 14)
 # The mass flux through a throat at the speed of sound, over p/√(p/ρ), at a heat ratio of 1.3.
@@ -32,7 +32,7 @@ SONIC_FLUX = (1.3 * (2 / 2.3) ** (2.3 / 0.3)) ** 0.5
 
 
 class Tree(NamedTuple):
-    """The export point comes first, and each asset before those that feed it."""
+    """The assets in breadth-first order from the export point, and the index of each outlet."""
 
     assets: tuple[Asset, ...]
     outlets: tuple[int, ...]
@@ -41,16 +41,16 @@ class Tree(NamedTuple):
 
     @classmethod
     def of(cls, export: Export, linked: Mapping[str, Linked], gas: Gas | None) -> Self:
-        """`linked` holds the other assets by their keys, which the messages name."""
+        """Check and order the assets. `linked` holds them by scenario key, for the messages."""
         named: dict[str, Asset] = {export.name: export}
         for key, asset in linked.items():
             if named.setdefault(asset.name, asset) is not asset:
                 raise BadKeyError(f"{key}.name", f"{asset.name!r} names two assets; rename one")
         for key, asset in linked.items():
-            _require_way_out(key, asset, named)
+            _require_path_to_export(key, asset, named)
         assets: list[Asset] = [export]
         outlets = [-1]
-        for index, outlet in enumerate(assets):  # grows as it goes
+        for index, outlet in enumerate(assets):  # breadth first: the list grows in the loop
             feeders = [asset for asset in linked.values() if asset.to == outlet.name]
             assets += feeders
             outlets += [index] * len(feeders)
@@ -65,14 +65,15 @@ class Tree(NamedTuple):
         return cls(tuple(assets), tuple(outlets), gas, export.pressure)
 
     def arrays(self, down: Collection[int] = ()) -> tuple[Floats, Floats]:
-        """A row for each asset, and the wells' tables.
+        """Return a row for each asset, and the packed tables of the wells.
 
-        LEAST and MOST allow for the assets upstream, and are 0 in one that is `down`, cut off,
-        or left without a well.
+        MIN_FLOW and MAX_FLOW include the limits of the assets upstream. Both are 0 for an asset
+        that is `down`, is cut off from the export point, or has no well in service.
         """
         rows = np.zeros((len(self.assets), ASSET_FIELDS))
         tables: list[list[ArrayLike]] = []
-        rows[:, NEXT], rows[:, COLUMN] = self.outlets, 1.0
+        rows[:, DOWNSTREAM] = self.outlets
+        rows[:, HYDROSTATIC] = 1.0
         for column, side in ((FIRST_FEEDER, 0), (END_FEEDER, 1)):
             rows[:, column] = np.searchsorted(self.outlets, np.arange(len(rows)) + side)
         closed = set(down)
@@ -80,9 +81,9 @@ class Tree(NamedTuple):
             if index in closed or self.outlets[index] in closed:
                 closed.add(index)
             else:
-                row[[LEAST, MOST]] = asset.rate
+                row[[MIN_FLOW, MAX_FLOW]] = asset.rate
             if (bore := _bore(asset)) and self.gas:
-                row[[COLUMN, FRICTION]] = bore.law(self.gas)
+                row[[HYDROSTATIC, FRICTION]] = bore.loss_coefficients(self.gas)
             if isinstance(asset, Choke):
                 row[SONIC] = row[FRICTION] ** 0.5 / SONIC_FLUX
             if isinstance(asset, Well):
@@ -90,28 +91,29 @@ class Tree(NamedTuple):
                 tables += [curve(asset.drawdown, asset.inflow), curve(asset.inflow, asset.drawdown)]
                 if lift := asset.lift:
                     row[[HAS_LIFT, MIN_HEAD]] = 1, lift.curve[0].head_pressure
-                    row[MOST] = min(row[MOST], lift.rate[-1])
+                    row[MAX_FLOW] = min(row[MAX_FLOW], lift.rate[-1])
                     tables += _lift_tables(lift)
         for index, row in reversed(list(enumerate(rows))):
             if not row[IS_WELL]:
                 span = range(int(row[FIRST_FEEDER]), int(row[END_FEEDER]))
                 if index and closed.issuperset(span):
                     closed.add(index)
-                    row[LEAST] = 0.0
+                    row[MIN_FLOW] = 0.0
                 feeders = rows[span]
-                row[LEAST] = max(row[LEAST], feeders[:, LEAST].sum())
-                row[MOST] = min(row[MOST], feeders[:, MOST].sum())
+                row[MIN_FLOW] = max(row[MIN_FLOW], feeders[:, MIN_FLOW].sum())
+                row[MAX_FLOW] = min(row[MAX_FLOW], feeders[:, MAX_FLOW].sum())
         return rows, pack([], tables)
 
 
 def _bore(asset: Asset) -> Conduit | Choke | None:
+    """Return the part of an asset that loses pressure, if it has one."""
     if isinstance(asset, Well):
         return asset.tubing
     return asset if isinstance(asset, Pipe | Choke) else None
 
 
 def _lift_tables(lift: Lift) -> list[list[ArrayLike]]:
-    """The place of a rate among the table's; and by head pressure, the curve and its slope."""
+    """Return two tables: the index by rate, and the curve and its slope by head pressure."""
     heads = np.array([0.0, *(row.head_pressure for row in lift.curve)])
     pressures = np.vstack([np.zeros(len(lift.rate)), lift.stable()])
     slopes = np.diff(pressures, axis=0) / np.diff(heads)[:, None]
@@ -120,7 +122,8 @@ def _lift_tables(lift: Lift) -> list[list[ArrayLike]]:
     return [curve(lift.rate, np.arange(len(lift.rate))), [heads, *pressures.T, *slopes.T]]
 
 
-def _require_way_out(key: str, start: Linked, named: Mapping[str, Asset]) -> None:
+def _require_path_to_export(key: str, start: Linked, named: Mapping[str, Asset]) -> None:
+    """Refuse an asset whose gas does not reach the export point, or passes too many assets."""
     path: list[str] = []
     asset: Asset = start
     while isinstance(asset, Linked):
