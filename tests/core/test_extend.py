@@ -41,12 +41,14 @@ def test_every_public_name_imports(name):
     assert sorted(names.keys() - {"__builtins__"}) == sorted(module.__all__)
 
 
+@pytest.mark.slow
 def test_code_without_a_file_or_a_module(tmp_path):
     (tmp_path / "cell.txt").write_text(EXAMPLES, encoding="utf-8")
     run(tmp_path, "-c", "exec(open('cell.txt', encoding='utf-8').read(), {})")
     assert (tmp_path / "spiky.npz").exists()
 
 
+@pytest.mark.slow
 def test_files_load_in_another_process_once_the_module_is_imported(tmp_path):
     run_after_examples(tmp_path, "")
     (tmp_path / "mine.py").write_text(CLASSES, encoding="utf-8")
@@ -62,6 +64,7 @@ assert Solution.load("spiky.npz").value == solve("spiky.toml").value > 0
     run(tmp_path, "-c", IMPORTS + code)
 
 
+@pytest.mark.slow
 def test_a_definition_that_runs_again_replaces_the_first(tmp_path):
     doubled = CLASSES.replace("self.usual + self.jump", "2 * self.jump + 0.1")
     idle = CLASSES.replace("0.0, share * content, action", "0.0, 0.0, action")
@@ -75,6 +78,7 @@ assert solve("spiky.toml").value == 0
     run_after_examples(tmp_path, code)
 
 
+@pytest.mark.slow
 def test_no_class_takes_the_place_of_another(tmp_path):
     code = """
 import petrogym
@@ -100,6 +104,7 @@ assert type(plain.prices) is MarkovPrices
     run_after_examples(tmp_path, code)
 
 
+@pytest.mark.slow
 def test_tables_helpers_flows_calendar_operations_and_known_prices(tmp_path):
     code = """
 @ext.inline_kernel
@@ -146,7 +151,7 @@ assert solve(oil.replace(operations={"producing_cost": 1.0})).value == pytest.ap
 
 
 @pytest.mark.parametrize(
-    ("controls", "problem"), [(("rate", "injection"), "one control"), (("rate",), "three states")]
+    ("controls", "problem"), [(("rate", "injection"), "one control"), (("rate",), "two states")]
 )
 def test_operations_refuse_a_model_that_leaves_them_no_room(controls, problem):
     reservoir = dataclasses.replace(load_scenario("black-oil").physics(), controls=controls)

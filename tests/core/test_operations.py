@@ -39,6 +39,7 @@ def test_each_cost_is_charged_when_it_should_be():
 
 @settings(max_examples=20)
 @given(operated((1, 4)))
+@pytest.mark.slow
 def test_the_solver_matches_brute_force(scenario):
     slack = 2e-6 * money_scale(scenario)
     assert solve(scenario, actions=3).value == pytest.approx(
@@ -49,6 +50,7 @@ def test_the_solver_matches_brute_force(scenario):
 
 @settings(max_examples=20)
 @given(operated((1, 10)), st.sampled_from([None, 3]))
+@pytest.mark.slow
 def test_the_policy_earns_the_value_that_the_table_promises(scenario, actions):
     env = gym.make(ID, scenario=scenario, actions=actions)
     best = solve(env)
@@ -156,6 +158,7 @@ def test_the_restart_price_lies_above_the_shut_in_price(switching):
         assert prices[0] < prices[kept_open].min() < prices[restarted].min()
 
 
+@pytest.mark.slow
 def test_every_baseline_is_scored_and_the_solution_is_kept(switching, tmp_path):
     table = compare(BASELINES, switching, 300, nodes=600)
     optimal = table["optimal"]
@@ -184,6 +187,7 @@ def test_bad_operations_are_named(keys, message):
 
 
 @pytest.mark.parametrize("field", ["gas", "waterflood"])
+@pytest.mark.slow
 def test_the_hard_tier_is_hard(field):
     rules = ["optimal", "threshold", "falling-threshold"]
     table = compare(rules, f"{field}-operations-stochastic", 1000, foresight=False)

@@ -73,6 +73,7 @@ def test_built_in_fields_follow_the_plain_model(name):
 
 @settings(max_examples=90)
 @given(FIELDS, ACTIONS)
+@pytest.mark.slow
 def test_any_field_follows_the_plain_model(scenario, actions):
     assert_follows_plain_model(scenario, actions)
 

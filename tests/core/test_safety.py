@@ -62,6 +62,7 @@ def toy(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_no_edit_leaves_stale_code_or_old_files(toy):
     assert python(CALL, toy) == "-1.0 0"
     assert python(CALL, toy) == "-1.0 1"
@@ -81,6 +82,7 @@ def test_no_edit_leaves_stale_code_or_old_files(toy):
     assert len(list(toy.glob("__pycache__/*.nb?"))) == 2 * 3
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_rebuilt(toy):
     python(CALL, toy)
     for path in toy.glob("__pycache__/*.nb?"):
@@ -89,6 +91,7 @@ def test_a_damaged_cache_is_rebuilt(toy):
 
 
 @posix_only
+@pytest.mark.slow
 def test_an_install_with_no_writable_cache_works(tmp_path):
     # Permissions do not stop root, but a file where each folder would go does.
     copy = tmp_path / "petrogym"
@@ -109,6 +112,7 @@ def test_an_install_with_no_writable_cache_works(tmp_path):
     assert not list(tmp_path.rglob("*.nb?"))
 
 
+@pytest.mark.slow
 def test_threads_solve_side_by_side():
     names = ["gas-one-tank", "waterflood", "gas-one-tank-stochastic"] * 3
     with ThreadPoolExecutor(4) as pool:
@@ -116,6 +120,7 @@ def test_threads_solve_side_by_side():
     assert values == [solve(name, threads=1).value for name in names]
 
 
+@pytest.mark.slow
 def test_threads_share_a_first_compilation(toy):
     code = """
         from concurrent.futures import ThreadPoolExecutor
@@ -125,6 +130,7 @@ def test_threads_share_a_first_compilation(toy):
     assert python(code, toy) == "-1.0 1.0 3.0 5.0"
 
 
+@pytest.mark.slow
 def test_threads_share_a_first_solve_which_needs_no_compiler():
     expected = solve("gas-one-tank").value
     code = """
@@ -138,6 +144,7 @@ def test_threads_share_a_first_solve_which_needs_no_compiler():
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_fork_during_another_threads_compilation_can_compile(toy):
     code = """
         import os, signal, threading, time
@@ -162,6 +169,7 @@ def test_a_fork_during_another_threads_compilation_can_compile(toy):
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 @pytest.mark.parametrize("method", [pytest.param("fork", marks=posix_only), "spawn"])
+@pytest.mark.slow
 def test_workers_solve_and_use_the_parents_solution(method):
     name, seen = "gas-one-tank-stochastic", [0.5, 0.5, 0.7]
     best = solve(name, threads=2)
@@ -173,6 +181,7 @@ def test_workers_solve_and_use_the_parents_solution(method):
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("torch"), reason="needs torch")
+@pytest.mark.slow
 def test_torch_keeps_its_threads():
     code = """
         import torch
@@ -193,6 +202,7 @@ def test_torch_keeps_its_threads():
         "solve(name).certify(1e-8, progress=report)",
     ],
 )
+@pytest.mark.slow
 def test_ctrl_c_stops_long_work_and_its_threads(work):
     code = f"""
         import signal, threading

@@ -22,6 +22,12 @@ TEXT = SAMPLE.read_text(encoding="utf-8")
 GAS, OIL = "gas-two-tank", "waterflood"
 
 
+@pytest.mark.parametrize("name", scenario_names())
+def test_the_id_of_each_built_in_scenario_is_its_name_in_camel_case(name):
+    (spec,) = (each for each in gym.registry.values() if each.kwargs.get("scenario") == name)
+    assert (spec.namespace, spec.name) == ("petrogym", name.title().replace("-", ""))
+
+
 def test_format_1_opens_and_keeps_its_meaning():
     scenario = load_scenario(SAMPLE)
     rewards = Simulator(scenario).trajectory(1.0, np.array(scenario.prices.values)).rewards

@@ -63,7 +63,7 @@ def test_a_waterflood_equals_its_metric_twin():
 
 
 @pytest.mark.parametrize(
-    ("measure", "unit", "of_100"),
+    ("dimension", "unit", "of_100"),
     [
         (dimensions.PRESSURE, "psig", 100 * PSI + 1.01325),
         (dimensions.PRESSURE, "bar(g)", 101.01325),
@@ -80,6 +80,7 @@ def test_a_waterflood_equals_its_metric_twin():
         (dimensions.LIQUID_VOLUME, "million bbl", 1e8 * BBL),
         (dimensions.GAS_RATE, "MMscfd", 1e8 * SCF * DAYS),
         (dimensions.GAS_RATE, "GSm3 per year", 1e11 / 12),
+        (dimensions.GAS_RATE, "Sm3/week", 100 * DAYS / 7),
         (dimensions.LIQUID_RATE, "bopd", 100 * BBL * DAYS),
         (dimensions.PRODUCTIVITY, "bbl/psi/d", 100 * BBL * DAYS / PSI),
         (dimensions.GAS_FACTOR, "rcf/scf", 100),
@@ -87,8 +88,8 @@ def test_a_waterflood_equals_its_metric_twin():
         (dimensions.MONEY, "/Mcf", 0.1 / SCF),
     ],
 )
-def test_units_have_their_published_size(measure, unit, of_100):
-    factor, offset = conversion(unit, measure)
+def test_units_have_their_published_size(dimension, unit, of_100):
+    factor, offset = conversion(unit, dimension)
     assert 100 * factor + offset == pytest.approx(of_100, rel=1e-6)
 
 
