@@ -1,4 +1,4 @@
-"""The list of cases, and a run of them with the facts of the machine."""
+"""The list of benchmark cases, and the function that runs them."""
 
 import contextlib
 import importlib.metadata
@@ -20,7 +20,7 @@ CASES: dict[str, Callable[[bool], Iterator[Row]]] = {
     "quantecon": targets.quantecon,
     "algorithm-1": targets.algorithm_1,
     "ipopt": targets.ipopt,
-    "anticipative": targets.foresight,
+    "anticipative": targets.perfect_information,
     "step": stepping.single,
     "vector-step": stepping.vector,
     "paper": paper.tables,
@@ -35,7 +35,7 @@ LIBRARIES = ("numpy", "scipy", "numba", "gymnasium", "quantecon", "casadi")
 
 
 def chosen(names: Sequence[str]) -> list[str]:
-    """The cases named, in their usual order; with no names, all."""
+    """Return the named cases in their usual order, or all cases if no name is given."""
     for name in names:
         if name not in CASES:
             raise InputError(f"--only {name}: no such case; {suggestion(name, CASES)}")
@@ -43,11 +43,13 @@ def chosen(names: Sequence[str]) -> list[str]:
 
 
 def run(names: Sequence[str], quick: bool, progress: Progress) -> dict[str, Any]:
-    rows, refused = {}, {}
+    """Run the cases, and return their rows with a description of the machine."""
+    rows = {}
+    refused = {}
     for done, name in enumerate(names, start=1):
         try:
             rows[name] = list(CASES[name](quick))
-        except InputError as error:  # too little memory here
+        except InputError as error:  # the case needs more memory than this machine has
             refused[name] = str(error)
         progress(done, len(names))
     return {
@@ -61,10 +63,12 @@ def run(names: Sequence[str], quick: bool, progress: Progress) -> dict[str, Any]
 
 
 def _machine() -> dict[str, Any]:
-    processor, memory = platform.processor() or platform.machine(), None
+    """Describe the processor, the memory and the operating system."""
+    processor = platform.processor() or platform.machine()
+    memory = None
     with contextlib.suppress(OSError):
-        if model := re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text()):
-            processor = model[1]
+        if match := re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text()):
+            processor = match[1]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     return {
@@ -76,6 +80,7 @@ def _machine() -> dict[str, Any]:
 
 
 def _versions() -> dict[str, str]:
+    """Return the versions of Python and of the installed libraries that affect speed."""
     versions = {"petrogym": petrogym.__version__, "Python": platform.python_version()}
     for library in LIBRARIES:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):

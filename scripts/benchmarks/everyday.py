@@ -1,4 +1,4 @@
-"""What a user waits for: default solves, a given accuracy, certificates and whole commands."""
+"""The times of everyday work: default solves, accurate solves, certificates and whole commands."""
 
 import subprocess
 import sys
@@ -7,43 +7,50 @@ from functools import partial
 
 from petrogym.baselines import solve
 from petrogym.catalog import load_scenario
-from petrogym.scripts.benchmarks.growth import FIELDS
 from petrogym.scripts.benchmarks.measure import Row, median_seconds, peak_bytes, smallest_sufficient
+from petrogym.scripts.benchmarks.paper import FIELDS
 
 SCENARIOS = (*FIELDS, *(f"{field}-stochastic" for field in FIELDS))
-LADDER = (100, 150, 200, 250, 300, 400, 500, 600)
+MESH_SIZES = (100, 150, 200, 250, 300, 400, 500, 600)
 REFERENCE_NODES = (350, 700, 1_400)
 
 
 def defaults(quick: bool) -> Iterator[Row]:
+    """Measure the solve of each built-in field on its default mesh."""
     for name in SCENARIOS:
         work = partial(solve, load_scenario(name), 30 if quick else None)
-        best = work()
-        mesh = f"{best.nodes:,}" + (f" × {best.rows}" if best.rows > 1 else "")
-        row = {"scenario": name, "nodes": mesh, "value": best.value}
-        del best
+        solution = work()
+        mesh = f"{solution.nodes:,}" + (f" × {solution.rows}" if solution.rows > 1 else "")
+        row = {"scenario": name, "nodes": mesh, "value": solution.value}
+        del solution
         yield {**row, "bytes": peak_bytes(work), "seconds": median_seconds(work, quick=quick)[0]}
 
 
 def extrapolate(coarse: float, middle: float, fine: float) -> float:
-    """Richardson's limit of values on doubling meshes, at the observed order kept within 1 to 2."""
+    """Apply Richardson extrapolation to values on three meshes that double in size.
+
+    The order of convergence is estimated from the values, and clipped to between 1 and 2.
+    """
     if fine == middle:
         return fine
-    shrink = min(max((middle - coarse) / (fine - middle), 2.0), 4.0)
-    return fine + (fine - middle) / (shrink - 1)
+    ratio = min(max((middle - coarse) / (fine - middle), 2.0), 4.0)
+    return fine + (fine - middle) / (ratio - 1)
 
 
 def two_tanks(quick: bool) -> Iterator[Row]:
-    scenario, shrink = load_scenario("gas-two-tank-stochastic"), 10 if quick else 1
-    values = [solve(scenario, nodes // shrink).value for nodes in REFERENCE_NODES]
+    """Measure a solve of two tanks under random prices to an estimated error of 1e-4."""
+    scenario = load_scenario("gas-two-tank-stochastic")
+    divisor = 10 if quick else 1
+    values = [solve(scenario, nodes // divisor).value for nodes in REFERENCE_NODES]
     reference = extrapolate(*values)
     nodes, error = smallest_sufficient(
-        [nodes // shrink for nodes in LADDER],
+        [nodes // divisor for nodes in MESH_SIZES],
         lambda nodes: abs(solve(scenario, nodes).value / reference - 1),
         1e-4,
     )
     work = partial(solve, scenario, nodes)
-    memory, (seconds,) = peak_bytes(work), median_seconds(work, quick=quick)
+    memory = peak_bytes(work)
+    (seconds,) = median_seconds(work, quick=quick)
     yield {
         "nodes": f"{nodes:,}",
         "reference": reference,
@@ -56,24 +63,25 @@ def two_tanks(quick: bool) -> Iterator[Row]:
 
 
 def certificates(quick: bool) -> Iterator[Row]:
-    for name in SCENARIOS:
-        if "two-tank" in name:
-            continue
-        best = solve(name, 200 if quick else None)
-        work = partial(best.certify, 1e-2) if quick else best.certify
-        found = work()
+    """Time the proof of an upper bound for each field with one state."""
+    for name in (name for name in SCENARIOS if "two-tank" not in name):
+        solution = solve(name, 200 if quick else None)
+        work = partial(solution.certify, 1e-2) if quick else solution.certify
+        certificate = work()
         (seconds,) = median_seconds(work, quick=quick)
+        met = certificate.gap is not None and certificate.gap < 1e-4 and seconds < 10
         yield {
             "scenario": name,
-            "value": found.value,
-            "upper_bound": found.upper_bound,
-            "gap": found.gap,
+            "value": certificate.value,
+            "upper_bound": certificate.upper_bound,
+            "gap": certificate.gap,
             "seconds": seconds,
-            "met": None if quick else found.gap is not None and found.gap < 1e-4 and seconds < 10,
+            "met": None if quick else met,
         }
 
 
 def startup(quick: bool) -> Iterator[Row]:
+    """Time whole commands in a new process."""
     for words, target in ((["solve", "gas-one-tank"], 2.0), (["--help"], None)):
         line = [sys.executable, "-m", "petrogym.scripts", *words]
         work = partial(subprocess.run, line, check=True, capture_output=True)

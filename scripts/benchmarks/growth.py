@@ -1,8 +1,7 @@
-"""How time and memory change with the threads and with the size of the work."""
+"""How time and memory scale with the number of threads and the size of the problem."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -10,14 +9,16 @@ from petrogym.baselines import anticipative, solve
 from petrogym.catalog import load_scenario
 from petrogym.model.scenario import Scenario
 from petrogym.scripts.benchmarks.measure import Row, Work, median_seconds, peak_bytes
+from petrogym.scripts.benchmarks.paper import FIELDS, TWO_TANKS
 
-FIELDS = ("gas-one-tank", "gas-two-tank", "waterflood")
 FACTOR = 10
-SPLITS = 8  # held fixed, so that ten times the total contents is ten times the nodes
+SECOND_AXIS = 8  # fixed for two tanks, so that the nodes grow like the mesh's first axis
 
 
 def cores(quick: bool) -> Iterator[Row]:
-    nodes, paths = (30, 16) if quick else (None, 512)
+    """Compare the time on one thread with the time on two."""
+    nodes = 30 if quick else None
+    paths = 16 if quick else 512
     works: dict[str, Callable[..., object]] = {
         f"solve {name}": partial(solve, load_scenario(name), nodes)
         for field in FIELDS
@@ -34,6 +35,7 @@ def cores(quick: bool) -> Iterator[Row]:
 
 
 def _longer(scenario: Scenario) -> Scenario:
+    """Return the scenario with a horizon ten times as long. Known prices are repeated."""
     months = FACTOR * scenario.months
     if scenario.prices.is_random:
         return scenario.replace(months=months)
@@ -41,46 +43,43 @@ def _longer(scenario: Scenario) -> Scenario:
     return scenario.replace(months=months, prices={"values": repeated.tolist()})
 
 
+def _solver(scenario: Scenario, field: str, points: int) -> Work:
+    """Return a solve on a mesh with this many points on its first axis."""
+    return partial(solve, scenario, (points, SECOND_AXIS) if field == TWO_TANKS else points)
+
+
 def _pairs(field: str, quick: bool) -> Iterator[tuple[str, str, int, Work, Work]]:
-    """The scenario, what grows, its first size, and the work at both sizes."""
-    two = field == "gas-two-tank"
-
-    def mesh(columns: int) -> Any:
-        return (columns, SPLITS) if two else columns
-
-    sizes = (300, 40) if two else (4_000, 300)
-    for name, columns in zip((field, f"{field}-stochastic"), sizes, strict=True):
+    """Yield a scenario's name, the quantity that grows, its size, and the work at both sizes."""
+    sizes = (300, 40) if field == TWO_TANKS else (4_000, 300)
+    for name, points in zip((field, f"{field}-stochastic"), sizes, strict=True):
         scenario = load_scenario(name)
         if quick:
-            scenario, columns = scenario.replace(months=12), 20
-        base = partial(solve, scenario, mesh(columns))
-        nodes = columns * (SPLITS if two else 1)
-        yield name, "nodes", nodes, base, partial(solve, scenario, mesh(FACTOR * columns))
-        yield (
-            name,
-            "months",
-            scenario.months,
-            base,
-            partial(solve, _longer(scenario), mesh(columns)),
-        )
-    paths, batch = 16 if quick else 64, partial(anticipative, scenario)
+            scenario = scenario.replace(months=12)
+            points = 20
+        base = _solver(scenario, field, points)
+        nodes = points * (SECOND_AXIS if field == TWO_TANKS else 1)
+        yield name, "nodes", nodes, base, _solver(scenario, field, FACTOR * points)
+        yield name, "months", scenario.months, base, _solver(_longer(scenario), field, points)
+    paths = 16 if quick else 64
+    batch = partial(anticipative, scenario)
     yield name, "paths", paths, partial(batch, paths), partial(batch, FACTOR * paths)
 
 
 def scaling(quick: bool) -> Iterator[Row]:
+    """Measure time and memory when the nodes, the months or the price paths grow tenfold."""
     for field in FIELDS:
         for name, grown, size, base, larger in _pairs(field, quick):
             base()
-            memory = peak_bytes(base), peak_bytes(larger)
-            times = median_seconds(base, larger, quick=quick)
+            memory, tenfold_memory = map(peak_bytes, (base, larger))
+            seconds, tenfold_seconds = median_seconds(base, larger, quick=quick)
             yield {
                 "scenario": name,
                 "grown": grown,
                 "size": size,
-                "seconds": times[0],
-                "tenfold_seconds": times[1],
-                "time_ratio": times[1] / times[0],
-                "bytes": memory[0],
-                "tenfold_bytes": memory[1],
-                "memory_ratio": memory[1] / memory[0],
+                "seconds": seconds,
+                "tenfold_seconds": tenfold_seconds,
+                "time_ratio": tenfold_seconds / seconds,
+                "bytes": memory,
+                "tenfold_bytes": tenfold_memory,
+                "memory_ratio": tenfold_memory / memory,
             }

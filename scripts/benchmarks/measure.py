@@ -1,41 +1,50 @@
-"""Clocks, memory, and the choice of a grid that is accurate enough."""
+"""Measurement of time and memory, and the choice of a grid that is accurate enough."""
 
 import gc
 import statistics
 import time
 import tracemalloc
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 Row: TypeAlias = dict[str, Any]
 Work: TypeAlias = Callable[[], object]
+Result = TypeVar("Result")
 
-LEAST_ROUNDS, MOST_ROUNDS = 3, 25
+MIN_ROUNDS = 3
+MAX_ROUNDS = 25
 ENOUGH_SECONDS = 0.5  # short work is repeated until it has taken this long
 
 
 def timed(work: Work) -> float:
+    """Return the seconds that one call takes, including the time to free its result."""
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
 
 
-def median_seconds(*works: Work, quick: bool) -> list[float]:
-    """The median time of each. They take turns, so that a change in load falls on all alike.
+def result_and_seconds(work: Callable[[], Result]) -> tuple[Result, float]:
+    """Call `work` once, and return its result and the seconds that it took."""
+    start = time.perf_counter()
+    return work(), time.perf_counter() - start
 
-    The caller has compiled the kernels already.
+
+def median_seconds(*works: Work, quick: bool) -> list[float]:
+    """Return the median time of each function. The caller must have compiled the kernels.
+
+    The functions take turns, so that a change in the machine's load affects all of them equally.
     """
     gc.collect()
     rounds = [[timed(work) for work in works]]
-    while not quick and len(rounds) < MOST_ROUNDS:
-        if len(rounds) >= LEAST_ROUNDS and sum(map(sum, rounds)) >= ENOUGH_SECONDS:
+    while not quick and len(rounds) < MAX_ROUNDS:
+        if len(rounds) >= MIN_ROUNDS and sum(map(sum, rounds)) >= ENOUGH_SECONDS:
             break
         rounds.append([timed(work) for work in works])
     return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 
 def peak_bytes(work: Work) -> int:
-    """The most that `work` holds at once, arrays included. Tracing is slow, so it is not timed."""
+    """Return the peak memory of a call, arrays included. Tracing is slow, so do not time it."""
     tracemalloc.start()
     try:
         work()
@@ -45,16 +54,18 @@ def peak_bytes(work: Work) -> int:
 
 
 def smallest_sufficient(
-    ladder: Sequence[int], error: Callable[[int], float], allowed: float
+    sizes: Sequence[int], error: Callable[[int], float], allowed: float
 ) -> tuple[int, float]:
-    """The first size from which all meet `allowed`, and its error; failing that, the last.
+    """Return the smallest size from which all errors are at most `allowed`, and its error.
 
-    A coarse grid that is right by luck is thus not chosen.
+    This rejects a coarse grid that is accurate only by luck. If no size is accurate enough, the
+    largest one is returned.
     """
-    found = ladder[-1], error(ladder[-1])
-    if found[1] <= allowed:
-        for size in reversed(ladder[:-1]):
-            if (missed := error(size)) > allowed:
-                break
-            found = size, missed
-    return found
+    size = sizes[-1]
+    size_error = error(size)
+    for smaller in reversed(sizes[:-1]):
+        if size_error > allowed or (smaller_error := error(smaller)) > allowed:
+            break
+        size = smaller
+        size_error = smaller_error
+    return size, size_error

@@ -1,4 +1,4 @@
-"""The environments beside CartPole. Actions are chosen before the clock starts."""
+"""The speed of the environments, compared with CartPole. Choosing actions is not timed."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -13,14 +13,15 @@ PEER = "CartPole-v1"
 
 
 def _episode(name: str, policy: Callable[[Any], Any] | None, steps: int) -> tuple[Work, int]:
-    """Work that replays a recorded episode, about `steps` steps in all, and their number."""
-    env, actions, ended = gym.make(name), [], False
+    """Return a function that replays one episode for about `steps` steps, and the exact count."""
+    env = gym.make(name)
+    actions = []
+    terminated = truncated = False
     env.action_space.seed(0)
-    seen, _ = env.reset(seed=0)
-    while not ended:
-        actions.append(policy(seen) if policy else env.action_space.sample())
-        seen, _, terminated, truncated, _ = env.step(actions[-1])
-        ended = terminated or truncated
+    obs, _ = env.reset(seed=0)
+    while not (terminated or truncated):
+        actions.append(policy(obs) if policy else env.action_space.sample())
+        obs, _, terminated, truncated, _ = env.step(actions[-1])
     episodes = max(steps // len(actions), 1)
 
     def work() -> None:
@@ -32,26 +33,25 @@ def _episode(name: str, policy: Callable[[Any], Any] | None, steps: int) -> tupl
     return work, episodes * len(actions)
 
 
-def _balance(seen: Any) -> int:
-    """Keeps the pole up, so that CartPole does not pay for frequent resets."""
-    return int(seen[2] + seen[3] > 0)
+def _balance(obs: Any) -> int:
+    """Keep the pole up, so that frequent resets do not slow CartPole down."""
+    return int(obs[2] + obs[3] > 0)
 
 
 def single(quick: bool) -> Iterator[Row]:
+    """Time one step of each single environment."""
     steps = 1 if quick else 3_000
     peer, peer_steps = _episode(PEER, _balance, steps)
     for field in FIELDS:
         for name in (f"{field}-v0", f"{field}Stochastic-v0"):
             ours, our_steps = _episode(f"petrogym/{name}", None, steps)
-            times = median_seconds(ours, peer, quick=quick)
-            yield {
-                "work": f"A step of {name}",
-                "peer": PEER,
-                **verdict(times[0] / our_steps, times[1] / peer_steps, 1, quick),
-            }
+            our_time, peer_time = median_seconds(ours, peer, quick=quick)
+            timings = verdict(our_time / our_steps, peer_time / peer_steps, 1, quick)
+            yield {"work": f"A step of {name}", "peer": PEER, **timings}
 
 
 def _batches(name: str, count: int, steps: int) -> Work:
+    """Return a function that steps `count` environments together, `steps` times."""
     envs = gym.make_vec(name, count, vectorization_mode="vector_entry_point")
     envs.action_space.seed(0)
     actions = [envs.action_space.sample() for _ in range(steps)]
@@ -66,12 +66,12 @@ def _batches(name: str, count: int, steps: int) -> Work:
 
 
 def vector(quick: bool) -> Iterator[Row]:
-    count, steps = 16 if quick else 4_096, 200  # enough steps to include the resets
+    """Time one step of a vector environment."""
+    count = 16 if quick else 4_096
+    steps = 200  # enough to include the resets
     peer = _batches(PEER, count, steps)
     for name in ("GasOneTank-v0", "GasOneTankStochastic-v0"):
-        times = median_seconds(_batches(f"petrogym/{name}", count, steps), peer, quick=quick)
-        yield {
-            "work": f"A step of {count:,} × {name}",
-            "peer": "CartPole's vector environment",
-            **verdict(times[0] / steps, times[1] / steps, 1, quick),
-        }
+        ours = _batches(f"petrogym/{name}", count, steps)
+        our_time, peer_time = median_seconds(ours, peer, quick=quick)
+        row = {"work": f"A step of {count:,} × {name}", "peer": "CartPole's vector environment"}
+        yield row | verdict(our_time / steps, peer_time / steps, 1, quick)

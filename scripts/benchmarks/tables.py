@@ -1,13 +1,14 @@
-"""A run's results as plain text or Markdown."""
+"""The results of the benchmarks as plain text or Markdown."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from petrogym.common.formatting import number, text_table
+from petrogym.scripts.benchmarks.measure import Row
 
 
 class Column(NamedTuple):
-    """One without `show` holds text."""
+    """A column of a table. `show` formats its numbers; a column without `show` holds text."""
 
     key: str
     header: str
@@ -27,21 +28,26 @@ def _ratio(ratio: float) -> str:
     return f"{number(ratio, 3)}×"
 
 
-_money, _share = "{:,.5f}".format, "{:.1e}".format
-WORK, PEER = Column("work", "work"), Column("peer", "peer")
-SCENARIO, NODES = Column("scenario", "scenario"), Column("nodes", "nodes", str)
-TIME, OURS = Column("seconds", "time", _duration), Column("seconds", "ours", _duration)
+_exponent = "{:.1e}".format
+WORK = Column("work", "work")
+PEER = Column("peer", "peer")
+SCENARIO = Column("scenario", "scenario")
+NODES = Column("nodes", "nodes", str)
+NOTE = Column("note", "note")
+TIME = Column("seconds", "time", _duration)
+OURS = Column("seconds", "ours", _duration)
 ONE_THREAD = Column("one_thread_seconds", "on one thread", _duration)
-VALUE, MEMORY = Column("value", "value, M€", _money), Column("bytes", "peak memory", _memory)
+SPEED_UP = Column("ratio", "speed-up", _ratio)
+VALUE = Column("value", "value, M€", "{:,.5f}".format)  # the built-in fields are in euros
+UPPER_BOUND = VALUE._replace(key="upper_bound", header="upper bound, M€")
+PUBLISHED = Column("published_seconds", "published, on another machine", "{:,g} s".format)
+TARGET_TIME = Column("target_seconds", "target", "{:g} s".format)
+MEMORY = Column("bytes", "peak memory", _memory)
 MET = Column("met", "met", lambda met: "yes" if met else "no")
-VERDICT = (
-    Column("peer_seconds", "peer's", _duration),
-    Column("ratio", "speed-up", _ratio),
-    Column("target", "target", "{:g}×".format),
-    MET,
-)
+TARGET = Column("target", "target", "{:g}×".format)
+VERDICT = (Column("peer_seconds", "peer's", _duration), SPEED_UP, TARGET, MET)
 
-# By title: the cases whose rows a table holds, and its columns.
+# For each title: the cases whose rows are in the table, and its columns.
 TABLES: dict[str, tuple[Sequence[str], Sequence[Column]]] = {
     "The solver beside its peers": (
         ["quantecon", "algorithm-1", "ipopt", "anticipative"],
@@ -50,25 +56,9 @@ TABLES: dict[str, tuple[Sequence[str], Sequence[Column]]] = {
     "The environments beside CartPole": (["step", "vector-step"], [WORK, PEER, OURS, *VERDICT]),
     "The paper's grid sizes": (
         ["paper"],
-        [
-            Column("table", "table"),
-            SCENARIO,
-            NODES,
-            Column("published_seconds", "published, on another machine", "{:,g} s".format),
-            OURS,
-            VALUE,
-            Column("note", "note"),
-        ],
+        [Column("table", "table"), SCENARIO, NODES, PUBLISHED, OURS, VALUE, NOTE],
     ),
-    "The second core": (
-        ["cores"],
-        [
-            WORK,
-            ONE_THREAD,
-            Column("seconds", "on two", _duration),
-            Column("ratio", "speed-up", _ratio),
-        ],
-    ),
+    "The second core": (["cores"], [WORK, ONE_THREAD, TIME._replace(header="on two"), SPEED_UP]),
     "Ten times the size": (
         ["scaling"],
         [
@@ -90,7 +80,7 @@ TABLES: dict[str, tuple[Sequence[str], Sequence[Column]]] = {
             NODES,
             Column("reference", "estimated optimum, M€", "{:,.3f}".format),
             Column("correction", "of which extrapolated", "{:+.3f}".format),
-            Column("error", "estimated error", _share),
+            Column("error", "estimated error", _exponent),
             TIME,
             MEMORY,
             MET,
@@ -98,56 +88,38 @@ TABLES: dict[str, tuple[Sequence[str], Sequence[Column]]] = {
     ),
     "Certificates: a gap under 1e-4 in under 10 s": (
         ["certificate"],
-        [
-            SCENARIO,
-            VALUE,
-            Column("upper_bound", "upper bound, M€", _money),
-            Column("gap", "gap", _share),
-            TIME,
-            MET,
-        ],
+        [SCENARIO, VALUE, UPPER_BOUND, Column("gap", "gap", _exponent), TIME, MET],
     ),
-    "Whole commands": (
-        ["startup"],
-        [
-            Column("command", "command"),
-            TIME,
-            Column("target_seconds", "target", "{:g} s".format),
-            MET,
-        ],
-    ),
+    "Whole commands": (["startup"], [Column("command", "command"), TIME, TARGET_TIME, MET]),
 }
 
 
 def render(results: dict[str, Any], markdown: bool) -> str:
-    return "\n\n".join(_paragraphs(results, markdown))
-
-
-def _paragraphs(results: dict[str, Any], markdown: bool) -> Iterator[str]:
+    """Format the description of the machine, and a table for each group of cases that ran."""
     machine = results["machine"]
     memory = f"{machine['bytes'] / 2**30:.0f} GiB, " if machine["bytes"] else ""
+    hardware = f"{machine['processor']}, {machine['threads']} threads, {memory}{machine['system']}"
     versions = ", ".join(f"{name} {version}" for name, version in results["versions"].items())
-    yield (
-        f"{machine['processor']}, {machine['threads']} threads, {memory}{machine['system']}.\n"
-        f"{versions}."
-    )
+    paragraphs = [f"{hardware}.\n{versions}."]
     if results["quick"]:
-        yield "A quick run: the sizes are small, and no target is judged."
+        paragraphs.append("This was a quick run on small sizes, so the targets were not checked.")
     for title, (names, columns) in TABLES.items():
-        rows = [row for name in names for row in results["cases"].get(name, ())]
-        if not rows:
-            continue
-        lines = [[column.header for column in columns]]
-        lines += [[_cell(row.get(column.key), column) for column in columns] for row in rows]
-        yield f"### {title}" if markdown else title
-        if markdown:
-            lines.insert(1, ["---:" if column.show else "---" for column in columns])
-            yield "\n".join(f"| {' | '.join(line)} |" for line in lines)
-        else:
-            yield text_table(lines, [column.show is None for column in columns].index(False))
+        if rows := [row for name in names for row in results["cases"].get(name, ())]:
+            paragraphs.append(f"### {title}" if markdown else title)
+            paragraphs.append(format_table(rows, columns, markdown))
     for name, reason in results["refused"].items():
-        yield f"The case {name} was refused: {reason}."
+        paragraphs.append(f"The case {name} was refused: {reason}.")
+    return "\n\n".join(paragraphs)
 
 
-def _cell(content: Any, column: Column) -> str:
-    return "-" if content is None else (column.show or str)(content)
+def format_table(rows: Sequence[Row], columns: Sequence[Column], markdown: bool) -> str:
+    """Format rows as one table, with a dash for each missing value."""
+    lines = [[column.header for column in columns]]
+    for row in rows:
+        lines.append(
+            ["-" if row.get(key) is None else (show or str)(row[key]) for key, _, show in columns]
+        )
+    if not markdown:
+        return text_table(lines, [column.show is None for column in columns].index(False))
+    lines.insert(1, ["---:" if column.show else "---" for column in columns])
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)

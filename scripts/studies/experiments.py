@@ -6,34 +6,41 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from petrogym.baselines import (
-    Solution,
-    decline_curve_losses,
-    project_plan,
-    solve,
-)
+from petrogym.baselines import Solution, decline_curve_losses, project_plan, solve
 from petrogym.baselines.decline.optimise import Losses
 from petrogym.catalog import load_scenario
 from petrogym.common.arrays import Floats
 from petrogym.jit.threads import Progress
 from petrogym.plans.plan import Plan
 from petrogym.scripts.benchmarks.measure import Row
+from petrogym.scripts.benchmarks.paper import FIELDS, ONE_TANK, TWO_TANKS
 from petrogym.scripts.studies import formulations, grids
 from petrogym.scripts.studies.sizes import Sizes
 from petrogym.simulation.simulator import Simulator
 
-ONE_TANK, TWO_TANKS, WATERFLOOD = FIELDS = ("gas-one-tank", "gas-two-tank", "waterflood")
 SEED = 0
-CONTENTS_PER_TANK = 21  # where the value function of month 0 is read
+POINTS_PER_TANK = 21  # the value function of month 0 is sampled on this grid
 
 
 @dataclass(frozen=True)
 class Study:
-    """`initial_values` has, by field, total contents in Sm³ and their values at month 0."""
+    """The results of all experiments.
+
+    Attributes:
+        sizes: The sizes that were used.
+        optimal: The optimal plan of each field.
+        projected: The one-tank plan replayed on two tanks, by "pressure" and by "rate".
+        formulations: The rows of Tables 3 and 4.
+        short_horizons: The MILP and dynamic programming on horizons where the MILP finishes.
+        shuffled: The decline curve's losses on shuffled prices.
+        initial_values: For each field, volumes in place in Sm³ and their values in month 0.
+        state_grids: The rows of Tables 6 to 8.
+        control_grids: The results of Algorithm 1 with different numbers of controls.
+    """
 
     sizes: Sizes
     optimal: dict[str, Plan]
-    projected: dict[str, Plan]  # the one-tank plan on two tanks, by what is carried over
+    projected: dict[str, Plan]
     formulations: list[Row]
     short_horizons: list[Row]
     shuffled: Losses
@@ -42,25 +49,28 @@ class Study:
     control_grids: list[Row]
 
     def decline_curve_value(self, name: str) -> float:
+        """Return the NPV that the plan made under a decline curve earns on this field."""
         values = {(row["scenario"], row["formulation"]): row["value"] for row in self.formulations}
         return float(values[name, formulations.CURVE_DP])
 
 
 def run(sizes: Sizes, progress: Progress) -> Study:
+    """Run every experiment."""
     fields = {name: load_scenario(name) for name in FIELDS}
-    total, done = grids.row_count(sizes) + formulations.row_count(sizes) + 1, itertools.count(1)
+    total = grids.row_count(sizes) + formulations.row_count(sizes) + 1
+    done = itertools.count(1)
 
-    def gathered(rows: Iterator[Row]) -> list[Row]:
+    def collect(rows: Iterator[Row]) -> list[Row]:
         kept = []
         for row in rows:
             kept.append(row)
             progress(next(done), total)
         return kept
 
-    best = {name: solve(field) for name, field in fields.items()}
-    optimal = {name: found.plan for name, found in best.items() if found.plan is not None}
-    initial_values = {name: _initial_values(best[name], optimal[name]) for name in FIELDS[1:]}
-    del best
+    solutions = {name: solve(field) for name, field in fields.items()}
+    optimal = {name: solution.plan for name, solution in solutions.items() if solution.plan}
+    initial_values = {name: _initial_values(solutions[name], optimal[name]) for name in FIELDS[1:]}
+    del solutions  # their tables are large
 
     shuffled = decline_curve_losses(fields[TWO_TANKS], sizes.shuffles, SEED)
     progress(next(done), total)
@@ -71,19 +81,19 @@ def run(sizes: Sizes, progress: Progress) -> Study:
             "pressure": project_plan(optimal[ONE_TANK], fields[TWO_TANKS], "pressure"),
             "rate": project_plan(optimal[ONE_TANK], fields[TWO_TANKS], "rate"),
         },
-        formulations=gathered(formulations.whole_horizon(sizes)),
-        short_horizons=gathered(formulations.short_horizons(sizes)),
+        formulations=collect(formulations.whole_horizon(sizes)),
+        short_horizons=collect(formulations.short_horizons(sizes)),
         shuffled=shuffled,
         initial_values=initial_values,
-        state_grids=gathered(grids.state_grids(sizes)),
-        control_grids=gathered(grids.control_grids(sizes)),
+        state_grids=collect(grids.state_grids(sizes)),
+        control_grids=collect(grids.control_grids(sizes)),
     )
 
 
-def _initial_values(best: Solution, plan: Plan) -> tuple[Floats, Floats]:
-    """On an even grid of each tank's content, between the least it can hold and its first."""
+def _initial_values(solution: Solution, plan: Plan) -> tuple[Floats, Floats]:
+    """Sample the value of month 0 on an even grid from empty tanks to full tanks."""
     reservoir = Simulator(plan.scenario).reservoir
-    axes = np.linspace(reservoir.lowest, reservoir.initial, CONTENTS_PER_TANK).T
+    axes = np.linspace(reservoir.lowest, reservoir.initial, POINTS_PER_TANK).T
     states = np.array(list(itertools.product(*axes)))
-    seen = [best.observe(month=0, price=plan["price"][0], state=state) for state in states]
-    return states.sum(axis=1), best.values(np.array(seen))
+    obs = [solution.observe(month=0, price=plan["price"][0], state=state) for state in states]
+    return states.sum(axis=1), solution.values(np.array(obs))

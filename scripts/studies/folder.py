@@ -14,21 +14,17 @@ FIGURE_FORMATS = ("png", "pdf")
 
 
 def files(folder: Path) -> list[Path]:
-    """All that `write` writes."""
-    return [
-        folder / f"{name}.{suffix}"
-        for names, suffixes in ((TABLES, ("csv", "md")), (FIGURES, FIGURE_FORMATS))
-        for name in names
-        for suffix in suffixes
-    ]
+    """Return the paths of all files that `write` creates."""
+    tables = [folder / f"{name}.{suffix}" for name in TABLES for suffix in ("csv", "md")]
+    return tables + [folder / f"{name}.{suffix}" for name in FIGURES for suffix in FIGURE_FORMATS]
 
 
 def write(folder: Path, study: Study, tables: dict[str, list[Row]], overwrite: bool) -> None:
+    """Write each table as CSV and Markdown, and each figure as PNG and PDF."""
     for name, rows in tables.items():
         write_csv(folder / f"{name}.csv", rows, overwrite)
-        write_text(
-            folder / f"{name}.md", render(name, rows, study, markdown=True) + "\n", overwrite
-        )
+        text = render(name, rows, study, markdown=True)
+        write_text(folder / f"{name}.md", f"{text}\n", overwrite)
     for name, (draw, size) in FIGURES.items():
         for suffix in FIGURE_FORMATS:
             with figure_file(folder / f"{name}.{suffix}", overwrite, size) as figure:

@@ -5,19 +5,30 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Sizes:
-    """`grids` is how many of each table's grids are run, from the smallest; None is all."""
+    """The sizes of one run of the study.
+
+    Attributes:
+        grids: How many grids of each table are run, starting with the smallest. None means all.
+        algorithm_1_nodes: The largest grid on which Algorithm 1 is run.
+        control_nodes: The nodes per tank when the controls vary, for one tank and for two.
+        shuffles: The number of random orders of the prices.
+        breakpoints: The number of points of the decline curve in the MILP.
+        milp_seconds: The MILP's time limit.
+        short_horizons: Horizons, in months, on which the MILP can finish.
+        remark: A sentence that is printed below each table.
+    """
 
     grids: int | None
-    algorithm_1_nodes: int  # larger grids are left to our solver
-    control_nodes: tuple[int, int]  # per tank, for one tank and for two, as the controls vary
+    algorithm_1_nodes: int
+    control_nodes: tuple[int, int]
     shuffles: int
     breakpoints: int
     milp_seconds: float
-    short_horizons: tuple[int, ...]  # in months, on which the MILP has time to finish
+    short_horizons: tuple[int, ...]
     remark: str = ""
 
 
-# Algorithm 1 on 1,000 × 1,000 nodes is 9 billion trials of a control, too many for five minutes.
+# On 1,000 × 1,000 nodes Algorithm 1 would try 9 billion controls, which takes too long.
 FULL = Sizes(
     grids=None,
     algorithm_1_nodes=600 * 600,
@@ -35,5 +46,5 @@ QUICK = Sizes(
     breakpoints=4,
     milp_seconds=1.0,
     short_horizons=(12,),
-    remark="A quick run, on reduced sizes.",
+    remark="This was a quick run on reduced sizes.",
 )

@@ -1,4 +1,4 @@
-"""The study's tables: their rows, and those as plain text or Markdown."""
+"""The study's tables. Money is in euros, like the paper's figures and the built-in fields."""
 
 import textwrap
 from collections.abc import Callable, Sequence
@@ -6,15 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from petrogym.common.formatting import text_table
 from petrogym.scripts.benchmarks.measure import Row
-from petrogym.scripts.benchmarks.tables import SCENARIO, TIME, Column
+from petrogym.scripts.benchmarks.paper import ONE_TANK, TWO_TANKS
+from petrogym.scripts.benchmarks.tables import NOTE, SCENARIO, TIME, Column, format_table
 from petrogym.scripts.studies import comparison
-from petrogym.scripts.studies.experiments import ONE_TANK, SEED, TWO_TANKS, Study
+from petrogym.scripts.studies.experiments import SEED, Study
 from petrogym.simulation.economics import MILLION
 
 
 class Table(NamedTuple):
+    """A table's title, the function that makes its rows, its columns and the text below it."""
+
     title: str
     rows: Callable[[Study], list[Row]]
     columns: Sequence[Column]
@@ -22,6 +24,7 @@ class Table(NamedTuple):
 
 
 def _plans(study: Study) -> list[Row]:
+    """Return a row for each optimal plan, and for the one-tank plan replayed on two tanks."""
     plans = [(name, "optimum", plan) for name, plan in study.optimal.items()]
     plans += [(TWO_TANKS, f"one tank's, as {how}s", plan) for how, plan in study.projected.items()]
     return [
@@ -39,8 +42,9 @@ def _plans(study: Study) -> list[Row]:
 
 
 def _shuffles(study: Study) -> list[Row]:
-    found = study.shuffled
-    each = zip(found.optimal, found.decline_curve, found.losses, strict=True)
+    """Return a row for each shuffle of the prices."""
+    shuffled = study.shuffled
+    each = zip(shuffled.optimal, shuffled.decline_curve, shuffled.losses, strict=True)
     return [
         {"shuffle": number, "optimum": best, "decline_curve": curve, "loss": loss}
         for number, (best, curve, loss) in enumerate(each)
@@ -48,27 +52,28 @@ def _shuffles(study: Study) -> list[Row]:
 
 
 def _losses(study: Study) -> list[Row]:
-    found = study.shuffled
-    facts = {"mean": found.mean}
-    facts |= zip(("mean, interval from", "mean, interval to"), found.interval, strict=True)
-    places = {"least": 0, "5th percentile": 5, "median": 50, "95th percentile": 95, "most": 100}
-    facts |= {name: np.percentile(found.losses, place) for name, place in places.items()}
-    return [
-        {"statistic": name, "shuffles": len(found.losses), "loss": loss}
-        for name, loss in facts.items()
-    ]
+    """Return summary statistics of the decline curve's loss over the shuffles."""
+    shuffled = study.shuffled
+    facts = {"mean": shuffled.mean}
+    facts |= zip(("mean, interval from", "mean, interval to"), shuffled.interval, strict=True)
+    levels = {"least": 0, "5th percentile": 5, "median": 50, "95th percentile": 95, "most": 100}
+    facts |= {name: np.percentile(shuffled.losses, level) for name, level in levels.items()}
+    count = len(shuffled.losses)
+    return [{"statistic": name, "shuffles": count, "loss": loss} for name, loss in facts.items()]
 
 
 def _formulations(number: int, scenario: str) -> Table:
+    """Define Table 3 or Table 4 of the paper."""
     return Table(
         f"Table {number}: material balance and decline curves on {scenario}",
         lambda study: [row for row in study.formulations if row["scenario"] == scenario],
         [*FORMULATION, *PAPER, *OUTCOME],
-        f"{EARNED} A MILP stopped at its time limit has found a plan, not the best. {TIMES}",
+        f"{EARNED} If the MILP reaches its time limit, its plan may not be optimal. {TIMES}",
     )
 
 
 def _grids(number: int, field: str) -> Table:
+    """Define one of Tables 6 to 8 of the paper."""
     return Table(
         f"Table {number}: the grid of states, {field}",
         lambda study: [row for row in study.state_grids if row["table"] == number],
@@ -76,7 +81,7 @@ def _grids(number: int, field: str) -> Table:
             NODES,
             *PAPER,
             *ALGORITHM_1,
-            _money("solver_grid_value", "our solver, promised"),
+            _money("solver_grid_value", "our solver, estimated"),
             _money("solver_value", "earned"),
             TIME._replace(key="solver_seconds"),
             NOTE,
@@ -90,22 +95,22 @@ def _money(key: str, header: str) -> Column:
     return Column(key, f"{header}, M€", "{:,.3f}".format)
 
 
-def _figure(value: Any) -> str:
+def _count_or_decimal(value: Any) -> str:
     return str(value) if isinstance(value, int) else f"{value:z,.2f}"
 
 
-EARNED = "Promised is the method's own estimate; earned is its plan replayed on the tanks."
-TIMES = "Our times are one run by the wall clock; the paper's are CPU times on another machine."
-NODES, NOTE = Column("nodes_per_tank", "nodes a tank", "{:,}".format), Column("note", "note")
+EARNED = "The estimated NPV is the method's own. The earned NPV is from a replay of its plan."
+TIMES = "Our times are wall-clock times of one run. The paper's are CPU times on another machine."
+NODES = Column("nodes_per_tank", "nodes per tank", "{:,}".format)
 LOSS = Column("loss", "loss, %", lambda share: f"{100 * share:z.2f}")
 PAPER = (
     Column("paper_value", "paper, M€", "{:,}".format),
     Column("paper_seconds", "time", "{:,g} s".format),
 )
-FORMULATION = Column("formulation", "formulation"), Column("breakpoints", "breakpoints", str)
-OUTCOME = _money("grid_value", "promised"), _money("value", "earned"), TIME, NOTE
+FORMULATION = (Column("formulation", "formulation"), Column("breakpoints", "breakpoints", str))
+OUTCOME = (_money("grid_value", "estimated"), _money("value", "earned"), TIME, NOTE)
 ALGORITHM_1 = (
-    _money("algorithm_1_grid_value", "Algorithm 1, promised"),
+    _money("algorithm_1_grid_value", "Algorithm 1, estimated"),
     _money("algorithm_1_value", "earned"),
     TIME._replace(key="algorithm_1_seconds"),
 )
@@ -116,10 +121,10 @@ TABLES = {
         [
             *(Column(key, key) for key in ("group", "quantity", "unit")),
             Column("paper", "paper", str),
-            Column("ours", "ours", _figure),
+            Column("ours", "ours", _count_or_decimal),
         ],
-        "Our fields are stand-ins, fitted to the first group, which is thus no evidence. "
-        "Pauses count the wait at the start.",
+        "Our fields were fitted to the first group of figures, so those figures confirm nothing. "
+        "A wait before the first production counts as a pause.",
     ),
     "plans": Table(
         "The optimal plans, and the one-tank plan on two tanks",
@@ -133,7 +138,7 @@ TABLES = {
             Column("produced_msm3", "produced, MSm³", "{:,.1f}".format),
             Column("remaining_msm3", "left, MSm³", "{:,.1f}".format),
         ],
-        "Months count from 0. The loss is a share of the scenario's optimum.",
+        "Months count from 0. The loss is relative to the scenario's optimum.",
     ),
     "table-3": _formulations(3, ONE_TANK),
     "table-4": _formulations(4, TWO_TANKS),
@@ -153,7 +158,7 @@ TABLES = {
         EARNED,
     ),
     "losses": Table(
-        f"What decline curves lose on {TWO_TANKS} with shuffled prices",
+        f"The loss from using a decline curve on {TWO_TANKS} with shuffled prices",
         _losses,
         [Column("statistic", "statistic"), Column("shuffles", "shuffles", str), LOSS],
         "The mean is an estimate, with its 95 % interval.",
@@ -173,15 +178,8 @@ TABLES = {
 
 
 def render(name: str, rows: list[Row], study: Study, markdown: bool) -> str:
+    """Format one table with its title and legend, as plain text or Markdown."""
     title, _, columns, legend = TABLES[name]
-    lines = [[column.header for column in columns]]
-    lines += [
-        ["-" if row[key] is None else (show or str)(row[key]) for key, _, show in columns]
-        for row in rows
-    ]
-    if markdown:
-        lines.insert(1, ["---:" if column.show else "---" for column in columns])
-        title, body = f"# {title}", "\n".join(f"| {' | '.join(line)} |" for line in lines)
-    else:
-        body = text_table(lines, [column.show is None for column in columns].index(False))
-    return "\n\n".join([title, body, textwrap.fill(f"{legend} {study.sizes.remark}", 80)])
+    heading = f"# {title}" if markdown else title
+    footer = textwrap.fill(f"{legend} {study.sizes.remark}", 80)
+    return "\n\n".join([heading, format_table(rows, columns, markdown), footer])

@@ -18,6 +18,7 @@ def run(capsys, *words):
     return capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["gas-one-tank-stochastic", "waterflood-stochastic"])
 @pytest.mark.parametrize("nodes", [17, 90])
 def test_quantecon_is_given_the_same_problem(name, nodes):
@@ -28,6 +29,7 @@ def test_quantecon_is_given_the_same_problem(name, nodes):
     assert peers.quantecon_solver(scenario, nodes)() == pytest.approx(ours, rel=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{}, {"months": 60, "economics": ECONOMICS}])
 def test_ipopt_is_given_the_same_problem(changes):
     pytest.importorskip("casadi")
@@ -38,12 +40,14 @@ def test_ipopt_is_given_the_same_problem(changes):
     assert earned == pytest.approx(best.value, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["algorithm-1", "anticipative"])
 def test_our_own_peers_reach_the_same_value(case):
     (row,) = cases.CASES[case](True)
     assert row["value"] == pytest.approx(row["peer_value"], rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "module"), [("quantecon", "quantecon"), ("ipopt", "casadi")])
 def test_a_missing_peer_is_reported(case, module, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, module, None)
@@ -93,6 +97,7 @@ def test_what_does_not_fit_in_memory_is_reported(monkeypatch, capsys):
     assert "two-tanks was refused" in tables.render(results, markdown=False)
 
 
+@pytest.mark.slow
 def test_every_case_fills_a_table(capsys):
     results = json.loads(run(capsys, "--json"))
     assert list(results["cases"]) == list(cases.CASES)

@@ -43,6 +43,7 @@ def run(tmp_path_factory):
     return Run(out, json.loads(text.getvalue()), *studies)
 
 
+@pytest.mark.slow
 def test_the_files_written_are_those_listed(run):
     assert sorted(run.printed["files"]) == sorted(map(str, run.out.iterdir()))
     for number in (4, 5, 7, 8, 9, 10, 11, 12):
@@ -50,6 +51,7 @@ def test_the_files_written_are_those_listed(run):
         assert (run.out / f"figure-{number}.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 def test_csv_markdown_and_json_hold_the_same_rows(run):
     for name, rows in run.printed["tables"].items():
         with open(run.out / f"{name}.csv", encoding="utf-8", newline="") as file:
@@ -62,6 +64,7 @@ def test_csv_markdown_and_json_hold_the_same_rows(run):
         assert len({line.count("|") for line in lines}) == 1
 
 
+@pytest.mark.slow
 def test_values_meet_those_of_a_separate_implementation(run):
     plans = {row["plan"]: row["value"] for row in run.rows("plans", scenario="gas-two-tank")}
     expected = {"optimum": 735.76, "one tank's, as pressures": 734.2, "one tank's, as rates": 717.6}
@@ -74,11 +77,13 @@ def test_values_meet_those_of_a_separate_implementation(run):
     assert np.mean(losses) == pytest.approx(0.02, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_milp_meets_dynamic_programming_where_it_finishes(run):
     by_dp, by_milp = run.rows("milp")
     assert by_milp["grid_value"] == pytest.approx(by_dp["grid_value"], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_each_grid_stands_beside_the_papers(run):
     for table, nodes, value, seconds, optimum in (
         ("table-6", 200, 689, 1.45, 742.9228),
@@ -94,6 +99,7 @@ def test_each_grid_stands_beside_the_papers(run):
     assert skipped["note"] == "Algorithm 1 left out for time"
 
 
+@pytest.mark.slow
 def test_the_page_gives_the_figures_of_the_run(run):
     page = PAGE.read_text("utf-8")
     for row in run.rows("comparison"):
@@ -110,11 +116,13 @@ def drawn(run, name):
     return figure
 
 
+@pytest.mark.slow
 def test_the_gains_drawn_end_at_the_plans_values(run):
     ends = [line.get_ydata()[-1] for line in drawn(run, "figure-10").axes[0].lines]
     assert ends == pytest.approx([735.76, 742.92, 734.2, 717.6], abs=0.05)
 
 
+@pytest.mark.slow
 def test_the_water_drawn_follows_the_simulated_saturation(run):
     water, oil, pores = (line.get_ydata() for line in drawn(run, "figure-11").axes[0].lines)
     saturation = run.study.optimal["waterflood"]["water_saturation"]
