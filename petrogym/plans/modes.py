@@ -1,4 +1,4 @@
-"""The modes that a replayed plan asks of the well."""
+"""Work out the well mode (producing, shut or abandoned) that a plan asks for in each month."""
 
 import re
 from typing import Any
@@ -13,52 +13,49 @@ from petrogym.model.modes import ABANDONED, SHUT
 from petrogym.model.operations import MODE
 from petrogym.model.scenario import Scenario
 
-UNSTATED = -1  # the month's request decides between producing and shut
-CANNOT_ABANDON = (
-    "the plan abandons the well, which needs operations.abandonment_cost; it stays shut"
-)
+UNSTATED = -1  # the month's requested flow decides between producing and shut
 
 
 def requested_modes(
     scenario: Scenario, modes: Floats | None, abandon: int | str | None
 ) -> tuple[Ints, list[str]]:
-    """A mode or `UNSTATED` for each month, and warnings. `abandon` overrules `modes`."""
+    """Return a mode or `UNSTATED` for each month, and warnings. `abandon` overrides `modes`."""
     wanted = np.full(scenario.months, UNSTATED, np.int64)
     if modes is not None:
         if not scenario.modes.can_stop:
             raise InputError("modes: this field's well has none; leave them out")
-        if (faults := np.flatnonzero(~np.isin(modes, range(ABANDONED + 1)))).size:
-            raise InputError(f"modes: month {faults[0]} is {modes[faults[0]]:g}; give {MODE.unit}")
+        if (bad := np.flatnonzero(~np.isin(modes, range(ABANDONED + 1)))).size:
+            raise InputError(f"modes: month {bad[0]} is {modes[bad[0]]:g}; give {MODE.unit}")
         wanted[:] = modes
-        if (faults := np.flatnonzero((wanted[:-1] == ABANDONED) & (wanted[1:] != ABANDONED))).size:
-            raise InputError(
-                f"modes: month {faults[0] + 1} follows an abandonment, which is final; "
-                "use 1 for a well that is only shut"
-            )
-    possible = scenario.modes.can_abandon
-    if abandon is not None and not possible:
-        raise InputError("abandon: needs operations.abandonment_cost; set it, to 0 if it is free")
-    refused = [CANNOT_ABANDON] if not possible and (wanted == ABANDONED).any() else []
-    if abandon is not None or refused:
-        wanted[wanted == ABANDONED] = SHUT
+        if (bad := np.flatnonzero((wanted[:-1] == ABANDONED) & (wanted[1:] != ABANDONED))).size:
+            cause = f"month {bad[0] + 1} follows an abandonment, which is final"
+            raise InputError(f"modes: {cause}; use 1 for a well that is only shut")
+    needs_cost = "needs operations.abandonment_cost"
     if abandon is not None:
-        wanted[_month_of(scenario, abandon) :] = ABANDONED
-    return wanted, refused
+        if not scenario.modes.can_abandon:
+            raise InputError(f"{needs_cost}; set it, to 0 if it is free", key="abandon")
+        wanted[wanted == ABANDONED] = SHUT
+        wanted[_abandonment_month(scenario, abandon) :] = ABANDONED
+    elif not scenario.modes.can_abandon and (wanted == ABANDONED).any():
+        wanted[wanted == ABANDONED] = SHUT
+        return wanted, [f"the plan abandons the well, which {needs_cost}; it stays shut"]
+    return wanted, []
 
 
-def _month_of(scenario: Scenario, given: Any) -> int:
-    start, months = scenario.prices.start, scenario.months
+def _abandonment_month(scenario: Scenario, given: Any) -> int:
+    """Convert a month's number, or a date such as "2006-01", to a month from 0 to the horizon."""
+    months = scenario.months
     if not isinstance(given, str):
         return limits.whole_number("abandon", given, 0, months)
     if re.fullmatch(r"[0-9]{1,9}", given):
         return limits.whole_number("abandon", int(given), 0, months)
-    if start is None:
-        raise InputError(f"abandon: the prices have no dates; give a month from 0 to {months}")
+    if (start := scenario.prices.start) is None:
+        raise InputError(f"the prices have no dates; give a month, 0 to {months}", key="abandon")
     try:
         month = month_number(given) - month_number(start)
     except InputError as error:
-        raise InputError(f"abandon: {error}") from None
+        raise InputError(str(error), key="abandon") from None
     if not 0 <= month <= months:
         end = month_label(month_number(start) + months)
-        raise InputError(f"abandon: {given} is outside the plan; give {start} to {end}")
+        raise InputError(f"{given} is outside the plan; give {start} to {end}", key="abandon")
     return month

@@ -1,4 +1,4 @@
-"""A production plan: what was done each month under one price path, and what it earned."""
+"""A production plan: the actions of each month on one price path, and their results."""
 
 import csv
 import io
@@ -11,7 +11,6 @@ import numpy as np
 from petrogym.common.arrays import Bools, Floats
 from petrogym.common.files import PathLike, write_text
 from petrogym.common.months import month_labels
-from petrogym.common.plotting import money
 from petrogym.model.modes import ABANDONED, SHUT
 from petrogym.model.reservoir import Quantity
 from petrogym.model.scenario import Scenario
@@ -25,16 +24,25 @@ EXCHANGE_WARNING = (
 
 @runtime_checkable
 class HasAssets(Protocol):
-    """A scenario that adds columns to its plans, too costly to work out in every transition."""
+    """A scenario that adds columns to its plans which are too costly for every transition."""
 
     def asset_columns(self, plan: Mapping[str, Floats]) -> dict[Quantity, Floats]: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`plan["rate"]` is a column, with a value a month in `units["rate"]`.
+    """The monthly record of one episode. `solve` and `simulate` return it.
 
-    `states` holds each tank's content, in Sm³, at the start of months 0 … T.
+    `plan["rate"]` is a column, and `len(plan)` is the number of months.
+
+    Attributes:
+        scenario: The scenario that was simulated.
+        columns: One array of shape (months,) per name, such as "price", "rate" or "reward".
+        units: The unit of each column.
+        states: The volume in place of each tank at the start of each month and at the horizon,
+            in Sm³, shape (months + 1, tanks).
+        value: The net present value, in `scenario.money_unit`.
+        warnings: What the user should know, such as requests that were not admissible.
     """
 
     scenario: Scenario = field(repr=False)
@@ -52,25 +60,34 @@ class Plan:
         prices: Floats,
         warnings: tuple[str, ...] = (),
     ) -> Self:
-        """The plan that takes a row of `controls` each month."""
+        """Simulate given actions, and record the result as a plan.
+
+        Args:
+            simulator: The simulator of the scenario.
+            controls: Actions from -1 to 1, shape (months,) or (months, controls), or one number
+                for all months.
+            prices: The price per Sm³ of each month, shape (months,).
+            warnings: Warnings to store in the plan.
+
+        Returns:
+            The plan.
+        """
         states, records, rewards = simulator.trajectory(controls, prices)
         recorded = dict(zip((name for name, _ in simulator.recorded), records.T, strict=True))
         names = ["action", *(f"action_{name}" for name in simulator.reservoir.controls[1:])]
         taken = simulator.action_set.rows(controls, len(prices))
         columns = {"price": prices, **dict(zip(names, taken.T, strict=True))}
         columns |= recorded | {"reward": rewards}
-        units = (
-            dict(simulator.recorded)
-            | dict.fromkeys(names, "-1 to 1")
-            | {"reward": f"M{simulator.scenario.prices.symbol} of month 0"}
-        )
-        if isinstance(simulator.scenario, HasAssets) and simulator._other_physics is None:
+        units = dict(simulator.recorded) | dict.fromkeys(names, "-1 to 1")
+        units["reward"] = f"{simulator.scenario.money_unit} of month 0"
+        if isinstance(simulator.scenario, HasAssets) and simulator.physics_override is None:
             for (name, unit), column in simulator.scenario.asset_columns(columns).items():
-                columns[name], units[name] = column, unit
+                columns[name] = column
+                units[name] = unit
         if capped := np.count_nonzero(columns.get("exchange_capped", 0)):
             warnings = (*warnings, EXCHANGE_WARNING.format(months=capped))
-        contents = states[:, : simulator.reservoir.tanks]
-        return cls(simulator.scenario, columns, units, contents, float(rewards.sum()), warnings)
+        volumes = states[:, : simulator.reservoir.tanks]
+        return cls(simulator.scenario, columns, units, volumes, float(rewards.sum()), warnings)
 
     def __len__(self) -> int:
         return self.scenario.months
@@ -80,38 +97,41 @@ class Plan:
 
     @property
     def dates(self) -> list[str] | None:
-        """Each month as "2006-01", if the prices have a start."""
+        """The date of each month as "2006-01", or None if the prices have no dates."""
         start = self.scenario.prices.start
         return None if start is None else month_labels(start, len(self))
 
     @property
     def controls(self) -> Floats:
-        """A row of actions a month."""
+        """The actions from -1 to 1, shape (months, controls)."""
         return np.column_stack([self[name] for name in self.columns if name.startswith("action")])
 
     @property
     def produced(self) -> float:
+        """The total volume produced, in Sm³."""
         return float(self["rate"].sum())
 
     @property
     def remaining(self) -> float:
+        """The volume in place at the horizon, in Sm³."""
         return float(self["remaining"][-1])
 
     @property
     def shut_ins(self) -> list[tuple[int, int]]:
-        """The first and last month of each run in which the well is shut.
+        """The first and last month of each period in which the well is shut.
 
         A well without modes counts as shut when it could flow and does not.
         """
         if "mode" in self.columns:
-            shut = self["mode"] == SHUT
-        else:
-            shut = (self["rate"] <= 1e-6 * self["max_rate"]) & (self["max_rate"] > 0)
-        return runs_of(shut)
+            return runs_of(self["mode"] == SHUT)
+        return runs_of((self["rate"] <= 1e-6 * self["max_rate"]) & (self["max_rate"] > 0))
 
     @property
     def abandonment_month(self) -> int | None:
-        """`len(plan)` if the cost falls due at the horizon; None if the field has no such cost."""
+        """The month of abandonment, or None if the scenario has no abandonment cost.
+
+        It is `len(plan)` if the cost is paid at the horizon.
+        """
         operations = self.scenario.operations
         if operations is None or operations.abandonment_cost is None:
             return None
@@ -119,12 +139,13 @@ class Plan:
 
     @property
     def abandonment_date(self) -> str | None:
-        """That month as "2006-01", if the prices have a start."""
-        start, month = self.scenario.prices.start, self.abandonment_month
+        """The month of abandonment as "2006-01", or None if it has no date."""
+        start = self.scenario.prices.start
+        month = self.abandonment_month
         return None if start is None or month is None else month_labels(start, month + 1)[-1]
 
     def rows(self) -> list[dict[str, Any]]:
-        """A dict a month, as `pandas.DataFrame` takes them."""
+        """Return one dictionary per month, in the form that `pandas.DataFrame` accepts."""
         table: dict[str, Any] = {"month": range(len(self))}
         if self.dates is not None:
             table["date"] = self.dates
@@ -132,21 +153,33 @@ class Plan:
         return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
 
     def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
-        rows, text = self.rows(), io.StringIO()
+        """Write one row per month. `simulate_file` can replay the file.
+
+        Args:
+            path: The CSV file to write.
+            overwrite: Whether to replace an existing file.
+        """
+        rows = self.rows()
+        text = io.StringIO()
         writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)
         write_text(path, text.getvalue(), overwrite)
 
     def plot(self, path: PathLike, *, title: str = "", overwrite: bool = False) -> None:
-        """Draw price, rate and content against time, as PNG, PDF or SVG."""
+        """Plot the price, the rate and the volume in place against time.
+
+        Args:
+            path: The file to write. Its name must end in .png, .pdf or .svg.
+            title: The title of the figure. The default states the net present value.
+            overwrite: Whether to replace an existing file.
+        """
         from petrogym.plans.plot import plot_plan
 
-        with money(self.scenario.prices.symbol):
-            plot_plan(self, path, title, overwrite)
+        plot_plan(self, path, title, overwrite)
 
 
 def runs_of(chosen: Bools) -> list[tuple[int, int]]:
-    """The first and last month of each run of chosen months."""
+    """Return the first and last index of each run of true values."""
     edges = np.flatnonzero(np.diff(np.concatenate([[0], chosen, [0]])))
     return [(int(first), int(end) - 1) for first, end in edges.reshape(-1, 2)]

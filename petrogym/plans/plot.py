@@ -1,49 +1,51 @@
-"""A plan as a figure: price, rate and each tank's content against time, and any injection."""
+"""Plot a plan: price, rate, volume in place and any injection against time."""
 
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
+from petrogym.common.arrays import Floats
 from petrogym.common.files import PathLike
 from petrogym.common.months import month_label, month_number
 from petrogym.common.plotting import BLACK, BLUE, GREEN, GREY, ORANGE, figure_file
 from petrogym.plans.plan import Plan
 from petrogym.simulation.economics import MILLION
 
-if TYPE_CHECKING:
-    from petrogym.history.reading.production import Production
-
-# Matplotlib's dates end at the years 1 and 9999, and its ticks reach beyond the data.
 _DATED_MONTHS = range(12 * 1000, 12 * 9000)
 _EPOCH = 12 * 1970
-_LONGEST_PAUSE = 24  # months between a history and the plan that follows it
+_MAX_PAUSE = 24  # the maximum number of months between a history and its plan
 _ABOVE: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
 
 
+class PastProduction(NamedTuple):
+    """Observed volumes in Sm³/month, and their first month since January 1970 if it is known."""
+
+    volumes: Floats
+    first: int | None
+
+
 def plot_plan(
-    plan: Plan,
-    path: PathLike,
-    title: str = "",
-    overwrite: bool = False,
-    history: "Production | None" = None,
+    plan: Plan, path: PathLike, title: str, overwrite: bool, history: PastProduction | None = None
 ) -> None:
+    """Plot a plan, with `history` beside its rates if one is given."""
     edges = _month_edges(plan)
     product = plan.scenario.product.capitalize()
     planned = "produced" if history is None else "planned"
     injects = "action_injection" in plan.columns
     with figure_file(path, overwrite, size=(7.5, 10.0 if injects else 7.0)) as figure:
-        price, rate, *others, content = panels = figure.subplots(5 if injects else 3, sharex=True)
-        figure.suptitle(textwrap.fill(title or f"Production plan, NPV {plan.value:,.2f} M€", 70))
+        price, rate, *others, in_place = panels = figure.subplots(5 if injects else 3, sharex=True)
+        title = title or f"Production plan, NPV {plan.value:,.2f} {plan.scenario.money_unit}"
+        figure.suptitle(textwrap.fill(title, 70))
 
         price.stairs(plan["price"], edges, baseline=None, color=GREEN, linewidth=1.4)
-        price.set_ylabel(f"{product} price, €/Sm³")
+        price.set_ylabel(f"{product} price, {plan.scenario.price_unit}")
 
         rate.stairs(plan["rate"] / MILLION, edges, fill=True, color=BLUE, label=planned)
-        most = plan["max_rate"] / MILLION
-        rate.stairs(most, edges, baseline=None, color=GREY, linestyle="--", label="most possible")
+        limit = plan["max_rate"] / MILLION
+        rate.stairs(limit, edges, baseline=None, color=GREY, linestyle="--", label="maximum")
         rate.set_ylabel("Rate, MSm³/month")
 
         if injects:
@@ -51,17 +53,16 @@ def plot_plan(
 
         shown = edges
         if history is not None:
-            past, volumes, name = _beside(plan, edges, history)
-            rate.stairs(
-                volumes / MILLION, past, baseline=None, color=BLACK, linestyle="-", label=name
-            )
+            past, name = _history_edges(plan, edges, history)
+            volumes = history.volumes / MILLION
+            rate.stairs(volumes, past, baseline=None, color=BLACK, linestyle="-", label=name)
             shown = np.concatenate([edges, past])
 
-        for tank, held in enumerate(plan.states.T, start=1):
-            content.plot(edges, held / MILLION, label=f"tank {tank}")
-        content.set_ylabel(f"{product} left, MSm³")
+        for tank, volume in enumerate(plan.states.T, start=1):
+            in_place.plot(edges, volume / MILLION, label=f"tank {tank}")
+        in_place.set_ylabel(f"{product} left, MSm³")
         if plan.states.shape[1] > 1:
-            content.legend(ncols=2, **_ABOVE)
+            in_place.legend(ncols=2, **_ABOVE)
 
         for number, (first, last) in enumerate(plan.shut_ins):
             for panel in panels:
@@ -71,19 +72,20 @@ def plot_plan(
         _draw_abandonment(plan, edges, panels)
         rate.legend(ncols=4, **_ABOVE)
 
-        content.set_xlim(shown.min(), shown.max())
-        content.set_ylim(0, 1.05 * plan.states.max() / MILLION)
+        in_place.set_xlim(shown.min(), shown.max())
+        in_place.set_ylim(0, 1.05 * plan.states.max() / MILLION)
         if edges.dtype.kind == "M":
             locator = AutoDateLocator(minticks=3)  # type: ignore[no-untyped-call]
-            content.xaxis.set_major_locator(locator)
-            content.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+            in_place.xaxis.set_major_locator(locator)
+            in_place.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
         else:
-            content.xaxis.set_major_locator(MaxNLocator(integer=True))
-            content.set_xlabel("Month")
+            in_place.xaxis.set_major_locator(MaxNLocator(integer=True))
+            in_place.set_xlabel("Month")
         figure.align_ylabels()
 
 
 def _draw_abandonment(plan: Plan, edges: Any, panels: Any) -> None:
+    """Mark the month of abandonment in every panel."""
     if (month := plan.abandonment_month) is None:
         return
     label = f"abandoned in {plan.abandonment_date or f'month {month}'}"
@@ -95,6 +97,7 @@ def _draw_abandonment(plan: Plan, edges: Any, panels: Any) -> None:
 
 
 def _draw_injection(plan: Plan, edges: Any, water: Any, pressure: Any) -> None:
+    """Draw the panels of water rates and of reservoir pressure."""
     water.stairs(plan["injection_rate"] / MILLION, edges, fill=True, color=BLUE, label="injected")
     produced = plan["water_rate"] / MILLION
     water.stairs(produced, edges, baseline=None, color=ORANGE, linestyle="-", label="produced")
@@ -107,28 +110,33 @@ def _draw_injection(plan: Plan, edges: Any, water: Any, pressure: Any) -> None:
     pressure.legend(ncols=2, **_ABOVE)
 
 
-def _beside(plan: Plan, edges: Any, history: "Production") -> tuple[Any, Any, str]:
-    """A history's months on the plan's axis, their volumes, and their name in the legend.
+def _history_edges(plan: Plan, edges: Any, history: PastProduction) -> tuple[Any, str]:
+    """Return the edges of a history's months on the plan's time axis, and its legend label.
 
-    It keeps its dates if they meet the plan's or lead up to them, and else starts with the plan.
+    The history keeps its dates if they overlap the plan or shortly precede it. Otherwise it is
+    drawn from the start of the plan.
     """
-    months, volumes = history.monthly()
-    steps, name = np.arange(len(months)), "history"
-    if history.origin is not None:
-        first = _EPOCH + round(history.origin + months[0])
+    steps = np.arange(len(history.volumes) + 1)
+    name = "history"
+    if history.first is not None:
+        first = _EPOCH + history.first
         lead = first - month_number(plan.scenario.prices.start or month_label(_EPOCH))
-        if edges.dtype.kind == "M" and -len(volumes) - _LONGEST_PAUSE <= lead < len(plan):
+        if edges.dtype.kind == "M" and -len(history.volumes) - _MAX_PAUSE <= lead < len(plan):
             steps += lead
         else:
             name = f"history from {month_label(first)}"
     if edges.dtype.kind == "M":
-        return (edges[0].astype("datetime64[M]") + steps).astype(edges.dtype), volumes, name
-    return steps, volumes, name
+        return (edges[0].astype("datetime64[M]") + steps).astype(edges.dtype), name
+    return steps, name
 
 
 def _month_edges(plan: Plan) -> Any:
-    """The start of months 0 … T, as dates if the prices have a start."""
-    months, start = np.arange(len(plan) + 1), plan.scenario.prices.start
+    """Return the start of months 0 … T, as dates if the prices have dates.
+
+    Extreme years get month numbers, because Matplotlib's ticks must stay within years 1 to 9999.
+    """
+    months = np.arange(len(plan) + 1)
+    start = plan.scenario.prices.start
     if start is None or any(month_number(start) + m not in _DATED_MONTHS for m in (0, len(plan))):
         return months
     return (np.datetime64(start, "M") + months).astype("datetime64[D]")

@@ -1,6 +1,8 @@
-"""Sources of prices: what may stand under `[prices]` in a scenario."""
+"""Price sources: the classes behind the `[prices]` section of a scenario.
 
-# Each source registers when it is imported.
+Each source registers itself when its module is imported.
+"""
+
 from petrogym.prices import chains, continuous, from_file, known, resampled  # noqa: F401
 from petrogym.prices.base import PriceChain, PriceSource, price_source
 

@@ -1,29 +1,37 @@
-"""What a source of prices tells the environments and the solver."""
+"""The interface through which the environments and the solver use prices."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from petrogym.common.arrays import Floats, Ints, Keys
 from petrogym.common.errors import InputError, suggestion
 from petrogym.schema.registry import Registry
 from petrogym.schema.section import BadKeyError, Month, Section
 
-HistorySpan: TypeAlias = tuple[str, int, int]  # a series, its first month and its last
+Currency: TypeAlias = Literal["EUR", "USD"]
+HistorySpan: TypeAlias = tuple[str, int, int]  # a series, and its first and last month
 
 PROCESSES: Registry["PriceSource"] = Registry("process")
-_MARKED: dict[str, type["PriceSource"]] = {}
+_BY_MARKER: dict[str, type["PriceSource"]] = {}
 
 
 @dataclass(frozen=True)
 class PriceChain:
-    """Prices as the solver sees them: in month t the price is one of `prices[t]`, which rise.
+    """A Markov chain of prices, which is the form in which the solver uses them.
 
-    `transition[i, j]` is the chance of level j after level i. Month 0's price is `initial`.
     Known prices are a chain with one level.
+
+    Attributes:
+        prices: The price per Sm³ of each level in each month, shape (months, levels). Each row
+            is in ascending order.
+        transition: `transition[i, j]` is the probability that level j follows level i, shape
+            (levels, levels).
+        initial: The price of month 0, per Sm³. It may lie between two levels.
+        logarithmic: Whether to interpolate between levels in the logarithm of the price.
     """
 
     prices: Floats
@@ -33,54 +41,81 @@ class PriceChain:
 
     @property
     def levels(self) -> int:
+        """The number of price levels."""
         return len(self.transition)
 
     def locate(self, months: Ints, prices: Floats) -> tuple[Ints, Floats]:
-        """The level at or below each price, and the weight of the level above it.
+        """Find the two levels around each price, for linear interpolation.
 
-        Beyond the levels, the nearest one has all the weight.
+        Args:
+            months: The month of each price, shape (n,).
+            prices: Prices per Sm³, shape (n,).
+
+        Returns:
+            The index of the level at or below each price, and the weight of the next level, both
+            of shape (n,). A price outside the levels is moved to the nearest level.
         """
-        below, weight = np.zeros(len(prices), np.int64), np.zeros(len(prices))
+        below = np.zeros(len(prices), np.int64)
+        weight = np.zeros(len(prices))
         if self.levels == 1:
             return below, weight
         for month in np.unique(months):
-            chosen, levels = months == month, self.prices[month]
-            held = np.clip(prices[chosen], levels[0], levels[-1])
+            chosen = months == month
+            levels = self.prices[month]
+            clipped = np.clip(prices[chosen], levels[0], levels[-1])
             if self.logarithmic:
-                held, levels = np.log(held), np.log(levels)
-            position = np.interp(held, levels, np.arange(self.levels))
+                clipped = np.log(clipped)
+                levels = np.log(levels)
+            position = np.interp(clipped, levels, np.arange(self.levels))
             below[chosen] = position.astype(np.int64)
             weight[chosen] = position - below[chosen]
         return below, weight
 
     def first_step(self) -> Floats:
-        """The chance of each level in month 1: the rows on both sides of `initial`, mixed."""
+        """Return the probability of each level in month 1, shape (levels,).
+
+        It is interpolated between the transition rows of the two levels around `initial`.
+        """
         (below,), (weight,) = self.locate(np.zeros(1, np.int64), np.array([self.initial]))
         above = min(below + 1, self.levels - 1)
         mixed: Floats = (1 - weight) * self.transition[below] + weight * self.transition[above]
         return mixed
 
     def expected(self) -> Floats:
-        """The mean price of each month."""
+        """Return the mean price per Sm³ of each month, shape (months,)."""
         if self.levels == 1:
             return np.append(self.initial, self.prices[1:, 0])
-        chances, means = self.first_step(), [self.initial]
+        probabilities = self.first_step()
+        means = [self.initial]
         for prices in self.prices[1:]:
-            means.append(chances @ prices)
-            chances = chances @ self.transition
+            means.append(probabilities @ prices)
+            probabilities = probabilities @ self.transition
         return np.array(means)
 
 
 class PriceSource(Section):
-    """A subclass is picked by its `process` key if it has one, and else by its `marker` key."""
+    """The base class of everything that the `[prices]` section can describe.
+
+    A subclass is selected by the value of its `process` key if it has one, and otherwise by the
+    presence of its `marker` key. It must define `paths` and `chain`.
+
+    Attributes:
+        marker: The key whose presence selects this class.
+        is_random: Whether the price paths differ between episodes.
+        has_optimum: Whether the solver can use the source. If not, `chain` and `expected` raise.
+        is_exact_chain: Whether paths follow `chain` exactly. If not, `chain` is a grid that
+            approximates continuous prices.
+        start: The date of month 0, or None if the months have no dates.
+        currency: The currency of all money in the scenario, "EUR" or "USD". None means EUR.
+    """
 
     marker: ClassVar[str] = "process"
     is_random: ClassVar[bool] = True
-    has_optimum: ClassVar[bool] = True  # if not, `chain` and `expected` raise
-    is_exact_chain: ClassVar[bool] = True  # if not, `chain` is a grid under continuous prices
+    has_optimum: ClassVar[bool] = True
+    is_exact_chain: ClassVar[bool] = True
 
-    start: Month | None = None
-    currency: Literal["EUR", "USD"] | None = None  # of all money in the scenario; None is EUR
+    start: Month | None = Field(default=None, description='The date of month 0, as "2006-01".')
+    currency: Currency | None = Field(default=None, description="The currency of all money.")
 
     @model_validator(mode="after")
     def _check_currency(self) -> Self:
@@ -90,73 +125,130 @@ class PriceSource(Section):
 
     @property
     def symbol(self) -> str:
+        """The currency sign, "€" or "$"."""
         return "$" if self.currency == "USD" else "€"
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         PROCESSES.add(cls)
         if "marker" in vars(cls):
-            _MARKED[cls.marker] = cls
+            _BY_MARKER[cls.marker] = cls
 
     def require_horizon(self, months: int) -> None:
-        """Raise if the source cannot give this many months."""
+        """Raise `InputError` if the source cannot supply enough months.
+
+        Args:
+            months: The horizon, in months.
+        """
 
     def require_product(self, product: str) -> None:
-        """Raise if these are prices of something else."""
+        """Raise `InputError` if these are the prices of another product.
+
+        Args:
+            product: What the field produces, "gas" or "oil".
+        """
 
     def notes(self, months: int) -> list[str]:
-        """What the user should know about the prices of this horizon."""
+        """List what the user should know about the prices.
+
+        Args:
+            months: The horizon, in months.
+
+        Returns:
+            Warnings, for example about months that were filled in.
+        """
         return []
 
     def paths(self, keys: Keys, months: int) -> Floats:
-        """One path a key, in €/Sm³. A path depends on its key alone."""
+        """Sample price paths. Each path depends only on its own key.
+
+        Args:
+            keys: One random key per path, as uint64, shape (n,).
+            months: The horizon, in months.
+
+        Returns:
+            Prices per Sm³ in the scenario's currency, shape (n, months).
+        """
         raise NotImplementedError
 
     def chain(self, months: int) -> PriceChain:
-        """The chain that the solver optimises over."""
+        """Build the Markov chain that the solver optimises over.
+
+        Args:
+            months: The horizon, in months.
+
+        Returns:
+            A `PriceChain` with one row of prices per month.
+        """
         raise NotImplementedError
 
     def expected(self, months: int) -> Floats:
-        """The mean price of each month."""
+        """Compute the mean price of each month.
+
+        Args:
+            months: The horizon, in months.
+
+        Returns:
+            Prices per Sm³, shape (months,).
+        """
         return self.chain(months).expected()
 
     def coarser(self) -> "PriceSource":
-        """The same process on a price grid of about half the nodes, if it needs a grid."""
+        """Return the same process with about half the grid nodes, or itself if it has no grid."""
         return self
 
     def history_used(self, months: int) -> HistorySpan | None:
-        """The months of a built-in series that the paths are, or are drawn from."""
+        """Find the part of a built-in series that the paths equal or are sampled from.
+
+        Args:
+            months: The horizon, in months.
+
+        Returns:
+            The name of the series and its first and last month used, or None. Months are counted
+            from January of year 0.
+        """
         return None
 
     def fitted_to(self) -> HistorySpan | None:
-        """The months of a built-in series that the process was fitted to."""
+        """Return the part of a built-in series used in the fit, as in `history_used`, or None."""
         return None
 
 
 def price_source(keys: Any) -> PriceSource:
-    """The source that the keys under `[prices]` describe."""
+    """Build the price source that a `[prices]` section describes. See `docs/prices.md`.
+
+    Args:
+        keys: The keys and values of the section.
+
+    Returns:
+        An instance of the `PriceSource` subclass that the keys select.
+
+    Example:
+        >>> source = price_source({"process": "gbm", "initial_price": 0.2, "volatility": 0.1})
+        >>> source.expected(3).round(3).tolist()
+        [0.2, 0.2, 0.2]
+    """
     if not isinstance(keys, Mapping):
         raise InputError(f"must be a table of keys, such as series and start, not {keys!r:.60}")
     if "process" in keys:
-        process = str(keys["process"])
-        if process not in PROCESSES:
+        if (process := str(keys["process"])) not in PROCESSES:
             raise BadKeyError("process", f"{process!r} is unknown; {PROCESSES.remedy(process)}")
         return PROCESSES[process].model_validate(keys)
-    found = [marker for marker in _MARKED if marker in keys]
+    found = [marker for marker in _BY_MARKER if marker in keys]
     if not found and {"level", "mean", "volatility"} & set(keys):
-        found = ["persistence"]  # so that its absence, or its misspelling, is what is reported
+        found = ["persistence"]  # so that the error names this key as missing or misspelt
     if not found and "transition" in keys:
         found = ["levels"]
     if "drift" in keys or "block" in keys:
         wanted = '"gbm"' if "drift" in keys else '"bootstrap"'
         raise BadKeyError("process", f"missing; these keys need one, such as process = {wanted}")
     if len(found) == 1:
-        return _MARKED[found[0]].model_validate(keys)
+        return _BY_MARKER[found[0]].model_validate(keys)
     if found:
         raise InputError(f"has both {found[0]} and {found[1]}; keep one")
-    sources = [*PROCESSES.values(), *_MARKED.values()]
+    sources = [*PROCESSES.values(), *_BY_MARKER.values()]
     known = sorted({key for source in sources for key in source.model_fields})
     for key in keys:
         if key not in known:
             raise BadKeyError(key, f"unknown key; {suggestion(str(key), known)}")
-    raise InputError(f"needs one of the keys {', '.join(_MARKED)}, process")
+    raise InputError(f"needs one of the keys {', '.join(_BY_MARKER)}, process")

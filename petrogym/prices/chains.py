@@ -1,4 +1,4 @@
-"""Prices that follow a finite Markov chain. Paths come from the chain that the solver sees."""
+"""Prices that follow a finite Markov chain. The solver and the paths use the same chain."""
 
 import functools
 import math
@@ -10,18 +10,26 @@ from pydantic import Field, model_validator
 from petrogym.common import limits
 from petrogym.common.arrays import Floats, Keys
 from petrogym.prices.base import PriceChain
-from petrogym.prices.process import Levels, Process, Reverting, require_range
+from petrogym.prices.process import Process, Reverting, require_range
 from petrogym.prices.sampling import ChainSampler
 from petrogym.schema.section import BadKeyError, Price, Whole
 
-ROW_SUM_TOLERANCE = 1e-6  # lets float32 rows pass, but not rows rounded by hand
-ROUNDING = 1e-12  # prices or chances this close are the same
+ROW_SUM_TOLERANCE = 1e-6  # accepts float32 rows, but not rows rounded by hand
+ROUNDING = 1e-12  # prices or probabilities this close count as equal
 
-_SOME = Field(min_length=1, max_length=limits.PRICE_LEVELS)
-_Chance = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0)]
+_LENGTH = Field(min_length=1, max_length=limits.PRICE_LEVELS)
+_Probability = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0)]
+_Matrix = Annotated[tuple[Annotated[tuple[_Probability, ...], _LENGTH], ...], _LENGTH]
+_Nodes = Annotated[Whole, Field(ge=2, le=limits.PRICE_LEVELS)]
 
 
 class ChainPrices(Process):
+    """The base class of prices that follow a finite Markov chain.
+
+    A subclass names its `process` and defines `chain`. The paths are sampled from that chain. It
+    inherits the key `seasonal`, which `factors` looks up. See `docs/extending.md`.
+    """
+
     def paths(self, keys: Keys, months: int) -> Floats:
         return _sampler(self, months).paths(keys)
 
@@ -32,16 +40,17 @@ def _sampler(source: ChainPrices, months: int) -> ChainSampler:
 
 
 class MarkovPrices(ChainPrices):
+    """A chain that the user gives as price levels and a transition matrix."""
+
     marker: ClassVar[str] = "levels"
 
-    levels: Annotated[tuple[Price, ...], _SOME]
-    transition: Annotated[tuple[Annotated[tuple[_Chance, ...], _SOME], ...], _SOME]
-    initial: Whole
+    levels: Annotated[tuple[Price, ...], _LENGTH] = Field(description="The prices, per Sm³.")
+    transition: _Matrix = Field(description="Row i holds the probabilities after level i.")
+    initial: Whole = Field(description="The index in levels of the price of month 0.")
 
     @model_validator(mode="after")
     def _check_chain(self) -> Self:
-        count = len(self.levels)
-        if len(self.transition) != count:
+        if len(self.transition) != (count := len(self.levels)):
             problem = f"has {len(self.transition)} rows and levels has {count} entries"
             raise BadKeyError("transition", f"{problem}; give a row for each level")
         for index, row in enumerate(self.transition):
@@ -51,7 +60,7 @@ class MarkovPrices(ChainPrices):
         matrix = np.array(self.transition)
         for index, total in enumerate(matrix.sum(axis=1)):
             if abs(total - 1) > ROW_SUM_TOLERANCE:
-                remedy = "a row holds the chances of next month's levels, so make it sum to one"
+                remedy = "a row holds the probabilities of the next levels and must sum to one"
                 if np.abs(matrix.sum(axis=0) - 1).max() <= ROW_SUM_TOLERANCE:
                     remedy = "each row must sum to one, as the columns do, so transpose the matrix"
                 raise BadKeyError(f"transition[{index}]", f"sums to {total:.9g}, not 1; {remedy}")
@@ -68,13 +77,14 @@ class MarkovPrices(ChainPrices):
         return PriceChain(np.outer(factors, levels), transition, initial)
 
     def _lumped(self) -> tuple[Floats, Floats]:
-        """The chain over the distinct prices, in rising order."""
-        given, matrix = np.array(self.levels), np.array(self.transition)
+        """Merge equal prices, and return the ascending levels and their transition matrix."""
+        given = np.array(self.levels)
+        matrix = np.array(self.transition)
         order = np.argsort(given, kind="stable")
         is_new = np.append(True, np.diff(given[order]) > ROUNDING * np.abs(given[order[1:]]))
-        firsts, groups = order[is_new], (np.cumsum(is_new) - 1)[np.argsort(order)]
-        levels = given[firsts]
-        rows = np.zeros((len(matrix), len(levels)))
+        firsts = order[is_new]
+        groups = (np.cumsum(is_new) - 1)[np.argsort(order)]
+        rows = np.zeros((len(matrix), len(firsts)))
         np.add.at(rows.T, groups, matrix.T / matrix.sum(axis=1))
         differing = np.abs(rows - rows[firsts[groups]]).max(axis=1) > ROUNDING
         for index in np.flatnonzero(differing):
@@ -84,41 +94,49 @@ class MarkovPrices(ChainPrices):
                 f"{self.levels[index]:g} but lead to different prices, so a policy could not see "
                 "the state; give them different prices",
             )
-        return levels, rows[firsts]
+        return given[firsts], rows[firsts]
 
 
 class RouwenhorstPrices(ChainPrices, Reverting):
+    """A mean-reverting log price, discretised by Rouwenhorst's method."""
+
     marker: ClassVar[str] = "persistence"
 
-    nodes: Levels = 51
+    nodes: _Nodes = Field(51, description="The number of price levels.")
 
     @property
-    def reach(self) -> float:
-        """From the middle to the outermost node, in log price."""
-        return self.deviation * math.sqrt(self.nodes - 1)
+    def radius(self) -> float:
+        """The distance in log price from the middle of the nodes to the outermost node."""
+        return self.stationary_std * math.sqrt(self.nodes - 1)
 
     def log_mean_over_level(self) -> float:
-        # The log price is a sum of nodes − 1 independent terms, each ±step in the long run.
-        step = self.reach / (self.nodes - 1)
+        """In the long run, the log price is a sum of nodes − 1 independent terms ±step."""
+        step = self.radius / (self.nodes - 1)
         return (self.nodes - 1) * float(np.logaddexp(step, -step) - math.log(2))
 
     def require_horizon(self, months: int) -> None:
-        require_range(self._middles(months), self.reach, "lower volatility, persistence or nodes")
+        require_range(self._middles(months), self.radius, "lower volatility, persistence or nodes")
 
     def chain(self, months: int) -> PriceChain:
         nodes = self.nodes if self.volatility else 1
-        prices = np.exp(self._middles(months)[:, None] + self.reach * np.linspace(-1, 1, nodes))
+        prices = np.exp(self._middles(months)[:, None] + self.radius * np.linspace(-1, 1, nodes))
         return PriceChain(prices, rouwenhorst(nodes, self.persistence), self.initial(), True)
 
     def _middles(self, months: int) -> Floats:
-        # Where the initial price is beyond the nodes, they move out to it and return as an AR(1)
-        # does. Every conditional mean and variance of the log price then stays the AR(1)'s.
-        gap = self.initial_gap()
-        return self.centres(gap - min(max(gap, -self.reach), self.reach), months)
+        """Return the log price at the middle of the nodes in each month.
+
+        If the initial price is outside the nodes, they shift to reach it and then revert. The
+        conditional means and variances of the log price thus remain those of the AR(1) process.
+        """
+        offset = self.initial_offset()
+        return self.centres(offset - min(max(offset, -self.radius), self.radius), months)
 
 
 def rouwenhorst(nodes: int, persistence: float) -> Floats:
-    """The chain of how many of `nodes` − 1 independent switches are on."""
+    """Return Rouwenhorst's transition matrix, shape (nodes, nodes).
+
+    The state is the number of `nodes` − 1 independent two-state chains that are in the high state.
+    """
     stay = (1 + persistence) / 2
     staying = [np.ones(1)]
     for _ in range(nodes - 1):

@@ -1,4 +1,4 @@
-"""Fitting a price process to a monthly series, by the moments of its logarithm."""
+"""Fit a price process to a monthly series, by the moments of its logarithm."""
 
 import math
 from typing import Any
@@ -9,16 +9,16 @@ from numpy.typing import ArrayLike
 
 from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints
-from petrogym.common.errors import InputError, suggestion
+from petrogym.common.errors import InputError, argument, suggestion
 from petrogym.common.months import month_label, month_number
 from petrogym.prices.base import price_source
-from petrogym.prices.process import LEAST_VOLATILITY
+from petrogym.prices.process import MIN_VOLATILITY
 from petrogym.prices.series import built_in_history, require_series
 from petrogym.schema.section import Month, explain
 
 PROCESSES = ("chain", "mean-reverting", "gbm")
-LEAST_MONTHS = 12
-LEAST_SEASONAL_MONTHS = 25  # two changes into each calendar month
+MIN_MONTHS = 12
+MIN_SEASONAL_MONTHS = 25  # gives two price changes into each calendar month
 
 
 def fit_prices(
@@ -30,40 +30,50 @@ def fit_prices(
     seasonal: bool = False,
     initial: str = "first",
 ) -> dict[str, Any]:
-    """The keys of `[prices]` for a process fitted to a series. See `docs/prices.md`.
+    """Fit a random price process to a monthly series. See `docs/prices.md`.
 
-    - `series`: a built-in name, or a price a month in €/Sm³.
-    - `start`: the first month used of a built-in series, or the month of your first price.
-    - `months`: how many to use; by default all.
-    - `process`: "chain" (mean-reverting), "mean-reverting" (continuous) or "gbm".
-    - `seasonal`: also fit a factor for each calendar month.
-    - `initial`: begin at the "first" or the "last" of the months used.
+    Args:
+        series: The name of a built-in series, or one price per month, per Sm³, shape (months,).
+        start: The first month to use of a built-in series, or the month of your first price.
+            Write it as "2006-01".
+        months: The number of months to use. The default is all of them.
+        process: "chain" (a mean-reverting Markov chain), "mean-reverting" (continuous) or "gbm".
+        seasonal: Whether to also fit a factor for each calendar month. Without dates, the first
+            factor belongs to the month in which the process begins.
+        initial: Whether the process begins at the "first" or the "last" of the months used.
+
+    Returns:
+        The keys of a scenario's `[prices]` section, for `scenario.replace(prices=...)`.
+
+    Example:
+        >>> keys = fit_prices("gas-europe", start="2006-01", months=120)
+        >>> [round(keys[key], 3) for key in ("level", "persistence", "volatility")]
+        [0.261, 0.949, 0.063]
     """
     if process not in PROCESSES:
         remedy = suggestion(str(process), PROCESSES)
-        raise InputError(f"process: {process!r} cannot be fitted; {remedy}")
+        raise InputError(f"{process!r} cannot be fitted; {remedy}", key="process")
     if initial not in ("first", "last"):
-        raise InputError(f"initial: must be 'first' or 'last', not {initial!r}")
+        raise InputError(f"must be 'first' or 'last', not {initial!r}", key="initial")
     if not isinstance(seasonal, bool | np.bool_):
-        raise InputError(f"seasonal: must be True or False, not {seasonal!r:.60}")
+        raise InputError(f"must be True or False, not {seasonal!r:.60}", key="seasonal")
     prices, start = _window(series, start, months)
-    least = LEAST_SEASONAL_MONTHS if seasonal else LEAST_MONTHS
-    if len(prices) < least:
-        raise InputError(f"series: this fit needs {least} months or more, not {len(prices)}")
+    if len(prices) < (needed := MIN_SEASONAL_MONTHS if seasonal else MIN_MONTHS):
+        raise InputError(f"series: this fit needs {needed} months or more, not {len(prices)}")
 
-    first, logs = 0 if start is None else month_number(start), np.log(prices)
+    first = 0 if start is None else month_number(start)
+    logs = np.log(prices)
     calendar = (first + np.arange(len(prices))) % 12
-    seasons = _log_seasons(logs, calendar) if seasonal else np.zeros(12)
+    seasons = _fit_seasons(logs, calendar) if seasonal else np.zeros(12)
     logs -= seasons[calendar]
     keys: dict[str, Any] = {} if process == "chain" else {"process": process}
-    keys |= _random_walk(logs) if process == "gbm" else _reversion(logs)
+    keys |= _fit_random_walk(logs) if process == "gbm" else _fit_ar1(logs)
 
     offset = 0 if initial == "first" else len(prices) - 1
     keys["initial_price"] = float(prices[offset])
     if start is not None:
         keys["start"] = month_label(first + offset)
     if seasonal:
-        # Without dates, the factors count from the month in which the process begins.
         keys["seasonal"] = np.roll(np.exp(seasons), -offset if start is None else 0).tolist()
     if isinstance(series, str):
         keys |= {"fitted_series": series, "fitted_start": start, "fitted_months": len(prices)}
@@ -71,24 +81,26 @@ def fit_prices(
         price_source(keys)
     except pydantic.ValidationError as error:
         raise InputError(
-            f"series: its fit is no valid process ({explain(error).split(';')[0]}); "
-            "check that it holds a price a month, in €/Sm³"
+            f"series: the fit is not a valid process ({explain(error).split(';')[0]}); "
+            "check that it holds one price per month, for one Sm³"
         ) from None
     return keys
 
 
 def _window(series: Any, start: str | None, months: int | None) -> tuple[Floats, str | None]:
-    """The prices to fit, and the month of the first if it is known."""
+    """Return the prices to fit, and the month of the first one if it is known."""
     if months is not None:
         months = limits.whole_number("months", months, 1, limits.MONTHS)
     if start is not None:
         try:
             start = pydantic.TypeAdapter(Month).validate_python(start)
         except pydantic.ValidationError:
-            raise InputError(f'start: must be a month such as "2006-01", not {start!r}') from None
+            raise InputError(
+                f'must be a month such as "2006-01", not {start!r}', key="start"
+            ) from None
     if isinstance(series, str):
         history = built_in_history(require_series(series))
-        return history.window(start, months, "start"), start or month_label(history.first)
+        return history.window(start, months, argument("start")), start or month_label(history.first)
     try:
         prices: Floats = np.ma.filled(np.ma.asarray(series, dtype=float), np.nan)
     except (TypeError, ValueError, OverflowError):
@@ -96,10 +108,12 @@ def _window(series: Any, start: str | None, months: int | None) -> tuple[Floats,
     if prices.ndim != 1:
         raise InputError(f"series: must be a name or one list of prices, not {series!r:.60}")
     if months is not None and months > len(prices):
-        raise InputError(f"months: is {months}, but series has {len(prices)} prices; lower it")
+        raise InputError(
+            f"is {months}, but series has {len(prices)} prices; lower it", key="months"
+        )
     prices = prices[:months]
     if len(prices) > limits.MONTHS:
-        raise InputError(f"series: has over {limits.MONTHS:,} prices; give one a month, or months")
+        raise InputError(f"series: has over {limits.MONTHS:,} prices; use fewer months")
     for index in np.flatnonzero(~np.isfinite(prices)):
         raise InputError(f"series[{index}]: is {prices[index]}; give a price for every month")
     for index in np.flatnonzero(prices <= 0):
@@ -110,29 +124,31 @@ def _window(series: Any, start: str | None, months: int | None) -> tuple[Floats,
     return prices, start
 
 
-def _log_seasons(logs: Floats, calendar: Ints) -> Floats:
-    """From the mean change into each calendar month, which a trend does not disturb."""
+def _fit_seasons(logs: Floats, calendar: Ints) -> Floats:
+    """Return 12 log factors, from the mean change into each month, which ignores a trend."""
     changes = np.bincount(calendar[1:], np.diff(logs)) / np.bincount(calendar[1:])
     seasons = np.cumsum(changes - changes.mean())
-    centred: Floats = seasons - seasons.mean()
-    return centred
+    return np.asarray(seasons - seasons.mean())
 
 
-def _random_walk(logs: Floats) -> dict[str, float]:
+def _fit_random_walk(logs: Floats) -> dict[str, float]:
+    """Fit a geometric Brownian motion to log prices."""
     changes = np.diff(logs)
     volatility = float(changes.std(ddof=1))
-    volatility *= volatility >= LEAST_VOLATILITY
+    volatility = volatility if volatility >= MIN_VOLATILITY else 0.0
     return {"drift": float(changes.mean()) + volatility**2 / 2, "volatility": volatility}
 
 
-def _reversion(logs: Floats) -> dict[str, float]:
-    level, deviation = math.exp(logs.mean()), float(logs.std())
-    if deviation < LEAST_VOLATILITY:
+def _fit_ar1(logs: Floats) -> dict[str, float]:
+    """Fit an AR(1) process to log prices, by their mean, variance and autocorrelation."""
+    level = math.exp(logs.mean())
+    deviation = float(logs.std())
+    if deviation < MIN_VOLATILITY:
         return {"level": level, "persistence": 0.0, "volatility": 0.0}
     varies = min(logs[:-1].std(), logs[1:].std()) > 1e-6 * deviation
     persistence = float(np.corrcoef(logs[:-1], logs[1:])[0, 1]) if varies else 0.0
     volatility = deviation * math.sqrt(1 - persistence**2)
-    if volatility < LEAST_VOLATILITY:
+    if volatility < MIN_VOLATILITY:
         raise InputError(
             f"series: its persistence is {persistence:.6g}, so it does not revert to a level; "
             'fit the process "gbm"'

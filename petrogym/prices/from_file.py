@@ -1,4 +1,4 @@
-"""Known prices from a user's file. What was read is kept in the scenario, and travels with it."""
+"""Known prices from a user's file. The scenario stores them, so it works without the file."""
 
 import os
 import warnings
@@ -10,10 +10,10 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, mo
 
 from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, argument_names
 from petrogym.common.months import month_label, month_number
+from petrogym.prices.gaps import Fill, filled, month_runs, period_of, span_of
 from petrogym.prices.known import KnownPrices
-from petrogym.prices.reading.gaps import Fill, filled, month_runs, period_of, span_of
 from petrogym.prices.series import built_in_history
 from petrogym.schema.section import BadKeyError, Month, Positive, Price, Section, Whole
 from petrogym.units.price import EXAMPLES, PriceUnit, parse_price_unit
@@ -30,61 +30,62 @@ _Monthly = Annotated[
 
 
 class PriceFileWarning(UserWarning):
-    """Something about a price file that its user should know."""
+    """A warning about a price file, such as an assumed unit or a month that was filled in."""
 
 
 class _Request(Section):
-    file: str
-    column: str | Whole | None = None
-    sheet: str | Whole | None = None
-    dates: Literal["dmy", "mdy", "ymd"] | None = None
-    decimal: Literal[".", ","] | None = None
+    """The keys that say which file to read, and how."""
+
+    file: str = Field(description="The path of a table of dates and prices.")
+    column: str | Whole | None = Field(None, description="The price column's name or number.")
+    sheet: str | Whole | None = Field(None, description="The sheet's name or number.")
+    dates: Literal["dmy", "mdy", "ymd"] | None = Field(None, description="The order within a date.")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
 
 
 class Reading(_Request):
-    """The answer to one request, in the file's own unit."""
+    """The keys with which a file was read, and the prices found, in the file's own unit."""
 
-    unit: _UnitName | None = None
-    notes: tuple[str, ...] = ()
-    partial: tuple[Month, ...] = ()
-    monthly: _Monthly
+    unit: _UnitName | None = Field(None, description="The price unit that the file states.")
+    notes: tuple[str, ...] = Field((), description="Assumptions made while reading the file.")
+    partial: tuple[Month, ...] = Field((), description="Months that the file covers only in part.")
+    monthly: _Monthly = Field(description="The mean price of each month, in the file's unit.")
 
 
 def _read(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Read the file that `keys` name, and return the keys of a `Reading`."""
     from petrogym.prices.reading.monthly import read_prices
 
     request = _Request.model_validate({key: keys[key] for key in READING_KEYS if key in keys})
     try:
-        found = read_prices(request.file, **request.model_dump(exclude={"file"}))
+        with argument_names({key: f"prices.{key}" for key in READING_KEYS}):
+            found = read_prices(request.file, **request.model_dump(exclude={"file"}))
     except InputError as error:
-        problem = str(error)
-        for key in READING_KEYS:
-            problem = problem.replace(f"--{key}", f"prices.{key}")
-        raise BadKeyError("file", problem) from None
-    return request.model_dump() | {
-        "file": os.path.abspath(request.file),
-        "unit": found.unit and str(found.unit),
-        "notes": found.notes,
-        "partial": found.partial,
-        "monthly": found.monthly,
-    }
+        raise BadKeyError("file", str(error)) from None
+    keys = request.model_dump() | {"file": os.path.abspath(request.file)}
+    stored = {key: getattr(found, key) for key in ("notes", "partial", "monthly")}
+    return {**keys, **stored, "unit": found.unit and str(found.unit)}
 
 
 class FilePrices(KnownPrices, _Request):
+    """The monthly means of a price file, converted to the scenario's currency per Sm³."""
+
     marker: ClassVar[str] = "file"
 
-    start: Month
-    unit: _UnitName | None = None
-    fill: Fill | None = None
-    exchange_rate: Positive | None = None
-    read: Reading
+    start: Month = Field(description="The first month used; by default the first in the file.")
+    unit: _UnitName | None = Field(None, description='The unit of the prices, such as "USD/bbl".')
+    fill: Fill | None = Field(None, description="How to fill months that have no price.")
+    exchange_rate: Positive | None = Field(None, description="Scenario currency per file currency.")
+    read: Reading = Field(description="The prices that were read, stored with the scenario.")
 
     @model_validator(mode="before")
     @classmethod
     def _read_once(cls, given: Any) -> Any:
+        """Read the file, unless `read` already holds the result for the same keys."""
         if not isinstance(given, Mapping) or not set(given) <= set(cls.model_fields):
             return given
-        keys, read = dict(given), given.get("read")
+        keys = dict(given)
+        read = given.get("read")
         if not isinstance(read, Mapping) or any(read.get(k) != keys.get(k) for k in READING_KEYS):
             keys["read"] = read = _read(keys)
             keys["file"] = read["file"]
@@ -96,9 +97,10 @@ class FilePrices(KnownPrices, _Request):
     @model_validator(mode="after")
     def _check_money(self) -> Self:
         if not (self.unit or self.read.unit):
-            cause = f"missing, and {self.name} states none that is known"
+            cause = f"missing, and {self.name} does not state a known unit"
             raise BadKeyError("unit", f"{cause}; give one such as {EXAMPLES}")
-        own, wanted = self.price_unit.currency, self.currency or "EUR"
+        own = self.price_unit.currency
+        wanted = self.currency or "EUR"
         if own == wanted and self.exchange_rate is not None:
             raise BadKeyError("exchange_rate", f"the prices are in {own} already; remove it")
         if self.exchange_rate is None and own != wanted and {own, wanted} != {"EUR", "USD"}:
@@ -122,7 +124,7 @@ class FilePrices(KnownPrices, _Request):
         return self.exchange_rate is None and self.price_unit.currency != (self.currency or "EUR")
 
     def span(self) -> tuple[int, int]:
-        """The first and the last month for which there is a price and an exchange rate."""
+        """Return the first and last month that have both a price and an exchange rate."""
         first, last = span_of(self.known_months, self.fill)
         rates = built_in_history("eur-per-usd")
         if self.uses_built_in_rate and first <= rates.last and last >= rates.first:
@@ -131,11 +133,8 @@ class FilePrices(KnownPrices, _Request):
 
     def require_product(self, product: str) -> None:
         if (unit := self.price_unit).product not in (None, product):
-            raise BadKeyError(
-                "prices.unit",
-                f"{unit} is a price of {unit.product}, and this field yields {product}; "
-                "give another file, column or unit",
-            )
+            cause = f"{unit} is a price of {unit.product}, and this field yields {product}"
+            raise BadKeyError("prices.unit", f"{cause}; give another file, column or unit")
 
     def require_horizon(self, months: int) -> None:
         self.path(months)
@@ -143,26 +142,25 @@ class FilePrices(KnownPrices, _Request):
             warnings.warn(note, PriceFileWarning, stacklevel=1)
 
     def path(self, months: int) -> Floats:
-        known, wanted = self.known_months, month_number(self.start) + np.arange(months)
+        known = self.known_months
+        wanted = month_number(self.start) + np.arange(months)
         first, last = span_of(known, self.fill)
         period = {1: "", 3: "quarter", 12: "year"}[period_of(known)]
-        spread = f'prices.fill = "period" holds each price through its {period}'
+        hint = f'prices.fill = "period" holds each price through its {period}'
         if wanted[0] < first or wanted[-1] > last:
             raise BadKeyError(
                 "months",
                 f"{months} months from {self.start} are needed, but {self.name} has "
                 f"{month_runs(range(first, last + 1))} ({last + 1 - first} months); lower months "
-                f"or move prices.start{f'; {spread}' if period and self.fill != 'period' else ''}",
+                f"or move prices.start{f'; {hint}' if period and self.fill != 'period' else ''}",
             )
         prices = filled(known, np.array([p for _, p in self.read.monthly]), wanted, self.fill)
         if np.isnan(prices).any():
+            cause = f"{self.name} has no price for {month_runs(wanted[np.isnan(prices)])}"
             remedy = 'give "previous" or "linear", or move prices.start'
-            raise BadKeyError(
-                "prices.fill",
-                f"{self.name} has no price for {month_runs(wanted[np.isnan(prices)])}; "
-                f"{spread if period and not self.fill else remedy}",
-            )
-        prices = prices * self.price_unit.per_sm3 * self._rates(wanted)
+            remedy = hint if period and not self.fill else remedy
+            raise BadKeyError("prices.fill", f"{cause}; {remedy}")
+        prices = prices * self.price_unit.per_sm3 * self._exchange_rates(wanted)
         if np.abs(prices).max() > limits.PRICE:
             raise BadKeyError("prices.unit", f"gives over {limits.PRICE:g} per Sm³; check it")
         return prices
@@ -178,10 +176,12 @@ class FilePrices(KnownPrices, _Request):
             notes.append(f"{self.name} has no price for {month_runs(gaps)}; filled: {self.fill}")
         return notes
 
-    def _rates(self, wanted: Ints) -> Floats | float:
+    def _exchange_rates(self, wanted: Ints) -> Floats | float:
+        """Return the factor from the file's currency to the scenario's in the `wanted` months."""
         if not self.uses_built_in_rate:
             return self.exchange_rate or 1.0
-        rates, own = built_in_history("eur-per-usd"), self.price_unit.currency
+        rates = built_in_history("eur-per-usd")
+        own = self.price_unit.currency
         if wanted[0] < rates.first or wanted[-1] > rates.last:
             raise BadKeyError(
                 "prices.exchange_rate",

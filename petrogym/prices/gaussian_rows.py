@@ -1,4 +1,4 @@
-"""A Gaussian step on an even grid, as a banded transition matrix."""
+"""Discretise a Gaussian step on a uniform grid, as a banded transition matrix."""
 
 import math
 
@@ -6,44 +6,45 @@ import numpy as np
 
 from petrogym.common.arrays import Floats
 
-BAND_DEVIATIONS = 7  # the chance beyond is 3e-12
-NARROW = 2.0  # from this variance on, Gaussian weights have the right moments to rounding
+BAND_DEVIATIONS = 7  # the probability outside the band is 3e-12
+NARROW = 2.0  # from this variance on, Gaussian weights match the moments up to rounding
 NEWTON_STEPS = 30
 
 
 def gaussian_rows(means: Floats, variance: float) -> Floats:
-    """Row i has mean `means[i]` and this variance, in cells. The ends take what falls beyond.
+    """Return a matrix whose row i has mean `means[i]` and this variance, both in grid cells.
 
-    A variance that is too small for a mean between two cells is raised to one that is possible.
+    The end cells receive the probability outside the grid. A mean between two cells needs a
+    minimum variance, and a smaller variance is raised to a feasible one.
     """
-    start = max(variance, 0.3)  # Newton's method is safe from the wide side
-    reach = math.ceil(BAND_DEVIATIONS * math.sqrt(start)) + 1
-    cells = np.rint(means).astype(np.int64)[:, None] + np.arange(-reach, reach + 1)
-    gaps = cells - means[:, None]
-    logs = -(gaps**2) / (2 * start)
+    start = max(variance, 0.3)  # Newton's method converges if it starts too wide
+    band = math.ceil(BAND_DEVIATIONS * math.sqrt(start)) + 1
+    cells = np.rint(means).astype(np.int64)[:, None] + np.arange(-band, band + 1)
+    offsets = cells - means[:, None]
+    logits = -(offsets**2) / (2 * start)
     if variance < NARROW:
-        nearest = np.abs(gaps[:, reach, None])
+        nearest = np.abs(offsets[:, band, None])
         wanted = np.maximum(variance, 1.02 * nearest * (1 - nearest))
-        logs = _tilted(logs, np.stack([gaps, gaps**2 - wanted], axis=1))
+        logits = _match_moments(logits, np.stack([offsets, offsets**2 - wanted], axis=1))
     matrix = np.zeros((len(means), len(means)))
     rows = np.arange(len(means))[:, None]
-    np.add.at(matrix, (rows, np.clip(cells, 0, len(means) - 1)), _chances(logs))
+    np.add.at(matrix, (rows, np.clip(cells, 0, len(means) - 1)), _softmax(logits))
     return matrix
 
 
-def _tilted(logs: Floats, terms: Floats) -> Floats:
-    """Add to each row's log weights the multiples of its terms that make their means zero."""
+def _match_moments(logits: Floats, terms: Floats) -> Floats:
+    """Tilt each row exponentially, by Newton's method, until its `terms` have mean zero."""
     for _ in range(NEWTON_STEPS):
-        chances = _chances(logs)
-        misses = np.einsum("ik,imk->im", chances, terms)[:, :, None]
-        if np.abs(misses).max() < 1e-13:
+        weights = _softmax(logits)
+        errors = np.einsum("ik,imk->im", weights, terms)[:, :, None]
+        if np.abs(errors).max() < 1e-13:
             break
-        covariance = np.einsum("ik,imk,ink->imn", chances, terms - misses, terms - misses)
-        logs = logs - (np.linalg.solve(covariance, misses) * terms).sum(axis=1)
-    return logs
+        covariance = np.einsum("ik,imk,ink->imn", weights, terms - errors, terms - errors)
+        logits = logits - (np.linalg.solve(covariance, errors) * terms).sum(axis=1)
+    return logits
 
 
-def _chances(logs: Floats) -> Floats:
-    weights = np.exp(logs - logs.max(axis=1, keepdims=True))
-    chances: Floats = weights / weights.sum(axis=1, keepdims=True)
-    return chances
+def _softmax(logits: Floats) -> Floats:
+    """Turn each row of log weights into probabilities."""
+    weights = np.exp(logits - logits.max(axis=1, keepdims=True))
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))

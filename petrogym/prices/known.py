@@ -13,11 +13,23 @@ from petrogym.prices.base import HistorySpan, PriceChain, PriceSource
 from petrogym.prices.series import SeriesName, built_in_history
 from petrogym.schema.section import BadKeyError, Month, Price
 
+PriceList = Annotated[tuple[Price, ...], Field(min_length=1, max_length=limits.MONTHS)]
+
 
 class KnownPrices(PriceSource):
+    """The base class of prices that are known in advance. A subclass defines `path`."""
+
     is_random: ClassVar[bool] = False
 
     def path(self, months: int) -> Floats:
+        """Compute the one price path, or raise `InputError` if it is too short.
+
+        Args:
+            months: The horizon, in months.
+
+        Returns:
+            Prices per Sm³ in the scenario's currency, shape (months,).
+        """
         raise NotImplementedError
 
     def require_horizon(self, months: int) -> None:
@@ -35,10 +47,12 @@ class KnownPrices(PriceSource):
 
 
 class SeriesPrices(KnownPrices):
+    """Consecutive months of a built-in series."""
+
     marker: ClassVar[str] = "series"
 
-    series: SeriesName
-    start: Month
+    series: SeriesName = Field(description="The name of a built-in price series.")
+    start: Month = Field(description='The first month used of the series, as "2006-01".')
 
     def path(self, months: int) -> Floats:
         return built_in_history(self.series).window(self.start, months)
@@ -49,9 +63,11 @@ class SeriesPrices(KnownPrices):
 
 
 class ListedPrices(KnownPrices):
+    """Prices that are listed in the scenario."""
+
     marker: ClassVar[str] = "values"
 
-    values: Annotated[tuple[Price, ...], Field(min_length=1, max_length=limits.MONTHS)]
+    values: PriceList = Field(description="The price of each month, per Sm³.")
 
     def path(self, months: int) -> Floats:
         if months > len(self.values):

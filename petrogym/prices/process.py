@@ -1,4 +1,4 @@
-"""What the random processes share: seasons, the record of a fit, and mean reversion's keys."""
+"""The parts that random price processes share: seasonality and mean reversion."""
 
 import math
 from typing import Annotated, Self
@@ -8,23 +8,23 @@ from pydantic import AfterValidator, Field, model_validator
 
 from petrogym.common import limits
 from petrogym.common.arrays import Floats
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, argument
 from petrogym.common.months import month_number
 from petrogym.prices.base import HistorySpan, PriceSource
 from petrogym.prices.series import SeriesName
 from petrogym.schema.section import BadKeyError, Month, NonNegative, Number, Positive, Whole
 
-LEAST_VOLATILITY = 1e-6  # below it, an observation cannot tell the levels apart
-LOG_RANGE = math.log(1e100)  # of any node of a chain or a grid
+MIN_VOLATILITY = 1e-6  # below this, an observation cannot distinguish the price levels
+LOG_RANGE = math.log(1e100)  # the limit on |log price| at any node of a chain or grid
 
 
-def _twelve(factors: tuple[float, ...]) -> tuple[float, ...]:
+def _require_twelve(factors: tuple[float, ...]) -> tuple[float, ...]:
     if len(factors) != 12:
         raise InputError(f"must have 12 factors, January to December, not {len(factors)}")
     return factors
 
 
-def _reverting(persistence: float) -> float:
+def _require_reverting(persistence: float) -> float:
     if abs(persistence) >= 1:
         remedy = '; for a random walk use process = "gbm"' if persistence > 0 else ""
         raise InputError(
@@ -33,27 +33,29 @@ def _reverting(persistence: float) -> float:
     return persistence
 
 
-def _resolvable(volatility: float) -> float:
-    if 0 < volatility < LEAST_VOLATILITY:
-        raise InputError(f"must be 0 or at least {LEAST_VOLATILITY}, not {volatility}")
+def _require_resolvable(volatility: float) -> float:
+    if 0 < volatility < MIN_VOLATILITY:
+        raise InputError(f"must be 0 or at least {MIN_VOLATILITY}, not {volatility}")
     return volatility
 
 
 PositivePrice = Annotated[Positive, Field(le=limits.PRICE)]
-Volatility = Annotated[NonNegative, Field(le=1), AfterValidator(_resolvable)]
-Levels = Annotated[Whole, Field(ge=2, le=limits.PRICE_LEVELS)]
+Volatility = Annotated[NonNegative, Field(le=1), AfterValidator(_require_resolvable)]
+_Factors = Annotated[tuple[Positive, ...], AfterValidator(_require_twelve)]
+_Months = Annotated[Whole, Field(ge=1, le=limits.MONTHS)]
+_Persistence = Annotated[Number, AfterValidator(_require_reverting)]
 
 
 class Process(PriceSource):
-    """The price is a random one times the factor of its calendar month."""
+    """A random price multiplied by the seasonal factor of its calendar month."""
 
-    seasonal: Annotated[tuple[Positive, ...], AfterValidator(_twelve)] | None = None
-    fitted_series: SeriesName | None = None
-    fitted_start: Month | None = None
-    fitted_months: Annotated[Whole, Field(ge=1, le=limits.MONTHS)] | None = None
+    seasonal: _Factors | None = Field(default=None, description="Price factors, January first.")
+    fitted_series: SeriesName | None = Field(default=None, description="The series of the fit.")
+    fitted_start: Month | None = Field(default=None, description="The first month of the fit.")
+    fitted_months: _Months | None = Field(default=None, description="The number of months fitted.")
 
     @model_validator(mode="after")
-    def _check_record(self) -> Self:
+    def _check_fitted_keys(self) -> Self:
         keys = ("fitted_series", "fitted_start", "fitted_months")
         missing = [key for key in keys if getattr(self, key) is None]
         if 0 < len(missing) < len(keys):
@@ -67,7 +69,14 @@ class Process(PriceSource):
         return self.fitted_series, first, first + self.fitted_months - 1
 
     def factors(self, months: int) -> Floats:
-        """The seasonal factor of each month of the horizon."""
+        """Look up the seasonal factors.
+
+        Args:
+            months: The horizon, in months.
+
+        Returns:
+            The factor of each month, shape (months,). All are 1 without the key `seasonal`.
+        """
         if self.seasonal is None:
             return np.ones(months)
         first = 0 if self.start is None else month_number(self.start)
@@ -75,54 +84,61 @@ class Process(PriceSource):
 
 
 class Reverting(Process):
-    """log(price / (level × factor)) is AR(1)."""
+    """A mean-reverting process, in which log(price / (level × factor)) is AR(1)."""
 
-    level: PositivePrice | None = None
-    mean: PositivePrice | None = None
-    persistence: Annotated[Number, AfterValidator(_reverting)]
-    volatility: Volatility
-    initial_price: PositivePrice | None = None
+    level: PositivePrice | None = Field(None, description="The long-run median price, per Sm³.")
+    mean: PositivePrice | None = Field(None, description="The long-run mean price, per Sm³.")
+    persistence: _Persistence = Field(description="The monthly autocorrelation of the log price.")
+    volatility: Volatility = Field(
+        description="The standard stationary_std of a monthly log shock."
+    )
+    initial_price: PositivePrice | None = Field(None, description="The price of month 0, per Sm³.")
 
     @model_validator(mode="after")
     def _check_level(self) -> Self:
         if self.level is None and self.mean is None:
             raise BadKeyError("level", "missing; give it (the long-run median), or else mean")
         if self.level is not None and self.mean is not None:
-            raise InputError("has both level and mean; keep one (--set prices.level= removes it)")
+            how = f"{argument('set')} prices.level= with no value removes it"
+            raise InputError(f"has both level and mean; keep one ({how})")
         return self
 
     @property
-    def deviation(self) -> float:
-        """The long-run standard deviation of the log price."""
+    def stationary_std(self) -> float:
+        """The long-run standard stationary_std of the log price."""
         return self.volatility / math.sqrt(1 - self.persistence**2)
 
     def log_mean_over_level(self) -> float:
-        """In the long run, and without seasons."""
+        """Return log(mean / median) of the long-run price, without seasonality."""
         raise NotImplementedError
 
     def log_level(self) -> float:
+        """Return the logarithm of the long-run median price, without seasonality."""
         if self.mean is None:
             assert self.level is not None
             return math.log(self.level)
         return math.log(self.mean / self.factors(12).mean()) - self.log_mean_over_level()
 
-    def initial_gap(self) -> float:
-        """Month 0's log(price / (level × factor))."""
+    def initial_offset(self) -> float:
+        """Return log(price / (level × factor)) in month 0."""
         if self.initial_price is None:
             return 0.0
         return math.log(self.initial_price / self.factors(1)[0]) - self.log_level()
 
     def initial(self) -> float:
+        """Return the price of month 0."""
         level = self.level or math.exp(self.log_level())
         return self.initial_price or level * float(self.factors(1)[0])
 
-    def centres(self, gap: float, months: int) -> Floats:
-        """The log of level × factor, plus what is left of `gap` in each month."""
-        left: Floats = gap * self.persistence ** np.arange(months)
-        return self.log_level() + np.log(self.factors(months)) + left
+    def centres(self, offset: float, months: int) -> Floats:
+        """Return log(level × factor) of each month, plus `offset` as it decays from month 0."""
+        decayed: Floats = offset * self.persistence ** np.arange(months)
+        return self.log_level() + np.log(self.factors(months)) + decayed
 
 
-def require_range(centres: Floats, reach: float, remedy: str) -> None:
-    """Refuse log prices, up to `reach` from their centres, that arithmetic cannot carry."""
-    if np.abs(centres).max() + reach > LOG_RANGE:
-        raise BadKeyError("prices", f"this process reaches beyond 1e-100 to 1e100 €/Sm³; {remedy}")
+def require_range(centres: Floats, half_width: float, remedy: str) -> None:
+    """Refuse a process whose log prices, `centres` ± `half_width`, could overflow."""
+    if np.abs(centres).max() + half_width > LOG_RANGE:
+        raise BadKeyError(
+            "prices", f"this process reaches beyond 1e-100 to 1e100 per Sm³; {remedy}"
+        )

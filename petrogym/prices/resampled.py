@@ -1,31 +1,29 @@
-"""History as a source of random paths. What comes next depends on more than today's price."""
+"""Random paths resampled from history. They are not Markov, so the solver has no optimum."""
 
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints, Keys
 from petrogym.common.errors import InputError
 from petrogym.common.months import month_number
 from petrogym.jit.decorators import kernel
 from petrogym.prices.base import HistorySpan, PriceChain, PriceSource
+from petrogym.prices.known import PriceList
 from petrogym.prices.sampling import uniforms
 from petrogym.prices.series import SeriesName, built_in_history
-from petrogym.schema.section import BadKeyError, Month, Price, Whole
+from petrogym.schema.section import BadKeyError, Month, Whole
 
 
 class ResampledPrices(PriceSource):
-    """Draws from `values`, or from `series` between the months `start` and `end`."""
+    """Samples from `values`, or from `series` between the months `start` and `end`."""
 
     has_optimum: ClassVar[bool] = False
 
-    series: SeriesName | None = None
-    end: Month | None = None
-    values: Annotated[tuple[Price, ...], Field(min_length=1, max_length=limits.MONTHS)] | None = (
-        None
-    )
+    series: SeriesName | None = Field(None, description="The built-in series to sample from.")
+    end: Month | None = Field(None, description='The last month used of the series, as "2015-12".')
+    values: PriceList | None = Field(None, description="Monthly prices to sample from, per Sm³.")
 
     @model_validator(mode="after")
     def _check_pool(self) -> Self:
@@ -34,18 +32,20 @@ class ResampledPrices(PriceSource):
         if self.series is not None and self.values is not None:
             raise InputError("has both series and values; keep one")
         if self.series is None and self.end is not None:
-            raise BadKeyError("end", "only cuts a series; remove it and shorten values")
+            raise BadKeyError("end", "applies only to series; remove it and shorten values")
         if self.series is not None:
             history = built_in_history(self.series)
             for key, month in (("start", self.start), ("end", self.end)):
                 if month and not history.first <= month_number(month) <= history.last:
-                    raise BadKeyError(key, f"{self.series} has {history.span}; give one of those")
+                    raise BadKeyError(
+                        key, f"{self.series} has {history.span}; give a month in that range"
+                    )
             if self.start and self.end and self.end < self.start:
                 raise BadKeyError("end", f"{self.end} is before start, {self.start}; swap them")
         return self
 
     def pool(self) -> Floats:
-        """The prices that are drawn from, in their own order."""
+        """Return the prices to sample from, in their original order."""
         if (span := self.history_used(0)) is None:
             return np.array(self.values)
         name, first, last = span
@@ -64,7 +64,7 @@ class ResampledPrices(PriceSource):
             "(fit_prices, or petrogym fit-prices), or evaluate a policy against foresight"
         )
 
-    def _require_pool(self, months: int) -> None:
+    def require_horizon(self, months: int) -> None:
         if months > (count := len(self.pool())):
             raise BadKeyError(
                 "months",
@@ -74,63 +74,64 @@ class ResampledPrices(PriceSource):
 
 
 class WindowPrices(ResampledPrices):
-    """Consecutive months. Every window that fits is equally likely."""
+    """A window of consecutive months. Every window that fits is equally likely."""
 
-    process: Literal["windows"] = "windows"
-
-    def require_horizon(self, months: int) -> None:
-        self._require_pool(months)
+    process: Literal["windows"] = Field("windows", description="The price model.")
 
     def paths(self, keys: Keys, months: int) -> Floats:
         windows = np.lib.stride_tricks.sliding_window_view(self.pool(), months)
-        paths: Floats = windows[_picks(keys, 1, len(windows))[:, 0]]
-        return paths
+        return np.asarray(windows[_random_indices(keys, 1, len(windows))[:, 0]])
 
 
 class BootstrapPrices(ResampledPrices):
-    """Blocks of consecutive months. They wrap around, so every month is equally likely."""
+    """The circular block bootstrap. Blocks wrap around, so every month is equally likely."""
 
-    process: Literal["bootstrap"] = "bootstrap"
-    block: Annotated[Whole, Field(ge=1)] = 12
+    process: Literal["bootstrap"] = Field("bootstrap", description="The price model.")
+    block: Annotated[Whole, Field(ge=1)] = Field(12, description="The block length, in months.")
 
     @model_validator(mode="after")
     def _check_block(self) -> Self:
         if self.block > (count := len(self.pool())):
-            raise BadKeyError("block", f"is {self.block} months, of only {count} prices; lower it")
+            raise BadKeyError(
+                "block", f"is {self.block} months, more than the {count} prices; lower it"
+            )
         return self
 
+    def require_horizon(self, months: int) -> None:
+        """Accept any horizon, because blocks are sampled with replacement."""
+
     def paths(self, keys: Keys, months: int) -> Floats:
-        pool, block = self.pool(), min(self.block, months)
+        pool = self.pool()
+        block = min(self.block, months)
         blocks = np.lib.stride_tricks.sliding_window_view(np.append(pool, pool[:block]), block)
         count = -(-months // block)
-        joined = blocks[_picks(keys, count, len(pool))].reshape(len(keys), count * block)
+        joined = blocks[_random_indices(keys, count, len(pool))].reshape(len(keys), count * block)
         return np.ascontiguousarray(joined[:, :months])
 
 
 class ShuffledPrices(ResampledPrices):
-    """Months in random order, none twice."""
+    """Months in random order, sampled without replacement."""
 
-    process: Literal["shuffle"] = "shuffle"
-
-    def require_horizon(self, months: int) -> None:
-        self._require_pool(months)
+    process: Literal["shuffle"] = Field("shuffle", description="The price model.")
 
     def paths(self, keys: Keys, months: int) -> Floats:
-        paths, pool = uniforms(keys, months), self.pool().copy()
-        _deal(pool, np.empty(months, np.int64), paths)
+        paths = uniforms(keys, months)
+        _shuffle(self.pool().copy(), np.empty(months, np.int64), paths)
         return paths
 
 
-def _picks(keys: Keys, count: int, choices: int) -> Ints:
+def _random_indices(keys: Keys, count: int, choices: int) -> Ints:
+    """Return `count` uniform indices below `choices` for each key."""
     return (uniforms(keys, count) * choices).astype(np.int64)
 
 
 @kernel
-def _deal(pool: Floats, picks: Ints, paths: Floats) -> None:
-    """Turn uniform numbers into prices by Fisher and Yates's swaps, undone after each path."""
+def _shuffle(pool: Floats, picks: Ints, paths: Floats) -> None:
+    """Turn uniform numbers into prices by a Fisher–Yates shuffle, undone after each path."""
     for i in range(len(paths)):
         for month in range(len(picks)):
-            picks[month] = pick = month + int(paths[i, month] * (len(pool) - month))
+            pick = month + int(paths[i, month] * (len(pool) - month))
+            picks[month] = pick
             pool[month], pool[pick] = pool[pick], pool[month]
             paths[i, month] = pool[month]
         for month in range(len(picks) - 1, -1, -1):

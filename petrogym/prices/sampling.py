@@ -1,6 +1,7 @@
-"""Random numbers that depend on a key and a month alone, and the walks made from them.
+"""Counter-based random numbers, and the sampling of Markov chain paths from them.
 
-The generator is SplitMix64 (Steele, Lea and Flood, 2014), whose n-th output needs no earlier one.
+Each number depends only on a key and a month. The generator is SplitMix64 (Steele, Lea and Flood,
+2014), whose n-th output can be computed without the earlier ones.
 """
 
 from typing import Any
@@ -11,30 +12,35 @@ from petrogym.common.arrays import Floats, Ints, Keys
 from petrogym.jit.decorators import inline_kernel, kernel
 from petrogym.prices.base import PriceChain
 
-GUIDES = 256  # slices of the unit interval, each with the first level that it can lead to
-LANES = 8  # paths walked side by side, since each waits on its own last step
+GUIDE_SIZE = 256
+BATCH = 8  # paths are interleaved, because each step must wait for the previous one
 
 
 def uniforms(keys: Keys, months: int) -> Floats:
-    """A row of numbers for each key, strictly between 0 and 1."""
+    """Return uniform numbers strictly between 0 and 1, shape (len(keys), months)."""
     drawn = np.empty((len(keys), months))
-    _fill(np.ascontiguousarray(keys, np.uint64), drawn)
+    _fill_uniforms(np.ascontiguousarray(keys, np.uint64), drawn)
     return drawn
 
 
 class ChainSampler:
-    """Draws a chain's paths, by inverting each row's distribution."""
+    """Samples the paths of a chain by inverting the distribution of each transition row.
+
+    A guide table divides the unit interval into `GUIDE_SIZE` parts, and stores for each part the
+    level at which the search starts.
+    """
 
     def __init__(self, chain: PriceChain) -> None:
         self.chain = chain
         sums = np.cumsum(np.vstack([chain.transition, chain.first_step()]), axis=1)
         self.cumulative = sums / sums[:, -1:]
-        slices = np.arange(GUIDES) / GUIDES
-        self.guides = np.array([row.searchsorted(slices, "right") for row in self.cumulative])
+        edges = np.arange(GUIDE_SIZE) / GUIDE_SIZE
+        self.guides = np.array([row.searchsorted(edges, "right") for row in self.cumulative])
 
     def paths(self, keys: Keys) -> Floats:
+        """Return one price path per key, shape (len(keys), months)."""
         paths = uniforms(keys, len(self.chain.prices))
-        _walk(self.cumulative, self.guides, self.chain.prices, np.empty(LANES, np.int64), paths)
+        _walk(self.cumulative, self.guides, self.chain.prices, np.empty(BATCH, np.int64), paths)
         paths[:, 0] = self.chain.initial
         return paths
 
@@ -47,7 +53,7 @@ def _mix(bits: Any) -> Any:
 
 
 @kernel
-def _fill(keys: Keys, drawn: Floats) -> None:
+def _fill_uniforms(keys: Keys, drawn: Floats) -> None:
     for i in range(len(keys)):
         counter = _mix(keys[i])  # so that related keys give unrelated streams
         for month in range(drawn.shape[1]):
@@ -57,13 +63,15 @@ def _fill(keys: Keys, drawn: Floats) -> None:
 
 @kernel
 def _walk(cumulative: Floats, guides: Ints, prices: Floats, levels: Ints, paths: Floats) -> None:
-    """Turn uniform numbers into prices, from month 1 on. The last row is month 0's."""
-    for first in range(0, len(paths), LANES):
+    """Turn uniform numbers into prices from month 1 on. Month 0 uses the last row."""
+    for first in range(0, len(paths), BATCH):
         levels[:] = len(cumulative) - 1
         for month in range(1, paths.shape[1]):
-            for lane in range(min(LANES, len(paths) - first)):
-                row, drawn = levels[lane], paths[first + lane, month]
-                level = guides[row, int(drawn * GUIDES)]
+            for i in range(min(BATCH, len(paths) - first)):
+                row = levels[i]
+                drawn = paths[first + i, month]
+                level = guides[row, int(drawn * GUIDE_SIZE)]
                 while cumulative[row, level] <= drawn:
                     level += 1
-                levels[lane], paths[first + lane, month] = level, prices[month, level]
+                levels[i] = level
+                paths[first + i, month] = prices[month, level]

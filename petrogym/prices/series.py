@@ -22,6 +22,8 @@ SERIES = ("gas-europe", "henry-hub", "brent", "wti")
 
 @dataclass(frozen=True)
 class History:
+    """A monthly series. `first` is its first month, counted from January of year 0."""
+
     name: str
     first: int
     values: Floats
@@ -35,7 +37,7 @@ class History:
         return f"{month_label(self.first)} to {month_label(self.last)}"
 
     def window(self, start: str | None, months: int | None, key: str = "prices.start") -> Floats:
-        """`months` prices from `start`; by default from the first month, and to the last."""
+        """Return `months` values from `start`, by default all. Errors call `start` by `key`."""
         offset = 0 if start is None else month_number(start) - self.first
         count = len(self.values) - offset if months is None else months
         if offset < 0 or count < 1 or offset + count > len(self.values):
@@ -49,6 +51,7 @@ class History:
 
 @functools.cache
 def built_in_history(name: str) -> History:
+    """Load a column of the built-in table. Prices are in €/Sm³."""
     with (Path(__file__).parents[1] / "data" / "prices.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     values = np.array([float(row[name]) for row in rows])
@@ -57,6 +60,7 @@ def built_in_history(name: str) -> History:
 
 
 def require_series(name: str) -> str:
+    """Return `name` if it is a built-in series, and raise otherwise."""
     if name not in SERIES:
         raise InputError(f"{name!r} is not a built-in series; {suggestion(name, SERIES)}")
     return name

@@ -69,7 +69,7 @@ class Simulator:
     ) -> None:
         self.scenario = scenario
         self.months = scenario.months
-        self._other_physics = reservoir
+        self.physics_override = reservoir
         reservoir = reservoir or scenario.physics()
         if scenario.operations is not None:
             reservoir = scenario.operations.extend(reservoir)
@@ -97,7 +97,7 @@ class Simulator:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Build a copy anew, because the transition's address is valid only in this process."""
-        return Simulator, (self.scenario, self.actions, self._other_physics)
+        return Simulator, (self.scenario, self.actions, self.physics_override)
 
     def observation_space(self) -> spaces.Space[Any]:
         """Return the Gymnasium observation space."""

@@ -1,9 +1,4 @@
-"""Reading tables as people save them: CSV, TSV, xlsx and xls. See `docs/files.md`.
-
-table = read_table(path, sheet=sheet, column=name)
-column = table.choose(name)
-dates, values, unit = table.dates(), table.numbers(column), column.unit
-"""
+"""Read CSV, TSV, xlsx and xls tables as people save them. See `docs/files.md`."""
 
 from petrogym.tables.column import Column
 from petrogym.tables.reader import read_table

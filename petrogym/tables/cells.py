@@ -1,4 +1,7 @@
-"""The raw content of a file, before anything is known of its layout."""
+"""The raw cells of a file, before its layout is known.
+
+A number in a workbook stays a number. Every other cell is trimmed text, with dates in ISO form.
+"""
 
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -7,12 +10,11 @@ from petrogym.common import limits
 from petrogym.common.errors import InputError
 from petrogym.common.words import MISSING
 
-# A workbook's numbers stay numbers. Everything else is trimmed text, with its dates in ISO form.
 Cell: TypeAlias = str | float
 
 
 class CellError(InputError):
-    """A fault at `index` in a column. The table adds the file, the line and the column."""
+    """An error in row `index` of a column. The table adds the file, line and column."""
 
     def __init__(self, index: int, message: str) -> None:
         super().__init__(message)
@@ -21,9 +23,9 @@ class CellError(InputError):
 
 @dataclass(frozen=True)
 class Sheet:
-    """Rows that are not blank, of any lengths, and their line numbers.
+    """The rows that are not blank, which may differ in length, and their line numbers.
 
-    A text file has a `separator` and no `name`. `place` is what a line is called in messages.
+    A text file has a `separator` and no `name`. `place` is the word for a line in messages.
     """
 
     rows: list[list[Cell]]
@@ -34,17 +36,19 @@ class Sheet:
 
 
 def is_missing(cell: Cell) -> bool:
+    """Return whether a cell is empty or holds a placeholder such as `n/a`."""
     return isinstance(cell, str) and (not cell.strip(".…-–—_") or cell.lower() in MISSING)
 
 
 def text_of(cell: Cell) -> str:
+    """Return a cell as text."""
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
 def require_size(cells: int) -> None:
+    """Refuse a table with too many cells."""
     if cells > limits.TABLE_CELLS:
         raise InputError(
             f"spans more than the limit of {limits.TABLE_CELLS:,} cells; "
-            "delete the rows and columns "
-            "that are not needed"
+            "delete the rows and columns that are not needed"
         )

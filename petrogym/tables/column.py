@@ -12,7 +12,14 @@ Kind: TypeAlias = Literal["date", "number", "text"]
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """`number` counts from 1. `labels` are its header cells: the name, those below, those above."""
+    """One column of a `Table`.
+
+    Attributes:
+        number: The position in the file, counted from 1.
+        labels: The header cells: first the name, then those below it, then those above it.
+        kind: What most of the cells hold: "date", "number" or "text".
+        cells: The raw cells, one per row. `Table.numbers` and `Table.dates` parse them.
+    """
 
     number: int
     labels: tuple[str, ...]
@@ -21,19 +28,22 @@ class Column:
 
     @property
     def name(self) -> str:
+        """The name in the header, or "" if the column has no header."""
         return self.labels[0] if self.labels else ""
 
     @property
     def unit(self) -> Unit | None:
-        """The unit of volume, rate or pressure that the header gives."""
+        """The unit of volume, rate or pressure in the header, or None."""
         return next(filter(None, map(find_unit, self.labels)), None)
 
     @property
     def time_words(self) -> frozenset[str]:
-        """The words by which the header names a time, as `Delivery month` does."""
+        """The words of the header that name a time, such as "month" in `Delivery month`.
+
+        All header rows count, because some exports name the dates in a row of their own.
+        """
         if self.unit is not None:
             return frozenset()
-        # Some exports name the dates in a header row of their own.
         return time_words(self.name) or DATE.intersection(map(fold, self.labels))
 
     def __str__(self) -> str:
@@ -41,7 +51,7 @@ class Column:
 
 
 def time_words(header: str) -> frozenset[str]:
-    """The words of a header that name a time, unless it is an amount per time or a price."""
+    """Return the words that name a time, unless the header is a rate or a price."""
     found = words(header)
     per = {"per", "pro", "par", "por", "ahead", "front", "price", "rate", "pressure", "on"}
     if not per.isdisjoint(found) or ("/" in header and not TIME.issuperset(found)):
@@ -50,10 +60,12 @@ def time_words(header: str) -> frozenset[str]:
 
 
 def with_unit_columns(columns: list[Column]) -> list[Column]:
-    """A column of units labels the numbers to its left, or else the last column of numbers."""
+    """Add the text of each column of units to the header of a column of numbers.
+
+    That column is the nearest one to the left, or else the last one.
+    """
     columns = list(columns)
-    numeric = [i for i, column in enumerate(columns) if column.kind == "number"]
-    numeric = [i for i in numeric if not columns[i].time_words]
+    numeric = [i for i, c in enumerate(columns) if c.kind == "number" and not c.time_words]
     for i, column in enumerate(columns):
         if column.kind != "text" or not numeric:
             continue

@@ -1,4 +1,4 @@
-"""Which columns of a table hold its dates."""
+"""Find the columns of a table that hold its dates."""
 
 from petrogym.common.words import DATE, DAY, MONTH, TIME, YEAR, fold, month_named, vocabulary, words
 from petrogym.tables.cells import Cell, is_missing, text_of
@@ -11,7 +11,11 @@ _ENDS = vocabulary("end to until ende bis fin fim fine hasta til slutt")
 
 
 def date_columns(columns: list[Column]) -> tuple[list[Column], bool]:
-    """One column, those of year, month and perhaps day, or none; and whether others might do."""
+    """Return the date columns, and whether another column could have been used instead.
+
+    They are one column, or the columns of year, month and perhaps day, or none. A column of
+    unreadable dates is returned too, so that it is refused: the rows might run backwards.
+    """
     dated = [column for column in columns if column.kind == "date"]
     dated = dated or [column for column in columns if _holds_codes(column, columns)]
     if dated:
@@ -24,13 +28,12 @@ def date_columns(columns: list[Column]) -> tuple[list[Column], bool]:
         numbers = [int(text) for text in map(_month_of, month.cells) if text.isdecimal()]
         if all(1 <= number <= 12 for number in numbers):
             return [year, month, *([day] if day else [])], False
-    # Dates that cannot be read must be refused, since they may say that the rows run backwards.
     unread = _named([column for column in columns if column.kind == "text"], DATE | MONTH)
     return [unread] if unread and not all(map(is_missing, unread.cells)) else [], False
 
 
 def date_cells(columns: list[Column]) -> list[Cell]:
-    """A cell a row, from the columns that `date_columns` gave."""
+    """Join the columns from `date_columns` into one cell per row."""
     first, *rest = columns
     if not rest:
         return first.cells
@@ -40,7 +43,7 @@ def date_cells(columns: list[Column]) -> list[Cell]:
 
 
 def _named(columns: list[Column], names: frozenset[str]) -> Column | None:
-    """The column whose header ends in one of `names`, as `prfYear` does and `Days on` does not."""
+    """Find the column whose header ends in one of `names`: `prfYear`, but not `Days on`."""
     for column in columns:
         found = words(column.name)
         if column.time_words and column.time_words <= names and found[-1] in TIME - {"days"}:
@@ -49,16 +52,19 @@ def _named(columns: list[Column], names: frozenset[str]) -> Column | None:
 
 
 def _holds_codes(column: Column, columns: list[Column]) -> bool:
-    """Whether a column of numbers such as 200601 or 38718 stands for dates."""
+    """Return whether a column of numbers such as 200601 or 38718 holds dates.
+
+    Without a header, serial days and Unix times are not accepted: they look like any numbers.
+    """
     headless = column is columns[0] and not column.name and len(columns) > 1
     if column.kind != "number" or not (column.time_words - YEAR or headless):
         return False
     sample = [cell for cell in column.cells[:SAMPLED_CELLS] if not is_missing(cell)]
-    # Without a header, a spreadsheet's days and Unix times look like any other numbers.
     if headless and any(len(text_of(cell)) not in (6, 8) for cell in sample):
         return False
     return sum(coded_spelling(cell) is not None for cell in sample) > 0.9 * len(sample)
 
 
 def _month_of(cell: Cell) -> str:
+    """Replace the name of a month by its number."""
     return str(month_named(fold(text_of(cell)).rstrip(".")) or text_of(cell))

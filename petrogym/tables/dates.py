@@ -1,4 +1,4 @@
-"""A column as dates. Day is settled against month from the whole column, its spacing included."""
+"""Parse a column of dates. The whole column decides whether the day or the month is first."""
 
 import datetime
 import itertools
@@ -9,20 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from petrogym.common.arrays import Ints
+from petrogym.common.errors import argument
 from petrogym.tables.cells import Cell, CellError, text_of
 from petrogym.tables.date_spellings import ORDERS, Spelling, coded_spelling, seconds_of, spelling
 
 Dates: TypeAlias = NDArray[np.datetime64]
 
 FIRST_SHORT_YEAR = 46  # a column of two-digit years starts between 1946 and 2045
-CLEARLY_MORE_EVEN = 8
+UNEVENNESS_RATIO = 8  # an order is rejected if its dates are this much less evenly spaced
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 
 def read_dates(cells: Sequence[Cell], order: str | None = None, monthly: bool = False) -> Dates:
-    """The cells as datetime64[s]. `monthly` says that a row a month is expected."""
-    spellings, seconds = [], []
+    """Parse cells as datetime64[s]. `monthly` says that one row per month is expected."""
+    spellings = []
+    seconds = []
     for index, cell in enumerate(cells):
         found = spelling(cell) or coded_spelling(cell)
         try:
@@ -36,22 +38,26 @@ def read_dates(cells: Sequence[Cell], order: str | None = None, monthly: bool = 
 
     styles = sorted({found.style for found in spellings})
     choices = [_days_by_order(cells, spellings, style, order) for style in styles]
-    readings = {
+    candidates = {
         orders: np.sum([days[name] for days, name in zip(choices, orders, strict=True)], axis=0)
         for orders in itertools.product(*choices)
     }
-    days = _settle(cells, readings, styles, monthly)
+    days = _disambiguate(cells, candidates, styles, monthly)
     return np.array(days * 86_400 + seconds, dtype="datetime64[s]")
 
 
 def _days_by_order(
     cells: Sequence[Cell], spellings: list[Spelling], style: str, order: str | None
 ) -> dict[str, Ints]:
-    """Days since 1970 of one style's cells, 0 elsewhere, under each order that fits them all."""
+    """Parse the cells of one style under each order that is valid for all of them.
+
+    The values are days since 1970. Cells of other styles get 0.
+    """
     rows = [row for row, found in enumerate(spellings) if found.style == style]
     offered = [name for name in ORDERS if all(name in spellings[row].fields for row in rows)]
     orders = [order] if order in offered else offered or [""]
-    fitting, faults = {}, {}
+    valid = {}
+    bad_rows = {}
     for name in orders:
         fields = [spellings[row].fields[name] for row in rows]
         century = _century({year for year, _, _ in fields if year < 100})
@@ -60,48 +66,51 @@ def _days_by_order(
             try:
                 days[row] = datetime.date(century(year), month, day).toordinal() - _EPOCH
             except ValueError:
-                faults[name] = row
+                bad_rows[name] = row
                 break
         else:
-            fitting[name] = days
-    if fitting:
-        return fitting
-    row, earlier = max(faults.values()), min(faults.values())
+            valid[name] = days
+    if valid:
+        return valid
+    row = max(bad_rows.values())
+    earlier = min(bad_rows.values())
     remedy = "; correct it"
     if style and order in offered:
-        remedy = f" in the order {order}; correct it or change --dates"
+        remedy = f" in the order {order}; correct it or change {argument('dates')}"
     elif row != earlier:
         remedy = f" in the order that {text_of(cells[earlier])!r} has; write all dates one way"
     raise CellError(row, f"{text_of(cells[row])!r} is not a date{remedy}")
 
 
 def _century(short_years: set[int]) -> Callable[[int], int]:
-    """Completes two-digit years so that they lie closest together."""
+    """Return a function that completes two-digit years so that they lie closest together."""
     years = sorted(short_years) or [0]
     first = years[int(np.argmax(np.diff([years[-1] - 100, *years])))]
     start = first + (1900 if first >= FIRST_SHORT_YEAR else 2000)
     return lambda year: year if year >= 100 else start + (year - first) % 100
 
 
-def _settle(
-    cells: Sequence[Cell], readings: dict[tuple[str, ...], Ints], styles: list[str], monthly: bool
+def _disambiguate(
+    cells: Sequence[Cell], candidates: dict[tuple[str, ...], Ints], styles: list[str], monthly: bool
 ) -> Ints:
-    """Narrow the readings by each test in turn that some of them pass."""
-    if len(readings) == 1:
-        return next(iter(readings.values()))
+    """Pick one candidate. Each test in turn removes those that fail it, unless all fail."""
+    if len(candidates) == 1:
+        return next(iter(candidates.values()))
 
     def keep(passes: Callable[[tuple[str, ...]], bool]) -> None:
-        nonlocal readings
-        readings = {orders: days for orders, days in readings.items() if passes(orders)} or readings
+        nonlocal candidates
+        candidates = {
+            orders: days for orders, days in candidates.items() if passes(orders)
+        } or candidates
 
     if monthly:
-        keep(lambda orders: _is_monthly(readings[orders]))
-    keep(lambda orders: _is_sorted(readings[orders]))
-    evenest = min(map(_unevenness, readings.values()))
-    keep(lambda orders: _unevenness(readings[orders]) < CLEARLY_MORE_EVEN * evenest)
+        keep(lambda orders: _is_monthly(candidates[orders]))
+    keep(lambda orders: _is_sorted(candidates[orders]))
+    evenest = min(map(_unevenness, candidates.values()))
+    keep(lambda orders: _unevenness(candidates[orders]) < UNEVENNESS_RATIO * evenest)
     keep(lambda orders: "ymd" not in orders)
     keep(lambda orders: (".", "mdy") not in zip(styles, orders, strict=True))
-    first, *others = readings.values()
+    first, *others = candidates.values()
     for other in others:
         if (differing := np.flatnonzero(first != other)).size:
             row = int(differing[0])
@@ -109,22 +118,24 @@ def _settle(
             raise CellError(
                 row,
                 f"{text_of(cells[row])!r} could be {one} or {another}; "
-                "add --dates dmy (day first) or --dates mdy (month first)",
+                f"add {argument('dates', 'dmy')} (day first) "
+                f"or {argument('dates', 'mdy')} (month first)",
             )
     return first
 
 
 def _is_monthly(days: Ints) -> bool:
-    months = days.astype("datetime64[D]").astype("datetime64[M]")
-    return len(np.unique(months)) == len(days)
+    """Return whether no two dates are in the same month."""
+    return len(np.unique(days.astype("datetime64[D]").astype("datetime64[M]"))) == len(days)
 
 
 def _is_sorted(days: Ints) -> bool:
+    """Return whether the dates are in ascending or descending order."""
     steps = np.diff(days)
     return bool((steps >= 0).all() or (steps <= 0).all())
 
 
 def _unevenness(days: Ints) -> float:
-    """The longest step over the usual one."""
+    """Return the longest step between dates divided by the median step."""
     steps = np.diff(np.unique(days))
     return float(steps.max() / np.median(steps)) if steps.size else 1.0

@@ -1,4 +1,4 @@
-"""Numbers with either decimal mark, thousands marks and currency signs."""
+"""Parse numbers with either decimal mark, thousands separators and currency signs."""
 
 import math
 import re
@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from petrogym.common.arrays import Floats
+from petrogym.common.errors import argument
 from petrogym.tables.cells import Cell, CellError, is_missing
 from petrogym.units.parse import find_unit
 
@@ -15,7 +16,7 @@ MARKS = ".,"
 
 _CURRENCY = r"(?:(?:US|R|C|A)?\$|[€£¥]|EUR|USD|GBP|NOK|CHF|SEK|DKK|PLN|kr\.?|zł)"
 _SIMPLE = re.compile(r"-?\d+(?:([.,])(?:\d\d?|\d{4,}))?")
-_DRESSED = re.compile(
+_FORMATTED = re.compile(
     rf"(?P<open>\()?(?P<before>[-+])? ?(?:{_CURRENCY} ?)?(?P<sign>[-+(])?"
     r"(?P<digits>[.,]?\d(?:[\d., ']*\d)?[.,]?(?:[eE][-+]?\d+)?)"
     rf"(?P<after>[-)])?(?: ?{_CURRENCY})?(?P<close>\))?"
@@ -32,22 +33,24 @@ _WITH_UNIT = re.compile(r"(.*?\d) ?((?:[^\W\d]|[€$£])[^\s.,;|]{1,20})")
 _PRICE_UNIT = re.compile(rf"{_CURRENCY}/\w+")
 
 
-def readings(cell: Cell) -> dict[str, float]:
-    """The cell's value under each decimal mark with which it is a number."""
+def _parse(cell: Cell) -> dict[str, float]:
+    """Return the value of a cell for each decimal mark under which it is a number.
+
+    A superscript digit marks a footnote, so it is never read as part of the number.
+    """
     if not isinstance(cell, str):
         return dict.fromkeys(MARKS, cell)
-    if match := _SIMPLE.fullmatch(cell):  # the commonest, by a shorter way
+    if match := _SIMPLE.fullmatch(cell):  # a fast path for the usual form
         return dict.fromkeys(match[1] or MARKS, float(cell.replace(",", ".")))
     if not cell.isascii():
-        # A raised digit marks a footnote, and must not join the number.
         cell = unicodedata.normalize("NFKC", re.sub("[¹²³⁰⁴-⁹]", "^", cell)).translate(_PLAIN)
-    match = _DRESSED.fullmatch(cell)
-    if match is None:
+    if (match := _FORMATTED.fullmatch(cell)) is None:
         return {}
     signs = "".join(filter(None, match.group("open", "before", "sign", "after", "close")))
     if signs not in ("", "+", "-", "()"):
         return {}
-    digits, sign = match["digits"], -1 if signs in ("-", "()") else 1
+    digits = match["digits"]
+    sign = -1 if signs in ("-", "()") else 1
     return {
         mark: sign * float(re.sub(f"[{group} ']", "", digits).replace(mark, "."))
         for mark, group in (".,", ",.")
@@ -56,69 +59,71 @@ def readings(cell: Cell) -> dict[str, float]:
 
 
 def split_unit(cell: Cell) -> tuple[Cell, str]:
-    """A cell such as `300 bar` as its number and its unit. Any other comes back with no unit."""
+    """Split a cell such as `300 bar` into number and unit. Other cells get the unit ""."""
     match = _WITH_UNIT.fullmatch(cell) if isinstance(cell, str) and len(cell) < 50 else None
-    if match and readings(match[1]) and (find_unit(match[2]) or _PRICE_UNIT.fullmatch(match[2])):
+    if match and _parse(match[1]) and (find_unit(match[2]) or _PRICE_UNIT.fullmatch(match[2])):
         return match[1], match[2]
     return cell, ""
 
 
 def is_number(cell: Cell) -> bool:
-    return bool(readings(cell) or split_unit(cell)[1])
+    """Return whether a cell is a number, with or without a unit."""
+    return bool(_parse(cell) or split_unit(cell)[1])
 
 
-def marks_shown(cells: Iterable[Cell]) -> set[str]:
-    """The decimal marks that some cell cannot do without."""
-    return {mark for found in map(readings, cells) if len(found) == 1 for mark in found}
+def _certain_marks(parsed: Iterable[dict[str, float]]) -> set[str]:
+    """Return the decimal marks of the cells that are a number under only one mark."""
+    return {mark for values in parsed if len(values) == 1 for mark in values}
 
 
 def read_numbers(
     cells: Sequence[Cell], others: Iterable[Cell], separator: str, decimal: str | None
 ) -> tuple[Floats, str | None]:
-    """A column's values, NaN where missing, and a note if the decimal mark rests on custom.
+    """Return a column's values, with NaN where missing, and a note if the mark was assumed.
 
-    The mark of a number like 1.234 is settled by the column, then by the table's `others`.
+    A cell such as `1.234` is ambiguous. The rest of the column decides its decimal mark, then the
+    cells of the `others` columns, and then convention.
     """
-    found = [readings(cell) for cell in cells]
+    found = [_parse(cell) for cell in cells]
     for index, (cell, values) in enumerate(zip(cells, found, strict=True)):
         usable = decimal in values if decimal else bool(values)
         if not (usable and all(map(math.isfinite, values.values()))) and not is_missing(cell):
             remedy = "give the unit in the header alone" if split_unit(cell)[1] else "correct it"
             raise CellError(index, f"{cell!r:.40} is not a number; {remedy}")
-    doubtful = next((i for i, values in enumerate(found) if len(set(values.values())) > 1), None)
+    ambiguous = next((i for i, values in enumerate(found) if len(set(values.values())) > 1), None)
     note = None
-    if decimal is None and doubtful is not None:
-        shown = {mark for values in found if len(values) == 1 for mark in values}
-        shown = shown or marks_shown(others)
-        if len(shown) == 1:
-            decimal = shown.pop()
+    if decimal is None and ambiguous is not None:
+        marks = _certain_marks(found) or _certain_marks(map(_parse, others))
+        if len(marks) == 1:
+            decimal = marks.pop()
         else:
-            decimal, note = _customary_mark(cells, doubtful, separator, mixed=bool(shown))
+            decimal, note = _conventional_mark(cells, ambiguous, separator, mixed=bool(marks))
     mark = decimal or "."
     numbers = [values.get(mark, next(iter(values.values()), math.nan)) for values in found]
     return np.array(numbers, dtype=float), note
 
 
-def _customary_mark(
+def _conventional_mark(
     cells: Sequence[Cell], index: int, separator: str, mixed: bool
 ) -> tuple[str, str | None]:
-    cell, values = str(cells[index]), readings(cells[index])
+    """Return the usual decimal mark for the ambiguous cell `index`, and a note, or refuse it.
+
+    In a column that also has whole numbers, the mark could well separate thousands.
+    """
+    cell = str(cells[index])
+    values = _parse(cells[index])
     written = "," if "," in cell else "."
     if written == "." and separator == ",":
         return ".", None
-    # Beside whole numbers, three digits after every mark look like thousands.
     beside_whole = any(isinstance(other, str) and other.isdigit() for other in cells)
-    if separator == ",":
-        mark = "."
-    elif not beside_whole and (written == "." or separator == ";"):
-        mark = written
-    else:
-        mark = None
-    if mark is None or mixed:
+    is_usual = separator == "," or (not beside_whole and (written == "." or separator == ";"))
+    if mixed or not is_usual:
         raise CellError(
             index,
             f"{cell!r} could be {values['.']:g} or {values[',']:g}; save the numbers without "
-            "thousands marks and with a fourth decimal, or give the mark with --decimal",
+            "thousands marks and with a fourth decimal, "
+            f"or give the mark with {argument('decimal')}",
         )
+    mark = "." if separator == "," else written
     other = values["," if mark == "." else "."]
     return mark, f"{cell!r} was read as {values[mark]:g}, not {other:g}, and the rest likewise"

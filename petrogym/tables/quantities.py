@@ -1,7 +1,8 @@
-"""What a column measures, going by its header."""
+"""Infer from its header which quantity a column holds."""
 
 from petrogym.common.words import vocabulary, words
 from petrogym.tables.column import Column
+from petrogym.units.parse import Unit
 
 PRODUCTS = {
     "gas": vocabulary("gas gaz gass erdgas газ qg"),
@@ -19,14 +20,18 @@ PRESSURE = vocabulary(
 
 
 def header_words(column: Column) -> frozenset[str]:
+    """Return the words of all header cells of a column."""
     return frozenset(word for label in column.labels for word in words(label))
 
 
-def measures(column: Column) -> str | None:
-    """Either "rate", which covers volumes, or "pressure", or None."""
+def quantity_of(unit: Unit) -> str:
+    """Return "pressure" for a unit of pressure, and "rate" for a unit of rate or volume."""
+    return "pressure" if unit.kind == "pressure" else "rate"
+
+
+def infer_quantity(column: Column) -> str | None:
+    """Return "rate" (which includes volumes), "pressure", or None if the header does not say."""
     if unit := column.unit:
-        return "pressure" if unit.kind == "pressure" else "rate"
-    if column.time_words:
-        return None
-    found = header_words(column)
+        return quantity_of(unit)
+    found = frozenset() if column.time_words else header_words(column)
     return "pressure" if found & PRESSURE else "rate" if found & RATE else None

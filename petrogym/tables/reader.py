@@ -1,15 +1,15 @@
-"""From a file to the one table in it that is meant."""
+"""Open a file and pick the table that the caller means."""
 
 from collections.abc import Callable
 
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike, read_bytes
-from petrogym.tables.layout import find_layout
+from petrogym.tables.layout import find_table
 from petrogym.tables.table import Table
 from petrogym.tables.text import read_text
 from petrogym.tables.workbook import SIGNATURES, read_workbook
 
-COVER_ROWS = 2  # a sheet with no more rows of values than this may be a cover or a list of contents
+COVER_ROWS = 2  # a sheet with so few data rows may be a cover page or a table of contents
 
 
 def read_table(
@@ -20,20 +20,43 @@ def read_table(
     suits: Callable[[Table], bool] | None = None,
     decimal: str | None = None,
 ) -> Table:
-    """The table in a text file or a workbook, whatever the file's extension.
+    """Read the table in a text file or a workbook. The file's extension is ignored.
 
-    `sheet` is a name or a number from 1. Without it, the sheet is the only one that has `column`,
-    or the only one that `suits` the caller. `decimal`, "." or ",", fixes the decimal mark.
+    Args:
+        path: A CSV, TSV, xlsx, xls, xlsb or ods file.
+        sheet: The name of a sheet, or its number from 1. By default the sheet is the only one
+            that has `column`, or else the only one for which `suits` is true.
+        column: The name or number of a column that the table should have.
+        suits: A function that says whether a table is of the kind that the caller needs.
+        decimal: The decimal mark, "." or ",". By default it is inferred.
+
+    Returns:
+        The `Table`, without titles, totals and footnotes among its rows.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "gas.csv")
+        ...     _ = path.write_text("Date;Gas (MSm3)\\nJan 2006;12,5\\nFeb 2006;9\\n")
+        ...     table = read_table(path)
+        >>> table.numbers(table.choose("Gas")).tolist()
+        [12.5, 9.0]
     """
     if decimal not in (None, ".", ","):
-        raise InputError(f"decimal: must be '.' or ',', not {decimal!r}")
+        raise InputError(f"must be '.' or ',', not {decimal!r}", key="decimal")
     content = read_bytes(path)
     try:
-        tables = _tables(str(path), content, None if sheet is None else str(sheet), decimal)
+        if content.startswith(SIGNATURES):
+            sheets = read_workbook(content, None if sheet is None else str(sheet))
+        elif sheet is None:
+            sheets = [read_text(content)]
+        else:
+            raise InputError(f"is a text file and has no sheets; leave out {argument('sheet')}")
+        tables = [t for s in sheets if (t := find_table(s, str(path), decimal)) is not None]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if not tables:
-        raise InputError(f"{path}: holds no table of numbers; check the file, or --sheet if any")
+        raise InputError(f"{path}: holds no table of numbers; check the file and the sheet")
     if column is not None:
         tables = [table for table in tables if table.named(column)] or tables
     elif suits is not None and tables[1:]:
@@ -42,25 +65,6 @@ def read_table(
         tables = [table for table in tables if len(table) > COVER_ROWS]
     if tables[1:]:
         listed = ", ".join(repr(table.sheet) for table in tables)
-        raise InputError(f"{path}: several sheets could be meant; give --sheet one of {listed}")
+        remedy = f"set {argument('sheet')} to one of {listed}"
+        raise InputError(f"{path}: several sheets could be meant; {remedy}")
     return tables[0]
-
-
-def _tables(path: str, content: bytes, wanted: str | None, decimal: str | None) -> list[Table]:
-    if content.startswith(SIGNATURES):
-        sheets = read_workbook(content, wanted)
-    elif wanted is None:
-        sheets = [read_text(content)]
-    else:
-        raise InputError("is a text file and has no sheets; leave out --sheet")
-    return [
-        Table(
-            source=f"{path}, sheet {sheet.name!r}" if sheet.name else path,
-            sheet=sheet.name,
-            separator=sheet.separator,
-            decimal=decimal,
-            **layout._asdict(),
-        )
-        for sheet in sheets
-        if (layout := find_layout(sheet)) is not None
-    ]

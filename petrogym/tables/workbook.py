@@ -1,4 +1,4 @@
-"""A workbook (xlsx, xls, xlsb or ods) as cells."""
+"""Read the cells of a workbook: xlsx, xls, xlsb or ods."""
 
 import datetime
 import io
@@ -8,7 +8,7 @@ import zlib
 from typing import Any
 
 from petrogym.common import limits
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, argument
 from petrogym.tables.cells import Cell, Sheet, require_size
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -17,7 +17,7 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>/]*
 
 
 def read_workbook(content: bytes, wanted: str | None) -> list[Sheet]:
-    """The sheet with the name or number `wanted`, or else all that are visible."""
+    """Read the sheet with the name or number `wanted`, or else all visible sheets."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
@@ -31,7 +31,8 @@ def read_workbook(content: bytes, wanted: str | None) -> list[Sheet]:
         ]
         if wanted is not None:
             names = [_sheet_name(wanted, book.sheet_names, names)]
-        sheets, cells = [], 0
+        sheets = []
+        cells = 0
         for name in names:
             sheet = book.get_sheet_by_name(name)
             cells += sheet.height * sheet.width
@@ -49,15 +50,18 @@ def read_workbook(content: bytes, wanted: str | None) -> list[Sheet]:
 
 
 def _require_small(content: bytes) -> None:
-    """A sheet is held as a full rectangle, so one stray cell far out would fill the memory."""
+    """Refuse a workbook that would fill the memory.
+
+    A sheet is loaded as a full rectangle, so one distant cell is enough to make it huge.
+    """
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(part.file_size for part in archive.infolist()) > limits.UNPACKED_BYTES:
-            raise InputError(
-                f"unpacks to more than {limits.UNPACKED_BYTES >> 20} MiB, the limit; trim it"
-            )
+            limit = limits.UNPACKED_BYTES >> 20
+            raise InputError(f"unpacks to more than {limit} MiB, the limit; delete unused sheets")
         for name in archive.namelist():
             if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-                height, letters = 0, set()
+                height = 0
+                letters = set()
                 for match in _FILLED_CELL.finditer(archive.read(name)):
                     letters.add(match[1])
                     height = max(height, int(match[2]))
@@ -65,20 +69,23 @@ def _require_small(content: bytes) -> None:
 
 
 def _column_number(letters: bytes) -> int:
+    """Convert column letters to a number: A is 1 and AA is 27."""
     return sum(26**place * (letter - 64) for place, letter in enumerate(reversed(letters)))
 
 
 def _sheet_name(wanted: str, names: list[str], visible: list[str]) -> str:
+    """Find a sheet by its name, or by its number among the visible sheets."""
     for name in names:
         if name.strip().casefold() == wanted.strip().casefold():
             return name
     if wanted.isdecimal() and 1 <= int(wanted) <= len(visible):
         return visible[int(wanted) - 1]
     listed = ", ".join(map(repr, visible))
-    raise InputError(f"has no sheet {wanted!r}; give --sheet one of {listed}")
+    raise InputError(f"has no sheet {wanted!r}; set {argument('sheet')} to one of {listed}")
 
 
 def _cell(value: Any) -> Cell:
+    """Convert a workbook value to a number or to text."""
     if isinstance(value, datetime.date):
         return value.isoformat()
     if isinstance(value, int | float) and not isinstance(value, bool):

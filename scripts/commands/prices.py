@@ -23,7 +23,7 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Show a price file's column, unit, gaps and monthly means."""
-    from petrogym.prices.reading.gaps import month_runs
+    from petrogym.prices.gaps import month_runs
     from petrogym.prices.reading.monthly import read_prices
     from petrogym.units.price import parse_price_unit
 

@@ -34,10 +34,15 @@ class PlanFiles(NamedTuple):
             plan.to_csv(self.csv, overwrite=self.force)
             note(f"Wrote {self.csv}")
         if self.plot is not None:
-            from petrogym.plans.plot import plot_plan
+            from petrogym.plans.plot import PastProduction, plot_plan
 
+            past = None
+            if self.history is not None:
+                edges, volumes = self.history.monthly()
+                origin = self.history.origin
+                past = PastProduction(volumes, None if origin is None else round(origin + edges[0]))
             title = f"{name}: NPV {number(plan.value, 6)} {plan.scenario.money_unit}"
-            plot_plan(plan, self.plot, title, self.force, self.history)
+            plot_plan(plan, self.plot, title, self.force, past)
             note(f"Wrote {self.plot}")
 
 

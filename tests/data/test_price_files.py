@@ -159,10 +159,10 @@ def test_a_row_a_year_and_a_column_a_month(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("Date,Brent,WTI\n2020-01,1,2\n2020-02,3,4\n", "--column.*'Brent'.*'WTI'"),
-        ("Date,Brent price,WTI\n2020-01,1,2\n2020-02,3,4\n", "--column.*'Brent price'.*'WTI'"),
-        ("Date,Bid,Ask\n2020-01,1,2\n2020-02,3,4\n", "--column.*'Bid'.*'Ask'"),
-        ("Date,Volume\n2020-01,1\n2020-02,3\n", "--column.*'Volume'"),
+        ("Date,Brent,WTI\n2020-01,1,2\n2020-02,3,4\n", "give column.*'Brent'.*'WTI'"),
+        ("Date,Brent price,WTI\n2020-01,1,2\n2020-02,3,4\n", "give column.*'Brent price'.*'WTI'"),
+        ("Date,Bid,Ask\n2020-01,1,2\n2020-02,3,4\n", "give column.*'Bid'.*'Ask'"),
+        ("Date,Volume\n2020-01,1\n2020-02,3\n", "give column.*'Volume'"),
         (STACKED, "several series.*'Brent', 'Henry Hub'"),
         ("Price\n1\n2\n3\n", "no column of dates"),
     ],

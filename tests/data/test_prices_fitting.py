@@ -87,7 +87,7 @@ def test_a_fit_from_the_last_month_continues_the_seasons(start, process):
         ([1, None, 2] * 9, {}, r"series\[1\]: is nan"),
         (np.ones((20, 2)), {}, "one list"),
         (1.1 ** np.arange(30), {}, "does not revert"),
-        ([1, 900, 20, 5] * 9, {}, "no valid process"),
+        ([1, 900, 20, 5] * 9, {}, "not a valid process"),
     ],
 )
 def test_a_series_that_cannot_be_fitted_is_explained(series, options, told):

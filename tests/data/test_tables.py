@@ -151,7 +151,7 @@ def test_day_and_month_are_settled_by_the_column(read, start, form, monthly, ste
 
 def test_day_and_month_left_open(read):
     table = read(dated(f"01/{month:02}/2024" for month in range(1, 13)))
-    with pytest.raises(InputError, match=r"line 3.*2024-02-01 or 2024-01-02.*--dates dmy"):
+    with pytest.raises(InputError, match=r"line 3.*2024-02-01 or 2024-01-02.*dates='dmy'"):
         table.dates()
     assert days(table, "mdy")[1] == "2024-01-02"
     assert days(table, "dmy")[1] == days(table, monthly=True)[1] == "2024-02-01"
@@ -189,7 +189,7 @@ def test_the_decimal_mark_can_be_given(read):
         (b"\x89PNG\0\0\x01\x02" * 9 + b"x" * 300, "neither text|no table"),
         ("<html><td>1</td>", "HTML"),
         (b"PK\x03\x04 cut short", "cannot be read as a workbook"),
-        ("Date,a,b\n2024-01,1,2", "several columns.*--column.*2 'a', 3 'b'"),
+        ("Date,a,b\n2024-01,1,2", "several columns.*give column.*2 'a', 3 'b'"),
         ("Date,x\n2024-01,1\n2024-02,oops\n2024-03,3", "line 3, column 'x': 'oops'"),
         ("Date,x\n2024-01,1\n2024-02,1e999", "not a number"),
         ("Date,x\n2024-01,1 bar\n2024-02,5 psia", "unit in the header"),
@@ -236,7 +236,7 @@ def test_sheets(tmp_path):
 
     sheets = {"Cover": {"A1": "Version", "B1": 2}, "Gas": sheet("gas", 1), "Oil": sheet("oil", 2)}
     path = workbook(tmp_path / "book.csv", sheets)
-    with pytest.raises(InputError, match=r"--sheet one of 'Gas', 'Oil'$"):
+    with pytest.raises(InputError, match=r"set sheet to one of 'Gas', 'Oil'$"):
         read_table(path)
     with pytest.raises(InputError, match="no sheet 'Water'"):
         read_table(path, sheet="Water")

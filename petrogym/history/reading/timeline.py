@@ -6,7 +6,7 @@ import numpy as np
 
 from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, argument_names
 from petrogym.common.words import DAY, MONTH, YEAR, fold, vocabulary, words
 from petrogym.tables import Column, Table
 from petrogym.tables.dates import Dates
@@ -82,10 +82,8 @@ def read_timeline(
 
 def choose(table: Table, name: str | int | None, likely: list[Column], option: str) -> Column:
     """`Table.choose`, with a message that names `option`."""
-    try:
+    with argument_names({"column": option}):
         return table.choose(name, likely)
-    except InputError as error:
-        raise InputError(str(error).replace("give --column", f"give {option}")) from None
 
 
 def calendar_months(dates: Dates) -> Floats:

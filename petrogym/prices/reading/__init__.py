@@ -1,4 +1,4 @@
-"""Reading price files. See `docs/price-files.md`."""
+"""Read price files. See `docs/price-files.md`."""
 
 from petrogym.prices.reading.monthly import read_prices
 

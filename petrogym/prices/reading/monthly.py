@@ -1,4 +1,4 @@
-"""From a user's file to monthly means, in the file's own unit."""
+"""Read a user's price file as monthly means, in the file's own unit."""
 
 import re
 from dataclasses import dataclass
@@ -7,24 +7,35 @@ import numpy as np
 
 from petrogym.common import limits
 from petrogym.common.arrays import Ints
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike
 from petrogym.common.months import month_label, month_number
 from petrogym.common.words import words
+from petrogym.prices.gaps import month_runs
 from petrogym.prices.reading.columns import constant_texts, header_unit, pick_series
-from petrogym.prices.reading.gaps import month_runs
 from petrogym.tables import Column, Table, read_table
 from petrogym.tables.cells import text_of
 from petrogym.units.price import PriceUnit, find_price_unit
 
 EPOCH = 12 * 1970
-# A month with less than this share of the usual rows is partial: the first or last, and any other.
-FULL_END, FULL_MIDDLE = 0.8, 0.5
+MIN_SHARE = 0.5  # a month with less than this share of the usual rows is partial
+MIN_SHARE_AT_ENDS = 0.8  # the same for the first and the last month
 
 
 @dataclass(frozen=True)
 class PriceFile:
-    """`monthly` maps "2020-04" to the mean of that month's `rows`. `unit` is the file's own."""
+    """The monthly prices of a file. Months are written as "2020-04".
+
+    Attributes:
+        column: A name that selects the same series again.
+        sheet: The name of the sheet, or "" for a text file.
+        unit: The unit that the file states, or None.
+        monthly: The mean price of each month, in the file's own unit.
+        rows: The number of rows in the mean of each month.
+        empty_rows: The number of rows without a price.
+        partial: The months that have clearly fewer rows than usual.
+        notes: Assumptions made while reading. Show them to the user.
+    """
 
     column: str
     sheet: str
@@ -50,19 +61,41 @@ def read_prices(
     dates: str | None = None,
     decimal: str | None = None,
 ) -> PriceFile:
-    """The monthly means of a file's prices. See `docs/price-files.md`."""
+    """Read a table of dates and prices, and average each month. See `docs/price-files.md`.
+
+    Args:
+        path: A text file or workbook with daily, weekly, monthly, quarterly or yearly prices.
+        column: The name of the price column or series, or a column number from 1.
+        sheet: The name of a sheet, or its number from 1.
+        dates: The order within a date: "dmy", "mdy" or "ymd".
+        decimal: The decimal mark, "." or ",". This and the three above are inferred by default.
+
+    Returns:
+        A `PriceFile`. Its prices are in the file's own unit, without conversion.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "ttf.csv")
+        ...     _ = path.write_text("Date,EUR/MWh\\n2020-01-02,12\\n2020-01-16,10\\n")
+        ...     read_prices(path).monthly
+        {'2020-01': 11.0}
+    """
     whole = read_table(path, sheet=sheet, column=column, suits=_has_prices, decimal=decimal)
     table, chosen, name = pick_series(whole, None if column is None else str(column))
-    values, times = table.numbers(chosen), table.dates(dates)
+    values = table.numbers(chosen)
+    times = table.dates(dates)
     assert times is not None
+    flag = argument("column")
     empty_rows = int(np.isnan(values).sum())
     rows = _distinct_rows(table, np.flatnonzero(~np.isnan(values)))
     if not len(rows):
-        raise InputError(f"{table.source}: column {chosen} has no prices; give another --column")
+        raise InputError(f"{table.source}: column {chosen} has no prices; change {flag}")
     if np.abs(values[rows]).max() > limits.PRICE:
         place = table.where(int(np.nanargmax(np.abs(values))))
-        raise InputError(f"{place}: a price must lie within ±{limits.PRICE:g}; check --column")
-    values, times = values[rows], times[rows]
+        raise InputError(f"{place}: a price must lie within ±{limits.PRICE:g}; check {flag}")
+    values = values[rows]
+    times = times[rows]
     _, firsts, repeats = np.unique(times, return_index=True, return_counts=True)
     if shared := np.count_nonzero(repeats > 1):
         table.notes.append(
@@ -74,12 +107,12 @@ def read_prices(
     months, groups, counts = np.unique(numbers, return_inverse=True, return_counts=True)
     if months[-1] - months[0] >= limits.MONTHS:
         span = month_runs([months[0], months[-1]])
-        raise InputError(f"{table.source}: {span} are over {limits.MONTHS:,} months apart; mend it")
+        raise InputError(f"{table.source}: {span} are over {limits.MONTHS:,} months apart; fix it")
     labels = list(map(month_label, months.tolist()))
     means = np.bincount(groups, values) / counts
-    least = np.full(len(months), FULL_MIDDLE)
-    least[[0, -1]] = FULL_END
-    partial = [labels[i] for i in np.flatnonzero(counts < least * _usual_rows(counts, times))]
+    share = np.full(len(months), MIN_SHARE)
+    share[[0, -1]] = MIN_SHARE_AT_ENDS
+    partial = [labels[i] for i in np.flatnonzero(counts < share * _usual_rows(counts, times))]
     return PriceFile(
         name,
         table.sheet,
@@ -93,19 +126,20 @@ def read_prices(
 
 
 def _has_prices(table: Table) -> bool:
+    """Return whether a sheet has dates and numbers, and is not a sheet of price indices."""
     is_index = "indices" in words(table.sheet) and not any(map(header_unit, table.columns))
     return bool(table.date_columns and table.value_columns) and not is_index
 
 
 def _usual_rows(counts: Ints, times: np.ndarray) -> float:
-    """Of a full month; daily rows make at least 20."""
+    """Return the number of rows in a full month, which is at least 20 for daily data."""
     days = np.diff(np.unique(times)) / np.timedelta64(1, "D")
     by_spacing = 20.0 if len(days) and np.median(days) <= 1 else 0.0
     return max(float(np.median(counts)), by_spacing)
 
 
 def _distinct_rows(table: Table, rows: Ints) -> Ints:
-    """Downloads that overlap repeat whole rows, which would count twice."""
+    """Drop repeated rows, which overlapping downloads produce and which would count twice."""
     contents = list(zip(*(column.cells for column in table.columns), strict=True))
     kept = sorted({contents[row]: row for row in rows[::-1].tolist()}.values())
     if dropped := len(rows) - len(kept):
@@ -114,15 +148,17 @@ def _distinct_rows(table: Table, rows: Ints) -> Ints:
 
 
 def _unit(table: Table, column: Column) -> PriceUnit | None:
+    """Find the price unit in the header, or else in a title line.
+
+    A title is ignored if the header has a unit of another kind, such as $/tonne.
+    """
     signs = {sign for cell in column.cells for sign in re.findall(r"[A-Z]*[€$£]", text_of(cell))}
     beside = [*constant_texts(table), *signs]
     if unit := header_unit(column, beside):
         return unit
-    # A title does not overrule a header that has a unit of another kind, such as $/tonne.
     if any(re.search(r"[/€$£]|\bper\b", text) for text in (*column.labels, *beside)):
         return None
-    titled = set(filter(None, map(find_price_unit, table.titles)))
-    if len(titled) != 1:
+    if len(titled := set(filter(None, map(find_price_unit, table.titles)))) != 1:
         return None
     table.notes.append(f"{table.source}: the unit, {(unit := titled.pop())}, is from a title line")
     return unit

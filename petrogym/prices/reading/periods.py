@@ -1,4 +1,4 @@
-"""Tables whose rows are years or quarters, and have no dates."""
+"""Give dates to tables whose rows are years or quarters."""
 
 import re
 from dataclasses import replace
@@ -12,11 +12,12 @@ _QUARTERS = vocabulary("quarter qtr q quartal trimestre kwartaal kvartal kwartaÅ
 
 
 def with_periods_dated(table: Table) -> Table:
-    """Years and quarters become their first month, and a column a month becomes rows."""
+    """Date each year or quarter by its first month, and turn month columns into rows."""
     if any(column.kind == "date" for column in table.columns) or table.date_columns[1:]:
         return table
     for column in table.columns if table.columns[1:] else ():
-        texts, others = _texts(column), [c for c in table.columns if c is not column]
+        texts = _texts(column)
+        others = [c for c in table.columns if c is not column]
         is_timed = column is table.columns[0] or column.time_words
         if is_timed and all(re.fullmatch(r"(1[89]|2[01])\d\d", text) for text in texts):
             by_month = {month_named(fold(c.name).rstrip(".")): c for c in others}
@@ -35,10 +36,12 @@ def with_periods_dated(table: Table) -> Table:
 
 
 def _texts(column: Column) -> list[str]:
+    """Return a column's cells as normalised text."""
     return [fold(text_of(cell)) for cell in column.cells]
 
 
 def _stacked(table: Table, years: list[str], months: list[Column]) -> Table:
+    """Turn one row per year and one column per month into one row per month."""
     dates: list[Cell] = [f"{year}-{month:02d}" for year in years for month in range(1, 13)]
     prices = [column.cells[row] for row in range(len(years)) for column in months]
     columns = [Column(1, ("Date",), "date", dates), Column(2, ("Jan to Dec",), "number", prices)]
