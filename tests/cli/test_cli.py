@@ -79,6 +79,7 @@ def test_scenarios_are_listed_and_written_with_comments(run, name):
     assert load_scenario(json.loads(run("scenarios", name, "--json").out)) == load_scenario(name)
 
 
+@pytest.mark.slow
 def test_solve_writes_a_plan_that_simulate_replays(run):
     from petrogym.baselines import Solution
 
@@ -107,6 +108,34 @@ def test_summary_gives_the_figures_known_in_closed_form(run):
     assert "Gas produced 3.000 MSm³" in summary
     assert "Shut in 1 of 4 months: month 1 " in summary
     assert " 1 #.## 2.25 3.000 " in summary
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["solve", "gas-one-tank", "--tolerance", "1e-4"],
+        ["solve", "gas-one-tank", "--method", "decline-curve"],
+        ["simulate", "gas-one-tank", "plan.csv"],
+    ],
+    ids=" ".join,
+)
+def test_text_json_and_plot_use_the_scenarios_currency(run, words):
+    Path("plan.csv").write_text("rate\n1e6\n0\n1e6\n1e6\n")
+    words = [*words, *PLATEAU, "--set", 'prices={values = [2, -1, 3, 5], currency = "USD"}']
+    summary = run(*words, "--plot", "plan.svg").out
+    result = json.dumps(json.loads(run(*words, "--json").out), ensure_ascii=False)
+    assert "10.0000 M$" in summary
+    for text in (summary, result, Path("plan.svg").read_text(encoding="utf-8")):
+        assert "M$" in text
+        assert "$/Sm³" in text
+        assert "€" not in text
+
+
+def test_a_currency_in_a_file_name_is_left_alone(run):
+    run("scenarios", "gas-one-tank", "--out", "M€.toml")
+    dollars = ["--set", 'prices={values = [2, -1, 3, 5], currency = "USD"}']
+    printed = run("solve", "M€.toml", *PLATEAU, *dollars, "--json")
+    assert json.loads(printed.out)["scenario"] == "M€.toml"
 
 
 def test_solver_options_reach_the_solver(run):
@@ -237,6 +266,7 @@ def test_progress_on_a_terminal_is_a_bar(capsys, monkeypatch):
     assert not printed.out
 
 
+@pytest.mark.slow
 def test_a_second_run_compiles_nothing_and_any_encoding_will_do(tmp_path):
     cache = tmp_path / "cache"
     settings = os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONIOENCODING": "ascii"}
