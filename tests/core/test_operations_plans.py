@@ -81,6 +81,7 @@ def test_bad_modes_are_named(short, operations, keys, message):
 
 @settings(max_examples=15)
 @given(operated((2, 8)), st.integers(0, 1000), st.sampled_from(["rate", "pressure"]))
+@pytest.mark.slow
 def test_a_plans_own_file_earns_its_value(tmp_path_factory, scenario, seed, control):
     simulator, path = Simulator(scenario, 3), tmp_path_factory.mktemp("plan") / "plan.csv"
     controls = np.random.default_rng(seed).choice(simulator.action_set.choices, scenario.months)
@@ -115,6 +116,7 @@ def test_the_commands_show_the_abandonment(tmp_path, capsys):
 
 @settings(max_examples=10)
 @given(operated((1, 3)))
+@pytest.mark.slow
 def test_the_control_grid_matches_brute_force(scenario):
     found = solve_on_control_grid(scenario, nodes=150, controls=3, threads=1)
     best, scale = best_enumerated(scenario, 3), money_scale(scenario)
@@ -122,6 +124,7 @@ def test_the_control_grid_matches_brute_force(scenario):
     assert found.grid_value == pytest.approx(best, abs=1e-2 * scale)
 
 
+@pytest.mark.slow
 def test_one_tank_loses_nothing_under_its_curve():
     costs = COSTS | {"shut_in_cost": 0.5, "restart_cost": 1.0, "initial_mode": "shut"}
     field = load_scenario("gas-one-tank").replace(operations=costs)

@@ -167,6 +167,7 @@ def test_a_gaussian_step_keeps_its_moments_on_any_grid(variance):
     np.testing.assert_allclose(spread[possible], variance, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_continuous_optimum_meets_black_and_scholes():
     # A field too large to deplete is a strip of call options, struck at the operating cost.
     changes = {"tank[0].gas_in_place": 1e13, "limits.gas": [0, 1e6], "discount_rate": 0}
@@ -236,6 +237,7 @@ def prices_paid(env, action):
     return [env.step([action])[4]["price"] for _ in range(30)]
 
 
+@pytest.mark.slow
 def test_a_seed_fixes_the_path_for_any_policy_and_process():
     before = pickle.dumps((random.getstate(), np.random.get_state()))
     env = gym.make("petrogym/GasOneTankStochastic-v0")

@@ -103,3 +103,14 @@ def test_at_water_cut_one_a_pressure_lifts_water_and_a_rate_does_not():
 def test_bad_requests_are_refused(keys, message):
     with pytest.raises(InputError, match=message):
         simulate("gas-one-tank", **keys)
+
+
+@pytest.mark.slow
+def test_a_plot_takes_its_currency_from_the_scenario(tmp_path):
+    prices = {"values": [0.2, 0.3], "currency": "USD"}
+    plan = simulate(field("one tank").replace(months=2, prices=prices), rates=[1e6, 1e6])
+    plan.plot(tmp_path / "plan.svg")
+    shown = (tmp_path / "plan.svg").read_text("utf-8")
+    assert "M$" in shown
+    assert "$/Sm³" in shown
+    assert "€" not in shown

@@ -173,6 +173,7 @@ def test_options_mend_a_scenario_that_fails_alone(capsys):
     assert main(["solve", name, "--set", "prices.fill=linear"]) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [

@@ -2,6 +2,7 @@ import pytest
 
 from petrogym import InputError, Plan, load_scenario
 from petrogym.plans.read import simulate_file
+from petrogym.scripts.cli import main
 from petrogym.simulation.simulator import Simulator
 
 RATES = [1e6, 0, 3e6]
@@ -114,3 +115,19 @@ def test_a_unit_that_the_header_does_not_give_is_reported(replay, text, options,
 def test_refusals(replay, text, options, message):
     with pytest.raises(InputError, match=message):
         replay(text, **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "words", "told"),
+    [
+        ("5\n5\n5", [], "add --control rate or --control pressure, or give --unit"),
+        ("q (Sm3),BHP (bar)\n1,9\n0,9\n3,9", [], "give --column"),
+        ("rate\n1\n2\n3", ["--sheet", "Plan"], "leave out --sheet"),
+        ("rate\n1\n2\n3", ["--injection", "rate"], "--injection: this field"),
+    ],
+)
+def test_the_command_names_flags_where_python_names_arguments(tmp_path, capsys, text, words, told):
+    path = tmp_path / "plan.csv"
+    path.write_text(text, encoding="utf-8")
+    assert main(["simulate", "gas-one-tank", str(path), "--set", "months=3", *words]) == 2
+    assert told in " ".join(capsys.readouterr().err.split())
