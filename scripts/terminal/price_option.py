@@ -1,5 +1,6 @@
 """The option `--prices FILE`, which replaces a scenario's prices."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,6 +21,7 @@ def file_prices(keys: Mapping[str, Any]) -> FilePrices:
         key, _, problem = explain(error).partition(": ")
         for name in READING_KEYS[1:]:
             problem = problem.replace(f"prices.{name}", f"--set prices.{name}")
+        problem = re.sub(r"prices\.dates (dmy|mdy)", r"prices.dates=\1", problem)
         prefix = "" if key == "file" else f"prices.{key}: "
         if key == "unit":
             problem += ", as in --set prices.unit=USD/bbl"

@@ -198,6 +198,14 @@ def test_bad_input_gets_a_short_message(run, words, message):
     assert not os.listdir()
 
 
+def test_the_remedy_for_a_price_files_ambiguous_dates_can_be_typed(run):
+    Path("prices.csv").write_text("date,price (EUR/Sm3)\n01/01/2006,1\n01/02/2006,2\n")
+    words = ["solve", "gas-one-tank", "--prices", "prices.csv", "--set", "months=2", "--json"]
+    remedy = re.search(r"add (.*) \(day first\)", run(*words, status=2).err)[1]
+    plan = json.loads(run(*words, *remedy.split()).out)["plan"]
+    assert [row["price"] for row in plan] == [1, 2]
+
+
 def test_no_file_is_written_if_one_exists_unless_forced(run):
     Path("old").write_text("mine")
     words = ["solve", "gas-one-tank", *PLATEAU, "--csv", "new.csv", "--save", "old"]
