@@ -70,6 +70,7 @@ def test_rewards_say_no_more_than_the_meter():
     np.testing.assert_allclose(rewards, expected / 1e6, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_shut_well_shows_nothing_of_the_truth():
     # One prior in two orders, so that a seed brings the same errors and the other truth.
     shown, truths = [], []
@@ -86,6 +87,7 @@ def test_a_shut_well_shows_nothing_of_the_truth():
         np.testing.assert_allclose(first, second, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_revealing_changes_only_info_and_the_picture():
     envs = [ReservoirEnv(FIELD, render_mode="rgb_array", reveal=flag) for flag in (False, True)]
     plain, revealed = (play(env, 2, np.ones((24, 1))) for env in envs)

@@ -192,6 +192,7 @@ def test_solver_follows_the_calendar(months):
     st.sampled_from(["pipe[0].diameter_m", "pipe[1].diameter_m", "choke[0].diameter_m"]),
     st.floats(0.005, 0.04),
 )
+@pytest.mark.slow
 def test_a_loss_or_a_downtime_never_raises_the_value(asset, month, bore, diameter):
     down = {f"{asset}.downtime": [month]}
     values = [solve(short(**keys)).value for keys in ({}, down, down | {bore: diameter})]

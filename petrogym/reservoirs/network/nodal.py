@@ -138,15 +138,16 @@ def _flows(
     limit_pressures(network, tank, enforce_min)
     flows = np.zeros(len(assets))
     outlets = np.full(len(assets), export)
+    indices = range(len(assets))
     # A tabulated total can slightly exceed the maximum. The last line scales all flows to it.
     flows[0] = min(total, deliverable(network, 0, tank, export)) or total
     for index, asset in enumerate(assets):
         if flows[index] > 0 and not asset[tree.IS_WELL]:
-            feeders = range(int(asset[tree.FIRST_FEEDER]), int(asset[tree.END_FEEDER]))
+            feeders = slice(int(asset[tree.FIRST_FEEDER]), int(asset[tree.END_FEEDER]))
             inlet, _, _ = losses.inlet_pressure(asset, tables, flows[index], outlets[index])
             outlets[feeders] = inlet
             min_rate = assets[feeders, tree.MIN_FLOW] * enforce_min
-            max_rate = np.array([deliverable(network, feeder, tank, inlet) for feeder in feeders])
+            max_rate = np.array([deliverable(network, i, tank, inlet) for i in indices[feeders]])
             in_service = assets[feeders, tree.MAX_FLOW] > 0
             flows[feeders] = _split(flows[index], min_rate, max_rate, in_service)
     return flows * (total / flows[0]) if total > 0 else flows
