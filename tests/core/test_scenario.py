@@ -15,6 +15,7 @@ from hypothesis import given
 
 from petrogym import GasScenario, InputError, Scenario, load_scenario, scenario_names
 from petrogym.catalog import built_in_text, load_problem
+from petrogym.schema import Section
 from petrogym.simulation.simulator import Simulator
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "scenario-format-1.toml"
@@ -26,6 +27,23 @@ GAS, OIL = "gas-two-tank", "waterflood"
 def test_the_id_of_each_built_in_scenario_is_its_name_in_camel_case(name):
     (spec,) = (each for each in gym.registry.values() if each.kwargs.get("scenario") == name)
     assert (spec.namespace, spec.name) == ("petrogym", name.title().replace("-", ""))
+
+
+def sections(base=Section):
+    for each in base.__subclasses__():
+        if each.__module__.startswith("petrogym."):
+            yield each
+        yield from sections(each)
+
+
+def test_every_key_of_every_section_has_a_description():
+    keys = {
+        f"{section.__name__}.{name}": key.description
+        for section in sections()
+        for name, key in section.model_fields.items()
+    }
+    assert {"Scenario.months", "Contract.penalty", "BlackOilScenario.model"} <= keys.keys()
+    assert [name for name, description in keys.items() if not description] == []
 
 
 def test_format_1_opens_and_keeps_its_meaning():
