@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, argument_names
 from petrogym.common.formatting import with_interval
 from petrogym.scripts.commands import fit_waterflood
 from petrogym.scripts.terminal import options
@@ -14,49 +14,58 @@ from petrogym.scripts.terminal.output import note, number, print_facts, print_js
 if TYPE_CHECKING:
     from petrogym.history.gas.result import GasFit
 
+FLAGS = {"start": "--from", "changes": "--set"}
 MEGA = 1e6
+# These options go to the library unchanged, under their own names.
+TABLE_OPTIONS = ("production_is", "time_column", "time_unit", "sheet", "dates", "decimal")
+FLUID_OPTIONS = ("gravity", "temperature", "rock_compressibility", "water_compressibility")
+PRESSURE_OPTIONS = ("initial_pressure", "pressure_column", "pressure_unit", "z_column")
 
 
 def _option(metavar: str, text: str, *names: str) -> Any:
+    """Declare an option with its placeholder and its help text."""
     return typer.Option(*names, metavar=metavar, help=text)
 
 
+ColumnName = Annotated[str | None, _option("NAME", "The name or number of the column.")]
+Compressibility = Annotated[str | None, _option("C", "In 1/bar, or with a unit: 3e-6/psi.")]
+
+
 def command(
+    context: typer.Context,
     history: Annotated[
         Path, typer.Argument(metavar="HISTORY", help="A table of pressures and production.")
     ],
-    base: Annotated[
-        str | None, _option("SCENARIO", "Gives what is not fitted: rock, fluid, well, prices.")
-    ] = None,
+    base: Annotated[str | None, _option("SCENARIO", "Supplies what is not fitted.")] = None,
     settings: options.Settings = None,
-    tanks: Annotated[int, _option("N", "One tank or two.")] = 1,
+    tanks: Annotated[int, _option("N", "The number of gas tanks, 1 or 2.")] = 1,
     out: Annotated[Path | None, _option("FILE", "Write the fitted scenario.")] = None,
     start: Annotated[
-        str, _option("discovery|end", "Where in the history that scenario starts.", "--from")
+        str, _option("discovery|end", "Where in the history the scenario starts.", "--from")
     ] = "discovery",
     gravity: Annotated[float | None, _option("AIR=1", "The gas's specific gravity.")] = None,
-    temperature: Annotated[str | None, _option("T", "In °C, or such as 140F.")] = None,
-    water_saturation: Annotated[float | None, _option("SHARE", "At discovery.")] = None,
-    rock_compressibility: Annotated[str | None, _option("C", "A bar, or as 3e-6/psi.")] = None,
-    water_compressibility: Annotated[str | None, _option("C", "A bar, or as 3e-6/psi.")] = None,
+    temperature: Annotated[str | None, _option("T", "In °C, or with a unit: 140F.")] = None,
+    water_saturation: Annotated[float | None, _option("SHARE", "The value at discovery.")] = None,
+    rock_compressibility: Compressibility = None,
+    water_compressibility: Compressibility = None,
     initial_pressure: Annotated[
-        str | None, _option("P", "Hold it at this: in bar, or such as 5482psia.")
+        str | None, _option("P", "Do not fit it. In bar, or with a unit: 5482psia.")
     ] = None,
     oil_in_place: Annotated[
-        str | None, _option("VOLUME", "Fit a waterflood with this: in Sm³, or such as 117MMstb.")
+        str | None, _option("VOLUME", "Fit a waterflood. In Sm³, or with a unit: 117MMstb.")
     ] = None,
     water_column: Annotated[str | None, _option("NAME", "A waterflood's produced water.")] = None,
-    holdout: Annotated[int | None, _option("MONTHS", "Test a water cut on the last ones.")] = None,
-    pressure_column: Annotated[str | None, _option("NAME", "Its name or number.")] = None,
+    holdout: Annotated[int | None, _option("MONTHS", "Last months to test a fit on.")] = None,
+    pressure_column: ColumnName = None,
     pressure_unit: Annotated[str | None, _option("UNIT", "Such as bar or psia.")] = None,
-    production_column: Annotated[str | None, _option("NAME", "Its name or number.")] = None,
+    production_column: ColumnName = None,
     production_unit: Annotated[str | None, _option("UNIT", "Such as MMscf or Sm3/day.")] = None,
     production_is: Annotated[
-        str | None, _option("WHAT", "cumulative, or that of the time before or after its row.")
+        str | None, _option("WHAT", "cumulative, or the period before or after each row.")
     ] = None,
-    time_column: Annotated[str | None, _option("NAME", "Its name or number.")] = None,
+    time_column: ColumnName = None,
     time_unit: Annotated[str | None, _option("UNIT", "days, months or years.")] = None,
-    z_column: Annotated[str | None, _option("NAME", "Its name or number, or none.")] = None,
+    z_column: Annotated[str | None, _option("NAME", "The z-factor column, or none.")] = None,
     sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook.")] = None,
     dates: Annotated[str | None, _option("ORDER", "dmy or mdy.")] = None,
     decimal: Annotated[str | None, _option("MARK", "The decimal mark, . or ,")] = None,
@@ -65,74 +74,52 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Fit a field to its history, and write its scenario."""
+    from petrogym.history.export import starts_at_end
+
     options.check_outputs(force, out, figure=plot)
     for path in filter(None, (out, plot)):
         if path.exists() and history.exists() and path.samefile(history):
             raise InputError(f"{path}: is the history itself; choose another name")
-    if start not in ("discovery", "end"):
-        raise InputError(f"--from: must be discovery or end, not {start!r}")
+    starts_at_end(start)  # refuses a wrong value before the fit runs
     scenario = None if base is None else options.open_scenario(base, settings)
+    changes = dict(map(options.parse_setting, settings or ())) if base is None else {}
+    table_options = {name: context.params[name] for name in TABLE_OPTIONS}
+    gas_options = {name: context.params[name] for name in FLUID_OPTIONS + PRESSURE_OPTIONS}
 
     if oil_in_place is not None or (scenario is not None and scenario.model == "waterflood"):
-        from petrogym.history.water_cut.fit import fit_water_cut, read_flood_history
+        from petrogym.history.water_cut import fit_water_cut, read_flood_history
 
-        fit_waterflood.refuse_options(
-            "waterflood",
-            {"tanks": None if tanks == 1 else tanks, "gravity": gravity, "z_column": z_column}
-            | {"temperature": temperature, "initial_pressure": initial_pressure}
-            | {"pressure_column": pressure_column, "pressure_unit": pressure_unit}
-            | {"rock_compressibility": rock_compressibility}
-            | {"water_compressibility": water_compressibility},
-        )
-        months = read_flood_history(
-            history,
-            oil_column=production_column,
-            water_column=water_column,
-            unit=production_unit,
-            production_is=production_is,
-            time_column=time_column,
-            time_unit=time_unit,
-            dates=dates,
-            sheet=sheet,
-            decimal=decimal,
-        )
-        changes = dict(map(options.parse_setting, settings or ())) if base is None else {}
+        _refuse_options("waterflood", tanks=None if tanks == 1 else tanks, **gas_options)
+        with argument_names({"oil_column": "--production-column", "unit": "--production-unit"}):
+            months = read_flood_history(
+                history,
+                oil_column=production_column,
+                water_column=water_column,
+                unit=production_unit,
+                **table_options,
+            )
         if water_saturation is not None:
             changes["reservoir.water_saturation"] = water_saturation
-        oil = fit_waterflood.amount(oil_in_place)
+        oil = fit_waterflood.number_or_text(oil_in_place)
         flood = fit_water_cut(months, scenario, oil_in_place=oil, holdout=holdout, changes=changes)
         fit_waterflood.report(flood, start, out, plot, force, json)
         return
-    fit_waterflood.refuse_options("gas field", {"water_column": water_column, "holdout": holdout})
-    if scenario is not None:
-        scenario = scenario.replace(units="metric")  # as the fit writes its numbers
 
     from petrogym.history.gas.fit import fit_history
 
+    _refuse_options("gas field", water_column=water_column, holdout=holdout)
     fit = fit_history(
         history,
-        scenario,
+        None if scenario is None else scenario.replace(units="metric"),  # the fit is in metric
         tanks,
-        gravity=gravity,
-        temperature=temperature,
         water_saturation=water_saturation,
-        rock_compressibility=rock_compressibility,
-        water_compressibility=water_compressibility,
-        initial_pressure=initial_pressure,
-        pressure_column=pressure_column,
-        pressure_unit=pressure_unit,
         production_column=production_column,
         production_unit=production_unit,
-        production_is=production_is,
-        time_column=time_column,
-        time_unit=time_unit,
-        z_column=z_column,
-        sheet=sheet,
-        dates=dates,
-        decimal=decimal,
+        **gas_options,
+        **table_options,
     )
-    if base is None and settings:
-        fit = fit.with_settings(dict(map(options.parse_setting, settings)))
+    if changes:
+        fit = fit.with_settings(changes)
     if out is not None:
         fit.save(out, start, overwrite=force)
         note(f"Wrote {out}")
@@ -146,24 +133,30 @@ def command(
     warn(fit.warnings)
 
 
+def _refuse_options(kind: str, **given: Any) -> None:
+    """Refuse any of these options that was given, since they do not apply to this kind of field."""
+    for key, value in given.items():
+        if value is not None:
+            raise InputError(f"does not apply to a {kind}; leave it out", key=key)
+
+
 def _facts(fit: "GasFit") -> dict[str, str]:
-    intervals, history = fit.intervals, fit.history
-    produced, total = history.production.cumulative[-1], sum(fit.gas_in_place)
+    """Return the rows of the summary of a gas fit."""
+    intervals = fit.intervals
+    produced = fit.history.production.cumulative[-1]
+    total = sum(fit.gas_in_place)
     facts = {
-        "Read": f"{len(history.pressure)} pressures, from columns {history.columns}",
-        "Gas in place": _estimate(total, fit.total_interval, MEGA, "MSm³"),
+        "Read": f"{len(fit.history.pressure)} pressures, from columns {fit.history.columns}",
+        "Gas in place": _estimate(total, intervals["total_gas_in_place"], MEGA, "MSm³"),
     }
     if fit.transmissivity is not None:
-        for index, gas in enumerate(fit.gas_in_place):
-            interval = intervals["gas_in_place"][index]
-            facts[f"  tank {index + 1}"] = _estimate(gas, interval, MEGA, "MSm³")
+        for i, gas in enumerate(fit.gas_in_place):
+            facts[f"  tank {i + 1}"] = _estimate(gas, intervals["gas_in_place"][i], MEGA, "MSm³")
         facts["Transmissivity"] = _estimate(
-            fit.transmissivity, intervals["transmissivity"], 1, "m³ a month per bar"
+            fit.transmissivity, intervals["transmissivity"], 1, "m³ per month per bar"
         )
-    pressure = fit.initial_pressure
-    facts["Initial pressure"] = (
-        f"{with_interval(pressure, intervals['initial_pressure'], pressure, 4)} bar"
-    )
+    bar = fit.initial_pressure
+    facts["Initial pressure"] = with_interval(bar, intervals["initial_pressure"], bar, 4) + " bar"
     facts["Produced"] = f"{number(produced / MEGA)} MSm³ ({100 * produced / total:.1f} %)"
     facts["Largest error"] = (
         f"{100 * fit.max_relative_error:.2f} % of a pressure (rms {fit.rms_error:.2g} bar)"
@@ -178,7 +171,8 @@ def _facts(fit: "GasFit") -> dict[str, str]:
 
 
 def _estimate(value: float, interval: tuple[float, float] | None, size: float, unit: str) -> str:
+    """Format an estimate with its interval, in multiples of `size`."""
     if interval is None:
-        return f"{number(value / size)} {unit}, which the history does not settle"
+        return f"{number(value / size)} {unit}, which the history does not determine"
     ends = [end / size for end in interval]
     return f"{with_interval(value / size, ends, value / size, 4)} {unit}"

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from petrogym.common import limits
 from petrogym.common.errors import InputError, suggestion
 from petrogym.common.files import read_bytes
 from petrogym.common.months import month_label, month_number
@@ -24,7 +25,7 @@ def command(
     start: Annotated[
         str | None, typer.Option(metavar="MONTH", help="The first month to use, as in 2006-01.")
     ] = None,
-    months: Annotated[int | None, typer.Option(metavar="N", help="Use only N months.")] = None,
+    months: Annotated[int | None, typer.Option(metavar="N", help="Fit to only N months.")] = None,
     process: Annotated[
         str, typer.Option(metavar="NAME", help="chain, mean-reverting (continuous) or gbm.")
     ] = "chain",
@@ -32,13 +33,13 @@ def command(
         bool, typer.Option("--seasonal", help="Also fit a factor for each calendar month.")
     ] = False,
     initial: Annotated[
-        str, typer.Option(metavar="WHICH", help="Begin at the first or the last month used.")
+        str, typer.Option(metavar="WHICH", help="Start from the first or the last price used.")
     ] = "first",
     column: options.PriceColumn = None,
     unit: options.PriceUnit = None,
     settings: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="For a file, as in prices.fill=linear."),
+        typer.Option("--set", metavar="KEY=VALUE", help="How to read a file: prices.fill=linear."),
     ] = None,
     json: options.Json = False,
 ) -> None:
@@ -57,7 +58,7 @@ def command(
         file |= {key.removeprefix("prices."): value for key, value in given.items()}
         source, start, currency = _file_prices(file, months)
     elif column or unit or settings:
-        raise InputError(f"{series}: is no price file; leave out --column, --unit and --set")
+        raise InputError(f"{series}: is not a price file; leave out --column, --unit and --set")
     elif series not in SERIES:
         if series not in BUILT_IN and not os.path.exists(series):
             remedy = suggestion(series, SERIES)
@@ -75,13 +76,16 @@ def command(
 
 
 def _is_scenario(path: str) -> bool:
+    """Return whether the file is a scenario and not a table of prices."""
     content = read_bytes(path).replace(b"\0", b"")
     return path.lower().endswith(".toml") or bool(re.search(rb"(?m)^\s*model\s*=", content))
 
 
 def _file_prices(keys: dict[str, Any], months: int | None) -> tuple[Any, str, str | None]:
-    """The prices, their first month and currency; by default all that have an exchange rate."""
-    from petrogym.common import limits
+    """Return a file's prices, their first month and their currency.
+
+    By default these are all the months that have an exchange rate.
+    """
     from petrogym.scripts.terminal.price_option import file_prices
 
     source = file_prices(keys)
@@ -100,16 +104,17 @@ def _file_prices(keys: dict[str, Any], months: int | None) -> tuple[Any, str, st
 def _known_prices(
     name: str, start: str | None, months: int | None
 ) -> tuple[Any, str | None, int, str | None]:
-    """The series behind a scenario, its first month, and by default the scenario's horizon."""
+    """Return a scenario's prices, their first month, the number of months and the currency."""
     from petrogym.catalog import load_scenario
-    from petrogym.common import limits
 
     scenario = load_scenario(name)
     prices = scenario.prices
     if prices.is_random:
         raise InputError(f"{name}: its prices are random; fit to a series or to known prices")
     if start is not None:
-        raise InputError("--start: a scenario has its own, prices.start; leave this option out")
+        raise InputError(
+            "--start: a scenario starts at its own prices.start; leave this option out"
+        )
     if months is None:
         months = scenario.months
     used = prices.history_used(limits.whole_number("--months", months, 1, limits.MONTHS))

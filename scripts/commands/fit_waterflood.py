@@ -1,24 +1,16 @@
 """`petrogym fit` for a waterflood."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from petrogym.common.errors import InputError
 from petrogym.scripts.terminal.output import note, number, print_facts, print_json, warn
 
 if TYPE_CHECKING:
-    from petrogym.history.water_cut.fit import Errors, WaterCutFit
+    from petrogym.history.water_cut import Errors, WaterCutFit
 
 
-def refuse_options(model: str, given: Mapping[str, Any]) -> None:
-    for name, value in given.items():
-        if value is not None:
-            raise InputError(f"--{name.replace('_', '-')}: is not for a {model}; leave it out")
-
-
-def amount(text: str | None) -> float | str | None:
-    """A bare number, or text with a unit for the scenario to read."""
+def number_or_text(text: str | None) -> float | str | None:
+    """Convert a bare number. Text with a unit is left for the scenario to read."""
     try:
         return None if text is None else float(text)
     except ValueError:
@@ -28,6 +20,7 @@ def amount(text: str | None) -> float | str | None:
 def report(
     fit: "WaterCutFit", start: str, out: Path | None, plot: Path | None, force: bool, json: bool
 ) -> None:
+    """Write the requested files, and print the fit."""
     if out is not None:
         fit.save(out, start, overwrite=force)
         note(f"Wrote {out}")
@@ -44,7 +37,9 @@ def report(
 
 
 def _facts(fit: "WaterCutFit", start: str) -> dict[str, str]:
-    history, held = fit.history, fit.holdout
+    """Return the rows of the summary."""
+    history = fit.history
+    held = fit.holdout
     last = history.label(len(history.oil) - 1)
     facts = {
         "Read": f"{history.label(0)} to {last}, from columns {history.columns}",
@@ -61,4 +56,5 @@ def _facts(fit: "WaterCutFit", start: str) -> dict[str, str]:
 
 
 def _errors(errors: "Errors") -> str:
+    """Format the errors of a forecast."""
     return f"{100 * errors.cut:.1f} points of water cut, {100 * errors.oil:+z.1f} % of oil"

@@ -20,7 +20,7 @@ OPEN = np.where(np.arange(96) % 24 < 17, 0.3, -1.0)
 
 
 def stepped(field, actions=OPEN):
-    """Each month's first pressure and volume, and the tanks' contents."""
+    """Each month's first pressure and volume, and the gas in each tank."""
     env = gymnasium.make("petrogym/GasOneTank-v0", scenario=field)
     env.reset(seed=0)
     rates = [env.step(np.array([action], np.float32))[4]["rate"] for action in actions]
@@ -86,10 +86,11 @@ def test_a_straight_line_of_p_over_z_meets_the_axis_at_the_gas_in_place(tmp_path
     fit = fit_history(path, temperature=90, water_saturation=0.0, rock_compressibility=0)
     assert fit.gas_in_place == pytest.approx([8e8], rel=2e-3)
     assert fit.second_tank is None
-    with pytest.raises(InputError, match="--time-unit"):
+    with pytest.raises(InputError, match="time_unit"):
         fit_history(path, tanks=2)
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(st.floats(1.5e9, 4e9), st.floats(5e8, 3e9), st.floats(300, 5000))
 def test_the_environment_gives_back_its_tanks(tmp_path_factory, first, second, transmissivity):
@@ -137,6 +138,7 @@ def test_every_form_of_production_gives_the_same_tanks(tmp_path, form):
     assert fit.warnings == []
 
 
+@pytest.mark.slow
 def test_noisy_tanks_come_back_within_their_intervals(tmp_path):
     path = cumulative_file(tmp_path, TWO, noise=1.0, every=2)
     fit = fit_history(path, ONE, 2)
@@ -156,6 +158,7 @@ def test_a_closed_tank_raises_no_alarm(tmp_path, seed):
     assert not fit.second_tank.supported
 
 
+@pytest.mark.slow
 def test_a_needless_second_tank_and_a_binding_cap_are_warned_of(tmp_path):
     needless = fit_history(cumulative_file(tmp_path, ONE, noise=1.0, every=4), ONE, 2)
     assert "does not support a second tank" in needless.warnings[0]
@@ -174,6 +177,7 @@ def test_the_scenario_from_the_end_goes_on_as_the_field_would(tmp_path):
     assert plan["pressure"] == pytest.approx(pressure[60:], rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", ["discovery", "end"])
 def test_two_commands_lead_to_a_plan(tmp_path, capsys, start):
     path, out = str(cumulative_file(tmp_path, ONE, every=6)), str(tmp_path / "fitted.toml")
@@ -183,7 +187,7 @@ def test_two_commands_lead_to_a_plan(tmp_path, capsys, start):
     found = json.loads(capsys.readouterr().out)
     assert found["gas_in_place"] == pytest.approx([3.15e9], rel=0.01)
     assert found["transmissivity"] is None
-    assert "stand-in" in found["not_fitted"]["well"]
+    assert "default from gas-one-tank" in found["not_fitted"]["well"]
     left = found["gas_in_place"][0] - (found["produced"] if start == "end" else 0)
     assert load_scenario(out).tank[0].gas_in_place == pytest.approx(left)
     figure = tmp_path / "plan.svg"
@@ -203,14 +207,14 @@ def test_a_gap_is_reported_and_holds_a_rate_but_no_volume(tmp_path):
 @pytest.mark.parametrize(
     ("header", "keys", "message"),
     [
-        ("Day,Pressure,Gp (Sm3)", {}, "--pressure-unit"),
-        ("Day,Pressure (bar),Gp", {}, "--production-unit"),
-        ("Day,Well (bar),Other (bar)", {}, "--pressure-column"),
-        ("Day,BHP (bar),Gp (Sm3)", {}, "--pressure-column"),
-        ("t,Pressure (bar),Gas (Sm3/d)", {}, "--time-unit"),
+        ("Day,Pressure,Gp (Sm3)", {}, "pressure_unit"),
+        ("Day,Pressure (bar),Gp", {}, "production_unit"),
+        ("Day,Well (bar),Other (bar)", {}, "pressure_column"),
+        ("Day,BHP (bar),Gp (Sm3)", {}, "pressure_column"),
+        ("t,Pressure (bar),Gas (Sm3/d)", {}, "time_unit"),
         ("Day,Pressure (MPa),Gp (Sm3)", {}, "outside 0.5 to 2500"),
-        ("Day,Pressure (bar),Gp (Sm3)", {"base": None}, "--gravity"),
-        ("Day,Pressure (bar),Gp (Sm3)", {"gravity": 0.6}, "--temperature"),
+        ("Day,Pressure (bar),Gp (Sm3)", {"base": None}, "gravity"),
+        ("Day,Pressure (bar),Gp (Sm3)", {"gravity": 0.6}, "temperature"),
         ("Day,Pressure (bar),Gp (Sm3)", {"tanks": 2}, "needs 5"),
         ("Day,Pressure (bar),Gp (Sm3)", {"water_saturation": 30}, "fraction"),
         ("Day,Pressure (bar),Gp (Sm3)", {"rock_compressibility": "3e-6/ft"}, "3e-6/psi"),
@@ -221,3 +225,26 @@ def test_what_is_missing_is_asked_for(tmp_path, header, keys, message):
     path = write(tmp_path / "h.csv", header, [0, 90, 200], [300, 280, 250], [0, 1e8, 2e8])
     with pytest.raises(InputError, match=message):
         fit_history(path, **{"base": ONE, **keys})
+
+
+@pytest.mark.parametrize(
+    ("words", "header", "flag"),
+    [
+        ("fit --base gas-one-tank", "Day,Pressure,Gp (Sm3)", "--pressure-unit"),
+        ("fit --base gas-one-tank", "Day,BHP (bar),Gp (Sm3)", "--pressure-column"),
+        ("fit --base gas-one-tank --tanks 2", "Day,Pressure (bar),Gp (Sm3)", "--tanks 2"),
+        ("fit --from middle", "Day,Pressure (bar),Gp (Sm3)", "--from"),
+        ("fit --gravity 0.6 --temperature 90 --set rock={}", "Day,p (bar),Gp (Sm3)", "--set"),
+        ("fit --base waterflood", "Day,Oil,Water", "--production-unit"),
+        ("fit --base waterflood", "Day,A,B", "--production-column"),
+        ("fit --base waterflood", "Day,Oil (Sm3),B", "--water-column"),
+        ("solve gas-one-tank --plot p.png --history", "Day,A,B", "--history-column"),
+        ("solve gas-one-tank --plot p.png --history", "Day,A,Gp", "--history-unit"),
+        ("solve gas-one-tank --plot p.png --history", "t,A,Gp (Sm3)", "--history-time-unit"),
+    ],
+)
+def test_each_command_names_its_own_flag(tmp_path, monkeypatch, capsys, words, header, flag):
+    monkeypatch.chdir(tmp_path)
+    path = write(tmp_path / "h.csv", header, [0, 30, 60], [300, 280, 250], [0, 1e8, 2e8])
+    assert main([*words.split(), str(path)]) == 2
+    assert flag in capsys.readouterr().err

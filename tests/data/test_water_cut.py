@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from petrogym import InputError, load_scenario, simulate
 from petrogym.baselines import solve
 from petrogym.common.months import month_labels
-from petrogym.history.water_cut.fit import FloodHistory, fit_water_cut, read_flood_history
+from petrogym.history.water_cut import FloodHistory, fit_water_cut, read_flood_history
 from petrogym.scripts.cli import main
 
 FIELD = load_scenario("waterflood")
@@ -109,11 +109,12 @@ def test_gaps_are_reported_and_unlabelled_totals_refused(flood, tmp_path):
     write(path, header, *(np.delete(column, [20, 21]) for column in (MONTHS, oil, water)))
     assert "2 months give no oil" in read_flood_history(path).notes[0]
     write(path, header, MONTHS, oil.cumsum(), water.cumsum())
-    with pytest.raises(InputError, match="--production-is"):
+    with pytest.raises(InputError, match="set production_is to"):
         read_flood_history(path)
     assert read_flood_history(path, production_is="cumulative").oil == pytest.approx(oil)
 
 
+@pytest.mark.slow
 def test_the_command_writes_what_solve_takes(flood, tmp_path, capsys):
     history = str(write(tmp_path / "history.csv", "Month,Oil (Sm3),Water (Sm3)", MONTHS, *flood))
     out, plot = tmp_path / "fitted.toml", tmp_path / "fit.png"

@@ -1,4 +1,8 @@
-"""From a file of pressures and production to a fitted gas field."""
+"""History matching of a gas field: from a file of pressures and production to a scenario.
+
+The steps are to read the file (`read`), fix the rock and fluid (`fixed_inputs`), fit the tanks
+(`regression`) and test for a second tank or an aquifer (`diagnostics`). See `docs/fitting.md`.
+"""
 
 from typing import Any, cast
 
@@ -6,22 +10,23 @@ import numpy as np
 
 from petrogym.catalog import load_scenario
 from petrogym.common import limits
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike
-from petrogym.history.gas import defaults, diagnostics, fixed_inputs
-from petrogym.history.gas.forward_model import respond, with_tanks
+from petrogym.history.gas import defaults, diagnostics, fixed_inputs, regression
+from petrogym.history.gas.forward_model import predict, with_tanks
 from petrogym.history.gas.read import GasHistory, read_gas_history
-from petrogym.history.gas.regression import MOST_IN_PLACE, Regression, fit_one_tank, fit_two_tanks
+from petrogym.history.gas.regression import Interval, Regression, fit_one_tank, fit_two_tanks
 from petrogym.history.gas.result import GasFit
-from petrogym.history.reading.production import is_history
+from petrogym.history.reading.columns import likely_columns
 from petrogym.history.reading.timeline import read_timeline
 from petrogym.model.scenario import Scenario
 from petrogym.reservoirs.gas.scenario import GasScenario
 from petrogym.tables import read_table
 
-LEAST_READINGS = {1: 2, 2: 5}
-POOR_FIT = 0.05  # of the initial pressure
-WIDE = 2.0  # the ratio of an interval's ends
+MIN_READINGS = {1: 2, 2: 5}
+POOR_FIT = 0.05  # a residual of this fraction of the initial pressure gives a warning
+WIDE_INTERVAL = 2.0  # so does an interval whose ends have a larger ratio
+MAX_WELL_LOAD = 1.1  # a history that outproduces the base's well by more gives a note
 
 
 def fit_history(
@@ -47,93 +52,137 @@ def fit_history(
     dates: str | None = None,
     decimal: str | None = None,
 ) -> GasFit:
-    """Fit one or two gas tanks to a history. The keywords are the options of `petrogym fit`.
+    """Fit one or two gas tanks to measured pressures and production.
 
-    A number is in °C, bar or 1/bar, and text may carry a unit: "140F", "3e-6/psi".
+    The fit gives each tank's gas in place, the initial pressure and, for two tanks, the
+    transmissivity. Columns and their units are found from the headers unless they are given.
+
+    Args:
+        path: A CSV file or workbook with shut-in reservoir pressures and gas production.
+        base: A gas scenario, a built-in name or a TOML file that supplies what is not fitted:
+            rock, fluid, well and prices. Without it, `gravity` or a z column must describe the
+            gas, and the rest comes from "gas-one-tank".
+        tanks: 1 or 2. Two tanks need times and at least five pressures.
+        gravity: The specific gravity of the gas (air = 1). It needs `temperature`.
+        temperature: The reservoir temperature in °C, or text such as "140F".
+        water_saturation: The water saturation at discovery, as a fraction.
+        rock_compressibility: In 1/bar, or text such as "3e-6/psi".
+        water_compressibility: In 1/bar, or text such as "3e-6/psi".
+        initial_pressure: Fixes the initial pressure, in bar or as text such as "5482psia".
+        pressure_column: The name or number of the pressure column.
+        pressure_unit: Its unit, such as "bar" or "psia".
+        production_column: The name or number of the production column.
+        production_unit: Its unit, such as "MMscf" or "Sm3/day".
+        production_is: "cumulative" for running totals. "after" or "before" if each row holds the
+            rate or volume of the period after or before its time.
+        time_column: The name or number of the time column.
+        time_unit: "hours", "days", "weeks", "months" or "years".
+        z_column: The name or number of the z-factor column, or "none" to ignore it.
+        sheet: The name or number of a workbook's sheet.
+        dates: The order of day, month and year in dates: "dmy", "mdy" or "ymd".
+        decimal: The decimal mark, "." or ",".
+
+    Returns:
+        A `GasFit` with the estimates, their intervals and any warnings. Its method `scenario`
+        gives the fitted field.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> rows = ["Day,p (bar),Gp (MSm3)", "0,350,0", "200,303,300", "450,258,640", "700,226,910"]
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "history.csv")
+        ...     _ = path.write_text("\\n".join(rows))
+        ...     fit = fit_history(path, base="gas-one-tank")
+        >>> round(fit.gas_in_place[0] / 1e9, 1)  # in 10⁹ Sm³
+        3.0
     """
-    tanks = limits.whole_number("--tanks", tanks, 1, 2)
-    given = base if isinstance(base, Scenario) else load_scenario(base or defaults.STAND_IN)
-    if not isinstance(given, GasScenario):
-        raise InputError(f"--base: must be a gas field to fit pressures, not a {given.model}")
+    tanks = limits.whole_number(argument("tanks"), tanks, 1, 2)
+    template = base if isinstance(base, Scenario) else load_scenario(base or defaults.DEFAULT_BASE)
+    if not isinstance(template, GasScenario):
+        problem = f"must be a gas field to fit pressures, not a {template.model}"
+        raise InputError(problem, key="base")
     table = read_table(
-        path, sheet=sheet, decimal=decimal, suits=lambda t: is_history(t, "pressure")
+        path, sheet=sheet, decimal=decimal, suits=lambda t: bool(likely_columns(t, "pressure"))
     )
-    line = read_timeline(table, time_column, time_unit, dates)
+    timeline = read_timeline(table, time_column, time_unit, dates)
     if tanks == 2:
-        line.require_times(table, "two tanks")
+        timeline.require_times(table, "two tanks")
     gas = production_column, production_unit, production_is
-    history = read_gas_history(table, line, pressure_column, pressure_unit, *gas, z_column)
-    _require_enough(history, tanks)
-    has_own_gas = gravity is not None or np.count_nonzero(~np.isnan(history.z)) >= 2
+    history = read_gas_history(table, timeline, pressure_column, pressure_unit, *gas, z_column)
+    _check_readings(history, tanks)
+    has_own_gas = gravity is not None or history.has_z
     if base is None and not has_own_gas:
         raise InputError(
-            f"{table.source}: the gas is unknown; give --gravity and --temperature, --z-column, or "
-            "a --base with its fluid table"
+            f"{table.source}: the gas properties are unknown; give {argument('gravity')} and "
+            f"{argument('temperature')}, or {argument('z_column')}, or {argument('base')}"
         )
 
-    notes, warnings = list(history.production.notes), list(history.warnings)
+    notes = list(history.production.notes)
+    warnings = list(history.warnings)
     if water_compressibility is not None:
-        water_compressibility = fixed_inputs.per_bar(
-            water_compressibility, "--water-compressibility"
+        water_compressibility = fixed_inputs.parse_compressibility(
+            water_compressibility, "water_compressibility"
         )
-    celsius = None if temperature is None else fixed_inputs.celsius(temperature)
+    celsius = None if temperature is None else fixed_inputs.parse_temperature(temperature)
     fluid = fixed_inputs.fluid_table(
-        history, given, gravity, celsius, water_compressibility, notes, warnings
+        history, template, gravity, celsius, water_compressibility, notes, warnings
     )
-    field = _with_givens(given, fluid, history, water_saturation, rock_compressibility)
-    held = None if initial_pressure is None else fixed_inputs.absolute_pressure(initial_pressure)
-    if held is not None and not history.pressure.min() < held <= field.fluid.pressure[-1]:
-        raise InputError(
-            f"--initial-pressure: {held:.4g} bar is out of keeping with readings of "
-            f"{history.pressure.min():.4g} to {history.pressure.max():.4g} bar; check its unit"
-        )
+    field = _with_fixed_inputs(template, fluid, history, water_saturation, rock_compressibility)
+    if initial_pressure is not None:
+        initial_pressure = fixed_inputs.parse_initial_pressure(initial_pressure)
+        if not history.pressure.min() < initial_pressure <= field.fluid.pressure[-1]:
+            raise InputError(
+                f"{initial_pressure:.4g} bar does not agree with readings of "
+                f"{history.pressure.min():.4g} to {history.pressure.max():.4g} bar; check its unit",
+                key="initial_pressure",
+            )
 
-    best, second = _match(field, history, tanks, held, notes, warnings)
-    field = cast(GasScenario, with_tanks(field, best.tanks).replace())
-    origin = "from the base" if base is not None else f"stand-ins from {defaults.STAND_IN}"
+    best, second = _fit_tanks(field, history, tanks, initial_pressure, notes, warnings)
+    field = cast(GasScenario, with_tanks(field, best.tanks).replace())  # `replace` validates it
+    origin = "from the base" if base is not None else f"defaults from {defaults.DEFAULT_BASE}"
     not_fitted = {"well": origin, "prices, costs and horizon": origin}
     if base is None:
-        sized, not_fitted["well"] = defaults.with_stand_ins(field, best.tanks, history, given)
-        field = cast(GasScenario, sized)
+        inflow, not_fitted["well"] = defaults.scaled_inflow(field, best.tanks, history, template)
+        field = cast(GasScenario, field.replace({"well.inflow": inflow}))
     elif history.is_timed:
         load = defaults.well_load(field, best.tanks, history)
-        if load > defaults.WELL_SHORTFALL:
-            notes.append(f"The history flowed at up to {load:.3g} times what the base's well can.")
+        if load > MAX_WELL_LOAD:
+            notes.append(f"The history flowed at up to {load:.3g} times the base's maximum rate.")
     properties = {
         "gas": has_own_gas or None,
         "water saturation": water_saturation,
         "rock compressibility": rock_compressibility,
         "water compressibility": water_compressibility,
     }
-    if borrowed := [name for name, value in properties.items() if value is None]:
-        not_fitted[", ".join(borrowed)] = origin
+    if missing := [name for name, value in properties.items() if value is None]:
+        not_fitted[", ".join(missing)] = origin
     intervals = _intervals(best)
-    warnings += _doubts(field, history, best, intervals)
-    fitted = history.pressure + best.residuals
+    warnings += _fit_warnings(field, history, best, intervals["total_gas_in_place"])
     return GasFit(
-        field,
-        best.tanks,
-        history,
-        fitted,
-        intervals,
-        second,
-        not_fitted,
-        notes,
-        warnings,
-        base is None,
+        field=field,
+        tanks=best.tanks,
+        history=history,
+        fitted_pressure=history.pressure + best.residuals,
+        intervals=intervals,
+        second_tank=second,
+        not_fitted=not_fitted,
+        notes=notes,
+        warnings=warnings,
+        prices_follow_history=base is None,
     )
 
 
-def _require_enough(history: GasHistory, tanks: int) -> None:
-    if len(history.pressure) < LEAST_READINGS[tanks] or np.ptp(history.produced) == 0:
+def _check_readings(history: GasHistory, tanks: int) -> None:
+    """Refuse a history with too few or too many readings, or without depletion."""
+    if len(history.pressure) < MIN_READINGS[tanks] or np.ptp(history.produced) == 0:
         raise InputError(
-            f"{history.source}: has {len(history.pressure)} pressures; --tanks {tanks} needs "
-            f"{LEAST_READINGS[tanks]} or more, with production between them"
+            f"{history.source}: has {len(history.pressure)} pressures; {argument('tanks', tanks)} "
+            f"needs {MIN_READINGS[tanks]} or more, with production between them"
         )
     if len(history.pressure) > limits.HISTORY_READINGS:
         raise InputError(
             f"{history.source}: has {len(history.pressure):,} pressures, and the limit is "
-            f"{limits.HISTORY_READINGS:,}; keep one a day or a month"
+            f"{limits.HISTORY_READINGS:,}; keep one per day or per month"
         )
     if history.pressure[1:].min() >= history.pressure[0]:
         raise InputError(
@@ -142,97 +191,105 @@ def _require_enough(history: GasHistory, tanks: int) -> None:
         )
 
 
-def _with_givens(
+def _with_fixed_inputs(
     base: GasScenario,
     fluid: dict[str, Any],
     history: GasHistory,
     saturation: float | None,
     compressibility: float | str | None,
 ) -> GasScenario:
+    """Return the base with the fluid, water saturation and rock compressibility of this fit."""
     if saturation is not None and not 0 <= saturation < 1:
-        raise InputError(f"--water-saturation: must be a fraction such as 0.25, not {saturation}")
+        problem = f"must be a fraction such as 0.25, not {saturation}"
+        raise InputError(problem, key="water_saturation")
     changes: dict[str, Any] = {"fluid": fluid}
     for index in range(len(base.tank)):
         changes[f"tank[{index}].initial_pressure"] = float(history.pressure.max())
         if saturation is not None:
             changes[f"tank[{index}].water_saturation"] = float(saturation)
     if compressibility is not None:
-        changes["rock.compressibility"] = fixed_inputs.per_bar(
-            compressibility, "--rock-compressibility"
+        changes["rock.compressibility"] = fixed_inputs.parse_compressibility(
+            compressibility, "rock_compressibility"
         )
     return cast(GasScenario, base.replace(changes))
 
 
-def _match(
+def _fit_tanks(
     field: GasScenario,
     history: GasHistory,
     tanks: int,
-    held: float | None,
+    initial_pressure: float | None,
     notes: list[str],
     warnings: list[str],
 ) -> tuple[Regression, diagnostics.SecondTank | None]:
-    """The fit that was asked for, and what the other says about it."""
-    one, two, second = fit_one_tank(field, history, held), None, None
-    if history.is_timed and len(history.pressure) >= LEAST_READINGS[2]:
-        two = fit_two_tanks(field, history, held, one.tanks)
+    """Fit both one tank and two. Return the requested fit, and the test that compares them."""
+    one = fit_one_tank(field, history, initial_pressure)
+    two = second = None
+    if history.is_timed and len(history.pressure) >= MIN_READINGS[2]:
+        two = fit_two_tanks(field, history, initial_pressure, one.tanks)
         second = diagnostics.second_tank(one, two)
     if tanks == 2 and two and second:
         if not second.supported:
             warnings.append(
-                f"the history does not support a second tank (p = {second.p_value:.2g}): one fits "
-                "as well, so the split and the transmissivity mean little; use --tanks 1"
+                f"the history does not support a second tank (p = {second.p_value:.2g}): one tank "
+                "fits as well, so the split of the gas and the transmissivity are unreliable; "
+                f"use {argument('tanks', 1)}"
             )
         else:
             notes.append(
-                "An aquifer would hold the pressure up as this second tank does. If the field has "
-                "one, that tank's gas is not there."
+                "An aquifer would support the pressure as this second tank does. If the field has "
+                "an aquifer, the gas of the second tank may not exist."
             )
         return two, second
     pair = two.tanks if two and second and second.supported else None
     if (rise := diagnostics.pressure_support(field, history, one, pair)) is not None:
         warnings.append(
-            f"the apparent gas in place keeps rising, by about {rise[1] / rise[0] - 1:.0%} in all, "
-            "so this is no closed tank: an aquifer or a second tank holds the pressure up. "
-            "With an aquifer, the gas in place may be several times too high, however well "
-            "the pressures fit; for a second tank, try --tanks 2"
+            f"the apparent gas in place keeps rising, by about {rise:.0%} in total, so the tank is "
+            "not closed: an aquifer or a second tank supports the pressure. With an aquifer, the "
+            "gas in place may be several times too high, however well the pressures fit; "
+            f"for a second tank, try {argument('tanks', 2)}"
         )
-        if held is None and history.produced[0] == 0:
+        if initial_pressure is None and history.produced[0] == 0:
             # A free initial pressure would only absorb the misfit, and raise the gas further.
             one = fit_one_tank(field, history, float(history.pressure[0]))
-            notes.append("The initial pressure is held at the first reading.")
+            notes.append("The initial pressure is fixed at the first reading.")
     return one, second
 
 
 def _intervals(fit: Regression) -> dict[str, Any]:
-    tanks, each = fit.tanks, np.eye(fit.jacobian.shape[1])
-    gas, is_free = np.array(tanks.gas), len(each) == 2 * len(tanks.gas)
+    """Return the confidence intervals, as `GasFit.intervals` holds them."""
+    tanks = fit.tanks
+    gas = np.array(tanks.gas)
+    basis = np.eye(fit.jacobian.shape[1])
+    is_fitted = len(basis) == 2 * len(gas)  # the initial pressure is the last parameter, if any
     return {
-        "gas_in_place": [fit.interval(value, each[i]) for i, value in enumerate(tanks.gas)],
+        "gas_in_place": [fit.interval(value, basis[i]) for i, value in enumerate(tanks.gas)],
         "total_gas_in_place": fit.interval(gas.sum(), gas / gas.sum()),
-        "transmissivity": tanks.transmissivity and fit.interval(tanks.transmissivity, each[2]),
-        "initial_pressure": fit.interval(tanks.pressure, each[-1]) if is_free else None,
+        "transmissivity": tanks.transmissivity and fit.interval(tanks.transmissivity, basis[2]),
+        "initial_pressure": fit.interval(tanks.pressure, basis[-1]) if is_fitted else None,
     }
 
 
-def _doubts(
-    field: GasScenario, history: GasHistory, fit: Regression, intervals: dict[str, Any]
+def _fit_warnings(
+    field: GasScenario, history: GasHistory, fit: Regression, total: Interval | None
 ) -> list[str]:
-    doubts, total = [], intervals["total_gas_in_place"]
-    if capped := respond(field, fit.tanks, history.production, history.months).capped_months:
-        doubts.append(
+    """Return the reasons to doubt a fit. `total` is the interval of the total gas in place."""
+    warnings = []
+    if capped := predict(field, fit.tanks, history.production, history.months).capped_months:
+        warnings.append(
             f"the exchange between the tanks is capped at equal pressures in {capped} months, "
-            "where a higher transmissivity changes nothing; read the fitted one as a least value"
+            "where a higher transmissivity changes nothing; the true one may be higher"
         )
-    at_limit = max(fit.tanks.gas) > 0.99 * MOST_IN_PLACE * history.produced[-1]
-    if total is None or total[1] > WIDE * total[0] or at_limit:
-        doubts.append(
-            "the history does not settle the gas in place within a factor of two; it needs more "
-            "readings or a larger fall in pressure"
+    at_limit = max(fit.tanks.gas) > 0.99 * regression.MAX_IN_PLACE * history.produced[-1]
+    if total is None or total[1] > WIDE_INTERVAL * total[0] or at_limit:
+        warnings.append(
+            "the history does not determine the gas in place within a factor of two; it needs "
+            "more readings or a larger fall in pressure"
         )
     worst = int(np.argmax(np.abs(fit.residuals)))
     if abs(fit.residuals[worst]) > POOR_FIT * fit.tanks.pressure:
-        doubts.append(
+        warnings.append(
             f"the fit misses reading {worst + 1} ({history.pressure[worst]:.4g} bar) by "
             f"{abs(fit.residuals[worst]):.3g} bar; check that it is a shut-in reservoir pressure"
         )
-    return doubts
+    return warnings

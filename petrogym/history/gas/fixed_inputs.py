@@ -1,4 +1,4 @@
-"""What a gas fit takes as given: rock, water and gas, from options, a z column or the base."""
+"""The inputs of a gas fit that are not fitted. They come from arguments, a z column or the base."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -8,15 +8,15 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from petrogym.common.arrays import Floats
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, argument
 from petrogym.history.gas.read import GasHistory
 from petrogym.reservoirs.gas import z_factor as correlation
 from petrogym.reservoirs.gas.scenario import GasScenario
 from petrogym.tables import find_unit
 
-HEADROOM = 1.1  # of the fluid table over the highest reading
-MOST_BEYOND_TABLE = 0.05
-Z_MISFIT = 0.01
+HEADROOM = 1.1  # the fluid table's highest pressure over the highest reading
+MAX_EXTRAPOLATION = 0.05  # how far readings may lie outside the base's fluid table, as a fraction
+MAX_Z_MISFIT = 0.01
 
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(.*?)\s*", re.IGNORECASE)
 _TO_CELSIUS: Mapping[str, Callable[[float], float]] = {
@@ -28,22 +28,41 @@ _TO_CELSIUS: Mapping[str, Callable[[float], float]] = {
 }
 
 
-def celsius(given: float | str) -> float:
-    number, unit = _split(given, "--temperature", "60, 60C or 140F")
+def parse_temperature(given: float | str) -> float:
+    """Return the temperature in °C, from a number in °C or from text with a unit."""
+    number, unit = _split(given, "temperature", "60, 60C or 140F")
     convert = _TO_CELSIUS.get(re.sub(r"°|deg|\s", "", unit.lower()))
     if convert is None or not 0 <= convert(number) <= 300:
-        raise InputError(f"--temperature: must be 0 to 300 °C, such as 60 or 140F, not {given!r}")
+        problem = f"must be 0 to 300 °C, such as 60 or 140F, not {given!r}"
+        raise InputError(problem, key="temperature")
     return convert(number)
 
 
-def per_bar(given: float | str, option: str) -> float:
-    number, rest = _split(given, option, "4e-5 (a bar) or 3e-6/psi")
+def parse_compressibility(given: float | str, key: str) -> float:
+    """Return the argument `key` in 1/bar, from a number in 1/bar or from text with a unit."""
+    number, rest = _split(given, key, "4e-5 (per bar) or 3e-6/psi")
     unit = find_unit(re.sub(r"^(1?/|per)|\^?-1$", "", rest) or "bar")
     if unit is None or unit.kind != "pressure" or not 0 <= number / unit.size <= 0.01:
-        raise InputError(
-            f"{option}: must be 0 to 0.01 a bar, such as 4e-5 or 3e-6/psi, not {given!r}"
-        )
+        problem = f"must be 0 to 0.01 per bar, such as 4e-5 or 3e-6/psi, not {given!r}"
+        raise InputError(problem, key=key)
     return number / unit.size
+
+
+def parse_initial_pressure(given: float | str) -> float:
+    """Return the absolute pressure in bar, from a number in bar or from text with a unit."""
+    number, rest = _split(given, "initial_pressure", "350 (bar) or 5482psia")
+    unit = find_unit(rest or "bar")
+    if unit is None or unit.kind != "pressure" or not 1 < number * unit.size < 2500:
+        problem = f"must be 1 to 2500 bar, such as 350 or 5482psia, not {given!r}"
+        raise InputError(problem, key="initial_pressure")
+    return number * unit.size + unit.offset
+
+
+def _split(given: float | str, key: str, examples: str) -> tuple[float, str]:
+    """Split the argument `key` into its number and the unit that follows."""
+    if (match := _NUMBER.fullmatch(str(given))) is None:
+        raise InputError(f"must be a number such as {examples}, not {given!r}", key=key)
+    return float(match[1]), match[2]
 
 
 def fluid_table(
@@ -55,103 +74,98 @@ def fluid_table(
     notes: list[str],
     warnings: list[str],
 ) -> dict[str, Any]:
-    """The `[fluid]` section. It reaches above the highest reading, as the fitted start may."""
+    """Return the `[fluid]` section, from the gas gravity, the z column or else the base.
+
+    The table reaches above the highest reading, because the fitted initial pressure may too.
+    """
     rows, bg, bw = (np.array(getattr(base.fluid, key)) for key in ("pressure", "bg", "bw"))
-    top, has_z = HEADROOM * history.pressure.max(), np.count_nonzero(~np.isnan(history.z)) >= 2
+    top = HEADROOM * history.pressure.max()
     if gravity is not None:
         if temperature is None:
-            raise InputError("--gravity: needs --temperature, such as 60 (°C) or 140F")
+            problem = f"needs {argument('temperature')}, such as 60 (°C) or 140F"
+            raise InputError(problem, key="gravity")
         table = correlation.gas_table(gravity, temperature, top)
-        pressure, expansion = np.array(table["pressure"]), 1 / np.array(table["bg"])
+        pressure = np.array(table["pressure"])
+        expansion = 1 / np.array(table["bg"])
         notes.append(f"The gas has gravity {gravity:g} at {temperature:.4g} °C.")
-    elif has_z:
+    elif history.has_z:
         if temperature is None:
-            temperature = _temperature_of(rows[0], bg[0])
+            temperature = _ideal_gas_temperature(rows[0], bg[0])
             notes.append(
-                f"Without --temperature, {temperature:.0f} °C stands in. That scales the "
-                "transmissivity and the well's rate, and leaves the gas in place as it is."
+                f"Without {argument('temperature')}, {temperature:.0f} °C is assumed. It scales "
+                "the transmissivity and the well's rate, but not the gas in place."
             )
-        pressure, z = _through_z_column(history, temperature, top, warnings)
+        pressure, z = _smooth_z(history, temperature, top, warnings)
         expansion = 1 / correlation.bg_from_z(pressure, temperature, z)
-        notes.append("The gas follows the z column, continued beyond it by a correlation.")
+        notes.append("The gas follows the z column, and a correlation outside its range.")
     else:
         if temperature is not None:
-            raise InputError("--temperature: needs --gravity or a z column; add one or drop it")
-        low, high = history.pressure.min(), history.pressure.max()
-        if high > (1 + MOST_BEYOND_TABLE) * rows[-1] or low < (1 - MOST_BEYOND_TABLE) * rows[0]:
+            problem = f"needs {argument('gravity')} or a z column; add one or leave it out"
+            raise InputError(problem, key="temperature")
+        low = history.pressure.min()
+        high = history.pressure.max()
+        if high > (1 + MAX_EXTRAPOLATION) * rows[-1] or low < (1 - MAX_EXTRAPOLATION) * rows[0]:
             raise InputError(
-                f"{history.source}: pressures of {low:.4g} to {high:.4g} bar leave the base's "
+                f"{history.source}: pressures of {low:.4g} to {high:.4g} bar go outside the base's "
                 f"fluid table ({rows[0]:g} to {rows[-1]:g} bar); check their unit, extend the "
-                "table, or give --gravity and --temperature"
+                f"table, or give {argument('gravity')} and {argument('temperature')}"
             )
         pressure = np.append(rows, top) if top > rows[-1] else rows
-        expansion = _extended(pressure, rows, 1 / bg)
-    water = _extended(pressure, rows, bw)
+        expansion = extrapolate(pressure, rows, 1 / bg)
+    water = extrapolate(pressure, rows, bw)
     if water_compressibility is not None:
         water = water[0] * np.exp(-water_compressibility * (pressure - pressure[0]))
-    volume = [float(f"{value:.12g}") for value in 1 / expansion]  # a base's rows stay as typed
+    volume = [float(f"{value:.12g}") for value in 1 / expansion]  # undoes rounding in 1/(1/bg)
     return {"pressure": pressure.tolist(), "bg": volume, "bw": water.tolist()}
 
 
-def _through_z_column(
+def _smooth_z(
     history: GasHistory, temperature: float, top: float, warnings: list[str]
 ) -> tuple[Floats, Floats]:
-    """The correlation of the nearest gravity, times a low polynomial that meets the column.
+    """Return pressures up to `top`, and smooth z-factors at them that follow the z column.
 
-    A smooth curve keeps the column's rounding and the gauge's noise out of Bg.
+    The curve is the correlation at the best-fitting gravity, times a polynomial of low degree.
+    Smoothing keeps the column's rounding and the gauge's noise out of Bg.
     """
     known = ~np.isnan(history.z)
-    at, z = history.pressure[known], history.z[known]
+    readings = history.pressure[known]
+    z = history.z[known]
 
     def misfit(gravity: float) -> float:
         try:
-            return float(np.sum((correlation.z_factor(at, temperature, gravity) - z) ** 2))
+            return float(np.sum((correlation.z_factor(readings, temperature, gravity) - z) ** 2))
         except InputError:
             return 1e6 * gravity
 
     gravity = minimize_scalar(misfit, bounds=(0.55, 1.1), method="bounded").x
     pressure = np.array(correlation.gas_table(gravity, temperature, top)["pressure"])
-    ratio = z / correlation.z_factor(at, temperature, gravity)
-    span = np.ptp(at) / at.max()
-    degree = min(len(set(at)) - 1, 3 if span > 0.3 else 1)
-    curve = np.polynomial.Chebyshev.fit(at, ratio, degree, domain=[0, top])
-    if (worst := np.abs(curve(at) / ratio - 1).max()) > Z_MISFIT:
-        warnings.append(
-            f"the z column is up to {worst:.1%} off a smooth curve of pressure; check it"
-        )
-    low, high = at.min(), at.max()
+    ratio = z / correlation.z_factor(readings, temperature, gravity)
+    span = np.ptp(readings) / readings.max()
+    degree = min(len(set(readings)) - 1, 3 if span > 0.3 else 1)
+    curve = np.polynomial.Chebyshev.fit(readings, ratio, degree, domain=[0, top])
+    if (worst := np.abs(curve(readings) / ratio - 1).max()) > MAX_Z_MISFIT:
+        warnings.append(f"the z column is up to {worst:.1%} off a smooth curve; check it")
+    low = readings.min()
+    high = readings.max()
     correction = curve(np.clip(pressure, low, high))
     correction += curve.deriv()(high) * np.maximum(pressure - high, 0)
-    correction = 1 + (correction - 1) * np.minimum(pressure / low, 1)  # every gas ends ideal
+    correction = 1 + (correction - 1) * np.minimum(pressure / low, 1)  # z tends to 1 at p = 0
     factors = correction * correlation.z_factor(pressure, temperature, gravity)
     if (np.diff(pressure / factors) <= 0).any():
         raise InputError(
-            f"{history.source}: p/z does not rise with pressure; mend the z column, or give "
-            "--z-column none"
+            f"{history.source}: p/z does not rise with pressure; fix the z column, or give "
+            f"{argument('z_column', 'none')}"
         )
     return pressure, factors
 
 
-def _temperature_of(pressure: float, bg: float) -> float:
-    """That of a table's lowest row, taking the gas there as ideal."""
+def _ideal_gas_temperature(pressure: float, bg: float) -> float:
+    """Return the °C at which an ideal gas has this Bg at this pressure, within 30 to 200 °C."""
     kelvin = correlation.STANDARD_KELVIN * bg / float(correlation.bg_from_z(pressure, 15.0, 1.0))
     return float(np.clip(np.round(kelvin - correlation.ZERO_CELSIUS), 30, 200))
 
 
-def _extended(x: Floats, rows: Floats, values: Floats) -> Floats:
+def extrapolate(x: Floats, rows: Floats, values: Floats) -> Floats:
+    """Interpolate a table linearly, and continue its last segment above the last row."""
     slope = (values[-1] - values[-2]) / (rows[-1] - rows[-2])
     return np.asarray(np.interp(x, rows, values) + slope * np.maximum(x - rows[-1], 0))
-
-
-def _split(given: float | str, option: str, examples: str) -> tuple[float, str]:
-    if (match := _NUMBER.fullmatch(str(given))) is None:
-        raise InputError(f"{option}: must be a number such as {examples}, not {given!r}")
-    return float(match[1]), match[2]
-
-
-def absolute_pressure(given: float | str) -> float:
-    number, rest = _split(given, "--initial-pressure", "350 (bar) or 5482psia")
-    unit = find_unit(rest or "bar")
-    if unit is None or unit.kind != "pressure" or not 1 < number * unit.size < 2500:
-        raise InputError(f"--initial-pressure: must be such as 350 or 5482psia, not {given!r}")
-    return number * unit.size + unit.offset

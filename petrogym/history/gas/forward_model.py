@@ -1,7 +1,7 @@
-"""The pressures that tanks would have shown under a history's production.
+"""The forward model: the pressures that given tanks would show under the historical production.
 
-The environment's own transition gives each month's exchange and every pressure. Within a month the
-exchange flows evenly, so a reading may fall on any day.
+The environment's own transition gives every pressure and each month's exchange between the tanks.
+Within a month the exchange flows evenly, so a reading may fall on any day.
 """
 
 from typing import NamedTuple
@@ -20,19 +20,25 @@ from petrogym.reservoirs.gas import (
     GasScenario,
 )
 
-FLOWS = EXCHANGE_CAPPED + 1
+FLOW_COUNT = EXCHANGE_CAPPED + 1
 
 
 class Tanks(NamedTuple):
-    """Gas in place in Sm³, the common initial pressure in bar, and a transmissivity for two."""
+    """The parameters that are fitted.
+
+    Attributes:
+        gas: The initial gas in place of each tank, in Sm³.
+        pressure: The initial pressure of all tanks, in bar.
+        transmissivity: Between two tanks, in reservoir m³ per month per bar.
+    """
 
     gas: tuple[float, ...]
     pressure: float
     transmissivity: float | None = None
 
 
-class Response(NamedTuple):
-    """Each tank's pressure at each time, and the months in which the exchange was capped."""
+class Prediction(NamedTuple):
+    """Each tank's pressure in bar at each time, and the number of months with a capped exchange."""
 
     pressure: Floats
     second_pressure: Floats
@@ -40,7 +46,7 @@ class Response(NamedTuple):
 
 
 def with_tanks(field: GasScenario, tanks: Tanks) -> GasScenario:
-    """An unchecked copy. A tank that the field lacks gets the saturation of its last."""
+    """Return an unvalidated copy of the field. An added tank has the last tank's saturation."""
     start = {"initial_pressure": tanks.pressure}
     filled = tuple(
         field.tank[min(index, len(field.tank) - 1)].model_copy(update={"gas_in_place": gas} | start)
@@ -52,49 +58,60 @@ def with_tanks(field: GasScenario, tanks: Tanks) -> GasScenario:
     return field.model_copy(update={"tank": filled, "exchange": exchange})
 
 
-def respond(
+def predict(
     field: GasScenario,
     tanks: Tanks,
     production: Production,
     months: Floats,
     produced: Floats | None = None,
-) -> Response:
-    """At `months`, by when `produced` Sm³ have left; by default what `production` says."""
+) -> Prediction:
+    """Return the pressures at `months`. `produced` overrides the Sm³ produced by those times."""
     reservoir = with_tanks(field, tanks).physics()
-    model = address_of(reservoir.transition), reservoir.params
+    transition = address_of(reservoir.transition), reservoir.params
+    min_gas = reservoir.lowest[0]
     produced = production.at(months) if produced is None else produced
-    received, capped = np.zeros(len(months)), 0
+    received = np.zeros(len(months))
+    capped_months = 0
     if len(tanks.gas) == 2:
         edges, volumes = production.monthly()
-        transfers, capped = _exchanges(*model, reservoir.initial, volumes, reservoir.lowest[0])
+        transfers, capped_months = _exchanges(*transition, reservoir.initial, volumes, min_gas)
         received = np.interp(months, edges, np.append(0.0, np.cumsum(transfers)))
-    first = tanks.gas[0] - produced + received
-    # An overdrawn tank's pressure goes on falling, which leads the search back.
-    held = np.maximum(first, reservoir.lowest[0])
-    flows = _flows(*model, np.column_stack([held, tanks.gas[-1] - received]))
-    pressure = flows[:, PRESSURE] + (first - held) * tanks.pressure / tanks.gas[0]
-    return Response(pressure, flows[:, SECOND_PRESSURE], capped)
+    first_gas = tanks.gas[0] - produced + received
+    clipped = np.maximum(first_gas, min_gas)
+    flows = _shut_in_flows(*transition, np.column_stack([clipped, tanks.gas[-1] - received]))
+    # The pressure of an overdrawn tank keeps falling, so that the optimiser still has a gradient.
+    pressure = flows[:, PRESSURE] + (first_gas - clipped) * tanks.pressure / tanks.gas[0]
+    return Prediction(pressure, flows[:, SECOND_PRESSURE], capped_months)
 
 
 @allocating_kernel
 def _exchanges(
-    address: int, params: Floats, initial: Floats, volumes: Floats, floor: float
+    address: int, params: Floats, initial: Floats, volumes: Floats, min_gas: float
 ) -> tuple[Floats, int]:
-    state, after, flows = initial.copy(), np.zeros(2), np.zeros(FLOWS)
-    shut, transfers, capped, first = -np.ones(1), np.zeros(len(volumes)), 0, initial[0]
+    """Return the Sm³ that enter the first tank in each month, and the number of capped months."""
+    state = initial.copy()
+    next_state = np.zeros(2)
+    flows = np.zeros(FLOW_COUNT)
+    shut_in = -np.ones(1)
+    transfers = np.zeros(len(volumes))
+    capped_months = 0
+    first_gas = initial[0]
     for month in range(len(volumes)):
-        state[0] = max(first, floor)
-        call_transition(address, params, month, state, shut, after, flows)
+        state[0] = max(first_gas, min_gas)
+        call_transition(address, params, month, state, shut_in, next_state, flows)
         transfers[month] = flows[EXCHANGE]
-        capped += int(flows[EXCHANGE_CAPPED])
-        first += transfers[month] - volumes[month]
+        capped_months += int(flows[EXCHANGE_CAPPED])
+        first_gas += transfers[month] - volumes[month]
         state[1] -= transfers[month]
-    return transfers, capped
+    return transfers, capped_months
 
 
 @allocating_kernel
-def _flows(address: int, params: Floats, states: Floats) -> Floats:
-    flows, after, shut = np.zeros((len(states), FLOWS)), np.zeros(2), -np.ones(1)
+def _shut_in_flows(address: int, params: Floats, states: Floats) -> Floats:
+    """Return the transition's outputs, which include the pressures, at each state."""
+    flows = np.zeros((len(states), FLOW_COUNT))
+    next_state = np.zeros(2)
+    shut_in = -np.ones(1)
     for row in range(len(states)):
-        call_transition(address, params, 0, states[row], shut, after, flows[row])
+        call_transition(address, params, 0, states[row], shut_in, next_state, flows[row])
     return flows

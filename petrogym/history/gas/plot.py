@@ -8,22 +8,24 @@ import numpy as np
 from petrogym.common.arrays import Floats
 from petrogym.common.files import PathLike
 from petrogym.common.plotting import BLACK, BLUE, ORANGE, figure_file
-from petrogym.history.gas.forward_model import respond
+from petrogym.history.gas.forward_model import predict
 from petrogym.history.gas.regression import apparent_gas
 from petrogym.simulation.economics import MILLION
 
 if TYPE_CHECKING:
     from petrogym.history.gas.result import GasFit
 
-LEAST_DEPLETION = 0.1  # of the gas produced; before that the apparent gas is mostly noise
+MIN_DEPLETION = 0.1  # of the gas produced; before that the apparent gas is mostly noise
 
 
 def plot_fit(fit: "GasFit", path: PathLike, title: str, overwrite: bool) -> None:
-    history, production = fit.history, fit.history.production
-    months = np.union1d(
-        np.linspace(production.months[0], production.months[-1], 400), history.months
-    )
-    curve, produced = respond(fit.field, fit.tanks, production, months), production.at(months)
+    """Draw the three panels and write them to `path`."""
+    history = fit.history
+    production = history.production
+    grid = np.linspace(production.months[0], production.months[-1], 400)
+    months = np.union1d(grid, history.months)
+    curve = predict(fit.field, fit.tanks, production, months)
+    produced = production.at(months)
     dots: dict[str, Any] = {"ls": "none", "marker": "o", "ms": 3.5, "color": BLACK, "zorder": 3}
     line: dict[str, Any] = {"linestyle": "-", "color": BLUE}
     with figure_file(path, overwrite, size=(7.5, 7.0)) as figure:
@@ -37,39 +39,45 @@ def plot_fit(fit: "GasFit", path: PathLike, title: str, overwrite: bool) -> None
         axis = panels["p"]
         if history.is_timed:
             first = 0.0 if production.origin is None else 1970 + production.origin / 12
-            at, along = first + history.months / 12, first + months / 12
+            x_measured = first + history.months / 12
+            x_fitted = first + months / 12
             axis.set_xlabel("Years from the first row" if production.origin is None else "Year")
         else:
-            at, along = history.produced / MILLION, produced / MILLION
+            x_measured = history.produced / MILLION
+            x_fitted = produced / MILLION
             axis.set_xlabel("Gas produced, MSm³")
-        axis.plot(at, history.pressure, label="measured", **dots)
-        axis.plot(along, curve.pressure, label="fitted", **line)
+        axis.plot(x_measured, history.pressure, label="measured", **dots)
+        axis.plot(x_fitted, curve.pressure, label="fitted", **line)
         if len(fit.gas_in_place) == 2:
-            axis.plot(along, curve.second_pressure, "--", color=ORANGE, label="second tank")
+            axis.plot(x_fitted, curve.second_pressure, "--", color=ORANGE, label="second tank")
         axis.set_ylabel("Pressure, bar")
         axis.legend()
 
         axis = panels["z"]
-        axis.plot(history.produced / MILLION, _over_z(fit, history.pressure), **dots)
-        axis.plot(produced / MILLION, _over_z(fit, curve.pressure), **line)
+        axis.plot(history.produced / MILLION, _p_over_z(fit, history.pressure), **dots)
+        axis.plot(produced / MILLION, _p_over_z(fit, curve.pressure), **line)
         axis.set(xlabel="Gas produced, MSm³", ylabel="p/z, bar")
 
         axis = panels["a"]
         series = (history.produced, history.pressure, dots), (produced, curve.pressure, line)
-        for gas, pressure, look in series:
-            late = gas >= LEAST_DEPLETION * history.produced[-1]
+        for gas, pressure, style in series:
+            late = gas >= MIN_DEPLETION * history.produced[-1]
             apparent = apparent_gas(fit.field, fit.initial_pressure, pressure[late], gas[late])
-            axis.plot(gas[late] / MILLION, apparent / MILLION, **look)
+            axis.plot(gas[late] / MILLION, apparent / MILLION, **style)
         axis.set(xlabel="Gas produced, MSm³", ylabel="Apparent gas in place, MSm³")
         axis.set_xlim(panels["z"].get_xlim())
         axis.set_ylim(0, min(1.15 * axis.get_ylim()[1], 3 * sum(fit.gas_in_place) / MILLION))
 
 
-def _over_z(fit: "GasFit", pressure: Floats) -> Floats:
-    """p/z is proportional to 1/Bg. The history's own z, or an ideal lowest row, sets the scale."""
-    rows, expansion = np.array(fit.field.fluid.pressure), 1 / np.array(fit.field.fluid.bg)
-    scale, known = rows[0] / expansion[0], ~np.isnan(fit.history.z)
-    if known.any():
-        at = fit.history.pressure[known]
-        scale = np.median(at / fit.history.z[known] / np.interp(at, rows, expansion))
+def _p_over_z(fit: "GasFit", pressure: Floats) -> Floats:
+    """Return p/z in bar, which is proportional to 1/Bg.
+
+    The history's z column sets the scale. Without one, z is 1 in the fluid table's lowest row.
+    """
+    rows = fit.field.fluid.pressure
+    expansion = 1 / np.array(fit.field.fluid.bg)
+    scale = rows[0] / expansion[0]
+    if (known := ~np.isnan(fit.history.z)).any():
+        readings = fit.history.pressure[known]
+        scale = np.median(readings / fit.history.z[known] / np.interp(readings, rows, expansion))
     return np.asarray(scale * np.interp(pressure, rows, expansion))

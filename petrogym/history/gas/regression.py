@@ -1,4 +1,10 @@
-"""Least squares on pressure, over the logarithms of the parameters and from several starts."""
+"""Nonlinear least squares on the pressure readings.
+
+    minimise over θ:  Σ_i (p(t_i; θ) − p_i)²
+
+θ holds the logarithms of each tank's gas in place, of the transmissivity if there are two tanks,
+and of the initial pressure unless it is fixed. The search is local and has several starts.
+"""
 
 import itertools
 from dataclasses import dataclass
@@ -7,81 +13,90 @@ import numpy as np
 from scipy import optimize, stats
 
 from petrogym.common.arrays import Floats
-from petrogym.history.gas.forward_model import Tanks, respond, with_tanks
+from petrogym.history.gas.forward_model import Tanks, predict, with_tanks
 from petrogym.history.gas.read import GasHistory
 from petrogym.reservoirs.gas.scenario import GasScenario
 
-LEVEL = 0.95
-MOST_IN_PLACE = 1e4  # times the gas produced
-MOST_SPREAD = np.log(100.0)  # beyond a factor of 100 either way, the data say nothing
-FIRST_SHARES = (0.15, 0.5, 0.85)
-LAGS = (0.03, 0.3, 3.0)  # of the history's length
+CONFIDENCE = 0.95
+MAX_IN_PLACE = 1e4  # times the gas produced
+MAX_LOG_SPREAD = np.log(100.0)  # an interval wider than a factor of 100 each way is not reported
+FIRST_SHARES = (0.15, 0.5, 0.85)  # starting values: the first tank's share of the gas
+LAGS = (0.03, 0.3, 3.0)  # starting values: the second tank's time lag over the history's length
 
 Interval = tuple[float, float]
 
 
 @dataclass(frozen=True)
 class Regression:
-    """`jacobian` has a column for each gas in place, any transmissivity and any free pressure."""
+    """A least-squares fit.
+
+    Attributes:
+        tanks: The best parameters found.
+        residuals: The fitted minus the measured pressure in bar, shape (readings,).
+        jacobian: The derivative of the residuals with respect to θ, shape (readings, parameters).
+    """
 
     tanks: Tanks
     residuals: Floats
     jacobian: Floats
 
     @property
-    def squares(self) -> float:
+    def sum_of_squares(self) -> float:
+        """The residual sum of squares."""
         return float(self.residuals @ self.residuals)
 
     @property
-    def freedom(self) -> int:
+    def dof(self) -> int:
+        """The residual degrees of freedom."""
         return len(self.residuals) - len(self.jacobian.T)
 
     def interval(self, value: float, weights: Floats) -> Interval | None:
-        """Of a value whose logarithm moves with the parameters' by `weights`. None if unbounded."""
-        _, sizes, directions = np.linalg.svd(self.jacobian, full_matrices=False)
-        if self.freedom < 1 or sizes[0] == 0:
+        """Return the confidence interval of `value`, or None. `weights` is d log(value) / dθ."""
+        _, singular, directions = np.linalg.svd(self.jacobian, full_matrices=False)
+        if self.dof < 1 or singular[0] == 0:
             return None
-        along = directions[:, : len(weights)] @ weights / np.maximum(sizes, 1e-12 * sizes[0])
-        # Rounding counts as noise, so that a parameter without effect stays unknown.
-        noise = max(np.sqrt(self.squares / self.freedom), 1e-9 * self.tanks.pressure)
-        spread = stats.t.ppf(0.5 + LEVEL / 2, self.freedom) * noise * np.linalg.norm(along)
-        if spread > MOST_SPREAD:
+        along = directions[:, : len(weights)] @ weights / np.maximum(singular, 1e-12 * singular[0])
+        # Rounding counts as noise, so that a parameter without effect gets no interval.
+        noise = max(np.sqrt(self.sum_of_squares / self.dof), 1e-9 * self.tanks.pressure)
+        spread = stats.t.ppf(0.5 + CONFIDENCE / 2, self.dof) * noise * np.linalg.norm(along)
+        if spread > MAX_LOG_SPREAD:
             return None
         return float(value * np.exp(-spread)), float(value * np.exp(spread))
 
 
 def apparent_gas(field: GasScenario, initial: float, pressure: Floats, produced: Floats) -> Floats:
-    """The closed tank that each reading implies; NaN where the pressure has not fallen."""
+    """Return the Sm³ of the closed tank that each reading implies, or NaN without depletion."""
     (unit,) = with_tanks(field, Tanks((1.0,), initial)).volumes()
     share = 1 - unit.content(pressure)
     return np.asarray(produced / np.where((share > 1e-9) & (produced > 0), share, np.nan))
 
 
 def fit_one_tank(field: GasScenario, history: GasHistory, pressure: float | None) -> Regression:
-    """`pressure` is the initial pressure, or None to fit it."""
+    """Fit one tank. `pressure` fixes the initial pressure, and None lets it be fitted."""
     total = history.produced[-1]
     starts = [[factor * total] for factor in (1.2, 3.0, 30.0)]
-    return _best(field, history, pressure, starts, [0.5 * total], [MOST_IN_PLACE * total])
+    return _least_squares(field, history, pressure, starts, [0.5 * total], [MAX_IN_PLACE * total])
 
 
 def fit_two_tanks(
     field: GasScenario, history: GasHistory, pressure: float | None, one: Tanks
 ) -> Regression:
-    """The starts split the gas of the best single tank, and vary how far the second lags."""
-    (gas,), total = one.gas, history.produced[-1]
+    """Fit two tanks, from starts that split the gas of `one`, the best single tank."""
+    gas = one.gas[0]
+    total = history.produced[-1]
     bg = 1 / np.interp(one.pressure, field.fluid.pressure, 1 / np.array(field.fluid.bg))
-    storage = gas * bg / one.pressure  # reservoir m³ a bar
+    storage = gas * bg / one.pressure  # reservoir m³ per bar
     length = max(float(np.ptp(history.production.months)), 1.0)
     starts = [
         [share * gas, (1.2 - share) * gas, share * (1 - share) * storage / max(lag * length, 1.5)]
         for share, lag in itertools.product(FIRST_SHARES, LAGS)
     ]
     lower = [1e-3 * total, 1e-3 * total, 1e-5 * storage / length]
-    upper = [MOST_IN_PLACE * total, MOST_IN_PLACE * total, 100 * storage]
-    return _best(field, history, pressure, starts, lower, upper)
+    upper = [MAX_IN_PLACE * total, MAX_IN_PLACE * total, 100 * storage]
+    return _least_squares(field, history, pressure, starts, lower, upper)
 
 
-def _best(
+def _least_squares(
     field: GasScenario,
     history: GasHistory,
     pressure: float | None,
@@ -89,23 +104,27 @@ def _best(
     lower: list[float],
     upper: list[float],
 ) -> Regression:
-    count, rows = len(lower), field.fluid.pressure
+    """Search briefly from every start, and then refine the two best results."""
+    rows = field.fluid.pressure
+    is_one_tank = len(lower) == 1
     if pressure is None:
         starts = [[*start, history.pressure.max()] for start in starts]
-        lower, upper = [*lower, max(history.pressure.min(), 1.001 * rows[0])], [*upper, rows[-1]]
-    low, high = np.log(lower), np.log(upper)
+        lower = [*lower, max(history.pressure.min(), 1.001 * rows[0])]
+        upper = [*upper, rows[-1]]
+    low = np.log(lower)
+    high = np.log(upper)
 
     def tanks_of(logarithms: Floats) -> Tanks:
         values = np.exp(logarithms).tolist()
         initial = min(values[-1], rows[-1]) if pressure is None else pressure
-        if count == 1:
+        if is_one_tank:
             return Tanks((values[0],), initial)
         return Tanks((values[0], values[1]), initial, values[2])
 
     def residuals(logarithms: Floats) -> Floats:
         tanks = tanks_of(logarithms)
-        response = respond(field, tanks, history.production, history.months, history.produced)
-        return response.pressure - history.pressure
+        prediction = predict(field, tanks, history.production, history.months, history.produced)
+        return prediction.pressure - history.pressure
 
     def search(start: Floats, steps: int, tolerance: float) -> optimize.OptimizeResult:
         start = np.clip(start, low + 1e-9, high - 1e-9)

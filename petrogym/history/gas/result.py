@@ -7,25 +7,37 @@ from typing import Any, Self, cast
 import numpy as np
 
 from petrogym.common.arrays import Floats
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike, write_text
-from petrogym.history.gas.defaults import first_month, starting_in
+from petrogym.common.months import month_label
+from petrogym.history.export import starts_at_end, toml_header, with_prices_from
 from petrogym.history.gas.diagnostics import SecondTank
-from petrogym.history.gas.forward_model import Tanks, respond
+from petrogym.history.gas.forward_model import Tanks, predict
 from petrogym.history.gas.read import GasHistory
-from petrogym.history.gas.regression import Interval
+from petrogym.history.reading.timeline import EPOCH_MONTH
 from petrogym.model.scenario import Scenario
 from petrogym.reservoirs.gas.scenario import GasScenario
-
-STARTS = ("discovery", "end")
 
 
 @dataclass(frozen=True)
 class GasFit:
-    """Estimates in Sm³, bar, and reservoir m³ a month per bar, with 95 % intervals.
+    """A gas field that was fitted to its history. `fit_history` returns it.
 
-    An interval is None where the history sets no limit or the value was not fitted. `second_tank`
-    is None where the history is too short to tell, or has no times.
+    Attributes:
+        field: The fitted scenario at discovery.
+        tanks: The fitted parameters. The properties below also give them one by one.
+        history: The readings and the production, as they were read from the file.
+        fitted_pressure: The model's pressure at each reading in bar, shape (readings,).
+        intervals: Estimated 95 % confidence intervals `(low, high)` under the keys `gas_in_place`
+            (a list with one per tank), `total_gas_in_place`, `transmissivity` and
+            `initial_pressure`. One is None if the value was not fitted or the data do not limit it.
+        second_tank: Whether the data support a second tank, with the p-value. It is None if the
+            history has no times or fewer than five readings.
+        not_fitted: For each part of the scenario that was not fitted, where it came from.
+        notes: How the file was read and what was assumed.
+        warnings: Reasons to doubt the fit.
+        prices_follow_history: Whether `scenario` moves the start of the prices to the history's
+            dates.
     """
 
     field: GasScenario
@@ -41,42 +53,59 @@ class GasFit:
 
     @property
     def gas_in_place(self) -> list[float]:
+        """The gas in place of each tank at discovery, in Sm³."""
         return list(self.tanks.gas)
 
     @property
     def transmissivity(self) -> float | None:
+        """The transmissivity in reservoir m³ per month per bar, or None for one tank."""
         return self.tanks.transmissivity
 
     @property
     def initial_pressure(self) -> float:
+        """The pressure at discovery, in bar."""
         return self.tanks.pressure
 
     @property
-    def total_interval(self) -> Interval | None:
-        interval: Interval | None = self.intervals["total_gas_in_place"]
-        return interval
-
-    @property
     def max_relative_error(self) -> float:
+        """The largest error of a fitted pressure, as a fraction of the reading."""
         return float(np.abs(self.fitted_pressure / self.history.pressure - 1).max())
 
     @property
     def rms_error(self) -> float:
+        """The root-mean-square error of the fitted pressures, in bar."""
         return float(np.sqrt(np.mean((self.fitted_pressure - self.history.pressure) ** 2)))
 
     def scenario(self, start: str = "discovery") -> Scenario:
-        """The fitted field as it was at "discovery", or as it is at the "end" of the history."""
-        if start not in STARTS:
-            raise InputError(f"--from: must be discovery or end, not {start!r}")
-        scenario = self.field if start == "discovery" else self._at_end()
-        month = first_month(self.history, start == "end") if self.prices_follow_history else None
-        return starting_in(scenario, month) or scenario
+        """Return the fitted field as a scenario.
+
+        Args:
+            start: "discovery" for full tanks, or "end" for the tanks at the end of the history.
+
+        Returns:
+            A scenario that can be solved, simulated or given to an environment.
+        """
+        at_end = starts_at_end(start)
+        scenario = self._at_end() if at_end else self.field
+        production = self.history.production
+        if not self.prices_follow_history or production.origin is None:
+            return scenario
+        month = round(production.origin + production.months[-1 if at_end else 0])
+        return with_prices_from(scenario, month_label(EPOCH_MONTH + month))
 
     def with_settings(self, changes: Mapping[str, Any]) -> Self:
-        """The fit with other keys for what has no bearing on it, such as the well or the prices."""
+        """Change scenario keys that do not affect the fit, such as the well or the prices.
+
+        Args:
+            changes: New values by dotted key, as for `Scenario.replace`.
+
+        Returns:
+            A copy of the fit with the changed scenario.
+        """
         for key in changes:
             if key.startswith(("tank", "exchange", "rock", "fluid", "model")):
-                raise InputError(f"--set {key}: bears on the fit; use its option, or add --base")
+                problem = f"{key} affects the fit; use its own option, or give {argument('base')}"
+                raise InputError(problem, key="changes")
         return replace(
             self,
             field=cast(GasScenario, self.field.replace(changes)),
@@ -86,18 +115,20 @@ class GasFit:
         )
 
     def _at_end(self) -> Scenario:
+        """Return the field with each tank in its state at the end of the history."""
         production = self.history.production
-        end = respond(self.field, self.tanks, production, production.months[-1:])
+        end = predict(self.field, self.tanks, production, production.months[-1:])
         pressures = [float(end.pressure[0]), float(end.second_pressure[0])]
-        lowest = max(self.field.fluid.pressure[0], self.field.well.min_pressure)
-        if pressures[0] <= lowest:
+        min_pressure = max(self.field.fluid.pressure[0], self.field.well.min_pressure)
+        if pressures[0] <= min_pressure:
             raise InputError(
-                f"--from end: the fitted pressure ends at {pressures[0]:.4g} bar, and the base "
-                f"produces only above {lowest:g} bar; lower well.min_pressure or extend the fluid"
+                f"{argument('start', 'end')}: the fitted pressure ends at {pressures[0]:.4g} bar, "
+                f"but the base produces only above {min_pressure:g} bar; lower well.min_pressure "
+                "or extend the fluid table"
             )
         tanks = []
         for volume, pressure in zip(self.field.volumes(), pressures, strict=False):
-            # The pores have shrunk and the water has swollen, and the tank stays the same tank.
+            # The pores have shrunk and the water has expanded, so the saturation has changed.
             water = volume.water * np.interp(pressure, volume.pressure, volume.bw)
             pores = volume.pores * np.exp(volume.compressibility * pressure)
             tanks.append(
@@ -110,25 +141,39 @@ class GasFit:
         return self.field.replace(tank=tanks)
 
     def save(self, path: PathLike, start: str = "discovery", *, overwrite: bool = False) -> None:
-        """Write the scenario, headed by what was fitted and what was not."""
+        """Write the scenario as TOML, with comments on what was not fitted and any warnings.
+
+        Args:
+            path: The file to write.
+            start: "discovery" or "end", as for `scenario`.
+            overwrite: Whether an existing file may be replaced.
+        """
         when = "discovery" if start == "discovery" else "the end of its history"
         remarks = [
             f"A fitted gas field, at {when}. Largest pressure error {self.max_relative_error:.2%}.",
             *(f"Not fitted: {part}: {origin}." for part, origin in self.not_fitted.items()),
-            *(f"Warning: {warning}" for warning in self.warnings),
         ]
-        printable = ("".join(filter(str.isprintable, remark)) for remark in remarks)
-        head = "".join(f"# {remark}\n" for remark in printable)
-        write_text(path, head + self.scenario(start).to_toml(), overwrite)
+        header = toml_header(remarks, self.warnings)
+        write_text(path, header + self.scenario(start).to_toml(), overwrite)
 
     def plot(self, path: PathLike, *, title: str = "", overwrite: bool = False) -> None:
-        """Draw measured and fitted pressure, p/z and the apparent gas in place."""
+        """Draw the measured and fitted pressure, p/z and the apparent gas in place.
+
+        Args:
+            path: The image to write. Its suffix selects the format.
+            title: Text to put above the figure.
+            overwrite: Whether an existing file may be replaced.
+        """
         from petrogym.history.gas.plot import plot_fit
 
         plot_fit(self, path, title, overwrite)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `petrogym fit --json` prints."""
+        """Return the fit as plain data.
+
+        Returns:
+            The JSON of `petrogym fit`, whose keys are listed in `docs/fitting.md`.
+        """
         history = self.history
         return {
             "gas_in_place": self.gas_in_place,

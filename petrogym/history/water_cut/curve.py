@@ -1,4 +1,8 @@
-"""Water cut as a function of recovery, the share of the oil in place that has been produced."""
+"""Water cut as a function of recovery, the fraction of the oil in place that has been produced.
+
+Within the history, the curve is a monotone, piecewise-linear Huber regression. Beyond the history,
+the logarithm of the water-oil ratio rises linearly with recovery.
+"""
 
 from dataclasses import dataclass
 
@@ -6,18 +10,28 @@ import numpy as np
 
 from petrogym.common.arrays import Floats
 
-FEWEST_MONTHS = 6
-MOST_KNOTS = 24
-MONTHS_A_KNOT = 3
+MIN_MONTHS = 6
+MAX_KNOTS = 24
+MONTHS_PER_KNOT = 3
 TAIL_ROWS = 24
-NOISE = 0.01  # a larger misfit counts by its size and not by its square
-TREND_SHARE, TREND_MONTHS, TREND_POINTS = 0.25, 6, 400
-WET = 0.02  # below this cut the water-oil ratio is mostly noise
+HUBER_THRESHOLD = 0.01  # the loss is quadratic below this misfit and linear above it
+TREND_SHARE = 0.25
+TREND_MONTHS = 6
+TREND_POINTS = 400
+MIN_TREND_CUT = 0.02  # below this cut the water-oil ratio is mostly noise
 
 
 @dataclass(frozen=True)
 class Curve:
-    """Past the recovery `seen`, it follows the history's trend, or else rises straight to 1."""
+    """A piecewise-linear water-cut curve.
+
+    Attributes:
+        recovery: The recovery at each knot, shape (knots,).
+        cut: The water cut at each knot, shape (knots,).
+        seen: The highest recovery that was fitted. The curve is extrapolated beyond it.
+        has_trend: Whether the extrapolation follows the history's trend. If not, it is a straight
+            line to a cut of 1.
+    """
 
     recovery: Floats
     cut: Floats
@@ -25,20 +39,22 @@ class Curve:
     has_trend: bool
 
     def at(self, recovery: Floats | float) -> Floats:
+        """Return the water cut at `recovery`."""
         return np.asarray(np.interp(recovery, self.recovery, self.cut))
 
 
 def fit_curve(recovery: Floats, cut: Floats, liquid: Floats, end: float) -> Curve:
-    """The curve from recovery 0 to `end` that never falls and lies nearest to these months."""
-    # A month that was mostly shut in says little, but a large one does not outvote the rest.
+    """Fit a monotone curve to these months, and extrapolate it to the recovery `end`."""
+    # A month with little liquid gets less weight. The cap keeps large months from dominating.
     weight = np.minimum(liquid / np.median(liquid), 1.0)
     knots = _knots(recovery, cut)
-    fitted = _rising_fit(knots, recovery, cut, weight)
-    seen, last = float(knots[-1]), float(fitted[-1])
+    fitted = _monotone_fit(knots, recovery, cut, weight)
+    seen = float(knots[-1])
+    last = float(fitted[-1])
     beyond = np.linspace(0, end - seen, TAIL_ROWS + 1)[1:]
-    slope = _trend(recovery[weight >= 0.25], cut[weight >= 0.25])
-    has_trend = slope > 0 and last >= WET
-    if has_trend:  # the logarithm of the water-oil ratio goes on rising linearly
+    slope = _trend_slope(recovery[weight >= 0.25], cut[weight >= 0.25])
+    has_trend = slope > 0 and last >= MIN_TREND_CUT
+    if has_trend:
         tail = last / (last + (1 - last) * np.exp(-slope * beyond))
     else:
         tail = last + (1 - last) * beyond / beyond[-1]
@@ -47,10 +63,10 @@ def fit_curve(recovery: Floats, cut: Floats, liquid: Floats, end: float) -> Curv
 
 
 def _knots(recovery: Floats, cut: Floats) -> Floats:
-    """Closer where months crowd and where the cut climbs."""
+    """Return knots that lie closer together where the data are dense or the cut rises fast."""
     from scipy.ndimage import median_filter
 
-    count = min(MOST_KNOTS, max(len(recovery) // MONTHS_A_KNOT, 2))
+    count = min(MAX_KNOTS, max(len(recovery) // MONTHS_PER_KNOT, 2))
     climb = np.maximum.accumulate(median_filter(cut, 5, mode="nearest"))
     progress = np.linspace(0, 1, len(cut)) + climb
     knots = np.interp(np.linspace(progress[0], progress[-1], count), progress, recovery)
@@ -58,24 +74,29 @@ def _knots(recovery: Floats, cut: Floats) -> Floats:
     return knots[np.diff(knots, prepend=-1.0) > 1e-9]
 
 
-def _rising_fit(knots: Floats, recovery: Floats, cut: Floats, weight: Floats) -> Floats:
-    """Huber regression on the rise between knots, by reweighted non-negative least squares."""
+def _monotone_fit(knots: Floats, recovery: Floats, cut: Floats, weight: Floats) -> Floats:
+    """Return the cut at the knots, by iteratively reweighted non-negative least squares."""
     from scipy.optimize import nnls
 
     ramps = np.clip((recovery[:, None] - knots[:-1]) / np.diff(knots), 0, 1)
     design = np.column_stack([np.ones(len(cut)), ramps])
-    trust = weight
+    robust_weight = weight
     for _ in range(40):
-        root = np.sqrt(trust)
+        root = np.sqrt(robust_weight)
         rises = nnls(design * root[:, None], cut * root, maxiter=100 * len(knots))[0]
-        trust = weight * NOISE / np.maximum(np.abs(design @ rises - cut), NOISE)
+        misfit = np.abs(design @ rises - cut)
+        robust_weight = weight * HUBER_THRESHOLD / np.maximum(misfit, HUBER_THRESHOLD)
     return np.asarray(np.minimum(np.cumsum(rises), cut.max()))
 
 
-def _trend(recovery: Floats, cut: Floats) -> float:
-    """The median slope of log(water/oil) over the last of the oil, or over more if that is flat."""
-    wet = (cut >= WET) & (cut < 1)
-    x, y = recovery[wet], np.log(cut[wet] / (1 - cut[wet]))
+def _trend_slope(recovery: Floats, cut: Floats) -> float:
+    """Return the Theil-Sen slope of log(water/oil) against recovery, or 0 if it does not rise.
+
+    The slope is taken over the last quarter of the recovery, and over more if that part is flat.
+    """
+    wet = (cut >= MIN_TREND_CUT) & (cut < 1)
+    x = recovery[wet]
+    y = np.log(cut[wet] / (1 - cut[wet]))
     if len(x) < TREND_MONTHS:
         return 0.0
     for share in (TREND_SHARE, 2 * TREND_SHARE, 1.0):

@@ -8,21 +8,33 @@ import numpy as np
 
 from petrogym.catalog import load_scenario
 from petrogym.common.arrays import Floats
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike, write_text
-from petrogym.history.gas.defaults import starting_in
-from petrogym.history.water_cut.curve import FEWEST_MONTHS, Curve, fit_curve
-from petrogym.history.water_cut.holdout import Errors, Holdout, hold_out
-from petrogym.history.water_cut.read import FloodHistory, read_flood_history
+from petrogym.history.export import starts_at_end, toml_header, with_prices_from
+from petrogym.history.water_cut.curve import MIN_MONTHS, Curve, fit_curve
+from petrogym.history.water_cut.holdout import Holdout, hold_out
+from petrogym.history.water_cut.read import FloodHistory
 from petrogym.model.scenario import Scenario
 from petrogym.reservoirs.waterflood import WaterfloodScenario
-
-__all__ = ["Errors", "FloodHistory", "WaterCutFit", "fit_water_cut", "read_flood_history"]
 
 
 @dataclass(frozen=True)
 class WaterCutFit:
-    """`recovery` is that at each month's start and after the last; an unknown `cut` is NaN."""
+    """A water-cut curve that was fitted to a history. `fit_water_cut` returns it.
+
+    Attributes:
+        history: The monthly oil and water.
+        base: The scenario at discovery that supplies everything except the curve.
+        recovery: The fraction of the oil in place that was produced by the start of each month
+            and by the end of the last one, shape (months + 1,).
+        cut: The measured water cut by reservoir volume, or NaN, shape (months,).
+        curve: The fitted water cut as a function of recovery.
+        error: The mean absolute error of the fitted cut, weighted by each month's liquid.
+        holdout: The test on the last months, or None if no months were held out.
+        warnings: What was assumed, and reasons to doubt the fit.
+        prices_follow_history: Whether `scenario` moves the start of the prices to the history's
+            dates.
+    """
 
     history: FloodHistory
     base: WaterfloodScenario
@@ -35,38 +47,57 @@ class WaterCutFit:
     prices_follow_history: bool = False
 
     def saturation(self, recovery: Floats) -> Floats:
+        """Convert recovery to water saturation.
+
+        Args:
+            recovery: Fractions of the oil in place that have been produced, of any shape.
+
+        Returns:
+            The water saturations, of the same shape.
+        """
         initial = self.base.reservoir.water_saturation
         return initial + (1 - initial) * recovery
 
     def scenario(self, start: str = "discovery") -> Scenario:
-        """The base with the fitted curve, at "discovery" or at the "end" of the history."""
-        if start not in ("discovery", "end"):
-            raise InputError(f"--from: must be discovery or end, not {start!r}")
+        """Return the base with the fitted curve.
+
+        Args:
+            start: "discovery" for the full reservoir, or "end" for the end of the history.
+
+        Returns:
+            A scenario that can be solved, simulated or given to an environment.
+        """
         table = {"saturation": self.saturation(self.curve.recovery), "fraction": self.curve.cut}
         changes: dict[str, Any] = {"water_cut": table}
-        if start == "end":
-            left = self.base.reservoir.oil_in_place - self.history.oil.sum()
-            changes["reservoir.oil_in_place"] = left
+        if at_end := starts_at_end(start):
+            remaining = self.base.reservoir.oil_in_place - self.history.oil.sum()
+            changes["reservoir.oil_in_place"] = remaining
             changes["reservoir.water_saturation"] = self.saturation(self.recovery)[-1]
         scenario = self.base.replace(changes, units="metric")
         if not self.prices_follow_history:
             return scenario
-        month = self.history.label(len(self.cut) if start == "end" else 0)
-        return starting_in(scenario, month) or scenario
+        return with_prices_from(scenario, self.history.label(len(self.cut) if at_end else 0))
 
     def save(self, path: PathLike, start: str = "discovery", *, overwrite: bool = False) -> None:
-        """Write the scenario, headed by the fit's warnings."""
+        """Write the scenario as TOML, with the fit's warnings as comments.
+
+        Args:
+            path: The file to write.
+            start: "discovery" or "end", as for `scenario`.
+            overwrite: Whether an existing file may be replaced.
+        """
         when = "discovery" if start == "discovery" else "the end of its history"
         seen = self.saturation(np.array(self.curve.seen))
-        remarks = [
-            f"A waterflood at {when}. The water cut is fitted up to a saturation of {seen:.4f}.",
-            *(f"Warning: {warning}" for warning in self.warnings),
-        ]
-        head = "".join(f"# {''.join(filter(str.isprintable, line))}\n" for line in remarks)
-        write_text(path, head + self.scenario(start).to_toml(), overwrite)
+        remark = f"A waterflood at {when}. The water cut is fitted up to saturation {seen:.4f}."
+        header = toml_header([remark], self.warnings)
+        write_text(path, header + self.scenario(start).to_toml(), overwrite)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `petrogym fit --json` prints."""
+        """Return the fit as plain data.
+
+        Returns:
+            The JSON of `petrogym fit`, whose keys are listed in `docs/water-cut.md`.
+        """
         held = self.holdout
         return {
             "oil_in_place": self.base.reservoir.oil_in_place,
@@ -92,46 +123,74 @@ def fit_water_cut(
     holdout: int | None = None,
     changes: Mapping[str, Any] | None = None,
 ) -> WaterCutFit:
-    """Fit every month, and apart from that forecast the last `holdout` from the earlier ones.
+    """Fit a waterflood's water-cut curve to its monthly oil and water.
 
-    `base` is the field at discovery. Without one it is the built-in waterflood, with a well that
-    just lifts the history's highest liquid rate. `changes` replace keys of either. `holdout` is by
-    default a quarter of the months.
+    The curve is fitted to every month. As a separate test, a second curve is fitted without the
+    last `holdout` months and forecasts them.
+
+    Args:
+        history: The monthly oil and water, for example from `read_flood_history`.
+        base: The field at discovery: a waterflood scenario, a built-in name or a TOML file. The
+            default is the built-in waterflood, with a well that just delivers the history's
+            highest liquid rate.
+        oil_in_place: The oil in place at discovery in Sm³, or text such as "117MMstb". It is
+            required if there is no `base`.
+        holdout: The number of months to hold out. The default is a quarter of the history.
+        changes: New values for keys of the base, as for `Scenario.replace`.
+
+    Returns:
+        A `WaterCutFit`. Its method `scenario` gives the field with the fitted curve.
+
+    Example:
+        >>> from petrogym import simulate
+        >>> plan = simulate("waterflood", rates=[9e4] * 240)
+        >>> history = FloodHistory(plan["rate"][:120], plan["water_rate"][:120])
+        >>> fit = fit_water_cut(history, "waterflood")
+        >>> round(float(fit.recovery[-1]), 2), fit.error < 0.001
+        (0.33, True)
     """
     changes = dict(changes or {})
-    field, warnings = _field(history, base, oil_in_place, changes)
+    if base is None and oil_in_place is None:
+        raise InputError(f"{history.source}: give {argument('oil_in_place')} or {argument('base')}")
+    field = _load_base(base, oil_in_place, changes)
     reservoir = field.reservoir
     liquid = history.oil * reservoir.bo + history.water * reservoir.bw
     cut = history.water * reservoir.bw / np.where(liquid > 0, liquid, np.nan)
     recovery = np.concatenate([[0.0], np.cumsum(history.oil)]) / reservoir.oil_in_place
     usable = np.flatnonzero(~np.isnan(cut))
-    if (count := len(np.unique(recovery[usable]))) < FEWEST_MONTHS:
+    if (count := len(np.unique(recovery[usable]))) < MIN_MONTHS:
         raise InputError(
-            f"{history.source}: has {count} months with oil and water; a fit needs {FEWEST_MONTHS}"
+            f"{history.source}: has {count} months with oil and water; a fit needs {MIN_MONTHS}"
         )
     end = 1 - (1 - field.water_cut.saturation[-1]) / (1 - reservoir.water_saturation)
     if recovery[-1] >= end - 1e-6:
         raise InputError(
-            f"{history.source}: {history.oil.sum():,.0f} Sm³ of oil is {recovery[-1]:.0%} of that "
-            f"in place, but the base lets {end:.0%} move; check the units and --oil-in-place, or "
-            "raise the last water_cut.saturation of --base"
+            f"{history.source}: {history.oil.sum():,.0f} Sm³ is {recovery[-1]:.0%} of the oil in "
+            f"place, but only {end:.0%} is movable; check the units and {argument('oil_in_place')}"
+            f", or raise the last water_cut.saturation of {argument('base')}"
         )
     curve = fit_curve(recovery[usable], cut[usable], liquid[usable], end)
     misfit = np.abs(curve.at(recovery[usable]) - cut[usable])
     held = hold_out(history, reservoir, recovery, cut, liquid, end, holdout)
 
-    drawdown = reservoir.pressure - field.well.min_pressure
-    needed = float(np.nanmax(liquid)) / drawdown
+    warnings = list(history.notes)
+    if base is None:
+        warnings.append(
+            f"without {argument('base')}, the pressure, Bo, Bw, saturations, costs and prices are "
+            "those of the built-in waterflood, and the well just delivers the history's highest "
+            "liquid rate, unless you have set them"
+        )
+    needed = float(np.nanmax(liquid)) / (reservoir.pressure - field.well.min_pressure)
     if base is None and not {"well", "well.productivity"} & set(changes):
-        field = _flood(field.replace({"well.productivity": needed}, units="metric"))
+        field = _require_waterflood(field.replace({"well.productivity": needed}, units="metric"))
     elif needed > 1.01 * field.well.productivity:
         warnings.append(
-            f"the base's well cannot lift the history's highest rate, which takes a "
+            f"the base's well cannot deliver the history's highest rate, which needs a "
             f"well.productivity of {needed:.4g} m³/month/bar"
         )
     if not curve.has_trend:
         warnings.append(
-            "the history shows no rising water cut to continue, so past it the curve is a straight "
+            "the water cut shows no rising trend, so beyond the history the curve is a straight "
             "line to 1 that no data support"
         )
     if held and held.errors.cut > held.naive_errors.cut + 0.001:
@@ -140,34 +199,25 @@ def fit_water_cut(
             "wells or workovers can cause that, so treat the curve past the history with caution"
         )
     error = float(np.average(misfit, weights=liquid[usable]))
-    notes = (*history.notes, *warnings)
     own_prices = base is not None or any(key.startswith("prices") for key in changes)
     follow = history.start is not None and not own_prices
-    return WaterCutFit(history, field, recovery, cut, curve, error, held, notes, follow)
+    return WaterCutFit(history, field, recovery, cut, curve, error, held, tuple(warnings), follow)
 
 
-def _field(
-    history: FloodHistory, base: Any, oil_in_place: float | str | None, changes: dict[str, Any]
-) -> tuple[WaterfloodScenario, list[str]]:
-    if base is None and oil_in_place is None:
-        raise InputError(f"{history.source}: a waterflood needs --oil-in-place or --base")
-    field = _flood(load_scenario("waterflood" if base is None else base))
+def _load_base(
+    base: Any, oil_in_place: float | str | None, changes: dict[str, Any]
+) -> WaterfloodScenario:
+    """Return the base with the user's changes, and with a placeholder for the water-cut curve."""
+    field = _require_waterflood(load_scenario("waterflood" if base is None else base))
     if oil_in_place is not None:
         changes = changes | {"reservoir.oil_in_place": oil_in_place}
-    # Of the base's curve only the end is kept, so any lower initial saturation may be set.
+    # Only the end of the base's curve is kept, so that any lower initial saturation is valid.
     ends = {"saturation": [0.0, field.water_cut.saturation[-1]], "fraction": [0.0, 1.0]}
-    field = _flood(field.replace({"water_cut": ends} | changes))
-    if base is not None:
-        return field, []
-    return field, [
-        "with no --base, and unless set, the pressure, Bo, Bw, saturations, costs and prices are "
-        "the built-in waterflood's, and the well just lifts the history's highest liquid rate"
-    ]
+    return _require_waterflood(field.replace({"water_cut": ends} | changes))
 
 
-def _flood(scenario: Scenario) -> WaterfloodScenario:
+def _require_waterflood(scenario: Scenario) -> WaterfloodScenario:
+    """Return the scenario, unless it is of another model."""
     if not isinstance(scenario, WaterfloodScenario):
-        raise InputError(
-            f"--base: a water cut needs a waterflood, not the model {scenario.model!r}"
-        )
+        raise InputError(f"a water cut needs a waterflood, not {scenario.model!r}", key="base")
     return scenario

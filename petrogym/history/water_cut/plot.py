@@ -8,8 +8,10 @@ from petrogym.history.water_cut.fit import WaterCutFit
 
 
 def plot_water_cut(fit: WaterCutFit, path: PathLike, overwrite: bool = False) -> None:
-    """The curve against saturation, and the held-out forecast against time."""
-    curve, held, start = fit.curve, fit.holdout, fit.history.start
+    """Draw the curve against saturation, and the held-out forecast against time."""
+    curve = fit.curve
+    held = fit.holdout
+    start = fit.history.start
     months = np.arange(len(fit.cut))
     time = months if start is None else (start + months + 0.5) / 12
     dots = {"linestyle": "", "marker": "o", "markersize": 2.5, "color": plotting.GREY}

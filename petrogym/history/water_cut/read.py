@@ -5,23 +5,30 @@ from dataclasses import dataclass
 import numpy as np
 
 from petrogym.common.arrays import Floats, Ints
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike
 from petrogym.common.months import month_label
-from petrogym.history.reading.columns import find_column, is_cumulative, unit_of
-from petrogym.history.reading.production import READINGS, is_history
-from petrogym.history.reading.timeline import Timeline, read_timeline
-from petrogym.tables import Column, Table, Unit, read_table
+from petrogym.history.reading.columns import find_column, is_cumulative, likely_columns, unit_of
+from petrogym.history.reading.production import check_production_is
+from petrogym.history.reading.timeline import EPOCH_MONTH, Timeline, read_timeline
+from petrogym.tables import Column, Table, read_table
 from petrogym.units.parse import DAYS_A_MONTH
 
-SHORTEST_MONTH, LONGEST_STEP = 27, 45  # days
+MIN_MONTH_DAYS = 27  # rows that are at least this far apart are monthly
+MAX_STEP_DAYS = 45
 
 
 @dataclass(frozen=True)
 class FloodHistory:
-    """Sm³ in each month from the first with oil to the last with liquid; NaN is unknown water.
+    """The monthly production of a waterflood, from the first oil to the last liquid.
 
-    `start` is the first month, counted as in `petrogym.common.months`, if the history is dated.
+    Attributes:
+        oil: The oil of each month in Sm³, shape (months,).
+        water: The water of each month in Sm³, or NaN where it is unknown, shape (months,).
+        start: The first month as 12 × year + (month − 1), or None if there are no dates.
+        source: The name of the file, for messages.
+        notes: What the user should check in the file.
+        columns: The names of the columns that were read, for messages.
     """
 
     oil: Floats
@@ -32,6 +39,14 @@ class FloodHistory:
     columns: str = ""
 
     def label(self, month: int) -> str:
+        """Name a month of the history.
+
+        Args:
+            month: The index of the month.
+
+        Returns:
+            Text such as "2006-01", or "month 3" if the history has no dates.
+        """
         return f"month {month}" if self.start is None else month_label(self.start + month)
 
 
@@ -48,47 +63,57 @@ def read_flood_history(
     sheet: str | None = None,
     decimal: str | None = None,
 ) -> FloodHistory:
-    """Rows of one month, be they days or wells, are summed."""
-    if production_is not in (None, *READINGS):
-        raise InputError(f"--production-is: must be {', '.join(READINGS)}, not {production_is!r}")
+    """Read a waterflood's oil and water from a table, and sum the rows of each month.
+
+    The rows may be days, months or wells. Columns and their units are found from the headers unless
+    they are given.
+
+    Args:
+        path: A CSV file or workbook.
+        oil_column: The name or number of the oil column.
+        water_column: The name or number of the column of produced water.
+        unit: The unit of both columns, such as "Sm3" or "stb/d".
+        production_is: "cumulative" for running totals. "after" or "before" if each row holds its
+            own rate or volume; both count it in the month of the row.
+        time_column: The name or number of the time column.
+        time_unit: "hours", "days", "weeks", "months" or "years".
+        dates: The order of day, month and year in dates: "dmy", "mdy" or "ymd".
+        sheet: The name of a workbook's sheet.
+        decimal: The decimal mark, "." or ",".
+
+    Returns:
+        A `FloodHistory` for `fit_water_cut`.
+    """
+    check_production_is(production_is)
     table = read_table(
         path,
         sheet=sheet,
         column=water_column,
-        suits=lambda t: is_history(t, "water"),
+        suits=lambda t: bool(likely_columns(t, "water")),
         decimal=decimal,
     )
-    line = read_timeline(table, time_column, time_unit, dates)
-    line.require_times(table, "a waterflood")
-    month, days, start = _calendar(table, line)
+    timeline = read_timeline(table, time_column, time_unit, dates)
+    timeline.require_times(table, "a waterflood")
+    month, days, start = _calendar(table, timeline)
     columns = [
-        find_column(table, line, "oil", oil_column, "--production-column"),
-        find_column(table, line, "water", water_column, "--water-column"),
+        find_column(table, timeline, "oil", oil_column, "oil_column"),
+        find_column(table, timeline, "water", water_column, "water_column"),
     ]
     if columns[0] is columns[1]:
         raise InputError(f"{table.source}: oil and water are both {columns[0]}; name two columns")
-    oil, water = (
-        _monthly(
-            table,
-            line,
-            column,
-            unit_of(table, column, unit, False, "--production-unit"),
-            is_cumulative(column) if production_is is None else production_is == "cumulative",
-            month,
-            days,
-        )
-        for column in columns
-    )
+    oil, water = (_monthly(table, timeline, c, unit, production_is, month, days) for c in columns)
     if not (oil > 0).any():
         raise InputError(f"{table.source}: column {columns[0]} holds no oil; check the column")
-    first, last = int(np.argmax(oil > 0)), np.flatnonzero((oil > 0) | (water > 0))[-1]
-    oil, water = oil[first : last + 1], water[first : last + 1]
+    first = int(np.argmax(oil > 0))
+    last = np.flatnonzero((oil > 0) | (water > 0))[-1]
+    oil = oil[first : last + 1]
+    water = water[first : last + 1]
     known = oil[~np.isnan(oil)]
     grows = (np.diff(known) >= 0).all() and len(set(known)) > max(2, len(known) / 2)
     if grows and production_is is None and not is_cumulative(columns[0]):
         raise InputError(
-            f"{table.source}: column {columns[0]} never falls; give --production-is cumulative, or "
-            "--production-is after if each row holds its own oil"
+            f"{table.source}: column {columns[0]} never falls; set {argument('production_is')} to "
+            "cumulative, or to after if each row holds its own oil"
         )
     notes = list(table.notes)
     if gaps := np.count_nonzero(np.isnan(oil)):
@@ -102,65 +127,56 @@ def read_flood_history(
     start = None if start is None else start + first
     named = f"{columns[0]} and {columns[1]}"
     history = FloodHistory(np.nan_to_num(oil), water, start, table.source, tuple(notes), named)
-    for negative in np.flatnonzero(oil < 0)[:1]:
-        raise InputError(
-            f"{table.source}: the oil of {history.label(negative)} is negative; mend it"
-        )
+    for index in np.flatnonzero(oil < 0)[:1]:
+        raise InputError(f"{table.source}: the oil of {history.label(index)} is negative; fix it")
     return history
 
 
-def _calendar(table: Table, line: Timeline) -> tuple[Ints, Floats, int | None]:
-    """Each row's month, the days that it covers, and the first month if there are dates."""
-    steps = np.diff(np.unique(line.days))
+def _calendar(table: Table, timeline: Timeline) -> tuple[Ints, Floats, int | None]:
+    """Return each row's month, the days that it covers, and the first month if there are dates."""
+    steps = np.diff(np.unique(timeline.days))
     step = float(np.median(steps)) if len(steps) else DAYS_A_MONTH
-    if step > LONGEST_STEP:
-        raise InputError(
-            f"{table.source}: rows are {step:.0f} days apart; give one a month or more"
-        )
-    monthly = step >= SHORTEST_MONTH
-    if line.dates is None:
-        month = np.floor(line.months + (0.5 if monthly else 1e-9)).astype(np.int64)
+    if step > MAX_STEP_DAYS:
+        raise InputError(f"{table.source}: rows are {step:.0f} days apart; give one for each month")
+    monthly = step >= MIN_MONTH_DAYS
+    if timeline.dates is None:
+        month = np.floor(timeline.months + (0.5 if monthly else 1e-9)).astype(np.int64)
         return month, np.full(len(month), DAYS_A_MONTH if monthly else step), None
-    months = line.dates.astype("datetime64[M]")
-    after = (months + np.timedelta64(1, "M")).astype("datetime64[D]")
-    days = (after - months.astype("datetime64[D]")).astype(float)
+    months = timeline.dates.astype("datetime64[M]")
+    ends = (months + np.timedelta64(1, "M")).astype("datetime64[D]")
+    month_days = (ends - months.astype("datetime64[D]")).astype(float)
+    days = month_days if monthly else np.full(len(months), step)
     month = months.astype(np.int64)
-    return (
-        month - month[0],
-        days if monthly else np.full(len(days), step),
-        int(month[0]) + 12 * 1970,
-    )
+    return month - month[0], days, int(month[0]) + EPOCH_MONTH
 
 
 def _monthly(
     table: Table,
-    line: Timeline,
+    timeline: Timeline,
     column: Column,
-    unit: Unit,
-    cumulative: bool,
+    unit_name: str | None,
+    production_is: str | None,
     month: Ints,
     days: Floats,
 ) -> Floats:
-    """Sm³ in each month, or NaN."""
-    values = table.numbers(column)[line.rows]
+    """Return the column's Sm³ in each month, or NaN for a month without a value."""
+    unit = unit_of(table, column, unit_name, "volume", "unit")
+    cumulative = is_cumulative(column) if production_is is None else production_is == "cumulative"
+    values = table.numbers(column)[timeline.rows] * unit.size
     known = ~np.isnan(values)
     if unit.kind == "rate":
         if cumulative:
-            raise InputError(f"{table.source}: {column} is cumulative, so its unit is no rate")
-        share = np.where(days < SHORTEST_MONTH, days / DAYS_A_MONTH, 1.0)
-        values = values * unit.size * (share if unit.days is None else days / unit.days)
-    else:
-        values = values * unit.size
-    totals = np.bincount(month[known], values[known], month[-1] + 1).astype(float)
-    seen = np.bincount(month[known], minlength=month[-1] + 1) > 0
-    if cumulative:
-        gains = np.diff(values[known], prepend=0.0)
-        for row in line.rows[known][gains < 0][:1]:
-            raise InputError(f"{table.where(row)}, column {column}: the total falls; mend it")
-        if not seen.any():
-            return np.full(len(seen), np.nan)
-        # What was produced over a gap is spread evenly over its months.
-        running = np.cumsum(np.bincount(month[known], gains, len(seen)))
-        filled = np.interp(np.arange(len(seen)), np.flatnonzero(seen), running[seen], 0, np.nan)
-        return np.diff(filled, prepend=0.0)
-    return np.where(seen, totals, np.nan)
+            raise InputError(f"{table.source}: column {column} is a rate and cannot be cumulative")
+        share = np.where(days < MIN_MONTH_DAYS, days / DAYS_A_MONTH, 1.0)
+        values *= share if unit.days is None else days / unit.days
+    count = month[-1] + 1
+    has_value = np.bincount(month[known], minlength=count) > 0
+    if not cumulative or not has_value.any():
+        return np.where(has_value, np.bincount(month[known], values[known], count), np.nan)
+    gains = np.diff(values[known], prepend=0.0)
+    for row in timeline.rows[known][gains < 0][:1]:
+        raise InputError(f"{table.where(row)}, column {column}: the total falls; fix it")
+    # What was produced during a gap is spread evenly over the months of the gap.
+    running = np.cumsum(np.bincount(month[known], gains, count))
+    filled = np.interp(np.arange(count), np.flatnonzero(has_value), running[has_value], 0, np.nan)
+    return np.diff(filled, prepend=0.0)
