@@ -151,7 +151,7 @@ class Simulator:
         outcome = Outcome(np.empty(states.shape), np.empty(count), np.empty(count), flows)
         months = np.full(count, months, np.int64)
         states = np.ascontiguousarray(states, float)
-        _advance(self.dynamics, months, states, self.action_set.rows(controls, count), outcome)
+        _advance(self.dynamics, months, states, self.action_set.rows(controls, count), *outcome)
         return outcome
 
     def open_value(self, prices: Floats) -> float:
@@ -182,7 +182,7 @@ class Simulator:
         records = np.empty((self.months, len(self.recorded)))
         path = Trajectory(states, records, np.empty(self.months))
         prices = np.full(self.months, 0.0 if prices is None else prices, float)
-        _rollout(self.dynamics, self.action_set.rows(controls, self.months), prices, path)
+        _rollout(self.dynamics, self.action_set.rows(controls, self.months), prices, *path)
         return path
 
 
@@ -214,20 +214,36 @@ def step_month(
 
 
 @kernel
-def _rollout(dynamics: Dynamics, controls: Floats, prices: Floats, out: Trajectory) -> None:
-    """Fill in a trajectory from its first state."""
+def _rollout(
+    dynamics: Dynamics,
+    controls: Floats,
+    prices: Floats,
+    states: Floats,
+    records: Floats,
+    rewards: Floats,
+) -> None:
+    """Fill in the arrays of a `Trajectory` from its first state."""
     for t in range(len(controls)):
-        out.rewards[t] = step_month(
-            dynamics, t, prices[t], out.states[t], controls[t], out.states[t + 1], out.records[t]
+        rewards[t] = step_month(
+            dynamics, t, prices[t], states[t], controls[t], states[t + 1], records[t]
         )
 
 
 @kernel
-def _advance(dynamics: Dynamics, months: Ints, states: Floats, rows: Floats, out: Outcome) -> None:
-    """Fill in the outcome of one month from each state, under its row of controls."""
+def _advance(
+    dynamics: Dynamics,
+    months: Ints,
+    states: Floats,
+    controls: Floats,
+    next_states: Floats,
+    sold: Floats,
+    cost: Floats,
+    flows: Floats,
+) -> None:
+    """Fill in the arrays of an `Outcome`. numba takes them faster than the named tuple itself."""
     for i in range(len(states)):
-        out.sold[i], out.cost[i] = apply_control(
-            dynamics, months[i], states[i], rows[i], out.next_states[i], out.flows[i]
+        sold[i], cost[i] = apply_control(
+            dynamics, months[i], states[i], controls[i], next_states[i], flows[i]
         )
 
 
