@@ -190,6 +190,7 @@ def test_a_gas_outside_the_correlation_is_refused(changes, words):
         field.replace(changes)
 
 
+@pytest.mark.slow
 def test_a_field_unit_base_fits_like_its_metric_twin(field_file, tmp_path, capsys):
     field = load_scenario(field_file)
     field.save(tmp_path / "metric.toml")
