@@ -11,17 +11,24 @@ from petrogym.prices import PriceChain
 from petrogym.simulation.economics import MILLION
 from petrogym.simulation.simulator import Simulator
 
-GAP_TIMES_COLUMNS = 8e-3  # typically; it sets the first mesh tried
+GAP_TIMES_COLUMNS = 8e-3  # a typical value, which sets the first mesh that is tried
 SAMPLES = 256  # of the physics, in each cell
-# Refinement ends before a bound would take more cell-months, or more doubles, than these.
-MOST_WORK, MOST_VALUES = 2.5e8, 5e7
+MAX_WORK = 2.5e8  # cell-months; refinement stops before a bound would take more
+MAX_VALUES = 5e7  # the same limit for memory, in float64 values
 
 
 @dataclass(frozen=True)
 class Certificate:
-    """Either a proven `upper_bound` on the optimum, or an `error_estimate` and the `reason` why.
+    """A proven upper bound on the optimum, or an error estimate where no proof applies.
 
-    `gap` is `(upper_bound − value) / |value|`. Money is in M€.
+    Money is in millions of the scenario's currency.
+
+    Attributes:
+        value: The value of the solution.
+        upper_bound: No policy earns more than this in expectation. None without a proof.
+        gap: `(upper_bound − value) / |value|`. None without a proof, or if `value` is 0.
+        error_estimate: The solution's `grid_error` if there is no proof, and otherwise None.
+        reason: Why no proof applies, or None if there is a proof.
     """
 
     value: float
@@ -38,25 +45,27 @@ def prove(
     tolerance: float,
     progress: Progress | None,
 ) -> Certificate | str:
-    """A bound within `tolerance` of `value` if the budget allows, or why no proof applies."""
+    """Find a bound within `tolerance` of `value` if the limits allow, or say why none applies."""
     if not simulator.reservoir.is_monotone:
         return "the proof covers one tank and the waterflood only"
     if simulator.scenario.operations is not None or simulator.reservoir.calendar is not None:
         return "the proof does not cover operations or downtime"
     if not simulator.scenario.prices.is_exact_chain:
         return "the proof needs known prices or a Markov chain, and these prices are continuous"
-    lanes, actions = padded(chain.levels), simulator.actions or 2
-    per_column = actions * (simulator.months * (1 + lanes / 8 + lanes**2 / 512) + 2 * SAMPLES)
-    most = min(MOST_WORK / per_column, MOST_VALUES / (2 * lanes + 10 * actions + 20))
-    columns, bound = int(max(min(GAP_TIMES_COLUMNS / tolerance, most), 100)), float("inf")
-    # A field worth nothing has no relative gap to reach.
-    contents = simulator.scenario.price_scale * simulator.reservoir.initial.sum() / MILLION
-    allowed = tolerance * max(abs(value), 0.01 * contents)
+    width = padded(chain.levels)
+    actions = simulator.actions or 2
+    per_column = actions * (simulator.months * (1 + width / 8 + width**2 / 512) + 2 * SAMPLES)
+    max_columns = min(MAX_WORK / per_column, MAX_VALUES / (2 * width + 10 * actions + 20))
+    columns = int(max(min(GAP_TIMES_COLUMNS / tolerance, max_columns), 100))
+    # A field that is worth nothing has no relative gap to reach.
+    gross_value = simulator.scenario.price_scale * simulator.reservoir.initial.sum() / MILLION
+    allowed = tolerance * max(abs(value), 0.01 * gross_value)
+    bound = float("inf")
     while True:
         enclosure = enclose(simulator, build_mesh(simulator, columns, 1).axis0, SAMPLES)
         if enclosure is None:
-            return "the proof needs more content to mean no lower rates and no higher unit cost"
+            return "the proof does not cover rates that rise or unit costs that fall with depletion"
         bound = min(bound, upper_bound(simulator, chain, enclosure, progress))
-        if bound - value <= allowed or 1.5 * columns > most:
+        if bound - value <= allowed or 1.5 * columns > max_columns:
             return Certificate(value, bound, (bound - value) / abs(value) if value else None)
-        columns = int(min(4 * columns, most))
+        columns = int(min(4 * columns, max_columns))

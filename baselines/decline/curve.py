@@ -9,7 +9,7 @@ from petrogym.baselines.dp.mesh import build_mesh
 from petrogym.catalog import load_scenario
 from petrogym.common import limits
 from petrogym.common.arrays import Floats, Pointer
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, argument
 from petrogym.model.reservoir import (
     COMMON_FLOWS,
     MAX_RATE,
@@ -27,15 +27,22 @@ from petrogym.model.scenario import Scenario
 from petrogym.plans.plan import Plan
 from petrogym.simulation.simulator import Simulator
 
-INITIAL, FLOOR, MOST, LEAST, INJECTION = range(5)
+INITIAL, FLOOR, MAX_CURVE, MIN_CURVE, INJECTION = range(5)
 STATES_SAMPLED = 20_000
 
 
 @dataclass(frozen=True, eq=False)
 class DeclineCurve:
-    """At each `cumulative` production: the range of the rate, and the water injected per Sm³ sold.
+    """The range of a field's rate as a function of its cumulative production.
 
-    Volumes are in Sm³. The curve is linear between its points, and production ends at the last.
+    The curve is linear between its points, and production ends at the last point. Every array has
+    one entry per point.
+
+    Attributes:
+        cumulative: The cumulative production, in Sm³.
+        max_rate: The maximum rate, in Sm³/month.
+        min_rate: The minimum rate, in Sm³/month.
+        injection: The water injected per Sm³ sold, in Sm³.
     """
 
     cumulative: Floats
@@ -44,9 +51,18 @@ class DeclineCurve:
     injection: Floats
 
     def coarsened(self, points: int) -> Self:
-        """At most this many of the points, closer together where the curve bends."""
+        """Simplify the curve, keeping more points where it bends.
+
+        Args:
+            points: The maximum number of points.
+
+        Returns:
+            A curve through a subset of this curve's points.
+        """
         points = limits.whole_number("breakpoints", points, 2, limits.TABLE_ROWS)
-        x, y, kept = self.cumulative, self.max_rate, [0, len(self.cumulative) - 1]
+        x = self.cumulative
+        y = self.max_rate
+        kept = [0, len(x) - 1]
         while len(kept) < points:
             misfit = np.abs(np.interp(x, x[kept], y[kept]) - y) / (y + 0.01 * y.max())
             if misfit.max() <= 1e-12:
@@ -55,11 +71,16 @@ class DeclineCurve:
         return type(self)(x[kept], y[kept], self.min_rate[kept], self.injection[kept])
 
     def reservoir(self, content: float) -> Reservoir:
-        """A tank that starts with `content` and declines along the curve."""
-        floor, columns = (
-            content - self.cumulative[-1],
-            (self.max_rate, self.min_rate, self.injection),
-        )
+        """Make a tank that declines along the curve.
+
+        Args:
+            content: The initial volume in place, in Sm³.
+
+        Returns:
+            A `Reservoir` with one state.
+        """
+        floor = content - self.cumulative[-1]
+        columns = self.max_rate, self.min_rate, self.injection
         return Reservoir(
             transition=transition,
             params=pack([content, floor], [curve(self.cumulative, column) for column in columns]),
@@ -72,34 +93,47 @@ class DeclineCurve:
 
 
 def decline_curve(source: Any, plan: Plan | None = None) -> DeclineCurve:
-    """The curve along a plan (the paper's Algorithm 2), or by default at full rate (Algorithm 3).
+    """Record the decline curve of a field, as in Vessaire et al. (2022).
 
-    A pause may raise the highest rate and add no production; the rate before it is kept.
+    A pause in production may raise the maximum rate without adding to the cumulative production.
+    The curve then keeps the rate from before the pause.
+
+    Args:
+        source: A `Scenario`, a built-in name or a TOML file.
+        plan: The plan to follow (the paper's Algorithm 2). By default the field produces at its
+            maximum rate (Algorithm 3).
+
+    Returns:
+        A `DeclineCurve` with a point at the start and after each month that produces.
+
+    Example:
+        >>> len(decline_curve("gas-two-tank").cumulative)
+        0
     """
     simulator = curve_simulator(load_scenario(source))
-    if plan is not None and len(plan) != simulator.months:
-        raise InputError(
-            f"plan: has {len(plan)} months and the scenario {simulator.months}; match them"
-        )
     controls: Floats | float = 1.0
     if plan is not None:
+        if len(plan) != simulator.months:
+            raise InputError(f"must have {simulator.months} months, not {len(plan)}", key="plan")
         fits = plan.controls.shape[1] == simulator.action_set.width
         controls = plan.controls if fits else plan["action"]
-    states, physics = simulator.trajectory(controls).states, _without_modes(simulator)
+    physics = _without_modes(simulator)
+    states = simulator.trajectory(controls).states
     return _through(physics, states[:, : len(physics.reservoir.initial)])
 
 
 def curve_simulator(scenario: Scenario) -> Simulator:
-    """The simulator of a field for which a curve can stand."""
+    """Return the simulator of a field, after checking that a decline curve can describe it."""
     simulator = Simulator(scenario)
     if simulator.reservoir.calendar is not None:
-        raise InputError("downtime: a decline curve has no calendar; remove it, or use --method dp")
+        remedy = f"remove it, or use {argument('solve')}"
+        raise InputError(f"downtime: a decline curve does not support it; {remedy}")
     simulator.require_one_rate("a decline curve")
     return simulator
 
 
 def best_curve(simulator: Simulator) -> DeclineCurve:
-    """With one state the highest rate is a function of production, and can be sampled anywhere."""
+    """Return the default curve. With one state it can be sampled anywhere, not just monthly."""
     simulator = _without_modes(simulator)
     if len(simulator.reservoir.initial) > 1:
         return _through(simulator, simulator.trajectory(1.0).states)
@@ -107,23 +141,23 @@ def best_curve(simulator: Simulator) -> DeclineCurve:
 
 
 def _without_modes(simulator: Simulator) -> Simulator:
-    """A curve is a matter of physics alone."""
+    """Drop the modes, because a curve depends on the physics alone."""
     if not simulator.modes.can_stop:
         return simulator
     return Simulator(simulator.scenario.replace(operations=None))
 
 
 def _through(simulator: Simulator, states: Floats) -> DeclineCurve:
-    contents = states.sum(axis=1)
-    cumulative = np.maximum.accumulate(contents[0] - contents)
-    kept = np.append(True, np.diff(cumulative) > 1e-12 * contents[0])
+    totals = states.sum(axis=1)
+    cumulative = np.maximum.accumulate(totals[0] - totals)
+    kept = np.append(True, np.diff(cumulative) > 1e-12 * totals[0])
     if kept.sum() < 2:
         raise InputError(
-            "plan: produces nothing, so it draws no curve; open the well in some month"
+            "produces nothing, so it has no curve; open the well at some time", key="plan"
         )
     flows = simulator.advance(0, states[kept], 1.0).flows
-    injected, injection = simulator.reservoir.flow_index("injection_rate"), np.zeros(len(flows))
-    if injected is not None:
+    injection = np.zeros(len(flows))
+    if (injected := simulator.reservoir.flow_index("injection_rate")) is not None:
         flowing = flows[:, RATE] > 0
         each = flows[flowing, injected] / flows[flowing, RATE]
         injection = np.interp(cumulative[kept], cumulative[kept][flowing], each)
@@ -134,11 +168,13 @@ def transition(
     params: Pointer, month: int, state: Pointer, action: Pointer, after: Pointer, flows: Pointer
 ) -> None:
     produced = params[INITIAL] - state[0]
-    most = max(min(interpolate(params, MOST, produced), state[0] - params[FLOOR]), 0.0)
-    least = min(max(interpolate(params, LEAST, produced), 0.0), most)
-    rate = within(least, most, action[0])
+    max_rate = max(min(interpolate(params, MAX_CURVE, produced), state[0] - params[FLOOR]), 0.0)
+    min_rate = min(max(interpolate(params, MIN_CURVE, produced), 0.0), max_rate)
+    rate = within(min_rate, max_rate, action[0])
     after[0] = max(state[0] - rate, params[FLOOR])
-    for flow in range(OWN_FLOWS):  # a curve knows no pressure
+    for flow in range(OWN_FLOWS):  # a curve has no pressures
         flows[flow] = 0.0
-    flows[RATE], flows[MIN_RATE], flows[MAX_RATE] = rate, least, most
+    flows[RATE] = rate
+    flows[MIN_RATE] = min_rate
+    flows[MAX_RATE] = max_rate
     flows[OWN_FLOWS] = rate * interpolate(params, INJECTION, produced)

@@ -1,4 +1,4 @@
-"""The paper's problem (5) as a mixed-integer programme, for HiGHS.
+"""Problem (5) of Vessaire et al. (2022) as a mixed-integer programme, for HiGHS.
 
     maximise  Σ ρ^t (price_t − operating_cost) F_t + ρ^T K    with    F_t ≤ h(F_0 + … + F_{t−1})
 
@@ -13,7 +13,7 @@ import numpy as np
 from petrogym.baselines.decline.curve import DeclineCurve
 from petrogym.common import limits
 from petrogym.common.arrays import Floats
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, argument
 from petrogym.simulation.economics import MILLION
 from petrogym.simulation.simulator import Simulator
 
@@ -28,26 +28,23 @@ def solve_milp(simulator: Simulator, curve: DeclineCurve, time_limit: float) -> 
     from scipy import sparse
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    economics, months, segments = (
-        simulator.scenario.economics,
-        simulator.months,
-        len(curve.max_rate) - 1,
-    )
+    economics = simulator.scenario.economics
+    months = simulator.months
+    segments = len(curve.max_rate) - 1
+    remedy = f"use dp, without {argument('breakpoints')}"
     if simulator.scenario.operations is not None:
-        raise InputError(
-            "method: the MILP does not cover [operations]; use dp, without breakpoints"
-        )
+        raise InputError(f"method: the MILP does not cover [operations]; {remedy}")
     if curve.min_rate.any() or (economics.injection_cost and curve.injection.any()):
-        raise InputError("method: least rates and injection costs are not linear here; use dp")
+        raise InputError(f"method: the MILP has no minimum rates or injection costs; {remedy}")
     if not 0 < time_limit < np.inf:
-        raise InputError(f"time_limit: must be a number of seconds above 0, not {time_limit!r}")
+        raise InputError(f"must be more than 0 seconds, not {time_limit!r}", key="time_limit")
     if months * segments > limits.BINARIES:
-        raise InputError(
-            f"breakpoints: times the months may be at most {limits.BINARIES:,}; use fewer"
-        )
+        limit = limits.BINARIES // months + 1
+        raise InputError(f"must be at most {limit:,} for {months} months", key="breakpoints")
     unit = curve.cumulative[-1]  # of volume, so that the variables are near one
-    widths, drops = np.diff(curve.cumulative) / unit, np.diff(curve.max_rate) / unit
-    each, before = sparse.eye(months), sparse.eye(months, k=-1)
+    widths, drops = np.diff([curve.cumulative, curve.max_rate]) / unit
+    each = sparse.eye(months)
+    before = sparse.eye(months, k=-1)
     first, second = (sparse.kron(each, sparse.eye(segments - 1, segments, k=k)) for k in (0, 1))
     ordered = sparse.eye(months * (segments - 1))
     rows = [
@@ -57,13 +54,8 @@ def solve_milp(simulator: Simulator, curve: DeclineCurve, time_limit: float) -> 
         [None, second, -ordered],
         [np.ones((1, months)), None, None],
     ]
-    tops: list[Floats] = [
-        np.zeros(months),
-        np.full(months, curve.max_rate[0] / unit),
-        np.zeros(2 * ordered.shape[0]),
-        np.ones(1),
-    ]
-    top = np.concatenate(tops)
+    offsets = [0.0, curve.max_rate[0] / unit, 0.0, 1.0]
+    top = np.repeat(offsets, [months, months, 2 * ordered.shape[0], 1])
     bottom = np.where(np.arange(len(top)) < months, 0.0, -np.inf)
     prices = simulator.scenario.prices.expected(months)
     margins = simulator.discount[:-1] * (prices - economics.operating_cost)
@@ -78,7 +70,7 @@ def solve_milp(simulator: Simulator, curve: DeclineCurve, time_limit: float) -> 
     )
     if found.x is None or (found.status and not found.fun < 0):
         raise InputError(
-            "time_limit: the MILP found no plan in time; raise it, or use fewer breakpoints"
+            "the MILP found no plan; raise it, or use fewer breakpoints", key="time_limit"
         )
     unproduced = simulator.terminal_values(simulator.reservoir.initial[None])[0]
     stopped = f"the MILP stopped at its time limit, with a relative gap of {found.mip_gap or 0:.2g}"

@@ -11,7 +11,7 @@ from petrogym.baselines.dp.mesh_size import Nodes
 from petrogym.baselines.evaluation import evaluate
 from petrogym.baselines.optimum.foresight import path_optima
 from petrogym.baselines.optimum.solution import Solution
-from petrogym.baselines.optimum.solve import solve_on
+from petrogym.baselines.optimum.solve import solve_known_field
 from petrogym.baselines.policies.base import Policy
 from petrogym.baselines.policies.heuristics import controls_for_rates
 from petrogym.catalog import load_scenario
@@ -50,10 +50,16 @@ class CurvePolicy(Policy):
 
 @dataclass(frozen=True, eq=False)
 class DeclineSolution:
-    """`value` is earned on the real field and `grid_value` is what the curve promised, in M€.
+    """The optimum under a decline curve. Money is in millions of the scenario's currency.
 
-    Random prices have no `plan`, and `value` is then an estimate with the 95 % `interval`.
-    The MILP gives no `policy`.
+    Attributes:
+        value: The NPV earned on the real field. Under random prices it is an estimate.
+        grid_value: The NPV that the curve predicts.
+        interval: The 95 % interval of `value` under random prices, and otherwise None.
+        warnings: What to know before relying on the result.
+        plan: The plan on the real field, or None under random prices.
+        policy: The policy for the real field, or None from the MILP.
+        curve: The curve that was used.
     """
 
     value: float
@@ -67,7 +73,15 @@ class DeclineSolution:
 
 @dataclass(frozen=True, eq=False)
 class Losses:
-    """For each shuffle the optimum and what the curve's plan earns, and the share that it loses."""
+    """What planning with a decline curve loses, over random orders of the monthly prices.
+
+    Attributes:
+        mean: The mean of `losses`.
+        interval: The 95 % interval of `mean`.
+        optimal: The optimal NPV for each order, in millions of the scenario's currency.
+        decline_curve: The NPV of the curve's plan for each order, in the same unit.
+        losses: The fraction of `optimal` that the curve's plan loses, for each order.
+    """
 
     mean: float
     interval: tuple[float, float]
@@ -87,22 +101,39 @@ def solve_decline_curve(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> DeclineSolution:
-    """Optimise under `curve`, by "dp" on `nodes`, or by "milp" on `breakpoints` of the curve.
+    """Optimise as if the field followed a decline curve, and apply the result to the real field.
 
-    The default curve is that at full rate or, for a field with one state, its own deliverability.
+    Args:
+        source: A `Scenario`, a built-in name or a TOML file.
+        curve: The default is the curve at the maximum rate. For a field with one state, it is the
+            field's own deliverability.
+        method: "dp" for dynamic programming, or "milp" for a mixed-integer linear programme, which
+            needs known prices.
+        nodes: The size of the mesh for "dp", as in `solve`.
+        breakpoints: The maximum number of points of the curve for "milp".
+        time_limit: The time limit for "milp", in seconds.
+        threads: The number of threads, by default one per core.
+        progress: A function that is called now and then with the steps done and their total.
+
+    Returns:
+        A `DeclineSolution` with the value that the curve predicts and the value really earned.
+
+    Example:
+        >>> round(solve_decline_curve("gas-two-tank").value)
+        0
     """
     scenario = load_scenario(source)
     real = curve_simulator(scenario)
-    curve, policy, modes = best_curve(real) if curve is None else curve, None, None
+    curve = best_curve(real) if curve is None else curve
+    policy = modes = None
     if method == "milp":
         _require_known_prices(scenario, "the MILP")
         curve = curve.coarsened(breakpoints)
-        rates, promised, warnings = solve_milp(real, curve, time_limit)
+        rates, predicted, warnings = solve_milp(real, curve, time_limit)
     elif method == "dp":
-        content = float(real.in_place(real.reservoir.initial))
-        reduced = Simulator(scenario, None, curve.reservoir(content))
-        chain = scenario.prices.chain(scenario.months)
-        best = solve_on(reduced, chain, nodes, thread_count(threads), progress)
+        tank = curve.reservoir(float(real.in_place(real.reservoir.initial)))
+        reduced = Simulator(scenario, None, tank)
+        best = solve_known_field(reduced, nodes, None, thread_count(threads), progress)
         policy = CurvePolicy(real, best)
         if best.plan is None:
             report = evaluate(policy, scenario, EPISODES, foresight=False, threads=threads)
@@ -110,14 +141,15 @@ def solve_decline_curve(
             high, low = (report.optimal - regret for regret in report.regret_interval)
             value = report.optimal - report.regret
             return DeclineSolution(value, best.value, (low, high), (), None, policy, curve)
-        rates, promised, warnings = best.plan["rate"], best.value, ()
+        rates = best.plan["rate"]
+        predicted = best.value
+        warnings = ()
         modes = best.plan.columns.get("mode")
     else:
-        raise InputError(f"method: must be 'dp' or 'milp', not {method!r}")
+        raise InputError(f"must be 'dp' or 'milp', not {method!r}", key="method")
     plan = simulate(scenario, rates=rates, modes=modes)
-    return DeclineSolution(
-        plan.value, promised, None, warnings + plan.warnings, plan, policy, curve
-    )
+    warnings += plan.warnings
+    return DeclineSolution(plan.value, predicted, None, warnings, plan, policy, curve)
 
 
 def decline_curve_losses(
@@ -130,16 +162,28 @@ def decline_curve_losses(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Losses:
-    """What a decline curve loses when the scenario's months of prices come in random orders."""
+    """Estimate what a decline curve loses when the monthly prices come in random orders.
+
+    Args:
+        source: A `Scenario` with known prices, its built-in name or its TOML file.
+        shuffles: The number of random orders.
+        seed: Selects the orders.
+        curve: The decline curve, with the same default as in `solve_decline_curve`.
+        nodes: The size of the mesh on which the real field is solved, as in `anticipative`.
+        threads: The number of threads, by default one per core.
+        progress: A function that is called now and then with the steps done and their total.
+
+    Returns:
+        `Losses` with the relative loss for each order, and their mean with its interval.
+    """
     scenario = load_scenario(source)
     _require_known_prices(scenario, "shuffling")
     count = limits.whole_number("shuffles", shuffles, 1, limits.EPISODES)
     limits.require_memory("shuffles", 16.0 * count * scenario.months, "use fewer")
-    generator = np.random.default_rng(limits.seed(seed))
-    paths = generator.permuted(
-        np.tile(scenario.prices.expected(scenario.months), (count, 1)), axis=1
-    )
-    real, earned = curve_simulator(scenario), np.empty(count)
+    paths = np.tile(scenario.prices.expected(scenario.months), (count, 1))
+    paths = np.random.default_rng(limits.seed(seed)).permuted(paths, axis=1)
+    real = curve_simulator(scenario)
+    earned = np.empty(count)
     curve = best_curve(real) if curve is None else curve
     optimal = path_optima(real, paths, nodes, thread_count(threads))
     for index, path in enumerate(paths):
@@ -153,8 +197,18 @@ def decline_curve_losses(
 
 
 def project_plan(plan: Plan, onto: Any, control: str = "pressure") -> Plan:
-    """Play a plan's bottom-hole pressures or rates on another field, as near as is admissible."""
-    onto, injections = load_scenario(onto), None
+    """Apply a plan to another field, as closely as that field's limits allow.
+
+    Args:
+        plan: The plan to follow.
+        onto: The other field, as a `Scenario`, a built-in name or a TOML file.
+        control: "pressure" follows the plan's bottom-hole pressures, and "rate" follows its rates.
+
+    Returns:
+        The `Plan` that results on the other field.
+    """
+    onto = load_scenario(onto)
+    injections = None
     if "injection" in onto.physics().controls:
         injections = plan.columns.get("injection_rate", np.zeros(len(plan)))
     modes = plan.columns.get("mode") if onto.modes.can_stop else None
@@ -163,7 +217,7 @@ def project_plan(plan: Plan, onto: Any, control: str = "pressure") -> Plan:
         return simulate(onto, pressures=pressures, injections=injections, modes=modes)
     if control == "rate":
         return simulate(onto, rates=plan["rate"], injections=injections, modes=modes)
-    raise InputError(f"control: must be 'pressure' or 'rate', not {control!r}")
+    raise InputError(f"must be 'pressure' or 'rate', not {control!r}", key="control")
 
 
 def _require_known_prices(scenario: Scenario, work: str) -> None:

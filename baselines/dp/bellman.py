@@ -1,219 +1,187 @@
-"""The backward step, on a block of nodes.
+"""The Bellman backup, on a block of nodes.
 
     V_t(s, k)     = max over moves of  ρ^t (price[t, k] · sold − cost) + C_t(s', k)
     C_{t−1}(s, k) = Σ_l transition[k, l] · V_t(s, l)
 
-`table[t]` is C_t: what is left to earn after month t, in M€ of month 0, by next state and by the
-price level k of month t. `gains[t]` is ρ^t · price[t]. The levels are the innermost axis.
+C_t is the continuation value: what is left to earn after month t, discounted to month 0, by next
+state and by the price level k of month t. The levels are the innermost axis.
 """
 
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from petrogym.baselines.dp.local_maxima import Block, Month, try_peaks
-from petrogym.baselines.dp.move_table import (
-    ACROSS,
-    BACK,
-    COST,
-    MOVE_FIELDS,
-    NODE,
-    SOLD,
-    UP,
-)
-from petrogym.baselines.dp.simd import (
-    WIDTH,
-    Lanes,
-    fma,
-    larger,
-    load,
-    minus,
-    store,
-    wide,
-    width,
-)
+from petrogym.baselines.dp import simd
+from petrogym.baselines.dp.local_maxima import Block, Stage, try_local_maxima
+from petrogym.baselines.dp.move_table import Move, Moves
+from petrogym.baselines.dp.simd import WIDTH, Vector, fma, lerp, load, maximum, minus, store, width
 from petrogym.common.arrays import Floats, Ints
 from petrogym.jit.decorators import inline_kernel, kernel
 
-MoveArrays: TypeAlias = tuple[Ints, Floats, Floats, Ints]
-Move: TypeAlias = tuple[float, float, int, float, float, float]  # with its cost discounted
-Shape: TypeAlias = tuple[int, int, int, bool]  # rows, layers, levels, and whether layers blend
+
+class Layout(NamedTuple):
+    """The shape of one column of the table."""
+
+    rows: int
+    layers: int
+    levels: int
+    blends_layers: bool  # false if the layers are modes
+
+
+class Backup(NamedTuple):
+    """Everything that the backups of a run of months read and write."""
+
+    moves: Moves
+    layout: Layout
+    table: Floats  # C, [month, node, level]
+    gains: Floats  # ρ^t · price, [month, level]
+    discount: Floats  # ρ^t
+    shut_in_cost: float
+    restart_cost: float
+    abandoning: Floats  # the value of abandoning in each month; empty if the mode cannot change
+
+
+class Chain(NamedTuple):
+    """The transition matrix of the price levels, prepared for `expect`."""
+
+    arrivals: Floats  # transposed, and padded to whole vectors
+    bands: Ints  # for each vector of columns, the range of rows that are not zero
 
 
 @inline_kernel
-def mix(a: Lanes, b: Lanes, weight: float) -> Lanes:
-    return fma(minus(b, a), weight, a)
+def _read_move(moves: Moves, index: int, discount: float) -> Move:
+    """Copy a move into registers, with its cost discounted."""
+    move = moves.listed[np.uint64(index)]
+    return Move(move.sold, discount * move.cost, move.node, move.back, move.up, move.across)
 
 
 @inline_kernel
-def _move(listed: Floats, index: int, levels: int, discount: float) -> Move:
-    at = index * MOVE_FIELDS
-    return (
-        load(listed, at + SOLD, 0.0),
-        discount * load(listed, at + COST, 0.0),
-        int(load(listed, at + NODE, 0.0)) * levels,
-        load(listed, at + BACK, 0.0),
-        load(listed, at + UP, 0.0),
-        load(listed, at + ACROSS, 0.0),
-    )
+def _in_layer(move: Move, layout: Layout, future: Floats, at: int, zero: Vector) -> Vector:
+    before_at = at - layout.rows * layout.layers * layout.levels
+    here = load(future, at, zero)
+    before = load(future, before_at, zero)
+    if layout.rows > 1:
+        here = lerp(here, load(future, at + layout.levels, zero), move.up)
+        before = lerp(before, load(future, before_at + layout.levels, zero), move.up)
+    return lerp(here, before, move.back)
 
 
 @inline_kernel
-def _in_layer(move: Move, shape: Shape, ahead: Floats, at: int, like: Lanes) -> Lanes:
-    rows, layers, levels, _ = shape
-    before_at = at - rows * layers * levels
-    here, before = load(ahead, at, like), load(ahead, before_at, like)
-    if rows > 1:
-        here = mix(here, load(ahead, at + levels, like), move[4])
-        before = mix(before, load(ahead, before_at + levels, like), move[4])
-    return mix(here, before, move[3])
+def _q(move: Move, layout: Layout, stage: Stage, k: int, zero: Vector) -> Vector:
+    at = move.node * layout.levels + k
+    later = _in_layer(move, layout, stage.future, at, zero)
+    if layout.blends_layers and move.across != 0.0:
+        next_layer = _in_layer(move, layout, stage.future, at + layout.rows * layout.levels, zero)
+        later = lerp(later, next_layer, move.across)
+    return fma(load(stage.gains, k, zero), move.sold, minus(later, move.cost))
 
 
 @inline_kernel
-def _worth(move: Move, shape: Shape, ahead: Floats, k: int, gain: Lanes) -> Lanes:
-    sold, cost, at, _, _, across = move
-    rows, _, levels, blends = shape
-    left = _in_layer(move, shape, ahead, at + k, gain)
-    if blends and across != 0.0:
-        left = mix(left, _in_layer(move, shape, ahead, at + k + rows * levels, gain), across)
-    return fma(gain, sold, minus(left, cost))
-
-
-@inline_kernel
-def _try_listed(
-    moves: MoveArrays, shape: Shape, month: Month, block: Block, best: Floats, like: Lanes
-) -> None:
-    """Moves go in pairs, which is all that most nodes have."""
-    (starts, listed, _, _), (ahead, gains, discount), levels = moves, month, shape[2]
-    for node in range(block[0], block[1]):
-        out = (node - block[0]) * levels
-        index, end = starts[np.uint64(node)], starts[np.uint64(node + 1)]
-        a = _move(listed, index, levels, discount)
-        b = _move(listed, min(index + 1, end - 1), levels, discount)
-        for k in range(0, levels, width(like)):
-            gain = load(gains, k, like)
-            first = _worth(a, shape, ahead, k, gain)
-            store(best, out + k, larger(first, _worth(b, shape, ahead, k, gain)))
+def _try_listed(moves: Moves, layout: Layout, stage: Stage, block: Block, zero: Vector) -> None:
+    """Try the moves in pairs, because most nodes have just two."""
+    for node in range(block.start, block.stop):
+        out = (node - block.start) * layout.levels
+        index = moves.starts[np.uint64(node)]
+        end = moves.starts[np.uint64(node + 1)]
+        a = _read_move(moves, index, stage.discount)
+        b = _read_move(moves, min(index + 1, end - 1), stage.discount)
+        for k in range(0, layout.levels, width(zero)):
+            first = _q(a, layout, stage, k, zero)
+            store(block.best, out + k, maximum(first, _q(b, layout, stage, k, zero)))
         while index + 2 < end:
             index += 2
-            a = _move(listed, index, levels, discount)
-            b = _move(listed, min(index + 1, end - 1), levels, discount)
-            for k in range(0, levels, width(like)):
-                gain = load(gains, k, like)
-                first = larger(load(best, out + k, like), _worth(a, shape, ahead, k, gain))
-                store(best, out + k, larger(first, _worth(b, shape, ahead, k, gain)))
+            a = _read_move(moves, index, stage.discount)
+            b = _read_move(moves, min(index + 1, end - 1), stage.discount)
+            for k in range(0, layout.levels, width(zero)):
+                first = maximum(load(block.best, out + k, zero), _q(a, layout, stage, k, zero))
+                store(block.best, out + k, maximum(first, _q(b, layout, stage, k, zero)))
 
 
 @inline_kernel
-def _try_modes(
-    switches: Floats, shape: Shape, discount: float, count: int, best: Floats, like: Lanes
-) -> None:
-    """From the best of producing and of being shut, the best with a change of mode."""
-    layer = shape[0] * shape[2]
-    shut_in, restart, abandon = discount * switches[0], discount * switches[1], switches[2]
-    for column in range(0, count * shape[2], 2 * layer):
-        for at in range(column, column + layer, width(like)):
-            producing, shut = load(best, at, like), load(best, at + layer, like)
-            store(best, at, larger(larger(producing, minus(shut, shut_in)), abandon))
-            store(best, at + layer, larger(larger(shut, minus(producing, restart)), abandon))
+def _try_modes(backup: Backup, t: int, block: Block, zero: Vector) -> None:
+    """Given the best values of producing and of being shut, try each change of mode."""
+    layer = backup.layout.rows * backup.layout.levels
+    shut_in = backup.discount[t] * backup.shut_in_cost
+    restart = backup.discount[t] * backup.restart_cost
+    abandon = backup.abandoning[t]
+    for column in range(0, (block.stop - block.start) * backup.layout.levels, 2 * layer):
+        for at in range(column, column + layer, width(zero)):
+            on = load(block.best, at, zero)
+            off = load(block.best, at + layer, zero)
+            store(block.best, at, maximum(maximum(on, minus(off, shut_in)), abandon))
+            store(block.best, at + layer, maximum(maximum(off, minus(on, restart)), abandon))
 
 
 @kernel
-def _maximise(
-    moves: MoveArrays,
-    shape: Shape,
-    month: Month,
-    switches: Floats,
-    block: Block,
-    best: Floats,
-    like: Lanes,
-) -> None:
-    rows, layers, levels, blends = shape
+def _maximise(backup: Backup, t: int, block: Block, zero: Vector) -> None:
+    """Write V_t into `block.best`."""
+    moves = backup.moves
+    stage = Stage(backup.table[t], backup.gains[t], backup.discount[t])
+    rows, layers, levels, blends = backup.layout
     # Constants let the compiler drop the axes and loops that are not there.
-    if rows == 1 and (width(like) == 1 or levels == WIDTH):
-        _try_listed(moves, (1, layers, width(like), False), month, block, best, like)
+    if rows == 1 and (width(zero) == 1 or levels == WIDTH):
+        _try_listed(moves, Layout(1, layers, width(zero), False), stage, block, zero)
     elif rows == 1:
-        _try_listed(moves, (1, layers, levels, False), month, block, best, like)
-    elif width(like) == 1 or levels == WIDTH:
-        _try_listed(moves, (rows, layers, width(like), blends), month, block, best, like)
+        _try_listed(moves, Layout(1, layers, levels, False), stage, block, zero)
+    elif width(zero) == 1 or levels == WIDTH:
+        _try_listed(moves, Layout(rows, layers, width(zero), blends), stage, block, zero)
     else:
-        _try_listed(moves, shape, month, block, best, like)
-    columns = block[0] // layers, block[1] // layers
-    for stretch in range(len(moves[2])):
-        try_peaks(moves[2][stretch], moves[3][stretch], layers * levels, month, columns, best, like)
-    if len(switches):
-        _try_modes(switches, shape, month[2], block[1] - block[0], best, like)
+        _try_listed(moves, backup.layout, stage, block, zero)
+    columns = Block(block.start // layers, block.stop // layers, block.best)
+    for i in range(len(moves.windows)):
+        try_local_maxima(moves.windows[i], layers * levels, stage, columns, zero)
+    if len(backup.abandoning):
+        _try_modes(backup, t, block, zero)
 
 
 @inline_kernel
-def expect(arrivals: Floats, bands: Ints, values: Floats, count: int, out: Floats) -> None:
-    """out = values @ arrivals, where lanes j of `arrivals` vanish outside its rows `bands[j]`."""
-    n, zero = arrivals.shape[1], wide()
+def expect(chain: Chain, values: Floats, count: int, out: Floats) -> None:
+    """Compute `out = values @ chain.arrivals` for `count` nodes, eight at a time."""
+    n = chain.arrivals.shape[1]
+    zero = simd.zeros()
     for start in range(0, (count - count % 8) * n, 8 * n):
-        for j in range(len(bands)):
-            k = j * WIDTH
+        for j in range(len(chain.bands)):
             a = b = c = d = e = f = g = h = zero
-            for level in range(bands[j, 0], bands[j, 1]):
-                chance, at = load(arrivals, level * n + k, zero), start + level
-                a = fma(chance, load(values, at, 0.0), a)
-                b = fma(chance, load(values, at + n, 0.0), b)
-                c = fma(chance, load(values, at + 2 * n, 0.0), c)
-                d = fma(chance, load(values, at + 3 * n, 0.0), d)
-                e = fma(chance, load(values, at + 4 * n, 0.0), e)
-                f = fma(chance, load(values, at + 5 * n, 0.0), f)
-                g = fma(chance, load(values, at + 6 * n, 0.0), g)
-                h = fma(chance, load(values, at + 7 * n, 0.0), h)
+            for level in range(chain.bands[j, 0], chain.bands[j, 1]):
+                probability = load(chain.arrivals, level * n + j * WIDTH, zero)
+                at = start + level
+                a = fma(probability, load(values, at, 0.0), a)
+                b = fma(probability, load(values, at + n, 0.0), b)
+                c = fma(probability, load(values, at + 2 * n, 0.0), c)
+                d = fma(probability, load(values, at + 3 * n, 0.0), d)
+                e = fma(probability, load(values, at + 4 * n, 0.0), e)
+                f = fma(probability, load(values, at + 5 * n, 0.0), f)
+                g = fma(probability, load(values, at + 6 * n, 0.0), g)
+                h = fma(probability, load(values, at + 7 * n, 0.0), h)
             for row, total in enumerate((a, b, c, d, e, f, g, h)):
-                store(out, start + row * n + k, total)
+                store(out, start + row * n + j * WIDTH, total)
     for start in range((count - count % 8) * n, count * n, n):
-        for j in range(len(bands)):
-            k, total = j * WIDTH, zero
-            for level in range(bands[j, 0], bands[j, 1]):
-                chance = load(arrivals, level * n + k, zero)
-                total = fma(chance, load(values, start + level, 0.0), total)
-            store(out, start + k, total)
+        for j in range(len(chain.bands)):
+            total = zero
+            for level in range(chain.bands[j, 0], chain.bands[j, 1]):
+                probability = load(chain.arrivals, level * n + j * WIDTH, zero)
+                total = fma(probability, load(values, start + level, 0.0), total)
+            store(out, start + j * WIDTH, total)
 
 
 @kernel
-def sweep_one_price(
-    moves: MoveArrays,
-    shape: Shape,
-    prices: tuple[Floats, Floats, Floats],
-    table: Floats,
-    blocks: Ints,
-    months: tuple[int, int],
-) -> None:
-    """Step back from month `months[0]` to just above `months[1]`, block by block.
-
-    `prices` holds, by month, the gains, ρ^t, and what `_try_modes` needs if the well has modes.
-    """
-    gains, discount, switches = prices
-    for index in range(len(blocks) - 1):
-        block = blocks[index], blocks[index + 1]
+def back_up_one(backup: Backup, edges: Ints, months: tuple[int, int]) -> None:
+    """For one price level, step back from `months[0]` to just above `months[1]`, block by block."""
+    for i in range(len(edges) - 1):
         for t in range(months[0], months[1], -1):
-            month, out = (table[t], gains[t], discount[t]), table[t - 1, block[0] :]
-            _maximise(moves, shape, month, switches[t], block, out, 0.0)
+            out = backup.table[t - 1, edges[i] :]
+            _maximise(backup, t, Block(edges[i], edges[i + 1], out), 0.0)
 
 
 @kernel
-def sweep_many_prices(
-    moves: MoveArrays,
-    shape: Shape,
-    prices: tuple[Floats, Floats, Floats],
-    table: Floats,
-    blocks: Ints,
-    months: tuple[int, int],
-    arrivals: Floats,
-    bands: Ints,
-    scratch: Floats,
+def back_up_many(
+    backup: Backup, edges: Ints, months: tuple[int, int], chain: Chain, scratch: Floats
 ) -> None:
-    """The same for many levels. Without `bands`, each level is a known path of its own."""
-    gains, discount, switches = prices
-    for index in range(len(blocks) - 1):
-        block = blocks[index], blocks[index + 1]
+    """Do the same for many price levels. If `chain` has no bands, each level is a known path."""
+    for i in range(len(edges) - 1):
         for t in range(months[0], months[1], -1):
-            month, out = (table[t], gains[t], discount[t]), table[t - 1, block[0] :]
-            best = scratch if len(bands) else out
-            _maximise(moves, shape, month, switches[t], block, best, wide())
-            if len(bands):
-                expect(arrivals, bands, best, block[1] - block[0], out)
+            out = backup.table[t - 1, edges[i] :]
+            block = Block(edges[i], edges[i + 1], scratch if len(chain.bands) else out)
+            _maximise(backup, t, block, simd.zeros())
+            if len(chain.bands):
+                expect(chain, block.best, block.stop - block.start, out)

@@ -1,104 +1,139 @@
 """Gradient ascent on a whole plan, for fields with several rates.
 
-There the mesh offers only a grid of controls, and a gain often needs many months to move together.
-Slopes come from the chain rule, month by month. The steps are Adam's (Kingma and Ba, 2015), which
-shrink on a schedule and so pass over the kinks at which a line search stops.
+For such fields the mesh offers only a grid of controls, and a gain often needs many months to move
+together. The gradient comes from the chain rule, month by month. The steps are Adam's (Kingma and
+Ba, 2015), which shrink on a schedule and so pass over the kinks at which a line search stops.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from petrogym.baselines.dp.lookahead import Scratch, scratch_for
 from petrogym.common.arrays import Floats
-from petrogym.jit.decorators import kernel
+from petrogym.jit.decorators import inline_kernel, kernel
 from petrogym.simulation.economics import Dynamics
 from petrogym.simulation.simulator import Simulator, step_month
 
-# A run's first step, its last, and their number.
-EXPLORE, CONVERGE, SETTLE = (0.3, 0.01, 300), (0.1, 0.001, 1000), (0.005, 1e-5, 400)
-HOP, HOP_MONTHS, MOST_HOPS = (0.2, 0.003, 200), 1200, 30  # from the best plan, disturbed
+# A schedule is the first step size, the last step size, and the number of steps.
+EXPLORE = (0.3, 0.01, 300)
+CONVERGE = (0.1, 0.001, 1000)
+SETTLE = (0.005, 1e-5, 400)
+HOP = (0.2, 0.003, 200)  # basin hopping: a restart from a perturbation of the best plan
+HOP_MONTHS = 1200  # for all hops together
+MAX_HOPS = 30
 FULL_EFFORT_MONTHS = 600  # longer plans get fewer steps
-MOMENTUM, MEMORY = 0.9, 0.99
-NUDGE, PROBE = 1e-8, 1e-6  # for slopes: a share of a state's highest, and a change of a control
+BETA1 = 0.9
+BETA2 = 0.99
+STATE_STEP = 1e-8  # for finite differences, as a fraction of the state's maximum
+CONTROL_STEP = 1e-6
+
+
+class Rollout(NamedTuple):
+    """A plan under known prices, with the states and rewards that it leads to."""
+
+    prices: Floats
+    controls: Floats
+    states: Floats
+    rewards: Floats
+
+
+class _Found(NamedTuple):
+    value: float
+    controls: Floats
 
 
 def ascend(simulator: Simulator, controls: Floats, prices: Floats) -> Floats:
-    """A plan that earns no less than `controls`: the best from it and from a few plain starts."""
-    held = [np.full_like(controls, row) for row in simulator.action_set.grid(2) / 2]
-    own = _climb(simulator, controls, prices, CONVERGE)
-    rough = [_climb(simulator, start, prices, EXPLORE) for start in (controls, *held)]
-    rough.sort(key=lambda found: -found[0])
-    fine = [own, *(_climb(simulator, start, prices, CONVERGE) for _, start in rough[:2])]
-    best, generator = max(fine, key=lambda found: found[0]), np.random.default_rng(0)
-    for _ in range(min(HOP_MONTHS // len(prices), MOST_HOPS, len(prices))):
-        found = _climb(simulator, _shifted(best[1], generator), prices, HOP)
-        best = max(best, found, key=lambda found: found[0])
-    return _climb(simulator, best[1], prices, SETTLE)[1]
+    """Improve `controls` by ascent from it and from a few constant plans. It never gets worse."""
+    constant = [np.full_like(controls, row) for row in simulator.action_set.grid(2) / 2]
+    rough = [_adam(simulator, start, prices, EXPLORE) for start in (controls, *constant)]
+    rough.sort(key=lambda found: -found.value)
+    starts = [controls, *(found.controls for found in rough[:2])]
+    fine = [_adam(simulator, start, prices, CONVERGE) for start in starts]
+    best = max(fine, key=lambda found: found.value)
+    generator = np.random.default_rng(0)
+    for _ in range(min(HOP_MONTHS // len(prices), MAX_HOPS, len(prices))):
+        found = _adam(simulator, _shifted(best.controls, generator), prices, HOP)
+        best = found if found.value > best.value else best
+    return _adam(simulator, best.controls, prices, SETTLE).controls
 
 
 def _shifted(controls: Floats, generator: np.random.Generator) -> Floats:
-    """The plan with a stretch of months moved a little, which slopes cannot do to a pulse."""
+    """Shift a range of months a little in time, because a gradient cannot move a pulse."""
     first, end = np.sort(generator.choice(len(controls) + 1, 2, replace=False))
     moved = controls.copy()
     moved[first:end] = np.roll(controls[first:end], generator.choice([-2, -1, 1, 2]), axis=0)
     return moved
 
 
-def _climb(
-    simulator: Simulator, start: Floats, prices: Floats, run: tuple[float, float, int]
-) -> tuple[float, Floats]:
-    """The best value and plan that a run passes."""
-    first, last, count = run
+def _adam(
+    simulator: Simulator, controls: Floats, prices: Floats, schedule: tuple[float, float, int]
+) -> _Found:
+    """Run Adam from `controls`, and return the best plan that it visits."""
+    first, last, count = schedule
     count = max(int(count * min(FULL_EFFORT_MONTHS / len(prices), 1.0)), 2)
-    nudges, scratch = NUDGE * simulator.reservoir.highest, scratch_for(simulator)
-    slopes, mean, square = np.zeros((3, *start.shape))
-    work, controls, best = np.empty((3, len(nudges))), start, (-np.inf, start)
+    steps = STATE_STEP * simulator.reservoir.highest
+    scratch = scratch_for(simulator)
+    gradient, mean, square = np.zeros((3, *controls.shape))
+    work = np.empty((3, len(steps)))
+    best = _Found(-np.inf, controls)
     for done, step in enumerate(np.geomspace(first, last, count), start=1):
         states, _, rewards = simulator.trajectory(controls, prices)
-        if (value := float(rewards.sum())) > best[0]:
-            best = value, controls
-        path = controls, states, rewards
-        _slopes(simulator.dynamics, prices, path, scratch, nudges, work, slopes)
-        mean += (1 - MOMENTUM) * (slopes - mean)
-        square += (1 - MEMORY) * (slopes**2 - square)
-        size = (np.sqrt(square / (1 - MEMORY**done)) + 1e-300) * (1 - MOMENTUM**done)
-        # As float32, so that an environment replays the plan exactly.
+        if (value := float(rewards.sum())) > best.value:
+            best = _Found(value, controls)
+        plan = Rollout(prices, controls, states, rewards)
+        _gradient(simulator.dynamics, plan, scratch, steps, work, gradient)
+        mean += (1 - BETA1) * (gradient - mean)
+        square += (1 - BETA2) * (gradient**2 - square)
+        size = (np.sqrt(square / (1 - BETA2**done)) + 1e-300) * (1 - BETA1**done)
+        # Round to float32, so that an environment replays the plan exactly.
         controls = np.clip(controls + step * mean / size, -1, 1).astype(np.float32).astype(float)
     return best
 
 
+@inline_kernel
+def copy_to(out: Floats, values: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = values[i]
+
+
+@inline_kernel
+def first_order_gain(
+    dynamics: Dynamics, plan: Rollout, t: int, state: Floats, costate: Floats, scratch: Scratch
+) -> float:
+    """Return what the plan gains if month t starts from `state` and takes `scratch.control`.
+
+    `costate` is the derivative of the later rewards with respect to the next state.
+    """
+    control, next_state, record = scratch
+    gain = step_month(dynamics, t, plan.prices[t], state, control, next_state, record)
+    gain -= plan.rewards[t]
+    for i in range(len(costate)):
+        gain += costate[i] * (next_state[i] - plan.states[t + 1, i])
+    return gain
+
+
 @kernel
-def _slopes(
-    dynamics: Dynamics,
-    prices: Floats,
-    path: tuple[Floats, Floats, Floats],
-    scratch: Scratch,
-    nudges: Floats,
-    work: Floats,
-    slopes: Floats,
+def _gradient(
+    dynamics: Dynamics, plan: Rollout, scratch: Scratch, steps: Floats, work: Floats, out: Floats
 ) -> None:
-    """Write the slope of the plan's value against each control."""
-    (controls, states, rewards), (action, after, record) = path, scratch
-    later, now, nudged, count = work[0], work[1], work[2], len(nudges)
-    for i in range(count):
-        later[i] = 0.0
-    for t in range(len(prices) - 1, -1, -1):
-        for varied in range(count + len(action)):  # each state, and then each control
-            for i in range(count):
-                nudged[i] = states[t, i]
-            for i in range(len(action)):
-                action[i] = controls[t, i]
-            # Towards the middle of the range, to stay within it.
-            if varied < count:
-                change = nudges[varied] * (-1 if nudged[varied] * NUDGE > nudges[varied] / 2 else 1)
-                nudged[varied] += change
-            else:
-                change = -PROBE if action[varied - count] > 0.0 else PROBE
-                action[varied - count] += change
-            gain = step_month(dynamics, t, prices[t], nudged, action, after, record) - rewards[t]
-            for i in range(count):
-                gain += later[i] * (after[i] - states[t + 1, i])
-            if varied < count:
-                now[varied] = gain / change
-            else:
-                slopes[t, varied - count] = gain / change
+    """Write the derivative of the plan's value with respect to each control."""
+    later = work[0]
+    now = work[1]
+    state = work[2]
+    later[:] = 0.0
+    for t in range(len(plan.prices) - 1, -1, -1):
+        copy_to(state, plan.states[t])
+        copy_to(scratch.control, plan.controls[t])
+        # Each difference goes towards the middle of the range, to stay within the range.
+        for i in range(len(state)):
+            change = steps[i] * (-1 if state[i] * STATE_STEP > steps[i] / 2 else 1)
+            state[i] += change
+            now[i] = first_order_gain(dynamics, plan, t, state, later, scratch) / change
+            state[i] = plan.states[t, i]
+        for i in range(len(scratch.control)):
+            change = -CONTROL_STEP if scratch.control[i] > 0.0 else CONTROL_STEP
+            scratch.control[i] += change
+            out[t, i] = first_order_gain(dynamics, plan, t, state, later, scratch) / change
+            scratch.control[i] = plan.controls[t, i]
         later, now = now, later

@@ -1,20 +1,22 @@
 """Backward induction: fill the table of continuation values, month by month.
 
-Total content never rises, so a column depends only on itself and those below it. Each thread takes
-a range of columns and follows the thread below it a few months behind. A node's arithmetic is the
-same however the columns are divided, so results do not depend on the number of threads.
+The total volume in place never rises, so a column depends only on itself and those below it. Each
+thread takes a range of columns and follows the thread below it a few months behind. A node's
+arithmetic is the same however the columns are divided, so results do not depend on the number of
+threads.
 """
 
 import itertools
+import math
 import threading
 from collections.abc import Iterator
 
 import numpy as np
 
-from petrogym.baselines.dp.bellman import sweep_many_prices, sweep_one_price
+from petrogym.baselines.dp.bellman import Backup, Chain, Layout, back_up_many, back_up_one
 from petrogym.baselines.dp.lookahead import value_after_abandonment
 from petrogym.baselines.dp.mesh import Mesh, layers_for
-from petrogym.baselines.dp.move_table import FIRST_TARGET, list_moves, most_moves
+from petrogym.baselines.dp.move_table import list_moves, max_moves
 from petrogym.baselines.dp.simd import WIDTH
 from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints
@@ -22,21 +24,22 @@ from petrogym.jit.threads import Progress, run_together
 from petrogym.simulation.economics import RESTART_COST, SHUT_IN_COST
 from petrogym.simulation.simulator import Simulator
 
-BLOCK_VALUES = 4096  # of the table, so that a block's month stays in the cache
-THREAD_WORK = 400_000  # moves tried; a thread for less costs more than it saves
-STEP_WORK = 20_000_000  # between looks at Ctrl-C
-NEGLIGIBLE_CHANCE = 1e-18
+BLOCK_VALUES = 4096  # table entries per block and month, few enough to stay in the CPU cache
+THREAD_WORK = 400_000  # moves tried; a thread with less work costs more than it saves
+STEP_WORK = 20_000_000  # moves tried between checks for Ctrl-C
+NEGLIGIBLE_PROBABILITY = 1e-18
 
 
 def padded(levels: int) -> int:
+    """Round a number of price levels up to whole SIMD vectors, unless it is one."""
     return 1 if levels == 1 else -(-levels // WIDTH) * WIDTH
 
 
 def memory_needed(simulator: Simulator, columns: int, rows: int, levels: int) -> float:
-    """Bytes for the table, the moves, and the arrays from which these are made."""
+    """Estimate the bytes for the table, the moves, and the arrays from which they are made."""
     calendar = simulator.reservoir.calendar
     listings = 3 + (0 if calendar is None else len(np.unique(calendar)))  # 2 while one is made
-    per_node = simulator.months * padded(levels) + listings * 6 * most_moves(simulator, columns)
+    per_node = simulator.months * padded(levels) + listings * 6 * max_moves(simulator, columns)
     return 8.0 * columns * rows * layers_for(simulator.reservoir, rows) * (per_node + 64)
 
 
@@ -45,8 +48,8 @@ def require_room(simulator: Simulator, columns: int, rows: int, levels: int) -> 
 
 
 def aligned(shape: tuple[int, ...]) -> Floats:
-    """An empty array that starts on a cache line."""
-    size = int(np.prod(shape))
+    """Return an empty array that starts on a cache line."""
+    size = math.prod(shape)
     raw = np.empty(size + WIDTH)
     skip = -raw.ctypes.data // 8 % WIDTH
     return raw[skip : skip + size].reshape(shape)
@@ -56,18 +59,15 @@ class Induction:
     """One field on one mesh, ready to be solved under any prices."""
 
     def __init__(self, simulator: Simulator, mesh: Mesh, only_open: bool = False) -> None:
-        self.simulator, self.mesh = simulator, mesh
+        self.simulator = simulator
+        self.mesh = mesh
         calendar = simulator.reservoir.calendar
         self._calendar = np.zeros(simulator.months, np.int64) if calendar is None else calendar
-        self._listings = {
-            month: list_moves(simulator, mesh, month, only_open)
-            for month in set(self._calendar.tolist())
-        }
-        self.moves = max(self._listings.values(), key=lambda moves: len(moves.listed))
-        self._switches = np.empty((simulator.months, 0))
-        if simulator.modes.can_stop and not only_open:
-            self._switches = _switches(simulator)
-        self._shares: dict[tuple[int, int], list[Ints]] = {}
+        months = set(self._calendar.tolist())
+        self._moves = {month: list_moves(simulator, mesh, month, only_open) for month in months}
+        self._largest = max(self._moves.values(), key=lambda moves: len(moves.listed))
+        self._abandoning = np.empty(0) if only_open else _value_of_abandoning(simulator)
+        self._edges: dict[tuple[int, int], list[Ints]] = {}
         self.terminal = simulator.terminal_values(mesh.states())
 
     def table(
@@ -79,93 +79,85 @@ class Induction:
         reuse: Floats | None = None,
         first: int = 0,
     ) -> Floats:
-        """C[month, node, level], filled from month `first` on.
+        """Return C[month, node, level], filled from month `first` on.
 
-        Without `transition`, each column of `prices` is a known path.
+        Without `transition`, each column of `prices` is a known path. `reuse` is an earlier table
+        of the same shape, which is overwritten.
         """
+        simulator = self.simulator
         months, levels = prices.shape
-        lanes, (columns, rows), nodes = padded(levels), self.mesh.axis1.shape, len(self.terminal)
-        discount = self.simulator.discount
-        gains = np.zeros((months, lanes))
-        gains[:, :levels] = prices * discount[:-1, None]
-        table = aligned((months, nodes, lanes)) if reuse is None else reuse
+        columns, rows = self.mesh.axis1.shape
+        width = padded(levels)
+        gains = np.zeros((months, width))
+        gains[:, :levels] = prices * simulator.discount[:-1, None]
+        table = aligned((months, len(self.terminal), width)) if reuse is None else reuse
         table[-1] = self.terminal[:, None]
-        arrivals, bands = arrivals_of(transition, lanes)
+        chain = prepare_chain(transition, width)
 
-        products = nodes * int(np.diff(bands).sum()) // 8
-        work = (months - 1 - first) * (len(self.moves.listed) * -(-lanes // WIDTH) + products)
+        products = len(self.terminal) * int(np.diff(chain.bands).sum()) // 8
+        work = (months - 1 - first) * (len(self._largest.listed) * -(-width // WIDTH) + products)
         threads = max(1, min(threads, work // THREAD_WORK, columns // 4))
-        steps = min(
-            months - 1 - first, max(1 + work // STEP_WORK, 1 if threads == 1 else 8 * threads)
-        )
-        stops = np.rint(np.linspace(months - 1, first, steps + 1)).astype(int).tolist()
+        steps = max(1 + work // STEP_WORK, 1 if threads == 1 else 8 * threads)
+        evenly = np.rint(np.linspace(months - 1, first, min(months - 1 - first, steps) + 1))
         changes = np.flatnonzero(np.diff(self._calendar))
-        stops = sorted({*stops, *changes[changes > first].tolist()}, reverse=True)
-        if (threads, lanes) not in self._shares:
-            self._shares[threads, lanes] = self._divide(threads, lanes)
-        shares = self._shares[threads, lanes]
-        finished = [threading.Semaphore(0) for _ in shares]
-        shape = rows, self.mesh.axis2.shape[1], lanes, not self.simulator.modes.state_size
-        by_month = gains, discount, self._switches
+        stops = sorted({*map(int, evenly), *changes[changes > first].tolist()}, reverse=True)
+        if (threads, width) not in self._edges:
+            self._edges[threads, width] = self._divide(threads, width)
+        edges = self._edges[threads, width]
+        finished = [threading.Semaphore(0) for _ in edges]
+        layout = Layout(rows, self.mesh.axis2.shape[1], width, not simulator.modes.state_size)
+        costs = simulator.dynamics.terms[SHUT_IN_COST], simulator.dynamics.terms[RESTART_COST]
+        common = layout, table, gains, simulator.discount, *costs, self._abandoning
 
         def job(index: int) -> Iterator[None]:
-            blocks = shares[index]
-            scratch = aligned((1, int(np.diff(blocks).max()), lanes))[0]
+            scratch = aligned((int(np.diff(edges[index]).max()), width))
             try:
                 for span in itertools.pairwise(stops):
                     if index:
                         finished[index - 1].acquire()
-                    starts, listed, windows, reach = self._listings[self._calendar[span[0]]]
-                    common = (starts, listed, windows, reach), shape, by_month, table
-                    if lanes == 1:
-                        sweep_one_price(*common, blocks, span)
+                    backup = Backup(self._moves[self._calendar[span[0]]], *common)
+                    if width == 1:
+                        back_up_one(backup, edges[index], span)
                     else:
-                        sweep_many_prices(*common, blocks, span, arrivals, bands, scratch)
+                        back_up_many(backup, edges[index], span, chain, scratch)
                     finished[index].release()
                     yield
             finally:  # after a failure, the next thread must not wait for ever
                 finished[index].release(len(stops))
 
-        run_together([job(index) for index in range(len(shares))], len(stops) - 1, progress)
+        run_together([job(index) for index in range(len(edges))], len(stops) - 1, progress)
         return table
 
-    def _divide(self, threads: int, lanes: int) -> list[Ints]:
-        """For each thread, the nodes at which its blocks start and end."""
+    def _divide(self, threads: int, width: int) -> list[Ints]:
+        """Return, for each thread, the nodes at which its blocks start and end."""
         columns = len(self.mesh.axis0)
         rows = len(self.terminal) // columns  # of all layers
-        size = max(2, min(BLOCK_VALUES // (lanes * rows), 1024))
-        if len(self.moves.reach):
-            # Each block scans the window below it for peaks, so it must outweigh that window.
-            size = max(
-                size, 4 * int((np.arange(columns) - self.moves.reach[:, :, FIRST_TARGET]).max())
-            )
+        size = max(2, min(BLOCK_VALUES // (width * rows), 1024))
+        # Each block also scans the columns that it can reach below it, so it must be much wider.
+        targets = self._largest.windows["first_target"]
+        if len(targets):
+            size = max(size, 4 * int((np.arange(columns) - targets).max()))
         size = -(-size // 8) * 8 if rows <= 2 else size
-        work = self.moves.starts[::rows]
+        work = self._largest.starts[::rows]
         edges = np.searchsorted(work, np.linspace(0, work[-1], threads + 1))
-        edges = np.unique(np.where(edges == 1, 2, edges))
-        return [
-            np.append(np.arange(first, end, size), end) * rows
-            for first, end in itertools.pairwise(edges)
-        ]
+        ranges = itertools.pairwise(np.unique(np.where(edges == 1, 2, edges)))
+        return [np.append(np.arange(first, end, size), end) * rows for first, end in ranges]
 
 
-def _switches(simulator: Simulator) -> Floats:
-    """By month: the costs of shutting in and of restarting, and the value of abandoning."""
-    terms, abandoning = simulator.dynamics.terms, np.full(simulator.months, -np.inf)
-    if simulator.modes.can_abandon:
-        cost = simulator.advance(0, simulator.reservoir.initial[None], -np.ones((1, 3))).cost
-        abandoning = value_after_abandonment(simulator) - simulator.discount[:-1] * cost
-    costs = np.tile(terms[[SHUT_IN_COST, RESTART_COST]], (simulator.months, 1))
-    return np.column_stack([costs, abandoning])
+def _value_of_abandoning(simulator: Simulator) -> Floats:
+    """Return it for each month: −inf if abandoning is not allowed, and nothing without modes."""
+    if not simulator.modes.can_abandon:
+        return np.full(simulator.months if simulator.modes.can_stop else 0, -np.inf)
+    cost = simulator.advance(0, simulator.reservoir.initial[None], -np.ones((1, 3))).cost
+    return value_after_abandonment(simulator) - simulator.discount[:-1] * cost
 
 
-def arrivals_of(transition: Floats | None, lanes: int) -> tuple[Floats, Ints]:
-    """The transposed, padded transition, and for each group of lanes the rows that matter."""
-    arrivals = aligned((lanes, lanes))
-    if transition is None or lanes == 1:
-        return arrivals, np.empty((0, 2), np.int64)
+def prepare_chain(transition: Floats | None, width: int) -> Chain:
+    arrivals = aligned((width, width))
+    if transition is None or width == 1:
+        return Chain(arrivals, np.empty((0, 2), np.int64))
     arrivals[:] = 0.0
     arrivals[: len(transition), : len(transition)] = transition.T
-    arrivals[arrivals < NEGLIGIBLE_CHANCE] = 0.0
-    used = arrivals.reshape(lanes, -1, WIDTH).max(axis=2) > 0
-    return arrivals, np.column_stack([used.argmax(axis=0), lanes - used[::-1].argmax(axis=0)])
+    arrivals[arrivals < NEGLIGIBLE_PROBABILITY] = 0.0
+    used = arrivals.reshape(width, -1, WIDTH).max(axis=2) > 0
+    return Chain(arrivals, np.column_stack([used.argmax(0), width - used[::-1].argmax(0)]))

@@ -1,102 +1,98 @@
-"""The columns strictly inside the ranges of a one-tank mesh, tried in linear time.
+"""The best rates strictly inside their range on a one-tank mesh, found in linear time.
 
-A column can beat its neighbours only where the slope of C_t falls through the margin of the node
-that moves there. Such peaks are few, so each is offered to the nodes that can reach it.
+Landing on a column can beat landing on its neighbours only where the slope of C_t falls through
+the profit margin of the node that moves there. Such local maxima are few, so the solver finds them
+first, and then tries each one from the nodes that can reach it. `bellman.py` defines C_t.
 """
 
-from typing import TypeAlias
+from typing import NamedTuple
 
-from petrogym.baselines.dp.move_table import (
-    CHEAPEST_BEFORE,
-    CHEAPEST_SOURCE,
-    DEAREST_AFTER,
-    DEAREST_SOURCE,
-    FIRST_COST,
-    FIRST_SOLD,
-    FIRST_SOURCE,
-    FIRST_TARGET,
-    HIGH,
-    LAST_SOURCE,
-    LOW,
-    ON_SPOT,
-    PER_STEP,
-    TOTAL,
-    UNIT_COST,
-    WINDOW_FIELDS,
-)
-from petrogym.baselines.dp.simd import Lanes, above, fma, larger, load, minus, store, times, width
-from petrogym.common.arrays import Floats, Ints
+import numpy as np
+
+from petrogym.baselines.dp.simd import Vector, fma, greater, load, minus, raise_to, times, width
+from petrogym.common.arrays import Floats, Records
 from petrogym.jit.decorators import inline_kernel, kernel
 
-Month: TypeAlias = tuple[Floats, Floats, float]  # C_t, the gains, and ρ^t
-Block: TypeAlias = tuple[int, int]  # the first, and the one after the last
+# Slopes are compared with a price that is too high by this fraction, so that rounding noise among
+# ties makes no local maxima. This can cost a month the same fraction of its revenue.
+PRICE_SLACK = 1e-10
 
-# Slopes are compared with a price that is off by this share, so that rounding noise on a stretch
-# of ties makes no peaks. A month can lose this share of its revenue by it.
-PEAK_SLACK = 1e-10
+
+class Stage(NamedTuple):
+    """The data of month t in one backward step."""
+
+    future: Floats  # C_t, [node, level]
+    gains: Floats  # ρ^t · price, [level]
+    discount: float  # ρ^t
+
+
+class Block(NamedTuple):
+    """A range of nodes or columns, and the best values found for them so far."""
+
+    start: int
+    stop: int
+    best: Floats
 
 
 @inline_kernel
-def try_peaks(
-    windows: Floats, reach: Ints, stride: int, month: Month, block: Block, best: Floats, like: Lanes
+def try_local_maxima(
+    windows: Records, stride: int, stage: Stage, block: Block, zero: Vector
 ) -> None:
-    """`block` counts columns, which lie `stride` values apart in C_t and in `best`."""
-    ahead, gains, discount = month
-    start, priced = max(reach[block[0], FIRST_TARGET], 1), windows[0, ON_SPOT] + PEAK_SLACK
-    if start >= block[1] - 1:
+    """`block` counts columns, which lie `stride` values apart in C_t and in `block.best`."""
+    start = max(windows[block.start].first_target, 1)
+    if start >= block.stop - 1:
         return
-    for k in range(0, len(gains), width(like)):
-        gain, here = load(gains, k, like), load(ahead, start * stride + k, like)
-        rise = minus(here, load(ahead, (start - 1) * stride + k, like))
-        before = times(rise, windows[start, PER_STEP])
-        for target in range(start, block[1] - 1):
-            at, there = target * WINDOW_FIELDS, load(ahead, (target + 1) * stride + k, like)
-            after = times(minus(there, here), load(windows, at + WINDOW_FIELDS + PER_STEP, 0.0))
-            dearest = -discount * load(windows, at + DEAREST_SOURCE, 0.0)
-            cheapest = -discount * load(windows, at + CHEAPEST_SOURCE, 0.0)
-            peaks = above(before, fma(gain, priced, dearest))
-            peaks &= ~above(after, fma(gain, priced, cheapest))
-            here, before, level = there, after, k
-            while peaks:
-                if peaks & 1:
-                    _offer(windows, reach, stride, month, target, level, block, best)
-                peaks >>= 1
+    price_factor = windows[0].on_spot + PRICE_SLACK
+    for k in range(0, len(stage.gains), width(zero)):
+        gain = load(stage.gains, k, zero)
+        here = load(stage.future, start * stride + k, zero)
+        rise = minus(here, load(stage.future, (start - 1) * stride + k, zero))
+        before = times(rise, windows[start].inverse_step)
+        for target in range(start, block.stop - 1):
+            window = windows[np.uint64(target)]
+            there = load(stage.future, (target + 1) * stride + k, zero)
+            after = times(minus(there, here), windows[np.uint64(target + 1)].inverse_step)
+            min_margin = fma(gain, price_factor, -stage.discount * window.max_source_cost)
+            max_margin = fma(gain, price_factor, -stage.discount * window.min_source_cost)
+            maxima = greater(before, min_margin) & ~greater(after, max_margin)
+            here = there
+            before = after
+            level = k
+            while maxima:
+                if maxima & 1:
+                    _try_target(windows, stride, stage, target, level, block)
+                maxima >>= 1
                 level += 1
 
 
 @kernel
-def _offer(
-    windows: Floats,
-    reach: Ints,
-    stride: int,
-    month: Month,
-    target: int,
-    level: int,
-    block: Block,
-    best: Floats,
+def _try_target(
+    windows: Records, stride: int, stage: Stage, target: int, level: int, block: Block
 ) -> None:
-    ahead, gains, discount = month
-    first = max(reach[target, FIRST_SOURCE], block[0])
-    last = min(reach[target, LAST_SOURCE], block[1] - 1)
-    at, gain, total = target * stride + level, gains[level], windows[target, TOTAL]
-    here, on_spot = load(ahead, at, 0.0), windows[0, ON_SPOT]
-    before = (here - load(ahead, at - stride, 0.0)) * windows[target, PER_STEP]
-    after = (load(ahead, at + stride, 0.0) - here) * windows[target + 1, PER_STEP]
-    # Margins rise with the column, or lie within envelopes that do: skip those below the slopes.
-    end = last + 1
+    """Try landing on the column `target` from each column of the block that can reach it."""
+    future, gains, discount = stage
+    first = max(windows[target].first_source, block.start)
+    stop = end = min(windows[target].last_source + 1, block.stop)
+    at = target * stride + level
+    gain = gains[level]
+    total = windows[target].total
+    on_spot = float(windows[0].on_spot)
+    here = load(future, at, 0.0)
+    before = (here - load(future, at - stride, 0.0)) * windows[target].inverse_step
+    after = (load(future, at + stride, 0.0) - here) * windows[target + 1].inverse_step
+    # The envelopes of the margin rise with the column, so bisection skips those below the slopes.
     while first < end:
         middle = (first + end) >> 1
-        if after > fma(gain, on_spot + PEAK_SLACK, -discount * windows[middle, CHEAPEST_BEFORE]):
+        if after > fma(gain, on_spot + PRICE_SLACK, -discount * windows[middle].min_cost):
             first = middle + 1
         else:
             end = middle
-    for column in range(first, last + 1):
+    for column in range(first, stop):
         window = windows[column]
-        if not before > fma(gain, on_spot + PEAK_SLACK, -discount * window[DEAREST_AFTER]):
+        if not before > fma(gain, on_spot + PRICE_SLACK, -discount * window.max_cost):
             break
-        if window[LOW] < total < window[HIGH]:
-            extra = window[HIGH] - total
-            cost = window[FIRST_COST] + extra * window[UNIT_COST]
-            value = gain * (window[FIRST_SOLD] + on_spot * extra) - discount * cost + here
-            out = (column - block[0]) * stride + level
-            store(best, out, larger(value, load(best, out, 0.0)))
+        if window.low < total < window.high:
+            extra = window.high - total
+            cost = window.base_cost + extra * window.unit_cost
+            value = gain * (window.base_sold + on_spot * extra) - discount * cost + here
+            raise_to(block.best, (column - block.start) * stride + level, value)

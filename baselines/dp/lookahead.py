@@ -3,12 +3,12 @@
 Q_t(s, a) = ρ^t (price · sold − cost) + C_t(s')        V_t(s) = max over a of Q_t(s, a)
 """
 
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from petrogym.baselines.dp.candidate_actions import candidate_actions
-from petrogym.baselines.dp.mesh import Axes, Mesh, Point, coordinates, find_column, locate
+from petrogym.baselines.dp.candidate_actions import CandidateActions, candidate_actions
+from petrogym.baselines.dp.mesh import Mesh, Point, coordinates, find_column, locate
 from petrogym.common.arrays import Floats, Ints, Observations
 from petrogym.jit.decorators import inline_kernel, kernel
 from petrogym.model.modes import ABANDONED
@@ -17,24 +17,44 @@ from petrogym.simulation.economics import Dynamics, apply_control, piecewise_cas
 from petrogym.simulation.observation import decode, encode
 from petrogym.simulation.simulator import Simulator, step_month
 
-Tables: TypeAlias = tuple[Axes, Floats, Floats]  # the mesh, C, and C once abandoned
-Problem: TypeAlias = tuple[
-    Dynamics, Tables, tuple[Floats, bool, Floats]
-]  # with a `CandidateActions`
-Moment: TypeAlias = tuple[int, float, int, float]  # month, price, level, weight of the next level
-Scratch: TypeAlias = tuple[Floats, Floats, Floats]  # a control, a state, a record
+TIE = 1e-13  # to replace an earlier control, a later one must gain this fraction of the value
+RESOLUTION = 2e-7  # the relative precision with which a float32 observation gives a state
 
-TIE = 1e-13  # a later control must gain this share of the value
-BLUR = 2e-7  # an observation fixes the content to this share, so nearer columns count as the end
+
+class Problem(NamedTuple):
+    """A field with its continuation values."""
+
+    dynamics: Dynamics
+    candidates: CandidateActions
+    mesh: Mesh
+    table: Floats  # C, [month, node, level]
+    abandoned: Floats  # C of an abandoned well, [month]; empty without modes
+
+
+class Market(NamedTuple):
+    """A month and its price, which lies between the price levels `level` and `level + 1`."""
+
+    month: int
+    price: float
+    level: int
+    weight: float  # of `level + 1`
+
+
+class Scratch(NamedTuple):
+    """Work arrays for one month, because kernels do not allocate."""
+
+    control: Floats
+    next_state: Floats
+    record: Floats
 
 
 def scratch_for(simulator: Simulator) -> Scratch:
-    state, record = simulator.reservoir.initial.copy(), np.empty(len(simulator.recorded))
-    return np.ones(simulator.action_set.width), state, record
+    control = np.ones(simulator.action_set.width)
+    return Scratch(control, simulator.reservoir.initial.copy(), np.empty(len(simulator.recorded)))
 
 
 def value_after_abandonment(simulator: Simulator) -> Floats:
-    """C_t of an abandoned well, which may still owe a contract's penalties; empty without modes."""
+    """Return C_t of an abandoned well, which may still owe the penalties of a contract."""
     if not simulator.modes.can_stop:
         return np.empty(0)
     state = np.append(simulator.reservoir.initial[:-1], ABANDONED)
@@ -43,114 +63,123 @@ def value_after_abandonment(simulator: Simulator) -> Floats:
 
 
 def problem_of(simulator: Simulator, mesh: Mesh, table: Floats) -> Problem:
-    rows, ranged, knots = candidate_actions(simulator)
-    return (
-        simulator.dynamics,
-        (mesh.axes, table, value_after_abandonment(simulator)),
-        (rows, ranged, knots),
-    )
+    abandoned = value_after_abandonment(simulator)
+    return Problem(simulator.dynamics, candidate_actions(simulator), mesh, table, abandoned)
 
 
-@kernel
-def _left(tables: Tables, moment: Moment, column: int, point: Point) -> float:
-    """C_t at a state."""
-    (axes, table, abandoned), (month, _, level, weight) = tables, moment
-    if len(abandoned) and point[2] == ABANDONED:
-        return float(abandoned[month])
-    node, back, up, across = locate(axes, column, point)
-    rows, value = axes[1].shape[1], 0.0
-    previous = rows * axes[2].shape[1]
-    for k in range(2 if weight > 0.0 else 1):
-        ahead = table[month, :, level + k]
+@inline_kernel
+def try_control(
+    dynamics: Dynamics, month: int, state: Floats, control: Floats, scratch: Scratch
+) -> tuple[float, float, Point]:
+    """Return the volume sold, the cost and the next state."""
+    sold, cost = apply_control(dynamics, month, state, control, scratch.next_state, scratch.record)
+    return sold, cost, coordinates(dynamics, scratch.next_state)
+
+
+@inline_kernel
+def _continuation(problem: Problem, market: Market, column: int, point: Point) -> float:
+    """Interpolate C_t at a state."""
+    if len(problem.abandoned) and point.last == ABANDONED:
+        return float(problem.abandoned[market.month])
+    node, back, up, across = locate(problem.mesh, column, point)
+    rows = problem.mesh.axis1.shape[1]
+    per_column = rows * problem.mesh.axis2.shape[1]
+    value = 0.0
+    for k in range(2 if market.weight > 0.0 else 1):
+        future = problem.table[market.month, :, market.level + k]
+        weight = market.weight if k else 1.0 - market.weight
         for layer in range(2 if across > 0.0 else 1):
             at = node + layer * rows
-            here, before = ahead[at], ahead[at - previous]
+            here = future[at]
+            before = future[at - per_column]
             if rows > 1:
-                here += up * (ahead[at + 1] - here)
-                before += up * (ahead[at - previous + 1] - before)
-            share = (weight if k else 1.0 - weight) * (across if layer else 1.0 - across)
-            value += share * (here + back * (before - here))
+                here += up * (future[at + 1] - here)
+                before += up * (future[at - per_column + 1] - before)
+            value += weight * (across if layer else 1.0 - across) * (here + back * (before - here))
     return value
 
 
 @kernel
-def _q(problem: Problem, moment: Moment, state: Floats, control: Floats, scratch: Scratch) -> float:
-    (dynamics, tables, _), (month, price, _, _) = problem, moment
-    sold, cost = apply_control(dynamics, month, state, control, scratch[1], scratch[2])
-    point = coordinates(dynamics, scratch[1])
-    left = _left(tables, moment, find_column(tables[0][0], point[0]), point)
-    return float(dynamics.discount[month] * (price * sold - cost) + left)
+def _q(problem: Problem, market: Market, state: Floats, control: Floats, scratch: Scratch) -> float:
+    sold, cost, point = try_control(problem.dynamics, market.month, state, control, scratch)
+    later = _continuation(problem, market, find_column(problem.mesh.axis0, point.total), point)
+    return float(problem.dynamics.discount[market.month] * (market.price * sold - cost) + later)
 
 
 @inline_kernel
-def _bent_cash(dynamics: Dynamics, price: float, rate: float) -> float:
+def _nonlinear_cash(dynamics: Dynamics, price: float, rate: float) -> float:
     sold, cost = piecewise_cash(dynamics.terms, rate)
     return price * sold - cost
 
 
 @kernel
-def _end(
-    dynamics: Dynamics, moment: Moment, state: Floats, control: Floats, scratch: Scratch
+def _range_end(
+    dynamics: Dynamics, market: Market, state: Floats, control: Floats, scratch: Scratch
 ) -> tuple[float, float, Point]:
-    """The cash that is linear in the rate, the rate, and the next state."""
-    sold, cost = apply_control(dynamics, moment[0], state, control, scratch[1], scratch[2])
-    rate = scratch[2][RATE]
-    cash = moment[1] * sold - cost - _bent_cash(dynamics, moment[1], rate)
-    return cash, rate, coordinates(dynamics, scratch[1])
+    """Return the part of the cash that is linear in the rate, the rate, and the next state."""
+    sold, cost, point = try_control(dynamics, market.month, state, control, scratch)
+    rate = scratch.record[RATE]
+    return market.price * sold - cost - _nonlinear_cash(dynamics, market.price, rate), rate, point
 
 
 @kernel
 def _best_rate(
-    problem: Problem, moment: Moment, state: Floats, scratch: Scratch
+    problem: Problem, market: Market, state: Floats, scratch: Scratch
 ) -> tuple[float, float]:
-    """The most that a rate in the range is worth, and its control; of equal rates, the lowest."""
-    dynamics, tables, (rows, _, knots) = problem
-    cash, least, start = _end(dynamics, moment, state, rows[-2], scratch)
-    most_cash, most, end = _end(dynamics, moment, state, rows[-1], scratch)
-    totals, high, low = tables[0][0], start[0], end[0]
-    blur, below = min(BLUR * totals[-1], 0.01 * (high - low)), find_column(totals, high) - 1
-    best, best_share, share, knot, landed = 0.0, 0.0, 0.0, 0, 0
+    """Return the maximum of Q over the range of rates, and the lowest control that attains it."""
+    dynamics = problem.dynamics
+    rows, _, knots = problem.candidates
+    totals = problem.mesh.axis0
+    min_cash, min_rate, high = _range_end(dynamics, market, state, rows[-2], scratch)
+    max_cash, max_rate, low = _range_end(dynamics, market, state, rows[-1], scratch)
+    # A column this close to an end of the range counts as that end.
+    margin = min(RESOLUTION * totals[-1], 0.01 * (high.total - low.total))
+    below = find_column(totals, high.total) - 1
+    best = best_share = share = 0.0
+    knot = landed = 0
     while True:
-        total, rate = high + share * (low - high), least + share * (most - least)
-        point = total, start[1] + share * (end[1] - start[1]), start[2]
-        now = cash + share * (most_cash - cash) + _bent_cash(dynamics, moment[1], rate)
+        total = high.total + share * (low.total - high.total)
+        point = Point(total, high.second + share * (low.second - high.second), high.last)
+        cash = min_cash + share * (max_cash - min_cash)
+        cash += _nonlinear_cash(dynamics, market.price, min_rate + share * (max_rate - min_rate))
         column = below + 1 if share < 1.0 else find_column(totals, total)
-        value = dynamics.discount[moment[0]] * now + _left(tables, moment, column, point)
-        if share == 0.0 or value > best + TIE * abs(best):
-            best, best_share = value, share
+        q = dynamics.discount[market.month] * cash + _continuation(problem, market, column, point)
+        if share == 0.0 or q > best + TIE * abs(best):
+            best = q
+            best_share = share
         if share == 1.0:
             return best, 2.0 * best_share - 1.0
-        # On to the next column or knot, whichever comes first.
+        # Go on to the next column or knot, whichever comes first.
         below -= landed
-        while below > 0 and totals[below] > high - blur:
+        while below > 0 and totals[below] > high.total - margin:
             below -= 1
-        landing = 1.0
-        if below > 0 and totals[below] > low + blur:
-            landing = (high - totals[below]) / (high - low)
-        while knot < len(knots) and knots[knot] <= least:
+        share = 1.0
+        if below > 0 and totals[below] > low.total + margin:
+            share = (high.total - totals[below]) / (high.total - low.total)
+        while knot < len(knots) and knots[knot] <= min_rate:
             knot += 1
-        share, landed = landing, 1
-        if knot < len(knots) and knots[knot] - least < landing * (most - least):
-            share, landed = (knots[knot] - least) / (most - least), 0
+        landed = 1
+        if knot < len(knots) and knots[knot] - min_rate < share * (max_rate - min_rate):
+            share = (knots[knot] - min_rate) / (max_rate - min_rate)
+            landed = 0
             knot += 1
 
 
 @kernel
-def _best(
-    problem: Problem, moment: Moment, state: Floats, scratch: Scratch, control: Floats
-) -> float:
-    """Return V, and write its control."""
-    rows, ranged, _ = problem[2]
-    best, chosen, rate = 0.0, 0, 0.0
-    for row in range(len(rows) - ranged):
-        if ranged and row == len(rows) - 2:
-            value, first = _best_rate(problem, moment, state, scratch)
+def _best(problem: Problem, market: Market, state: Floats, scratch: Scratch, out: Floats) -> float:
+    """Return V, and write its control into `out`."""
+    rows, has_range, _ = problem.candidates
+    best = 0.0
+    for row in range(len(rows) - has_range):
+        if has_range and row == len(rows) - 2:
+            q, rate_control = _best_rate(problem, market, state, scratch)
         else:
-            value, first = _q(problem, moment, state, rows[row], scratch), rows[row, 0]
-        if row == 0 or value > best + TIE * abs(best):
-            best, chosen, rate = value, row, first
-    for i in range(len(control)):
-        control[i] = rows[chosen, i] if i else rate
+            q = _q(problem, market, state, rows[row], scratch)
+            rate_control = rows[row, 0]
+        if row == 0 or q > best + TIE * abs(best):
+            best = q
+            for i in range(len(out)):
+                out[i] = rows[row, i] if i else rate_control
     return best
 
 
@@ -158,15 +187,17 @@ def _best(
 def best_controls(
     problem: Problem,
     batch: tuple[Ints, Floats, Floats],
-    levels: tuple[Ints, Floats],
+    located: tuple[Ints, Floats],
     scratch: Scratch,
     values: Floats,
     controls: Floats,
 ) -> None:
+    """Write V and its control for a `StateBatch`, whose prices `PriceChain.locate` has located."""
     months, prices, states = batch
+    levels, weights = located
     for i in range(len(months)):
-        moment = months[i], prices[i], levels[0][i], levels[1][i]
-        values[i] = _best(problem, moment, states[i], scratch, controls[i])
+        market = Market(months[i], prices[i], levels[i], weights[i])
+        values[i] = _best(problem, market, states[i], scratch, controls[i])
 
 
 @kernel
@@ -174,61 +205,62 @@ def q_values(
     problem: Problem,
     controls: Floats,
     batch: tuple[Ints, Floats, Floats],
-    levels: tuple[Ints, Floats],
+    located: tuple[Ints, Floats],
     scratch: Scratch,
     values: Floats,
 ) -> None:
     months, prices, states = batch
+    levels, weights = located
     for i in range(len(months)):
-        moment = months[i], prices[i], levels[0][i], levels[1][i]
-        values[i] = _q(problem, moment, states[i], controls[i], scratch)
+        market = Market(months[i], prices[i], levels[i], weights[i])
+        values[i] = _q(problem, market, states[i], controls[i], scratch)
+
+
+class _Episodes(NamedTuple):
+    """One episode for each known price path, and what it takes to observe them."""
+
+    prices: Floats  # [path, month]
+    controls: Floats  # [path, month, control]
+    states: Floats  # [path, state]
+    returns: Floats
+    scales: Floats
+    lowest: Floats
+    highest: Floats
 
 
 @kernel
 def _follow(
-    problem: Problem,
-    scales: Floats,
-    box: Floats,
-    paths: Floats,
-    scratch: Scratch,
-    states: Floats,
-    seen: Observations,
-    controls: Floats,
-    earned: Floats,
+    problem: Problem, episodes: _Episodes, obs: Observations, decoded: Floats, scratch: Scratch
 ) -> None:
-    """`box` holds the lowest and the highest state."""
-    dynamics, ranged, perceived = problem[0], problem[2][1], states[-1]
-    for month in range(paths.shape[1]):
-        for lane in range(len(paths)):
-            state, paid, taken = states[lane], paths[lane, month], controls[lane, month]
-            encode(scales, month, paid, state, seen)
-            _, price = decode(scales, seen, perceived)
+    for t in range(episodes.prices.shape[1]):
+        for path in range(len(episodes.prices)):
+            state = episodes.states[path]
+            price = episodes.prices[path, t]
+            control = episodes.controls[path, t]
+            encode(episodes.scales, t, price, state, obs)
+            _, decoded_price = decode(episodes.scales, obs, decoded)
             for i in range(len(state)):
-                perceived[i] = min(max(perceived[i], box[0, i]), box[1, i])
-            _best(problem, (month, price, lane, 0.0), perceived, scratch, taken)
-            if ranged:
-                taken[0] = np.float32(taken[0])
-            earned[lane] += step_month(dynamics, month, paid, state, taken, state, scratch[2])
+                decoded[i] = min(max(decoded[i], episodes.lowest[i]), episodes.highest[i])
+            _best(problem, Market(t, decoded_price, path, 0.0), decoded, scratch, control)
+            if problem.candidates.has_range:
+                control[0] = np.float32(control[0])
+            reward = step_month(problem.dynamics, t, price, state, control, state, scratch.record)
+            episodes.returns[path] += reward
 
 
 def follow_paths(
     simulator: Simulator, mesh: Mesh, table: Floats, paths: Floats
 ) -> tuple[Floats, Floats]:
-    """What the table's policy earns on the known path of each lane, and its controls.
+    """Play the table's policy on the known path of each level. Return the NPVs and the controls.
 
     Decisions pass through a float32 observation and action, just as in an environment.
     """
     reservoir = simulator.reservoir
-    earned, controls = np.zeros(len(paths)), np.empty((*paths.shape, simulator.action_set.width))
-    _follow(
-        problem_of(simulator, mesh, table),
-        simulator.scales,
-        np.array([reservoir.lowest, reservoir.highest]),
-        np.array(paths, order="C"),
-        scratch_for(simulator),
-        np.full((len(paths) + 1, len(reservoir.initial)), reservoir.initial),
-        np.empty(len(simulator.observed), np.float32),
-        controls,
-        earned,
-    )
-    return earned, controls
+    controls = np.empty((*paths.shape, simulator.action_set.width))
+    states = np.full((len(paths), len(reservoir.initial)), reservoir.initial)
+    scaling = simulator.scales, reservoir.lowest, reservoir.highest
+    episodes = _Episodes(paths.copy(), controls, states, np.zeros(len(paths)), *scaling)
+    obs = np.empty(len(simulator.observed), np.float32)
+    problem = problem_of(simulator, mesh, table)
+    _follow(problem, episodes, obs, states[0].copy(), scratch_for(simulator))
+    return episodes.returns, controls

@@ -2,7 +2,7 @@
 
 Between the knots of any operating costs, cash and next state are linear in the rate, and the value
 function is linear between columns. The best rate is therefore an end of its range, a knot, or lands
-on a column. None of this depends on the price, so it is worked out once for each state of downtime.
+on a column. None of this depends on the price, so it is computed once for each state of downtime.
 """
 
 import itertools
@@ -11,103 +11,123 @@ from typing import NamedTuple
 import numpy as np
 
 from petrogym.baselines.dp.candidate_actions import candidate_actions
-from petrogym.baselines.dp.mesh import Mesh, coordinates, find_column, locate
-from petrogym.common.arrays import Floats, Ints
+from petrogym.baselines.dp.lookahead import Scratch, scratch_for, try_control
+from petrogym.baselines.dp.mesh import Mesh, Point, find_column, locate
+from petrogym.common.arrays import Floats, Ints, Records
 from petrogym.jit.decorators import kernel
 from petrogym.model.modes import PRODUCING
 from petrogym.model.reservoir import RATE
-from petrogym.simulation.economics import MILLION, Dynamics, apply_control
+from petrogym.simulation.economics import MILLION, Dynamics
 from petrogym.simulation.simulator import Outcome, Simulator
 
-# A move, and the result of `locate` for its next state.
-SOLD, COST, NODE, BACK, UP, ACROSS, MOVE_FIELDS = range(7)
-# For each stretch of rates between knots, and each column of a one-tank mesh, in MSm³ and M€.
-TOTAL, PER_STEP, LOW, HIGH, FIRST_SOLD, FIRST_COST, ON_SPOT, UNIT_COST = range(8)
-DEAREST_AFTER, CHEAPEST_BEFORE, DEAREST_SOURCE, CHEAPEST_SOURCE, WINDOW_FIELDS = range(8, 13)
-FIRST_TARGET, FIRST_SOURCE, LAST_SOURCE = range(3)
+
+class Move(NamedTuple):
+    """What one control yields at one node, and the result of `locate` for its next state."""
+
+    sold: float
+    cost: float
+    node: int
+    back: float
+    up: float
+    across: float
+
+
+MOVE = np.dtype(list(Move.__annotations__.items()), align=True)
+_VOLUMES = ("total", "inverse_step", "low", "high", "base_sold")
+_COSTS = ("base_cost", "unit_cost", "max_cost", "min_cost", "max_source_cost", "min_source_cost")
+_INTEGERS = ("on_spot", "first_target", "first_source", "last_source")
+WINDOW = np.dtype(
+    [(name, float) for name in _VOLUMES + _COSTS] + [(name, np.int32) for name in _INTEGERS],
+    align=True,
+)
+"""What one range of rates between two knots does at one column of a one-tank mesh.
+
+Volumes are in MSm³, and money is in millions. A source is a column that can land on this column,
+and a target is a column on which this column can land.
+
+Attributes:
+    total: The volume in place.
+    inverse_step: One over the distance to the previous column.
+    low, high: The range of the next total.
+    base_sold, base_cost: What the minimum rate of the range yields.
+    unit_cost: The cost of each further MSm³.
+    max_cost: The maximum unit cost of this column and all higher ones.
+    min_cost: The minimum unit cost of this column and all lower ones.
+    max_source_cost, min_source_cost: Bounds on the unit cost of the sources.
+    on_spot: 1 if further volume is sold at the month's price, and 0 if it goes to a contract.
+    first_target, first_source, last_source: Bounds on the targets and the sources.
+"""
 
 
 class Moves(NamedTuple):
-    """The moves of node n are `listed[starts[n] : starts[n + 1]]`. They keep the node's mode.
+    """The moves of all nodes. A move keeps the mode of its node."""
 
-    With one tank and continuous control, `windows` and `reach` let the sweep find the columns
-    between the listed rates in linear time. Otherwise those two are empty.
-    """
-
-    starts: Ints
-    listed: Floats
-    windows: Floats
-    reach: Ints
+    starts: Ints  # the moves of node n are listed[starts[n] : starts[n + 1]]
+    listed: Records  # of MOVE
+    windows: Records  # of WINDOW, [range, column]; empty but for one tank and continuous control
 
 
-def most_moves(simulator: Simulator, columns: int) -> int:
-    """The most moves that a node can have."""
+def max_moves(simulator: Simulator, columns: int) -> int:
+    """Return the largest number of moves that a node can have."""
     candidates = candidate_actions(simulator)
-    landings = _most_landings(simulator, columns) if candidates.ranged else 0
+    landings = _max_landings(simulator, columns) if candidates.has_range else 0
     return len(candidates.rows) + 4 * len(candidates.knots) + landings
 
 
-def _most_landings(simulator: Simulator, columns: int) -> int:
-    # Listing every column in range would make the time quadratic in the columns.
+def _max_landings(simulator: Simulator, columns: int) -> int:
+    """Listing every column in range would make the time quadratic in the number of columns."""
     return min(columns, max(12, 2400 // simulator.months), 64) * (simulator.reservoir.tanks > 1)
 
 
 def list_moves(simulator: Simulator, mesh: Mesh, month: int = 0, only_open: bool = False) -> Moves:
-    """With `only_open` there is no choice, and the sweep values the always-open policy."""
-    states, actions, candidates = mesh.states(), simulator.action_set, candidate_actions(simulator)
-    own = np.repeat(mesh.axis0, len(states) // len(mesh.axis0))
-    nodes, rows = np.arange(len(states)), candidates.rows
-    groups: list[tuple[Ints, Floats]] = []
-    if not only_open:
+    """List every node's moves. With `only_open`, the one move is that of the always-open policy."""
+    states = mesh.states()
+    actions = simulator.action_set
+    rows, has_range, knots = candidate_actions(simulator)
+    nodes = np.arange(len(states))
+    if only_open:
+        groups = [(nodes, np.ones((1, actions.width)))]  # pairs of nodes and their controls
+    else:
         producing = simulator.modes.of(states) == PRODUCING
-        groups.append((nodes[~producing], actions.resting[None]))
-        nodes, rows = nodes[producing], rows[(rows[:, actions.rates :] >= 0).all(axis=1)]
-    groups += [(nodes, row[None]) for row in (np.ones((1, actions.width)) if only_open else rows)]
-    windows, reach = np.empty((0, 0, WINDOW_FIELDS)), np.empty((0, 0, 3), np.int64)
-    if candidates.ranged and not only_open:
+        groups = [(nodes[~producing], actions.resting[None])]
+        nodes = nodes[producing]
+        groups += [(nodes, row[None]) for row in rows if (row[actions.rates :] >= 0).all()]
+    windows = np.empty((0, 0), WINDOW)
+    if has_range and not only_open:
         ends = [simulator.advance(month, states[nodes], control) for control in (-1.0, 1.0)]
-        least, span = ends[0].flows[:, RATE], ends[1].flows[:, RATE] - ends[0].flows[:, RATE]
-        for knot in candidates.knots:
-            share = np.clip(np.divide(knot - least, span, out=0 * span, where=span > 0), 0, 1)
+        min_rate = ends[0].flows[:, RATE]
+        span = ends[1].flows[:, RATE] - min_rate
+        for knot in knots:
+            share = np.clip(np.divide(knot - min_rate, span, out=0 * span, where=span > 0), 0, 1)
             ends.insert(-1, simulator.advance(month, states[nodes], 2 * share - 1))
             inside = (share > 0) & (share < 1)
             groups.append((nodes[inside], 2 * share[inside] - 1))
-        totals = [
-            np.clip(simulator.in_place(end.next_states), mesh.axis0[0], own[nodes]) for end in ends
-        ]
+        own = np.repeat(mesh.axis0, len(states) // len(mesh.axis0))[nodes]
+        totals = [np.clip(simulator.in_place(end.next_states), mesh.axis0[0], own) for end in ends]
         if mesh.axis1.shape[1] > 1:
-            most = _most_landings(simulator, len(mesh.axis0))
-            chosen, controls = _landings(mesh.axis0, totals[0], totals[-1], most)
+            limit = _max_landings(simulator, len(mesh.axis0))
+            chosen, controls = _landings(mesh.axis0, totals[0], totals[-1], limit)
             groups.append((nodes[chosen], controls))
         else:
-            stretches = zip(itertools.pairwise(totals), itertools.pairwise(ends), strict=True)
-            found = [_windows(mesh.axis0, *pair, *outcomes) for pair, outcomes in stretches]
-            windows, reach = (np.array(arrays) for arrays in zip(*found, strict=True))
+            windows = np.empty((len(ends) - 1, len(mesh.axis0)), WINDOW)
+            for i, pair in enumerate(itertools.pairwise(ends)):
+                _fill_windows(windows[i], mesh.axis0, totals[i], totals[i + 1], *pair)
     sources = np.concatenate([chosen for chosen, _ in groups])
-    controls = np.vstack([actions.rows(taken, len(chosen)) for chosen, taken in groups])
-    order, listed = np.argsort(sources, kind="stable"), np.empty((len(sources), MOVE_FIELDS))
-    scratch = states[0].copy(), np.empty(len(simulator.recorded))
-    axes = mesh.axis0, mesh.axis1, mesh.axis2
-    _fill(
-        simulator.dynamics,
-        axes,
-        month,
-        states,
-        own,
-        sources[order],
-        controls[order],
-        *scratch,
-        listed,
+    order = np.argsort(sources, kind="stable")
+    controls = np.vstack([actions.rows(taken, len(chosen)) for chosen, taken in groups])[order]
+    moves = Moves(
+        np.append(0, np.cumsum(np.bincount(sources))), np.empty(len(order), MOVE), windows
     )
-    return Moves(np.append(0, np.cumsum(np.bincount(sources))), listed, windows, reach)
+    _fill_moves(moves, simulator.dynamics, mesh, month, states, controls, scratch_for(simulator))
+    return moves
 
 
-def _landings(totals: Floats, high: Floats, low: Floats, most: int) -> tuple[Ints, Floats]:
-    """Up to `most` controls for each range of next totals that land on columns inside it."""
+def _landings(totals: Floats, high: Floats, low: Floats, limit: int) -> tuple[Ints, Floats]:
+    """For each range of next totals, find up to `limit` controls that land on columns inside it."""
     margin = 1e-6 * (high - low) + 1e-14 * high
     first = np.searchsorted(totals, low + margin, side="right")
     end = np.searchsorted(totals, high - margin)
-    stride = np.maximum(-((first - end) // most), 1)
+    stride = np.maximum(-((first - end) // limit), 1)
     first += -first % stride
     counts = np.maximum(-((first - end) // stride), 0)
     chosen = np.repeat(np.arange(len(high)), counts)
@@ -116,60 +136,53 @@ def _landings(totals: Floats, high: Floats, low: Floats, most: int) -> tuple[Int
     return chosen, 2 * (high[chosen] - landed) / (high - low)[chosen] - 1
 
 
-def _windows(
-    totals: Floats, high: Floats, low: Floats, least: Outcome, most: Outcome
-) -> tuple[Floats, Ints]:
-    extra = (most.flows[:, RATE] - least.flows[:, RATE]) / MILLION
-    free, unit_cost, on_spot = extra > 1e-9 * extra.max(), np.zeros(len(totals)), 1.0
+def _fill_windows(
+    windows: Records, totals: Floats, high: Floats, low: Floats, at_min: Outcome, at_max: Outcome
+) -> None:
+    """Describe one range of rates, from the next totals and the outcomes at its two ends."""
+    extra = (at_max.flows[:, RATE] - at_min.flows[:, RATE]) / MILLION
+    free = extra > 1e-9 * extra.max()
+    unit_cost = np.zeros(len(totals))
+    windows["on_spot"] = 1
     if free.any():
-        known = (most.cost - least.cost)[free] / extra[free]
-        unit_cost = np.interp(totals, totals[free], known)
-        on_spot = round((most.sold - least.sold).sum() / extra.sum())  # 0 within a contract
-    lowest_after = np.minimum.accumulate(low[::-1])[::-1]
-    reach = [
-        np.searchsorted(totals, lowest_after, side="right"),
-        np.searchsorted(np.maximum.accumulate(high), totals, side="right"),
-        np.searchsorted(lowest_after, totals) - 1,
-    ]
-    dearest = np.maximum.accumulate(unit_cost[::-1])[::-1]
-    cheapest = np.minimum.accumulate(unit_cost)
-    windows = [
-        totals / MILLION,
-        np.append(0.0, MILLION / np.diff(totals)),
-        low / MILLION,
-        high / MILLION,
-        least.sold,
-        least.cost,
-        np.full(len(totals), on_spot),
-        unit_cost,
-        dearest,
-        cheapest,
-        dearest.take(reach[FIRST_SOURCE], mode="clip"),
-        cheapest.take(reach[LAST_SOURCE], mode="clip"),
-    ]
-    return np.column_stack(windows), np.column_stack(reach)
+        unit_cost = np.interp(totals, totals[free], (at_max.cost - at_min.cost)[free] / extra[free])
+        windows["on_spot"] = round((at_max.sold - at_min.sold).sum() / extra.sum())
+    low_envelope = np.minimum.accumulate(low[::-1])[::-1]
+    windows["first_target"] = np.searchsorted(totals, low_envelope, side="right")
+    windows["first_source"] = np.searchsorted(np.maximum.accumulate(high), totals, side="right")
+    windows["last_source"] = np.searchsorted(low_envelope, totals) - 1
+    windows["total"] = totals / MILLION
+    windows["inverse_step"] = np.append(0.0, MILLION / np.diff(totals))
+    windows["low"] = low / MILLION
+    windows["high"] = high / MILLION
+    windows["base_sold"] = at_min.sold
+    windows["base_cost"] = at_min.cost
+    windows["unit_cost"] = unit_cost
+    windows["max_cost"] = np.maximum.accumulate(unit_cost[::-1])[::-1]
+    windows["min_cost"] = np.minimum.accumulate(unit_cost)
+    windows["max_source_cost"] = windows["max_cost"].take(windows["first_source"], mode="clip")
+    windows["min_source_cost"] = windows["min_cost"].take(windows["last_source"], mode="clip")
 
 
 @kernel
-def _fill(
+def _fill_moves(
+    moves: Moves,
     dynamics: Dynamics,
-    axes: tuple[Floats, Floats, Floats],
+    mesh: Mesh,
     month: int,
     states: Floats,
-    own_totals: Floats,
-    sources: Ints,
     controls: Floats,
-    after: Floats,
-    flows: Floats,
-    listed: Floats,
+    scratch: Scratch,
 ) -> None:
-    for index, node in enumerate(sources):
-        move = listed[index]
-        move[SOLD], move[COST] = apply_control(
-            dynamics, month, states[node], controls[index], after, flows
-        )
-        total, second, third = coordinates(dynamics, after)
+    per_column = len(states) // len(mesh.axis0)
+    for node in range(len(moves.starts) - 1):
         # Rounding must not lead to a higher column, which another thread may not have reached.
-        total = max(min(total, own_totals[node]), axes[0][0])
-        place = locate(axes, find_column(axes[0], total), (total, second, third))
-        move[NODE], move[BACK], move[UP], move[ACROSS] = place
+        ceiling = mesh.axis0[node // per_column]
+        for i in range(moves.starts[node], moves.starts[node + 1]):
+            move = moves.listed[i]
+            move.sold, move.cost, point = try_control(
+                dynamics, month, states[node], controls[i], scratch
+            )
+            point = Point(max(min(point.total, ceiling), mesh.axis0[0]), point.second, point.last)
+            column = find_column(mesh.axis0, point.total)
+            move.node, move.back, move.up, move.across = locate(mesh, column, point)

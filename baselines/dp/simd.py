@@ -1,8 +1,9 @@
-"""Arithmetic on eight price levels at once, for kernels.
+"""SIMD arithmetic for kernels, on eight price levels at once.
 
 LLVM vectorises loops as short as a row of price levels poorly, so the vectors are explicit here.
-It splits them to suit any processor. Every function also takes plain floats, and so one kernel
-serves a single price and many.
+LLVM splits them to suit any processor. Every function also takes plain floats, so one kernel
+serves a single price and many prices. The kernel's argument `zero` chooses between the two: it is
+either 0.0 or the vector `zeros()`.
 """
 
 from collections.abc import Callable
@@ -13,49 +14,45 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-from petrogym.jit.decorators import declare_source
+from petrogym.jit.decorators import declare_source, inline_kernel
 
 WIDTH = 8
-Lanes = Any  # a float, or WIDTH of them
+Vector = Any  # a float, or WIDTH of them
 
 declare_source(__name__, __file__)
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_LLVM_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
-class _LanesType(numba.types.Type):  # type: ignore[misc]
+class _VectorType(numba.types.Type):  # type: ignore[misc]
     def __init__(self) -> None:
-        super().__init__("Lanes")
+        super().__init__("Vector")
 
 
-class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, _LLVM_VECTOR)
 
 
-register_model(_LanesType)(_LanesModel)
-_WIDE = _LanesType()
-
-
-def _operation(typer: Callable[..., Any]) -> Callable[..., Any]:
-    operation: Callable[..., Any] = intrinsic(typer)
-    return operation
+register_model(_VectorType)(_VectorModel)
+_VECTOR = _VectorType()
+_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic  # typed, for mypy
 
 
 def _elementwise(kinds: tuple[Any, ...], build: Callable[..., Any], result: Any = None) -> Any:
-    is_wide = _WIDE in kinds
-    kinds = tuple(kind if kind == _WIDE else numba.float64 for kind in kinds)
+    is_simd = _VECTOR in kinds
+    kinds = tuple(kind if kind == _VECTOR else numba.float64 for kind in kinds)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return build(builder, *(_widen(builder, value) if is_wide else value for value in values))
+        return build(builder, *(_broadcast(builder, x) if is_simd else x for x in values))
 
-    returned = result or (_WIDE if is_wide else numba.float64)
+    returned = result or (_VECTOR if is_simd else numba.float64)
     return numba.core.typing.signature(returned, *kinds), generate
 
 
-def _widen(builder: Any, value: Any) -> Any:
-    if value.type == _VECTOR:
+def _broadcast(builder: Any, value: Any) -> Any:
+    if value.type == _LLVM_VECTOR:
         return value
-    first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
+    first = builder.insert_element(_LLVM_VECTOR(None), value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
 
@@ -64,28 +61,29 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.bitcast(builder.gep(data, [values[1]]), values[2].type.as_pointer())
 
 
-@_operation
-def wide(_: Any) -> Any:
-    """Eight zeros: the `like` of many prices, as 0.0 is that of one."""
-    return numba.core.typing.signature(_WIDE), lambda *_: _VECTOR(None)
+@_intrinsic
+def zeros(_: Any) -> Any:
+    """Return a vector of zeros."""
+    return numba.core.typing.signature(_VECTOR), lambda *_: _LLVM_VECTOR(None)
 
 
-@_operation
-def width(_: Any, like: Any) -> Any:
-    return numba.int64(like), lambda *_: ir.IntType(64)(WIDTH if like == _WIDE else 1)
+@_intrinsic
+def width(_: Any, zero: Any) -> Any:
+    """Return the number of values in `zero`: 1 or WIDTH."""
+    return numba.int64(zero), lambda *_: ir.IntType(64)(WIDTH if zero == _VECTOR else 1)
 
 
-@_operation
-def load(_: Any, array: Any, offset: Any, like: Any) -> Any:
-    """The values from a flat offset of a contiguous array, unchecked."""
+@_intrinsic
+def load(_: Any, array: Any, offset: Any, zero: Any) -> Any:
+    """Read a value of the type of `zero` at a flat offset of a contiguous array, unchecked."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=8)
 
-    return numba.core.typing.signature(like, array, numba.int64, like), generate
+    return numba.core.typing.signature(zero, array, numba.int64, zero), generate
 
 
-@_operation
+@_intrinsic
 def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[2], _address(context, builder, signature, values), align=8)
@@ -93,45 +91,57 @@ def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
     return numba.void(array, numba.int64, value), generate
 
 
-@_operation
+@_intrinsic
 def minus(_: Any, a: Any, b: Any) -> Any:
     return _elementwise((a, b), lambda builder, a, b: builder.fsub(a, b))
 
 
-@_operation
+@_intrinsic
 def times(_: Any, a: Any, b: Any) -> Any:
     return _elementwise((a, b), lambda builder, a, b: builder.fmul(a, b))
 
 
-@_operation
+@_intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a · b + c."""
+    """Return a · b + c."""
 
     def build(builder: Any, *values: Any) -> Any:
         kind = values[0].type
-        name = f"llvm.fmuladd.{f'v{WIDTH}' if kind == _VECTOR else ''}f64"
+        name = f"llvm.fmuladd.{f'v{WIDTH}' if kind == _LLVM_VECTOR else ''}f64"
         shape = ir.FunctionType(kind, [kind] * 3)
         return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), values)
 
     return _elementwise((a, b, c), build)
 
 
-@_operation
-def larger(_: Any, a: Any, b: Any) -> Any:
+@_intrinsic
+def maximum(_: Any, a: Any, b: Any) -> Any:
     def build(builder: Any, a: Any, b: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
     return _elementwise((a, b), build)
 
 
-@_operation
-def above(_: Any, a: Any, b: Any) -> Any:
-    """An integer with a bit set for each lane in which a > b."""
+@_intrinsic
+def greater(_: Any, a: Any, b: Any) -> Any:
+    """Return a bit mask of the elements in which a > b."""
 
     def build(builder: Any, a: Any, b: Any) -> Any:
         bits = builder.fcmp_ordered(">", a, b)
-        if a.type == _VECTOR:
+        if a.type == _LLVM_VECTOR:
             bits = builder.bitcast(bits, ir.IntType(WIDTH))
         return builder.zext(bits, ir.IntType(64))
 
     return _elementwise((a, b), build, numba.int64)
+
+
+@inline_kernel
+def lerp(a: Vector, b: Vector, weight: float) -> Vector:
+    """Interpolate linearly from a to b."""
+    return fma(minus(b, a), weight, a)
+
+
+@inline_kernel
+def raise_to(array: Any, offset: int, value: Vector) -> None:
+    """Store `value` where it exceeds what the array holds."""
+    store(array, offset, maximum(value, load(array, offset, value)))

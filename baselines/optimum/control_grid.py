@@ -3,12 +3,11 @@
     J_T(x) = ρ^T K(x)
     J_t(x) = max over u of  ρ^t L_t(x, u) + J_{t+1}(f(x, u))        t = T − 1 … 0
 
-x runs over a uniform grid of each tank's content and u over evenly spaced actions. Between nodes,
+x runs over a uniform grid of each tank's volume and u over evenly spaced actions. Between nodes,
 J is interpolated linearly along each axis. The paper's listing stops at t = 1 and carries its best
-value from one node to the next; both are mended here. A well with modes has a grid for each.
+value from one node to the next; both are fixed here. A well with modes has a grid for each.
 """
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import repeat
@@ -21,18 +20,25 @@ from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints
 from petrogym.common.errors import InputError
 from petrogym.jit.decorators import inline_kernel, kernel
+from petrogym.jit.threads import thread_count
 from petrogym.plans.plan import Plan
 from petrogym.simulation.simulator import Simulator
 
 __all__ = ["ControlGridResult", "solve_on_control_grid"]
 
 BLOCK_PAIRS = 2**17  # pairs of a node and a control that a thread takes at a time
-KEPT_BYTES = 2**30  # yields beyond this are computed anew each month
+KEPT_BYTES = 2**30  # yields beyond this are computed again each month
 
 
 @dataclass(frozen=True)
 class ControlGridResult:
-    """`grid_value` is J_0 at the initial state, an estimate. `value` is what `plan` earns."""
+    """The result of `solve_on_control_grid`. Money is in millions of the scenario's currency.
+
+    Attributes:
+        grid_value: J_0 at the initial state, which is an estimate of the optimum.
+        value: The NPV that `plan` earns.
+        plan: The best control of each month, along the true trajectory.
+    """
 
     grid_value: float
     value: float
@@ -50,62 +56,73 @@ class Yields(NamedTuple):
 def solve_on_control_grid(
     source: Any, *, nodes: int, controls: int = 50, threads: int | None = None
 ) -> ControlGridResult:
-    """Solve a problem with known prices, on `nodes` nodes per tank and `controls` actions.
+    """Solve a problem with known prices by Algorithm 1 of Vessaire et al. (2022).
 
-    `source` is a scenario, its name or file, or an environment. The controls of an environment
-    with discrete actions are those actions.
+    Args:
+        source: A petrogym environment, a `Scenario`, a built-in name or a TOML file.
+        nodes: The number of evenly spaced volumes of each tank.
+        controls: The number of evenly spaced rates. An environment with discrete actions brings
+            its own number.
+        threads: The number of threads, by default one per core. The result does not depend on it.
+
+    Returns:
+        A `ControlGridResult` with the plan, what it earns, and the value on the grid.
+
+    Example:
+        >>> round(solve_on_control_grid("gas-one-tank", nodes=100, controls=10).value)
+        0
     """
     scenario, actions = load_problem(source)
     if scenario.prices.is_random:
         raise InputError("prices: the control grid needs known prices; use solve for random ones")
     nodes = limits.whole_number("nodes", nodes, 2, limits.NODES)
     controls = limits.whole_number("controls", actions or controls, 2, limits.ACTIONS)
-    threads = (os.cpu_count() or 1) if threads is None else threads
-    threads = limits.whole_number("threads", threads, 1, limits.THREADS)
-
+    threads = thread_count(threads)
     simulator = Simulator(scenario)
     if simulator.reservoir.calendar is not None:
-        raise InputError("downtime: the grid over controls takes none; use solve")
+        raise InputError("downtime: the control grid does not support it; use solve")
     simulator.require_one_rate("the control grid")
-    prices = scenario.prices.chain(scenario.months).prices[:, 0]
-    grid = _Grid(simulator, prices, nodes, controls)
+    grid = _Grid(simulator, nodes, controls)
     grid_value, chosen = grid.look_ahead(grid.backward_induction(threads))
-    plan = Plan.played(grid.simulator, chosen, prices)
+    plan = Plan.played(simulator, chosen, grid.prices)
     return ControlGridResult(grid_value, plan.value, plan)
 
 
 class _Grid:
-    def __init__(self, simulator: Simulator, prices: Floats, nodes: int, controls: int) -> None:
-        self.simulator, self.prices, self.nodes = simulator, prices, nodes
-        reservoir = simulator.reservoir
+    def __init__(self, simulator: Simulator, nodes: int, controls: int) -> None:
+        self.simulator = simulator
+        self.nodes = nodes
+        self.prices = simulator.scenario.prices.chain(simulator.months).prices[:, 0]
         self.modes = len(simulator.modes.names)
-        self.tanks = reservoir.physical_size
-        self.lowest, self.highest = reservoir.lowest[: self.tanks], reservoir.highest[: self.tanks]
+        self.tanks = simulator.reservoir.physical_size
+        self.lowest = simulator.reservoir.lowest[: self.tanks]
+        self.highest = simulator.reservoir.highest[: self.tanks]
         self.controls = simulator.action_set.grid(controls)
 
     def yields(self, month: int, states: Floats) -> Yields:
         shape = (len(states), len(self.controls))
-        after, sold, cost, _ = self.simulator.advance(
+        next_states, sold, cost, _ = self.simulator.advance(
             month, np.repeat(states, shape[1], axis=0), np.tile(self.controls, (shape[0], 1))
         )
-        held = after[:, : self.tanks]
-        shares = np.clip((held - self.lowest) / (self.highest - self.lowest), 0.0, 1.0)
+        volumes = next_states[:, : self.tanks]
+        shares = np.clip((volumes - self.lowest) / (self.highest - self.lowest), 0.0, 1.0)
         positions = (shares * (self.nodes - 1)).reshape(*shape, self.tanks)
         # The grids of the modes follow one another along the first axis.
-        positions[..., 0] += self.nodes * self.simulator.modes.of(after).reshape(shape)
+        positions[..., 0] += self.nodes * self.simulator.modes.of(next_states).reshape(shape)
         return Yields(positions, sold.reshape(shape), cost.reshape(shape))
 
     def maximise(self, month: int, yields: Yields, values: Floats) -> tuple[Floats, Ints]:
-        """J_t, and the number of the control that attains it, at each state of `yields`."""
-        best, chosen = np.empty(len(yields.sold)), np.empty(len(yields.sold), np.int64)
-        price, discount = self.prices[month], self.simulator.discount[month]
+        """Return J_t, and the index of the control that attains it, at each state of `yields`."""
+        best = np.empty(len(yields.sold))
+        chosen = np.empty(len(yields.sold), np.int64)
         later = values[month + 1].reshape(self.modes * self.nodes, -1)
-        _maximise(price, discount, *yields, later, best, chosen)
+        _maximise(self.prices[month], self.simulator.discount[month], yields, later, best, chosen)
         return best, chosen
 
     def backward_induction(self, threads: int) -> Floats:
-        """J_t at every node, for t = 0 … T."""
-        months, count = self.simulator.months, self.modes * self.nodes**self.tanks
+        """Return J_t at every node, for t = 0 … T."""
+        months = self.simulator.months
+        count = self.modes * self.nodes**self.tanks
         yield_bytes = 8 * count * len(self.controls) * (self.tanks + 2)
         needed = 8 * count * (months + 1 + 2 * self.tanks) + min(yield_bytes, KEPT_BYTES)
         limits.require_memory("nodes", needed, "use fewer nodes")
@@ -132,7 +149,7 @@ class _Grid:
         return values
 
     def look_ahead(self, values: Floats) -> tuple[float, Floats]:
-        """J_0 at the initial state, and each month's best control along the true trajectory."""
+        """Return J_0 at the initial state, and the best controls along the true trajectory."""
         state = self.simulator.reservoir.initial[None]
         best = np.empty((self.simulator.months, 1))
         chosen = np.empty((self.simulator.months, self.controls.shape[1]))
@@ -151,28 +168,25 @@ def _cell(position: float, nodes: int) -> tuple[int, float]:
 
 @kernel
 def _maximise(
-    price: float,
-    discount: float,
-    positions: Floats,
-    sold: Floats,
-    cost: Floats,
-    later: Floats,
-    best: Floats,
-    chosen: Ints,
+    price: float, discount: float, yields: Yields, later: Floats, best: Floats, chosen: Ints
 ) -> None:
-    """`later` is J_{t+1}: a row for each node of the first tank, a column for the second's."""
-    nodes, two_tanks = len(later), positions.shape[2] == 2
+    """`later` is J_{t+1}, with a row per node of the first tank and a column per second node."""
+    positions, sold, cost = yields
     for x in range(len(sold)):
-        best_value, best_control = -np.inf, 0
+        best_value = -np.inf
+        best_control = 0
         for u in range(sold.shape[1]):
-            i, weight = _cell(positions[x, u, 0], nodes)
-            if two_tanks:
+            i, weight = _cell(positions[x, u, 0], len(later))
+            if positions.shape[2] == 2:
                 j, across = _cell(positions[x, u, 1], later.shape[1])
                 low = later[i, j] + across * (later[i, j + 1] - later[i, j])
                 high = later[i + 1, j] + across * (later[i + 1, j + 1] - later[i + 1, j])
             else:
-                low, high = later[i, 0], later[i + 1, 0]
+                low = later[i, 0]
+                high = later[i + 1, 0]
             value = discount * (price * sold[x, u] - cost[x, u]) + low + weight * (high - low)
             if value >= best_value:
-                best_value, best_control = value, u
-        best[x], chosen[x] = best_value, best_control
+                best_value = value
+                best_control = u
+        best[x] = best_value
+        chosen[x] = best_control

@@ -1,4 +1,4 @@
-"""The anticipative baseline: the optimum of each price path, had it been known from the start."""
+"""The perfect-information (wait-and-see) value: the optimum of each price path, known ahead."""
 
 import itertools
 from collections.abc import Iterator
@@ -26,9 +26,15 @@ from petrogym.simulation.simulator import Simulator
 
 @dataclass(frozen=True, eq=False)
 class Foresight:
-    """`values[i]` is what the best plan found for `prices[i]` earns on it, in M€.
+    """What a planner earns who knows each price path in advance.
 
-    `value` is their mean, an estimate with the 95 % `interval`.
+    Money is in millions of the scenario's currency.
+
+    Attributes:
+        value: The mean of `values`, which estimates the perfect-information value.
+        interval: The 95 % confidence interval of `value`.
+        values: What the best plan found for each path earns on that path, shape (paths,).
+        prices: The paths, in currency per Sm³, shape (paths, months).
     """
 
     value: float
@@ -48,20 +54,36 @@ def anticipative(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Foresight:
-    """Solve each of the price paths that `evaluate` plays with this seed, or of your own `paths`.
+    """Estimate the perfect-information value, by solving each price path as if it were known.
 
-    The other arguments are those of `solve`.
+    Args:
+        source: A petrogym environment, a `Scenario`, a built-in name or a TOML file.
+        episodes: The number of price paths.
+        seed: Selects the paths. They are those that `evaluate` uses with the same seed.
+        paths: Your own prices in place of sampled ones, in currency per Sm³, with the shape
+            (paths, months).
+        nodes: The size of the mesh, as in `solve`. The default for many paths is coarser.
+        actions: Allow only this many evenly spaced rates.
+        threads: The number of threads, by default one per core.
+        progress: A function that is called now and then with the steps done and their total.
+
+    Returns:
+        A `Foresight` with the value of each path, and their mean with its interval.
+
+    Example:
+        >>> anticipative("gas-one-tank-stochastic", episodes=8).values.shape
+        (8,)
     """
     simulator = Simulator(*load_problem(source, actions))
-    scenario, threads = simulator.scenario, thread_count(threads)
+    scenario = simulator.scenario
+    threads = thread_count(threads)
     known = paths is None and not scenario.prices.is_random
     if paths is None:
         prices = price_paths(scenario, episode_seeds(Purpose.SCORING, seed, episodes))
     else:
-        prices = _checked(paths, scenario.months)
+        prices = _checked(paths, scenario.months, scenario.price_unit)
     if known:
-        best = solve_known_field(simulator, nodes, None, threads, None)
-        values = np.full(len(prices), best.value)
+        values = np.full(len(prices), solve_known_field(simulator, nodes, None, threads).value)
     else:
         values = path_optima(simulator, prices, nodes, threads, progress)
     mean = estimate(values, certain=known)
@@ -75,20 +97,23 @@ def path_optima(
     threads: int,
     progress: Progress | None = None,
 ) -> Floats:
-    """The paths are solved side by side in vector lanes, and each thread takes its own batches."""
+    """Solve the paths side by side in SIMD vectors. Each thread takes its own batches of paths."""
     columns, rows = batch_grid_size(simulator, nodes)
     starts = range(0, len(prices), WIDTH)
     threads = min(threads, len(starts))
     require_room(simulator, columns, rows, WIDTH * threads)
     induction = Induction(simulator, build_mesh(simulator, columns, rows))
-    values, tickets, finished = np.empty(len(prices)), iter(starts), itertools.count(1)
+    values = np.empty(len(prices))
+    queue = iter(starts)
+    finished = itertools.count(1)
 
     def job(reports: bool) -> Iterator[None]:
-        table, lanes = None, np.zeros((simulator.months, WIDTH))
-        for start in tickets:
+        table = None
+        padded = np.zeros((simulator.months, WIDTH))
+        for start in queue:
             batch = prices[start : start + WIDTH]
-            lanes[:, : len(batch)] = batch.T
-            table = induction.table(lanes, reuse=table)
+            padded[:, : len(batch)] = batch.T
+            table = induction.table(padded, reuse=table)
             values[start : start + WIDTH], _ = follow_paths(simulator, induction.mesh, table, batch)
             done = next(finished)
             if reports and progress is not None:
@@ -99,16 +124,14 @@ def path_optima(
     return values
 
 
-def _checked(paths: ArrayLike, months: int) -> Floats:
+def _checked(paths: ArrayLike, months: int, unit: str) -> Floats:
     try:
         prices = np.atleast_2d(np.asarray(paths, dtype=float))
     except (TypeError, ValueError):
-        raise InputError("paths: must be numbers, with a row for each path") from None
+        raise InputError("must be numbers, with one row per path", key="paths") from None
     if prices.ndim != 2 or prices.shape[1] != months or not 1 <= len(prices) <= limits.EPISODES:
-        raise InputError(
-            f"paths: must have 1 to {limits.EPISODES:,} rows of {months} prices, "
-            f"not the shape {prices.shape}"
-        )
+        wanted = f"1 to {limits.EPISODES:,} rows of {months} prices"
+        raise InputError(f"must have {wanted}, not the shape {prices.shape}", key="paths")
     if not (np.abs(prices) <= limits.PRICE).all():
-        raise InputError(f"paths: a price is NaN or beyond ±{limits.PRICE:g} €/Sm³; correct it")
+        raise InputError(f"a price is NaN or beyond ±{limits.PRICE:g} {unit}; fix it", key="paths")
     return prices

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from petrogym.baselines.bounds.certificate import Certificate, prove
 from petrogym.baselines.dp.candidate_actions import has_control_grid
 from petrogym.baselines.dp.induction import Induction
-from petrogym.baselines.dp.lookahead import BLUR
+from petrogym.baselines.dp.lookahead import RESOLUTION
 from petrogym.baselines.dp.mesh import Mesh, build_mesh
-from petrogym.baselines.dp.mesh_size import checked_tolerance
+from petrogym.baselines.dp.mesh_size import check_tolerance
 from petrogym.baselines.optimum.solution_file import read_solution, write_solution
 from petrogym.baselines.optimum.switching import (
     Abandonment,
@@ -31,13 +31,18 @@ from petrogym.simulation.simulator import Simulator, StateBatch
 
 
 class Solution(TablePolicy):
-    """What `solve` returns. Every value is in M€ of month 0, like the rewards.
+    """The optimal policy and its value, as `solve` returns them.
 
-    - `grid_value`: the value function at the start.
-    - `value`: under known prices, what `plan` earns; under random ones, `grid_value`.
-    - `open_value`: the expected NPV of always taking the highest rate.
-    - `plan`: the optimal `Plan` under known prices, and otherwise None.
-    - `nodes`, `rows`: the mesh's numbers of total contents, and of splits between two tanks.
+    A solution is a policy: call it on an observation, or use `predict`. Every value is in millions
+    of the scenario's currency, discounted to month 0 like the rewards.
+
+    Attributes:
+        value: Under known prices, the NPV that `plan` earns. Under random prices, `grid_value`.
+        grid_value: The value function at the initial state.
+        plan: The optimal `Plan` under known prices, and otherwise None.
+        nodes: The number of mesh points along the total volume in place.
+        rows: The number of mesh points along the second state, or 1 if there is none.
+        warnings: What to know before relying on the result.
     """
 
     name = "optimal"
@@ -45,7 +50,7 @@ class Solution(TablePolicy):
     def __init__(
         self, simulator: Simulator, mesh: Mesh, chain: PriceChain, table: Floats, controls: Floats
     ) -> None:
-        """`controls` is the plan, with no rows if prices are random."""
+        """Wrap a solved table. `controls` is the plan, which has no rows if prices are random."""
         super().__init__(simulator, mesh, chain, table)
         self.nodes, self.rows = mesh.axis1.shape
         self.grid_value = self.value = self._value_at_start()
@@ -58,6 +63,7 @@ class Solution(TablePolicy):
 
     @functools.cached_property
     def open_value(self) -> float:
+        """The expected NPV of always producing at the maximum rate."""
         return self._simulator.open_value(self.scenario.prices.expected(self.scenario.months))
 
     def __repr__(self) -> str:
@@ -65,10 +71,10 @@ class Solution(TablePolicy):
 
     @functools.cached_property
     def grid_error(self) -> float:
-        """An estimate of the error of `value`: its change on a grid of half the nodes.
+        """An estimate of the error of `value`: its change on a mesh with half the nodes.
 
-        It is at least the distance of `value` from `grid_value`.
-        Continuous prices lose half their levels too, and the two changes are added.
+        The estimate is at least the difference between `value` and `grid_value`. For continuous
+        prices, the change from halving the number of price levels is added.
         """
         source = self.scenario.prices
         if source.is_exact_chain:
@@ -77,53 +83,106 @@ class Solution(TablePolicy):
         return self._mesh_error + abs(self._coarse_value(fewer) - self._value_on_half)
 
     def certify(self, tolerance: float = 1e-6, progress: Progress | None = None) -> Certificate:
-        """Prove an upper bound on the optimum, aiming for this relative gap to `value`.
+        """Prove an upper bound on the optimum.
 
-        Where no proof applies, the certificate holds `grid_error` as an estimate.
+        Args:
+            tolerance: The relative gap between the bound and `value` to aim for.
+            progress: A function that is called now and then with the steps done and their total.
+
+        Returns:
+            A `Certificate`. Where no proof applies, it holds `grid_error` as an estimate.
+
+        Example:
+            >>> from petrogym.baselines import solve
+            >>> solve("gas-one-tank").certify(1e-4).gap < 1e-4
+            True
         """
-        found = prove(
-            self._simulator, self._chain, self.value, checked_tolerance(tolerance), progress
-        )
+        check_tolerance(tolerance)
+        found = prove(self._simulator, self._chain, self.value, tolerance, progress)
         if isinstance(found, str):
             return Certificate(self.value, error_estimate=self.grid_error, reason=found)
         return found
 
     def values(self, observation: ArrayLike) -> Any:
-        """V*: the most that the rewards still to come can add up to, in expectation."""
+        """Return V*, the maximum expected sum of the rewards that are still to come.
+
+        Args:
+            observation: One observation, or a batch with one observation per row.
+
+        Returns:
+            A number, or an array of shape (n,) for a batch. It is 0 at the end of an episode.
+        """
         batch, running = self._running(observation)
         return _as_given(observation, self._best(batch)[0] * running)
 
     def q_values(self, observation: ArrayLike, action: ArrayLike | None = None) -> Any:
-        """Q*: the same after taking `action`; by default, for each of the discrete actions."""
+        """Return Q*, the expected sum of rewards from taking `action` and then acting optimally.
+
+        Args:
+            observation: One observation, or a batch with one observation per row.
+            action: One action per observation. The default is every discrete action.
+
+        Returns:
+            A number, or an array of shape (n,) for a batch. Without `action`, there is a last axis
+            with one entry per discrete action.
+        """
         batch, running = self._running(observation)
         count = len(running)
         if action is None and (every := self._simulator.action_set.choices) is not None:
             values = [self._q(batch, np.tile(row, (count, 1))) for row in every]
             return _as_given(observation, np.column_stack(values) * running[:, None])
         if action is None:
-            raise InputError("action: give one, since control is continuous")
+            raise InputError("is required, because the actions are continuous", key="action")
         controls = self._simulator.controls(action, count if np.ndim(observation) == 2 else None)
         return _as_given(observation, self._q(batch, controls) * running)
 
     def regret(self, observation: ArrayLike, action: ArrayLike) -> Any:
-        """V* − Q*: what taking `action` loses."""
+        """Return V* − Q*, the expected loss from taking `action` once.
+
+        Args:
+            observation: One observation, or a batch with one observation per row.
+            action: One action per observation.
+
+        Returns:
+            A number that is at least 0, or an array of shape (n,) for a batch.
+        """
         return np.maximum(self.values(observation) - self.q_values(observation, action), 0.0)
 
     def abandonment(self, episodes: int = 1000, seed: int = 0) -> Abandonment:
-        """Estimate when the well is abandoned, on the price paths that `evaluate` plays."""
+        """Estimate when the optimal policy abandons the well.
+
+        Args:
+            episodes: The number of price paths.
+            seed: Selects the paths. They are those that `evaluate` uses with the same seed.
+
+        Returns:
+            An `Abandonment` with the month of each episode, and statistics of these months.
+        """
         return sample_abandonment(self, episodes, seed)
 
     def switching_prices(
         self, months: ArrayLike | None = None, reserves: ArrayLike | None = None
     ) -> SwitchingPrices:
-        """The restart and shut-in prices under random prices, with `reserves` Sm³ in the tanks.
+        """Find the prices at which the well restarts and shuts in, under random prices.
 
-        By default: in every month, at four evenly spaced levels from the initial content down.
+        Args:
+            months: The months to examine, counted from 0. The default is every month.
+            reserves: The volumes in place to examine, in Sm³. The default is four evenly spaced
+                volumes, from the initial one down.
+
+        Returns:
+            `SwitchingPrices`, with one row per month and one column per volume.
         """
         return find_switching_prices(self, months, reserves)
 
     def plot_decisions(self, path: PathLike, *, title: str = "", overwrite: bool = False) -> None:
-        """Draw the switching prices and any abandonment, as PNG, PDF or SVG."""
+        """Draw the switching prices and, if the well can be abandoned, when that happens.
+
+        Args:
+            path: A file name that ends in .png, .pdf or .svg.
+            title: Replaces the default title.
+            overwrite: Whether to replace an existing file.
+        """
         from petrogym.baselines.optimum.switching_plot import plot_decisions
 
         require_figure_path(path, overwrite)
@@ -132,24 +191,39 @@ class Solution(TablePolicy):
         plot_decisions(self.scenario, prices, ends, path, title, overwrite)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write a NumPy .npz archive that holds the scenario too, and no pickle."""
+        """Write the solution and its scenario to a NumPy .npz archive, without pickle.
+
+        Args:
+            path: The file to write.
+            overwrite: Whether to replace an existing file.
+        """
         parts = self._simulator, self._mesh, self._chain, self._table, self._planned
         write_solution(path, overwrite, parts)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
+        """Read a solution that `save` wrote.
+
+        Args:
+            path: The .npz archive.
+
+        Returns:
+            The `Solution`, with its scenario.
+        """
         return cls(*read_solution(path))
 
     def _controls(self, batch: StateBatch) -> Floats:
         controls = super()._controls(batch)
         if self.plan is not None:
-            # On the plan itself, its polished actions are finer than the mesh's.
+            # On the plan itself, its refined actions are finer than the mesh's.
             months, prices, states = batch
-            reach = BLUR * self._simulator.reservoir.highest
-            on_plan = (np.abs(states - self._planned_states[months]) <= reach).all(axis=1)
+            margin = RESOLUTION * self._simulator.reservoir.highest
+            on_plan = (np.abs(states - self._planned_states[months]) <= margin).all(axis=1)
             planned_prices = self.plan["price"][months]
             scale = (np.abs(planned_prices) + self.scenario.price_scale) ** 2
-            on_plan &= np.abs(prices - planned_prices) <= BLUR * scale / self.scenario.price_scale
+            on_plan &= (
+                np.abs(prices - planned_prices) <= RESOLUTION * scale / self.scenario.price_scale
+            )
             controls[on_plan] = self._planned[months[on_plan]]
         return controls
 
@@ -162,7 +236,8 @@ class Solution(TablePolicy):
         return max(abs(self._value_on_half - self.grid_value), abs(self.grid_value - self.value))
 
     def _coarse_value(self, chain: PriceChain) -> float:
-        simulator, rows = self._simulator, max(self.rows // 2, min(self.rows, 2))
+        simulator = self._simulator
+        rows = max(self.rows // 2, min(self.rows, 2))
         mesh = build_mesh(simulator, max(self.nodes // 2, 2), rows)
         table = Induction(simulator, mesh).table(chain.prices, chain.transition, thread_count(None))
         return TablePolicy(simulator, mesh, chain, table)._value_at_start()
@@ -173,7 +248,7 @@ class Solution(TablePolicy):
 
     def _regrets(self, batch: StateBatch, controls: Floats) -> Floats:
         regrets = self._best(batch)[0] - self._q(batch, controls)
-        # An action between those of a grid of controls can really gain on them.
+        # An action that lies between the points of a control grid can beat all of them.
         return regrets if has_control_grid(self._simulator) else np.maximum(regrets, 0.0)
 
 

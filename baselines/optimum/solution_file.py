@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from petrogym import __version__
-from petrogym.baselines.dp.mesh import Mesh, has_rows, layers_for
+from petrogym.baselines.dp.mesh import Mesh, layers_for
 from petrogym.catalog import load_scenario
 from petrogym.common import limits
 from petrogym.common.arrays import Floats
@@ -18,8 +18,10 @@ from petrogym.common.files import PathLike, atomic_write
 from petrogym.prices import PriceChain
 from petrogym.simulation.simulator import Simulator
 
-KIND, FORMAT = "petrogym solution", 1
+KIND = "petrogym solution"
+FORMAT = 1
 ARRAYS = ("totals", "seconds", "thirds", "prices", "transition", "table", "controls")
+"""The stored names of the arrays. The first three are the axes of the mesh."""
 Parts = tuple[Simulator, Mesh, PriceChain, Floats, Floats]
 
 
@@ -34,7 +36,8 @@ def write_solution(path: PathLike, overwrite: bool, parts: Parts) -> None:
         "initial_price": chain.initial,
         "logarithmic": chain.logarithmic,
     }
-    values = (*mesh.axes, chain.prices, chain.transition, table[:, :, : chain.levels], controls)
+    axes = mesh.axis0, mesh.axis1, mesh.axis2
+    values = (*axes, chain.prices, chain.transition, table[:, :, : chain.levels], controls)
     arrays: dict[str, Any] = dict(zip(ARRAYS, values, strict=True))
     with atomic_write(path, overwrite) as draft, draft.open("wb") as file:
         np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
@@ -66,9 +69,11 @@ def _read(archive: zipfile.ZipFile) -> Parts:
         raise InputError(f"has format {header['format']!r}, not {FORMAT}; upgrade petrogym")
     simulator = Simulator(load_scenario(tomllib.loads(header["scenario"])), header["actions"])
     arrays = [np.ascontiguousarray(array(name), dtype=float) for name in ARRAYS]
-    totals, axis1, axis2, prices, transition, table, controls = arrays
+    axis0, axis1, axis2, prices, transition, table, controls = arrays
     # The kernels check no index, so the shapes must be right.
-    (columns, rows), levels, months = axis1.shape, len(transition), simulator.months
+    columns, rows = axis1.shape
+    levels = len(transition)
+    months = simulator.months
     layers = layers_for(simulator.reservoir, rows)
     shapes = [(columns,), (columns, rows), (columns, layers), (months, levels), (levels, levels)]
     shapes += [(months, columns * rows * layers, levels)]
@@ -76,16 +81,10 @@ def _read(archive: zipfile.ZipFile) -> Parts:
     if (
         [each.shape for each in arrays] != shapes
         or min(columns - 1, rows, levels) < 1
-        or (rows > 1) != has_rows(simulator.reservoir)
+        or (rows > 1) != (simulator.reservoir.physical_size > 1)
         or not all(np.isfinite(each).all() for each in arrays)
-        or not (np.diff(totals) > 0).all()
+        or not (np.diff(axis0) > 0).all()
     ):
         raise ValueError
     chain = PriceChain(prices, transition, float(header["initial_price"]), header["logarithmic"])
-    return (
-        simulator,
-        Mesh(totals, axis1, axis2, simulator.reservoir.tanks),
-        chain,
-        table,
-        controls,
-    )
+    return simulator, Mesh(axis0, axis1, axis2, simulator.reservoir.tanks), chain, table, controls

@@ -9,11 +9,10 @@ from petrogym.baselines.dp.induction import Induction, require_room
 from petrogym.baselines.dp.local_search import refine_plan
 from petrogym.baselines.dp.lookahead import follow_paths
 from petrogym.baselines.dp.mesh import build_mesh
-from petrogym.baselines.dp.mesh_size import Nodes, checked_tolerance, first_columns, grid_size
+from petrogym.baselines.dp.mesh_size import Nodes, check_tolerance, first_columns, grid_size
 from petrogym.baselines.optimum.solution import Solution
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, argument
 from petrogym.jit.threads import Progress
-from petrogym.prices import PriceChain
 from petrogym.simulation.simulator import Simulator
 
 
@@ -22,54 +21,48 @@ def solve_known_field(
     nodes: Nodes,
     tolerance: float | None,
     threads: int,
-    progress: Progress | None,
+    progress: Progress | None = None,
 ) -> Solution:
     """Solve on a mesh of `nodes`, or refine the mesh until it meets `tolerance`."""
-    chain = simulator.scenario.prices.chain(simulator.months)
     if tolerance is None:
-        return solve_on(simulator, chain, nodes, threads, progress)
+        return _solve_on_mesh(simulator, nodes, threads, progress)
     if nodes is not None:
-        raise InputError("tolerance: it chooses the nodes; give one or the other")
-    return _refine(simulator, chain, checked_tolerance(tolerance), threads, progress)
-
-
-def _refine(
-    simulator: Simulator,
-    chain: PriceChain,
-    tolerance: float,
-    threads: int,
-    progress: Progress | None,
-) -> Solution:
+        raise InputError(f"give either this or {argument('nodes')}, not both", key="tolerance")
+    check_tolerance(tolerance)
     nodes = first_columns(simulator)
     while True:
-        best = solve_on(simulator, chain, nodes, threads, progress)
-        allowed, nodes = tolerance * abs(best.value) + 1e-12, 2 * nodes
+        best = _solve_on_mesh(simulator, nodes, threads, progress)
+        allowed = tolerance * abs(best.value) + 1e-12
         if best.grid_error <= allowed:
             return best
-        remedy = "raise prices.resolution"
-        if best._mesh_error > allowed / 2:
-            try:
-                require_room(simulator, *grid_size(simulator, nodes, chain.levels), chain.levels)
-            except InputError:
-                remedy = "a finer mesh would not fit in memory"
-            else:
-                del best  # its table goes before the next is made
-                continue
-        missed = f"the estimated error, {best.grid_error:.2g} M€, is above the tolerance; {remedy}"
-        best.warnings = (*best.warnings, missed)
-        return best
+        if best._mesh_error <= allowed / 2:
+            return _missed_tolerance(best, "raise prices.resolution")
+        nodes *= 2
+        levels = best._chain.levels
+        try:
+            require_room(simulator, *grid_size(simulator, nodes, levels), levels)
+        except InputError:
+            return _missed_tolerance(best, "a finer mesh would not fit in memory")
+        del best  # free its table before the next one is made
 
 
-def solve_on(
-    simulator: Simulator, chain: PriceChain, nodes: Nodes, threads: int, progress: Progress | None
+def _missed_tolerance(best: Solution, remedy: str) -> Solution:
+    error = f"{best.grid_error:.2g} {best.scenario.money_unit}"
+    best.warnings += (f"the estimated error, {error}, is above the tolerance; {remedy}",)
+    return best
+
+
+def _solve_on_mesh(
+    simulator: Simulator, nodes: Nodes, threads: int, progress: Progress | None
 ) -> Solution:
+    chain = simulator.scenario.prices.chain(simulator.months)
     columns, rows = grid_size(simulator, nodes, chain.levels)
     require_room(simulator, columns, rows, chain.levels)
     mesh = build_mesh(simulator, columns, rows)
     table = Induction(simulator, mesh).table(chain.prices, chain.transition, threads, progress)
     controls = np.empty((0, simulator.action_set.width))
     if not simulator.scenario.prices.is_random:
-        controls = follow_paths(simulator, mesh, table, chain.prices.T)[1][0]
+        _, (controls,) = follow_paths(simulator, mesh, table, chain.prices.T)
         if simulator.actions is None:
             controls = refine_plan(simulator, controls, chain.prices[:, 0])
     return Solution(simulator, mesh, chain, table, controls)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from petrogym.baselines.policies.base import TablePolicy
 from petrogym.baselines.streams import Purpose, episode_seeds, price_paths
 from petrogym.common import limits
-from petrogym.common.arrays import Bools, Floats, Ints
+from petrogym.common.arrays import Floats, Ints
 from petrogym.common.errors import InputError
 from petrogym.common.intervals import Estimate, estimate
 from petrogym.model.modes import ABANDONED, PRODUCING, SHUT
@@ -18,15 +18,20 @@ from petrogym.simulation.simulator import Simulator, StateBatch
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 RESERVES = (1.0, 0.75, 0.5, 0.25)  # of the way from the emptiest state to the initial one
-MOST_LEVELS, BISECTIONS = 65, 14
+MAX_LEVELS = 65
+BISECTIONS = 14
 NORMAL_QUANTILE = 1.959964
 
 
 @dataclass(frozen=True, eq=False)
 class Abandonment:
-    """The month in which each episode abandons; `horizon` where the cost falls due at the end.
+    """When a policy abandons the well in each of many episodes. The statistics are estimates.
 
-    `env.reset(seed=seeds[i])` replays episode i. The statistics are estimates, at 95 %.
+    Attributes:
+        horizon: The number of months of an episode.
+        months: The month of abandonment in each episode. It equals `horizon` if the well is kept
+            to the end, when the cost of abandonment falls due.
+        seeds: `env.reset(seed=seeds[i])` replays episode i.
     """
 
     horizon: int
@@ -40,30 +45,36 @@ class Abandonment:
 
     @property
     def early(self) -> Estimate:
-        """The chance of abandoning before the horizon, with Wilson's interval."""
+        """The probability of abandoning before the horizon, with Wilson's 95 % interval."""
         share = float(np.mean(self.months < self.horizon))
         pull = NORMAL_QUANTILE**2 / len(self.months)
-        centre, reach = share + pull / 2, math.sqrt(pull * share * (1 - share) + pull**2 / 4)
-        low, high = (centre - reach) / (1 + pull), (centre + reach) / (1 + pull)
+        radius = math.sqrt(pull * share * (1 - share) + pull**2 / 4)
+        low, high = ((share + pull / 2 + side) / (1 + pull) for side in (-radius, radius))
         return Estimate(share, min(max(low, 0.0), share), max(min(high, 1.0), share))
 
     @property
     def mean(self) -> Estimate:
+        """The mean month, with its 95 % interval."""
         return estimate(self.months.astype(float))
 
     @property
     def quantiles(self) -> dict[float, int]:
-        found = np.quantile(self.months, QUANTILES, method="inverted_cdf")
-        return dict(zip(QUANTILES, map(int, found), strict=True))
+        """The month by which 5, 25, 50, 75 and 95 % of the episodes have abandoned."""
+        return {q: int(np.quantile(self.months, q, method="inverted_cdf")) for q in QUANTILES}
 
 
 @dataclass(frozen=True, eq=False)
 class SwitchingPrices:
-    """In €/Sm³, with a row for each of `months` and a column for each of `reserves`, in Sm³.
+    """The prices at which a well changes its mode, in currency per Sm³.
 
-    `restart` is the lowest price at which a shut well opens, and `shut_in` the lowest at which a
-    producing one stays open. Each is inf if the well is open at none of the month's price levels,
-    and −inf if it is open even at the lowest.
+    A price is inf if the well is open at none of the month's price levels, and −inf if it is open
+    even at the lowest level.
+
+    Attributes:
+        months: The month of each row.
+        reserves: The volume in place of each column, in Sm³.
+        restart: The lowest price at which a shut well opens, shape (months, reserves).
+        shut_in: The lowest price at which a producing well stays open, in the same shape.
     """
 
     months: Ints
@@ -78,14 +89,16 @@ def sample_abandonment(policy: TablePolicy, episodes: int, seed: int) -> Abandon
         raise InputError("abandonment: needs operations.abandonment_cost; set it in the scenario")
     seeds = episode_seeds(Purpose.SCORING, seed, episodes)
     paths = price_paths(simulator.scenario, seeds)
-    months, alive = np.full(len(seeds), simulator.months, np.int64), np.arange(len(seeds))
+    months = np.full(len(seeds), simulator.months, np.int64)
+    alive = np.arange(len(seeds))
     states = np.tile(simulator.reservoir.initial, (len(seeds), 1))
     for month in range(simulator.months):
         batch = StateBatch(np.full(len(alive), month, np.int64), paths[alive, month], states)
         states = simulator.advance(month, states, policy._controls(batch)).next_states
-        left = states[:, -1] == ABANDONED
-        months[alive[left]] = month
-        alive, states = alive[~left], states[~left]
+        abandoned = states[:, -1] == ABANDONED
+        months[alive[abandoned]] = month
+        alive = alive[~abandoned]
+        states = states[~abandoned]
         if not len(alive):
             break
     return Abandonment(simulator.months, months, seeds)
@@ -98,15 +111,15 @@ def find_switching_prices(
     if not simulator.modes.can_stop:
         raise InputError("switching prices: the well has no modes; add costs to [operations]")
     if not simulator.scenario.prices.is_random:
-        raise InputError("switching prices: need random prices; under known ones, see the plan")
+        raise InputError("switching prices: the prices are known, not random; see the plan instead")
     last = simulator.months - 1
     when = _numbers("months", range(last + 1) if months is None else months, 0, last)
     if (when % 1).any():
-        raise InputError("months: must be whole numbers")
+        raise InputError("must be whole numbers", key="months")
     totals, states = _states_holding(simulator, reserves)
-    cells = len(when) * len(totals)
-    limits.require_memory("months and reserves", 256.0 * cells, "ask for fewer")
-    each, states = np.repeat(when.astype(np.int64), len(totals)), np.tile(states, (len(when), 1))
+    limits.require_memory("months and reserves", 256.0 * len(when) * len(totals), "ask for fewer")
+    each = np.repeat(when.astype(np.int64), len(totals))
+    states = np.tile(states, (len(when), 1))
     found = []
     for mode in (SHUT, PRODUCING):
         states[:, -1] = mode
@@ -121,12 +134,12 @@ def _numbers(name: str, given: Any, low: float, high: float) -> Floats:
         numbers = np.empty(0)
     inside = (numbers >= low * (1 - 1e-9)) & (numbers <= high * (1 + 1e-9))
     if numbers.ndim > 1 or not numbers.size or not inside.all():
-        raise InputError(f"{name}: must be a list of numbers from {low:.10g} to {high:.10g}")
+        raise InputError(f"must be a list of numbers from {low:.10g} to {high:.10g}", key=name)
     return numbers
 
 
 def _states_holding(simulator: Simulator, reserves: ArrayLike | None) -> tuple[Floats, Floats]:
-    """The totals, and a state for each. Two tanks share it as they do under an open well."""
+    """Return the totals and a state for each. Two tanks split a total as under an open well."""
     path = np.vstack([simulator.trajectory(1.0).states, simulator.reservoir.lowest])
     held, first = np.unique(simulator.in_place(path), return_index=True)
     if reserves is None:
@@ -136,22 +149,21 @@ def _states_holding(simulator: Simulator, reserves: ArrayLike | None) -> tuple[F
 
 
 def _lowest_open_price(policy: TablePolicy, months: Ints, states: Floats) -> Floats:
-    """The levels are tried from below, as nothing says that the well stays open at higher ones."""
+    """Scan the levels from below and then bisect, because the well may shut at higher prices."""
 
-    def is_open(cells: Ints, prices: Floats) -> Bools:
-        return policy._best(StateBatch(months[cells], prices, states[cells]))[1][:, 1] >= 0
+    low, high = np.full((2, len(months)), [[-np.inf], [np.inf]])
 
-    chain, (low, high) = policy._chain, np.full((2, len(months)), [[-np.inf], [np.inf]])
-    closed = np.arange(len(months))
-    for level in np.unique(np.linspace(0, chain.levels - 1, MOST_LEVELS).round().astype(int)):
-        prices = chain.prices[months[closed], level]
-        opens = is_open(closed, prices)
-        high[closed[opens]], low[closed[~opens]] = prices[opens], prices[~opens]
-        closed = closed[~opens]
+    def narrow(cells: Ints, prices: Floats) -> None:
+        _, controls = policy._best(StateBatch(months[cells], prices, states[cells]))
+        opens = controls[:, 1] >= 0
+        high[cells[opens]] = prices[opens]
+        low[cells[~opens]] = prices[~opens]
+
+    for level in np.unique(np.linspace(0, policy._chain.levels - 1, MAX_LEVELS).round()):
+        closed = np.flatnonzero(np.isinf(high))
+        narrow(closed, policy._chain.prices[months[closed], int(level)])
     between = np.flatnonzero(np.isfinite(low) & np.isfinite(high))
     for _ in range(BISECTIONS):
-        prices = (low[between] + high[between]) / 2
-        opens = is_open(between, prices)
-        high[between[opens]], low[between[~opens]] = prices[opens], prices[~opens]
+        narrow(between, (low[between] + high[between]) / 2)
     high[np.isinf(low)] = -np.inf
     return np.asarray(high)

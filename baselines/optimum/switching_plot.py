@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from petrogym.baselines.optimum.switching import Abandonment, SwitchingPrices
 from petrogym.common.files import PathLike
 from petrogym.common.formatting import number
-from petrogym.common.plotting import BLUE, GREY, ORANGE, SKY, figure_file, money
+from petrogym.common.plotting import BLUE, GREY, ORANGE, SKY, figure_file
 from petrogym.model.scenario import Scenario
 from petrogym.simulation.economics import MILLION
 
@@ -23,21 +23,20 @@ def plot_decisions(
     overwrite: bool,
 ) -> None:
     expected = scenario.prices.expected(scenario.months)
-    edges, start = np.arange(scenario.months + 1), scenario.prices.start
-    months = "Month" if start is None else f"Month, from {start}"
+    edges = np.arange(scenario.months + 1)
+    months = "Month" if scenario.prices.start is None else f"Month, from {scenario.prices.start}"
     size = (9.0, 6.0 if abandonment is None else 8.2)
-    with money(scenario.prices.symbol), figure_file(path, overwrite, size) as figure:
+    with figure_file(path, overwrite, size) as figure:
         figure.suptitle(textwrap.fill(title or "When the optimal policy stops and restarts", 80))
         grid = figure.add_gridspec(2 if abandonment is None else 3, 2)
         for i, reserves in enumerate(prices.reserves):
             panel = figure.add_subplot(grid[divmod(i, 2)])
             shown = np.concatenate([prices.restart[:, i], prices.shut_in[:, i], expected])
             shown = 1.05 * shown[np.isfinite(shown)]
-            bottom, top = shown.min(initial=0.0), shown.max(initial=1e-3 * scenario.price_scale)
-            restart, shut_in = (
-                np.clip(found[:, i], 2 * bottom - top, 2 * top - bottom)
-                for found in (prices.restart, prices.shut_in)
-            )
+            bottom = shown.min(initial=0.0)
+            top = shown.max(initial=1e-3 * scenario.price_scale)
+            restart = np.clip(prices.restart[:, i], 2 * bottom - top, 2 * top - bottom)
+            shut_in = np.clip(prices.shut_in[:, i], 2 * bottom - top, 2 * top - bottom)
             band: Any = {"fill": True, "color": SKY, "alpha": 0.25, "linewidth": 0}
             panel.stairs(restart, edges, baseline=shut_in, label="the well stays as it is", **band)
             for line, colour, dashes, label in (
@@ -48,8 +47,8 @@ def plot_decisions(
                 panel.stairs(line, edges, baseline=None, color=colour, ls=dashes, label=label)
             left = f"{number(reserves / MILLION)} MSm³ of {scenario.product} left"
             panel.set_title(left, fontsize="medium")
-            panel.set(xlim=(0, scenario.months), ylim=(bottom, top))
-            panel.set(xlabel=months if i > 1 else "", ylabel="" if i % 2 else "Price, €/Sm³")
+            panel.set(xlim=(0, scenario.months), ylim=(bottom, top), xlabel=months if i > 1 else "")
+            panel.set_ylabel("" if i % 2 else f"Price, {scenario.price_unit}")
             panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         figure.legend(*panel.get_legend_handles_labels(), loc="outside lower center", ncols=4)
         if abandonment is not None:
@@ -57,8 +56,8 @@ def plot_decisions(
 
 
 def _draw_abandonment(panel: Any, abandonment: Abandonment, months: str) -> None:
-    shares, edges = abandonment.shares, np.arange(abandonment.horizon + 1)
-    panel.stairs(np.cumsum(shares[:-1]), edges, fill=True, color=GREY, alpha=0.6)
+    shares = abandonment.shares
+    panel.stairs(np.cumsum(shares[:-1]), np.arange(len(shares)), fill=True, color=GREY, alpha=0.6)
     panel.set_title(
         f"Abandonment in {len(abandonment.months):,} episodes; "
         f"in {100 * shares[-1]:.1f} % of them the cost falls due at the horizon",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_matrix, kron
 
-from petrogym.baselines.dp.induction import NEGLIGIBLE_CHANCE
+from petrogym.baselines.dp.induction import NEGLIGIBLE_PROBABILITY
 from petrogym.baselines.dp.mesh import build_mesh
 from petrogym.common.arrays import Floats
 from petrogym.model.scenario import Scenario
@@ -46,7 +46,7 @@ def quantecon_solver(scenario: Scenario, nodes: int) -> Callable[[], float]:
     state_moves = np.maximum(1 - np.abs(positions[:, None] - np.arange(nodes)), 0.0)
     # For a fair comparison, drop rounding noise and the probabilities that our solver ignores.
     state_moves[state_moves < 1e-12] = 0.0
-    price_moves = np.where(chain.transition < NEGLIGIBLE_CHANCE, 0.0, chain.transition)
+    price_moves = np.where(chain.transition < NEGLIGIBLE_PROBABILITY, 0.0, chain.transition)
     transition = kron(csr_matrix(state_moves), csr_matrix(price_moves), format="csr")
     rewards = np.outer(outcome.sold, prices) - outcome.cost[:, None]
     by_state = np.arange(rewards.size).reshape(nodes, 2, levels).transpose(0, 2, 1).ravel()
