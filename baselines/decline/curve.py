@@ -108,7 +108,7 @@ def decline_curve(source: Any, plan: Plan | None = None) -> DeclineCurve:
 
     Example:
         >>> len(decline_curve("gas-two-tank").cumulative)
-        0
+        181
     """
     simulator = curve_simulator(load_scenario(source))
     controls: Floats | float = 1.0

@@ -120,7 +120,7 @@ def solve_decline_curve(
 
     Example:
         >>> round(solve_decline_curve("gas-two-tank").value)
-        0
+        732
     """
     scenario = load_scenario(source)
     real = curve_simulator(scenario)

@@ -87,7 +87,7 @@ def _adam(
         square += (1 - BETA2) * (gradient**2 - square)
         size = (np.sqrt(square / (1 - BETA2**done)) + 1e-300) * (1 - BETA1**done)
         # Round to float32, so that an environment replays the plan exactly.
-        controls = np.clip(controls + step * mean / size, -1, 1).astype(np.float32).astype(float)
+        controls = (controls + step * mean / size).clip(-1.0, 1.0).astype(np.float32).astype(float)
     return best
 
 

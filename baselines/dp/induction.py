@@ -63,6 +63,7 @@ class Induction:
         self.mesh = mesh
         calendar = simulator.reservoir.calendar
         self._calendar = np.zeros(simulator.months, np.int64) if calendar is None else calendar
+        self._changes = np.flatnonzero(np.diff(self._calendar)).tolist()
         months = set(self._calendar.tolist())
         self._moves = {month: list_moves(simulator, mesh, month, only_open) for month in months}
         self._largest = max(self._moves.values(), key=lambda moves: len(moves.listed))
@@ -99,8 +100,7 @@ class Induction:
         threads = max(1, min(threads, work // THREAD_WORK, columns // 4))
         steps = max(1 + work // STEP_WORK, 1 if threads == 1 else 8 * threads)
         evenly = np.rint(np.linspace(months - 1, first, min(months - 1 - first, steps) + 1))
-        changes = np.flatnonzero(np.diff(self._calendar))
-        stops = sorted({*map(int, evenly), *changes[changes > first].tolist()}, reverse=True)
+        stops = sorted({*map(int, evenly), *(t for t in self._changes if t > first)}, reverse=True)
         if (threads, width) not in self._edges:
             self._edges[threads, width] = self._divide(threads, width)
         edges = self._edges[threads, width]

@@ -70,7 +70,7 @@ def solve_on_control_grid(
 
     Example:
         >>> round(solve_on_control_grid("gas-one-tank", nodes=100, controls=10).value)
-        0
+        743
     """
     scenario, actions = load_problem(source)
     if scenario.prices.is_random:

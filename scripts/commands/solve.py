@@ -15,6 +15,8 @@ from petrogym.scripts.terminal import options
 from petrogym.scripts.terminal.output import warn
 from petrogym.scripts.terminal.plan import PlanFiles
 
+FLAGS = {"solve": "--method dp"}
+
 
 class Method(enum.StrEnum):
     DP = "dp"
