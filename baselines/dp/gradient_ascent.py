@@ -110,7 +110,7 @@ def first_order_gain(
     gain -= plan.rewards[t]
     for i in range(len(costate)):
         gain += costate[i] * (next_state[i] - plan.states[t + 1, i])
-    return gain
+    return float(gain)
 
 
 @kernel

@@ -27,6 +27,7 @@ def best():
     return solve(field(FIELDS["flood"]), 30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FIELDS)
 def test_direct_optimisation_does_not_beat_the_solver(name, best):
     scenario = field(FIELDS[name])
@@ -47,6 +48,7 @@ def test_the_sweep_meets_brute_force_over_discrete_actions():
     assert solution.grid_value == pytest.approx(most, rel=0.005)
 
 
+@pytest.mark.slow
 def test_the_built_in_optimum_needs_both_controls():
     solution = solve("black-oil", 24)
     plan, scenario = solution.plan, solution.scenario
@@ -71,6 +73,7 @@ def test_an_environment_pays_the_value_of_a_saved_solution(best, tmp_path):
     assert env.render().std() > 0
 
 
+@pytest.mark.slow
 def test_random_prices_are_solved_and_scored():
     prices = {"level": 300, "persistence": 0.9, "volatility": 0.15, "nodes": 7}
     scenario = field(FIELDS["flood"] | {"prices": prices})
@@ -121,6 +124,7 @@ def test_what_cannot_be_solved_is_refused():
         solve(field({"reservoir.oil_in_place": 0, "reservoir.free_gas": 1e9}))
 
 
+@pytest.mark.slow
 def test_the_command_solves_and_draws(tmp_path, capsys):
     plot = tmp_path / "plan.png"
     main(["solve", "black-oil", "--set", "months=12", "--nodes", "12", "--plot", str(plot)])

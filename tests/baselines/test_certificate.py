@@ -26,12 +26,14 @@ def bound_on(scenario, grid, actions=None):
     return upper_bound(simulator, scenario.prices.chain(scenario.months), enclosure)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prices", ["", "-stochastic"])
 @pytest.mark.parametrize("name", ["gas-one-tank", "waterflood"])
 def test_the_built_in_fields_are_certified_to_a_millionth(name, prices):
     assert 0 <= solve(name + prices).certify().gap <= 1e-6
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(ONE_TANK, COARSE)
 def test_no_plan_beats_a_bound(scenario, grid):
@@ -47,11 +49,12 @@ def test_no_discrete_plan_beats_its_bound(scenario, grid):
 @given(ONE_TANK, COARSE)
 def test_no_policy_beats_a_bound_under_markov_prices(field, grid):
     levels = [-0.2 * field.price_scale, field.price_scale, 2 * field.price_scale]
-    chances = [[0.6, 0.3, 0.1], [0.2, 0.5, 0.3], [0.5, 0.0, 0.5]]
-    scenario = field.replace(prices={"levels": levels, "transition": chances, "initial": 1})
+    probabilities = [[0.6, 0.3, 0.1], [0.2, 0.5, 0.3], [0.5, 0.0, 0.5]]
+    scenario = field.replace(prices={"levels": levels, "transition": probabilities, "initial": 1})
     assert whole_tree(scenario, 3) <= bound_on(scenario, grid) + 1e-10 * money_scale(scenario)
 
 
+@pytest.mark.slow
 @given(ONE_TANK)
 def test_the_bound_is_close_on_any_field(scenario):
     certificate = solve(scenario).certify(1e-5)

@@ -36,6 +36,7 @@ def test_proposition_3_with_the_full_rate_curve(name):
     assert found.value == pytest.approx(solve(name).value, rel=1e-9)
 
 
+@pytest.mark.slow
 @given(st.one_of(gas_scenarios(tanks=1), waterflood_scenarios()))
 def test_proposition_3_on_any_field_with_one_state(scenario):
     best = solve(scenario)

@@ -79,6 +79,7 @@ def test_bad_questions_are_named():
             ask()
 
 
+@pytest.mark.slow
 def test_solve_reports_and_draws_the_decisions(tmp_path, capsys):
     command = ["solve", "gas-operations-stochastic", "--set", "months=24", "--nodes", "100"]
     main([*command, "--json", "--plot", str(tmp_path / "decisions.svg")])

@@ -58,6 +58,7 @@ def test_discrete_actions_match_brute_force(scenario, actions):
     assert found == pytest.approx(brute_force(scenario, actions), abs=1e-6 * money_scale(scenario))
 
 
+@pytest.mark.slow
 @given(any_field((1, 5)))
 def test_no_search_beats_continuous_control(scenario):
     searched = max(brute_force(scenario, 4), local_search(scenario, starts=2))
@@ -93,8 +94,9 @@ def test_constant_deliverability_sells_in_the_dearest_months():
     assert solve(scenario).value == pytest.approx(np.sort(prices)[::-1] @ sold, rel=1e-9)
 
 
+@pytest.mark.slow
 @given(st.one_of(gas_scenarios(tanks=1, months=6), waterflood_scenarios(months=6)))
-def test_the_search_for_peaks_misses_no_column(scenario):
+def test_the_search_for_local_maxima_misses_no_column(scenario):
     simulator = Simulator(scenario)
     mesh = build_mesh(simulator, 150, 1)
     prices = scenario.prices.expected(6)[:, None] * np.linspace(0.5, 1.5, 3)

@@ -20,6 +20,7 @@ def three_levels(scale):
     return {"levels": [-0.2 * scale, scale, 2 * scale], "transition": CHANCES, "initial": 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REFERENCE)
 def test_default_settings_meet_the_reference_values(name):
     optimum, tolerance, always_open = REFERENCE[name]
@@ -83,6 +84,7 @@ def test_the_policy_answers_between_and_beyond_its_levels(tmp_path):
     assert np.array_equal(Solution.load(tmp_path / "best.npz").values(seen), best.values(seen))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REFERENCE)
 def test_each_anticipative_value_is_the_optimum_of_its_path(name):
     scenario = load_scenario(name).replace(months=60)
