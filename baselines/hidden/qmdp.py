@@ -28,12 +28,13 @@ class Belief(NamedTuple):
     """For each episode: its month, and the log posterior and state of each support point."""
 
     months: Ints
-    log_posterior: Floats
+    logs: Floats
     states: Floats
 
     @property
-    def probabilities(self) -> Floats:
-        return np.exp(self.log_posterior)
+    def chances(self) -> Floats:
+        """The posterior probability of each support point."""
+        return np.exp(self.logs)
 
 
 class BayesFilter(Policy):
@@ -98,7 +99,7 @@ class BayesFilter(Policy):
                 "state: the filter needs every month of an episode in turn; pass what predict "
                 "returned last, as in action, state = policy.predict(observation, state)"
             )
-        log_posterior[started] = before.log_posterior[started]
+        log_posterior[started] = before.logs[started]
         taken, gauges = batch.states[started].T
         now = np.minimum(months[started], simulator.months - 1)
         for k, candidate in enumerate(simulator.candidates):
@@ -114,7 +115,7 @@ class BayesFilter(Policy):
 
     def _choice(self, belief: Belief, prices: Floats) -> Floats:
         choices = self._choices
-        probabilities = belief.probabilities
+        probabilities = belief.chances
         months = np.minimum(belief.months, self.scenario.months - 1)
         values = np.zeros((len(months), len(choices)))
         for k, solution in enumerate(self.known):

@@ -4,9 +4,7 @@ The colours are Okabe and Ito's palette for colour-blind readers. Lines also dif
 """
 
 import contextlib
-import re
 from collections.abc import Iterator
-from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,23 +24,6 @@ GREY = "#777777"
 BLACK = "#000000"
 FORMATS = (".png", ".pdf", ".svg")
 
-MONEY = ContextVar("MONEY", default="€")  # the sign that labels show; a command sets it
-
-
-@contextlib.contextmanager
-def money(symbol: str) -> Iterator[None]:
-    """Within this, figures and `in_money` show that sign."""
-    token = MONEY.set(symbol)
-    try:
-        yield
-    finally:
-        MONEY.reset(token)
-
-
-def in_money(text: str) -> str:
-    """The text with its units M€ and €/Sm³ in the money in use."""
-    return re.sub(r"(?<=\bM)€|€(?=/Sm³)", MONEY.get(), text)
-
 
 def require_figure_path(path: PathLike, overwrite: bool) -> None:
     """Refuse a path that `figure_file` would refuse, before any work is done."""
@@ -59,7 +40,6 @@ def figure_file(
     import matplotlib
     from cycler import cycler
     from matplotlib.figure import Figure
-    from matplotlib.text import Text
 
     require_figure_path(path, overwrite)
     colours = [BLUE, ORANGE, GREEN, PURPLE, BLACK, YELLOW, SKY, GREY]
@@ -77,8 +57,5 @@ def figure_file(
     with matplotlib.rc_context(settings):
         figure = Figure(figsize=size, dpi=150, layout="constrained")
         yield figure
-        if MONEY.get() != "€":
-            for text in figure.findobj(Text):
-                text.set_text(in_money(text.get_text()))
         with atomic_write(path, overwrite) as draft:
             figure.savefig(draft)

@@ -55,7 +55,7 @@ def test_the_belief_is_bayes_rule_whoever_acts(best):
     state = None
     for observation, expected in zip(seen, special.softmax(logs, axis=1), strict=False):
         state = best.predict(observation, state)[1]
-        np.testing.assert_allclose(state.probabilities[0], expected, rtol=1e-3, atol=1e-12)
+        np.testing.assert_allclose(state.chances[0], expected, rtol=1e-3, atol=1e-12)
 
 
 @pytest.mark.parametrize("scenario", [FIELD, RANDOM], ids=["known", "random"])
@@ -156,7 +156,7 @@ def test_the_filter_starts_afresh_when_a_vector_environment_does(best):
     for _ in range(26):
         action, state = best.predict(seen, state)
         seen = envs.step(action)[0]
-    np.testing.assert_allclose(state.probabilities, [CHANCES, CHANCES])
+    np.testing.assert_allclose(state.chances, [CHANCES, CHANCES])
     with pytest.raises(InputError, match="state: the filter needs every month"):
         best.predict(seen)
 
