@@ -73,6 +73,7 @@ def check_page(page, folder):
         pytest.skip(f"the examples after the first {count} need {', '.join(needed)}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path):
     check_page(page, tmp_path)
