@@ -80,7 +80,7 @@ def command(
     if not scenario.fully_observed:
         flags = {"--csv": csv, "--plot": plot, "--save": save, "--certify": certify}
         flags |= {"--method": method is not Method.DP, "--breakpoints": bool(breakpoints)}
-        flags |= {"--history": history or any(history_format) or history_set}
+        flags |= {"--history": bool(history or any(history_format) or history_set)}
         _refuse(flags, "needs a known reservoir, but this reservoir is hidden")
         return solve_hidden(name, scenario, solver, json)
 
