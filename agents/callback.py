@@ -1,22 +1,35 @@
 """Regret and score while a model learns."""
 
+import warnings
 from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from petrogym.baselines.scoring.rollout import PolicyRunner, inspect_wrappers
+from petrogym.baselines.scoring.messages import MORE_EPISODES
+from petrogym.baselines.scoring.rollout import PolicyRunner
+from petrogym.baselines.scoring.stacks import stack_of
 from petrogym.baselines.solver import load_task
 from petrogym.baselines.streams import Purpose, episode_seeds
 from petrogym.common import limits
+from petrogym.common.errors import ScoreWarning
 
 
 class RegretCallback(BaseCallback):
-    """Logs `petrogym/regret`, `petrogym/score` and `petrogym/value` about every `every` steps.
+    """Log `petrogym/regret`, `petrogym/score` and `petrogym/value` while a model learns.
 
-    They go to the model's logger, and so to TensorBoard, and into `history`. The deterministic
-    policy plays `episodes` paths that neither training nor `evaluate` uses. `env` is what it is
-    scored on, by default what it trains on. Nothing here changes the training. On a hidden
-    reservoir, regret and score are against the upper end of the bracket.
+    The deterministic policy is scored as by `evaluate`, on price paths that neither training nor
+    `evaluate` uses. The environment is restored afterwards, so the training does not change. On a
+    hidden reservoir, regret and score are taken against the upper bound.
+
+    Args:
+        env: The environment to score on. By default it is the training environment.
+        every: The approximate number of training steps between two scores.
+        episodes: The number of price paths.
+        seed: Selects the price paths.
+
+    Attributes:
+        history: One dict per score, with `steps`, `regret`, `score` and `value`. The same figures
+            go to the model's logger, and so to TensorBoard.
     """
 
     def __init__(
@@ -25,22 +38,25 @@ class RegretCallback(BaseCallback):
         super().__init__()
         self.every = limits.whole_number("every", every, 1, limits.TRAINING_STEPS)
         self.history: list[dict[str, Any]] = []
-        self._source, self._seed = env, seed
+        self._source = env
+        self._seed = seed
         self._seeds = episode_seeds(Purpose.MONITORING, seed, episodes)
 
     def _init_callback(self) -> None:
         source = self.training_env if self._source is None else self._source
         task = load_task(source, threads=1)
-        simulator = task.simulator
+        self._stack = stack_of(source)
+        if self._stack is not None:
+            self._stack.require_horizon(task.scenario.months)
+        PolicyRunner(self.model, task.simulator, self._stack)  # This refuses before the training.
         self._evaluator = task.evaluator(task.reference(), self._seed, self._seeds, False)
-        self._runner = PolicyRunner(self.model, simulator, *inspect_wrappers(source, simulator))
         self._due = (self.model.num_timesteps // self.every + 1) * self.every
 
     def _on_step(self) -> bool:
         return True
 
     def _on_rollout_start(self) -> None:
-        # Here the last update is done, which it is not at a rollout's end.
+        # The last update is done by now, which it is not at the end of a rollout.
         if self.model.num_timesteps >= self._due:
             self._measure()
 
@@ -49,10 +65,12 @@ class RegretCallback(BaseCallback):
             self._measure()
 
     def _measure(self) -> None:
-        steps, report = (
-            self.model.num_timesteps,
-            self._evaluator.report("agent", self._runner, [], None),
-        )
+        steps = self.model.num_timesteps
+        runner = PolicyRunner(self.model, self._evaluator.simulator, self._stack)
+        report = self._evaluator.report("agent", runner, [], None)
+        for text in report.warnings:
+            if not text.startswith(MORE_EPISODES):  # The callback gives no intervals.
+                warnings.warn(f"RegretCallback: {text}", ScoreWarning, stacklevel=1)
         self._due = (steps // self.every + 1) * self.every
         measured = {"regret": report.regret, "score": report.score, "value": report.value}
         self.history.append({"steps": steps, **measured})

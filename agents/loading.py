@@ -15,7 +15,8 @@ from petrogym.common.files import PathLike, read_bytes
 
 __all__ = ["load_model", "seems_normalized"]
 
-CORE, CONTRIB = "stable_baselines3", "sb3_contrib"
+CORE = "stable_baselines3"
+CONTRIB = "sb3_contrib"
 INSTALL = {CORE: 'pip install "petrogym[agents]"', CONTRIB: "pip install sb3-contrib"}
 # A file does not name its algorithm, so the first whose settings it has is taken.
 ALGORITHMS = (
@@ -34,14 +35,23 @@ ALGORITHMS = (
 
 
 def load_model(path: PathLike, normalization: PathLike | None = None) -> Any:
-    """The model in a .zip file, on the CPU, holding the frozen `VecNormalize` of another file."""
+    """Load a saved model of any algorithm of Stable-Baselines3 or sb3-contrib.
+
+    Args:
+        path: The .zip file that `model.save` wrote.
+        normalization: The file that `VecNormalize.save` wrote, if the model was trained with one.
+
+    Returns:
+        The model, on the CPU and with frozen statistics, ready for `evaluate`.
+    """
     settings = _settings(path)
     found = next((each for each in ALGORITHMS if each[0] <= settings.keys()), None)
     if found is None:
         raise InputError(f"{path}: its algorithm is unknown; load it yourself, as module:name")
     _, package, name = found
     if "maskable" in str(settings.get("policy_class")):
-        package, name = CONTRIB, "MaskablePPO"
+        package = CONTRIB
+        name = "MaskablePPO"
     for needed in (CORE, package):
         try:
             module = importlib.import_module(needed)
@@ -60,8 +70,16 @@ def load_model(path: PathLike, normalization: PathLike | None = None) -> Any:
 
 
 def seems_normalized(model: Any) -> bool:
-    """Whether the last observations of its training went through a `VecNormalize`."""
-    seen, original = model._last_obs, model._last_original_obs
+    """Guess whether a model was trained through a `VecNormalize`.
+
+    Args:
+        model: A Stable-Baselines3 model.
+
+    Returns:
+        Whether the last observations that it stores differ from the environment's own.
+    """
+    seen = model._last_obs
+    original = model._last_original_obs
     if seen is None or original is None:
         return False
     if hasattr(model, "replay_buffer"):  # these keep an original in any case
@@ -89,7 +107,8 @@ def _load_normalization(path: PathLike, model: Any) -> Any:
         normalization = None
     if not isinstance(normalization, VecNormalize):
         raise InputError(f"{path}: not a saved VecNormalize; use the file of VecNormalize.save")
-    own, wanted = normalization.observation_space.shape, model.observation_space.shape
+    own = normalization.observation_space.shape
+    wanted = model.observation_space.shape
     if own != wanted:
         raise InputError(
             f"{path}: is for observations of shape {own} and the model takes {wanted}; "

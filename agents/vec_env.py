@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from petrogym.catalog import load_problem
 from petrogym.common.arrays import Observations
 from petrogym.common.errors import InputError
+from petrogym.common.files import PathLike
 from petrogym.envs.vector import ReservoirVectorEnv
 
 
@@ -24,6 +25,7 @@ class NativeVecEnv(VecEnv):
         infos: False leaves the physical quantities out of the infos. Building those dicts takes
             longer than the step.
         render_mode: "rgb_array" or None.
+        record: A folder to which every finished episode is added, for `score_recorded`.
     """
 
     def __init__(
@@ -34,10 +36,11 @@ class NativeVecEnv(VecEnv):
         actions: int | None = None,
         infos: bool = True,
         render_mode: str | None = None,
+        record: PathLike | None = None,
     ) -> None:
         scenario, actions = load_problem(source, actions)
         self.native = native = ReservoirVectorEnv(
-            num_envs, scenario, None, actions, render_mode, AutoresetMode.SAME_STEP
+            num_envs, scenario, None, actions, render_mode, AutoresetMode.SAME_STEP, record=record
         )
         self._names = list(native.info_units) if infos else []
         super().__init__(num_envs, native.single_observation_space, native.single_action_space)

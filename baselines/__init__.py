@@ -11,10 +11,12 @@ from petrogym.baselines.hidden.solution import HiddenSolution
 from petrogym.baselines.optimum.control_grid import solve_on_control_grid
 from petrogym.baselines.optimum.foresight import anticipative
 from petrogym.baselines.optimum.solution import Solution
+from petrogym.baselines.recorded import score_recorded
 from petrogym.baselines.registry import BASELINES, HIDDEN_BASELINES, baseline
 from petrogym.baselines.reports.report import Comparison, Report
 from petrogym.baselines.solver import solve
 from petrogym.baselines.wrappers import RegretInfo, VectorRegretInfo
+from petrogym.common.errors import ScoreWarning
 
 __all__ = [
     "BASELINES",
@@ -23,6 +25,7 @@ __all__ = [
     "HiddenSolution",
     "RegretInfo",
     "Report",
+    "ScoreWarning",
     "Solution",
     "VectorRegretInfo",
     "anticipative",
@@ -32,6 +35,7 @@ __all__ = [
     "decline_curve_losses",
     "evaluate",
     "project_plan",
+    "score_recorded",
     "solve",
     "solve_decline_curve",
     "solve_on_control_grid",

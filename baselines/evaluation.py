@@ -1,5 +1,7 @@
 """Scoring any policy against the optimum and against foresight."""
 
+import inspect
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -7,22 +9,49 @@ from petrogym.baselines.dp.mesh_size import Nodes
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.registry import require_baseline
 from petrogym.baselines.reports.report import Comparison, Report
-from petrogym.baselines.scoring.rollout import PolicyRunner, inspect_wrappers
+from petrogym.baselines.scoring.rollout import PolicyRunner
+from petrogym.baselines.scoring.stacks import stack_of
 from petrogym.baselines.solver import load_task
 from petrogym.baselines.streams import Purpose, episode_seeds
 from petrogym.catalog import load_problem, load_scenario
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, ScoreWarning, suggestion
 from petrogym.common.months import month_label
 from petrogym.jit.threads import Progress
 from petrogym.model.scenario import Scenario
 
 HINDSIGHT = "Every episode has the same prices, which a policy made for them has seen in advance."
+SHARED_STATISTICS = (
+    "This policy was given observations normalised by the environment's VecNormalize, which "
+    "belongs to the model {!r}. If it expects raw observations, this score is wrong: pass "
+    "normalization={{{!r}: False}}."
+)
 
 
 def evaluate(policy: Any, env: Any, episodes: int = 1000, seed: int = 0, **options: Any) -> Report:
-    """Score a Stable-Baselines3 model, a solution, a baseline or its name, or any callable.
+    """Estimate how much a policy loses against the optimal policy.
 
-    `env` is an environment, a scenario, or its name or file. The options are those of `compare`.
+    The policy plays `env` as it is, with its wrappers and workers and with frozen statistics.
+    Afterwards `env` is in the state that it had before. What cannot be scored raises `InputError`,
+    and a score that may be wrong comes with a `ScoreWarning`.
+
+    Args:
+        policy: A Stable-Baselines3 model, a `torch.nn.Module`, a function from observation to
+            action, an object with `predict`, a `Solution`, or a name in `BASELINES`.
+        env: A petrogym environment or a vector of them, with any wrappers. Or a `Scenario`, a
+            built-in name or a TOML file.
+        episodes: The number of price paths.
+        seed: Selects the paths, which differ from those of training and tuning. It also seeds the
+            global generators of Python, NumPy and torch while the policy plays.
+        **options: Passed to `compare`, such as `prices=` or `normalization=`.
+
+    Returns:
+        A `Report`. Its `score` is 0 for always producing at the maximum rate and 1 for the optimal
+        policy. Its `regret` is the expected loss in millions of the scenario's currency.
+
+    Example:
+        >>> report = evaluate("open", "gas-one-tank")
+        >>> round(report.regret, 2), round(report.score, 2)
+        (70.92, 0.0)
     """
     return next(iter(compare([policy], env, episodes, seed, **options).values()))
 
@@ -44,15 +73,29 @@ def compare(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Score several policies, by name or in a list, on the same price paths.
+    """Score several policies on the same price paths.
 
-    - `prices`: score under these prices. Baselines given by name are still made for `env`'s own.
-    - `normalization`: a `VecNormalize`, if neither the model nor `env` holds it.
-    - `deterministic`: passed to a model's `predict`.
-    - `batched`: the callables take a batch of observations, a row an episode.
-    - `solution`: the optimum of the problem that is scored, to save solving it again.
-    - `foresight`: False skips the anticipative baseline, where the score does not need it.
-    - `actions`, `nodes`, `threads`, `progress`: as for `solve`.
+    Args:
+        policies: A dict of policies by name, or a list of them. See `evaluate` for their kinds.
+            Baselines and solutions play the bare environment, and all others play `env`.
+        env: As for `evaluate`, and so are `episodes` and `seed`.
+        prices: Keys of other `[prices]` to score under. Baselines that are given by name are still
+            made for the prices of `env`.
+        actions: Allow only this many evenly spaced rates. An environment brings its own number.
+        normalization: The `VecNormalize` to apply, or False for raw observations, or a dict of
+            these by name. By default a model's own is applied, and otherwise that of `env`.
+        deterministic: Passed to each policy that takes it.
+        batched: Whether the functions take a batch of observations, with one row per episode.
+        solution: The result of `solve` for the task that is scored, to save solving it again.
+        foresight: False skips the perfect-information baseline, unless the score needs it.
+        nodes: As for `solve`, and so are `threads` and `progress`.
+
+    Returns:
+        A `Comparison`, which maps each name to its `Report`.
+
+    Example:
+        >>> compare(["open", "optimal"], "gas-one-tank").best
+        'optimal'
     """
     own, actions = load_problem(env, actions)
     named = _by_name(policies)
@@ -65,14 +108,26 @@ def compare(
     own_task = task if scenario == own else load_task(own, actions, threads)
     simulator = task.simulator
     seeds = episode_seeds(Purpose.SCORING, seed, episodes)
-    wrapped, held = inspect_wrappers(env, simulator)
-    settings = wrapped, held if normalization is None else normalization, deterministic, batched
+    stack = stack_of(env)
+    if stack is not None:
+        stack.require_horizon(simulator.months)
+    if not isinstance(normalization, Mapping):
+        normalization = dict.fromkeys(named, normalization)
+    if unknown := [name for name in normalization if name not in named]:
+        problem = f"{unknown[0]!r} names no policy; {suggestion(str(unknown[0]), named)}"
+        raise InputError(problem, key="normalization")
     runners = {}
     for name, policy in named.items():  # Every policy is checked before the long work.
         if isinstance(policy, str):
             require_baseline(policy, own_task)
-        else:
-            runners[name] = PolicyRunner(policy, simulator, *settings)
+            continue
+        given = normalization.get(name)
+        try:
+            runners[name] = PolicyRunner(policy, simulator, stack, given, deterministic, batched)
+        except InputError as error:
+            error.args = (f"{error} (the policy is {name!r})" if len(named) > 1 else str(error),)
+            raise
+    _warn_of_shared_statistics(runners, normalization)
     if solution is None and nodes is None:
         # A solution on another mesh must not be its own reference.
         solutions = filter(task.is_solved_by, named.values())
@@ -94,7 +149,29 @@ def compare(
         runner = runners.pop(name)
         notes = _notes(runner.policy, own, scenario) + notes
         reports[name] = evaluator.report(name, runner, notes, advance)
+    emit_warnings(reports.values())
     return Comparison(reports)
+
+
+def emit_warnings(reports: Iterable[Report]) -> None:
+    """Raise each warning of the reports as a `ScoreWarning`, at the line of the user's call."""
+    level = 1
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("petrogym."):
+        frame = frame.f_back
+        level += 1
+    for report in reports:
+        for text in report.warnings:
+            warnings.warn(f"{report.name}: {text}", ScoreWarning, stacklevel=level)
+
+
+def _warn_of_shared_statistics(runners: dict[str, PolicyRunner], given: Mapping[str, Any]) -> None:
+    """A function beside a normalised model may wrap that model, or may be a rival to it."""
+    models = {id(run.statistics): name for name, run in runners.items() if run.adapter.model}
+    for name, runner in runners.items():
+        is_unclear = runner.adapter.model is None and given.get(name) is None
+        if is_unclear and runner.statistics is not None and id(runner.statistics) in models:
+            runner.warnings.append(SHARED_STATISTICS.format(models[id(runner.statistics)], name))
 
 
 def _own_actions(policy: Any) -> int | None:
@@ -116,12 +193,12 @@ def _by_name(policies: Mapping[str, Any] | Iterable[Any]) -> dict[str, Any]:
 
 
 def _notes(policy: Any, own: Scenario, scored: Scenario) -> list[str]:
-    """What the policy's maker may have known of the prices that it is scored on."""
+    """Say what the maker of the policy may have known of the prices that it is scored on."""
     maker = getattr(policy, "scenario", None)
     if not isinstance(maker, Scenario):
         try:
             maker = load_scenario(policy.get_env())
-        except (AttributeError, InputError):
+        except (AttributeError, InputError, EOFError, OSError):
             maker = own
     if maker.prices == scored.prices and not scored.prices.is_random:
         return [HINDSIGHT]
@@ -129,7 +206,8 @@ def _notes(policy: Any, own: Scenario, scored: Scenario) -> list[str]:
     history = scored.prices.history_used(scored.months)
     if source is None or history is None or source[0] != history[0] or maker == scored:
         return []
-    first, last = max(source[1], history[1]), min(source[2], history[2])
+    first = max(source[1], history[1])
+    last = min(source[2], history[2])
     if first > last:
         return []
     return [

@@ -5,6 +5,7 @@ from typing import Any
 
 from petrogym.baselines.dp.mesh_size import Nodes
 from petrogym.baselines.optimum.solution import Solution
+from petrogym.baselines.scoring.stacks import require_horizon
 from petrogym.baselines.tasks.hidden import HiddenField
 from petrogym.baselines.tasks.interface import Task
 from petrogym.baselines.tasks.known import KnownField
@@ -52,5 +53,7 @@ def solve(
         >>> round(solve("gas-one-tank").value, 2)
         742.92
     """
-    solution: Solution = load_task(source, actions, threads).solve(nodes, tolerance, progress)
+    task = load_task(source, actions, threads)
+    require_horizon(source, task.scenario.months)
+    solution: Solution = task.solve(nodes, tolerance, progress)
     return solution

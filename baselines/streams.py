@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium.utils import seeding
 
 from petrogym.common import limits
-from petrogym.common.arrays import Floats
+from petrogym.common.arrays import Floats, Keys
 from petrogym.model.scenario import Scenario
 
 
@@ -55,7 +55,12 @@ def price_paths(scenario: Scenario, seeds: list[int]) -> Floats:
         The prices per Sm³, of shape (episodes, months).
     """
     limits.require_memory("episodes", 16.0 * len(seeds) * scenario.months, "use fewer")
+    return scenario.prices.paths(episode_keys(scenario, seeds), scenario.months)
+
+
+def episode_keys(scenario: Scenario, seeds: list[int]) -> Keys:
+    """Return the keys that the environment draws after `reset(seed=seed)`. They fix an episode."""
     keys = np.zeros(len(seeds), np.uint64)
-    if scenario.prices.is_random:
+    if scenario.is_random:
         keys[:] = [seeding.np_random(seed)[0].bit_generator.random_raw() for seed in seeds]
-    return scenario.prices.paths(keys, scenario.months)
+    return keys

@@ -72,8 +72,7 @@ def load_scenario(source: Any) -> Scenario:
     elif os.path.exists(source):
         text = decode(read_bytes(source))
     else:
-        named = [name for name, row in BUILT_IN.items() if row["env_id"].endswith(str(source))]
-        remedy = suggestion(named[0] if len(named) == 1 else str(source), BUILT_IN)
+        remedy = suggestion(str(source), BUILT_IN)
         raise InputError(f"{source}: no such file or built-in scenario; {remedy}")
     try:
         classes = (*MODELS.values(), *PROCESSES.values())
@@ -191,21 +190,34 @@ def _from_environment(env: Any, name: str) -> Any:
     inner = getattr(env, "unwrapped", None)
     if isinstance(getattr(inner, "scenario", None), Scenario):
         return getattr(inner, name)
-    if hasattr(inner, "get_attr") and isinstance(_first_attr(inner, "scenario"), Scenario):
-        return _first_attr(inner, name)
-    raise InputError(
-        f"expected a petrogym environment, a scenario, its name or its file, not {env!r:.80}"
-    )
+    values = _attributes(inner, "scenario") if hasattr(inner, "get_attr") else []
+    if not values or not all(isinstance(value, Scenario) for value in values):
+        raise InputError(
+            f"expected a petrogym environment, a scenario, its name or its file, not {env!r:.80}"
+        )
+    values = values if name == "scenario" else _attributes(inner, name)
+    if any(value != values[0] for value in values):
+        raise InputError(
+            f"the environments of this vector are different tasks: their {name} differs; "
+            "pass one environment, or a vector of one task",
+            key="env",
+        )
+    return values[0]
 
 
-def _first_attr(vector_env: Any, name: str) -> Any:
-    """Return an attribute of the first environment of an SB3 `VecEnv`, or None if it has none.
+def _attributes(vector_env: Any, name: str) -> list[Any]:
+    """Return an attribute of each environment of a vector, or nothing if one of them lacks it.
 
-    `has_attr` comes first, because a worker process dies when it is asked for a missing attribute.
+    The test comes first, because a worker process dies when it is asked for a missing attribute.
     """
+    if getattr(vector_env, "__dict__", {}).get("closed"):
+        if "envs" not in vars(vector_env):
+            raise InputError("its worker processes are closed; make a new one", key="env")
+    elif hasattr(vector_env, "call") and not all(vector_env.call("has_wrapper_attr", name)):
+        return []
     if hasattr(vector_env, "has_attr") and not vector_env.has_attr(name):
-        return None
+        return []
     try:
-        return vector_env.get_attr(name)[0]
+        return list(vector_env.get_attr(name))
     except AttributeError:
-        return None
+        return []

@@ -25,6 +25,7 @@ from petrogym.scripts.commands import (
     fit_prices,
     prices,
     scenarios,
+    score,
     simulate,
     solve,
     study,
@@ -40,6 +41,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "solve": solve.command,
     "simulate": simulate.command,
     "evaluate": evaluate.command,
+    "score": score.command,
     "train": train.command,
     "sweep": sweep.command,
     "experiment": experiment.command,
@@ -72,7 +74,6 @@ class _Command(TyperCommand):
     def invoke(self, ctx: Any) -> Any:
         flags = [flag for param in self.params for flag in param.opts if flag.startswith("--")]
         names = {flag[2:].replace("-", "_"): flag for flag in flags} | {"overwrite": "--force"}
-        names["prices.unit"] = names.get("unit", "--set prices.unit")
         module = sys.modules[COMMANDS[str(self.name)].__module__]
         with argument_names(names | getattr(module, "FLAGS", {})):
             return super().invoke(ctx)

@@ -7,19 +7,19 @@ import os
 import re
 import runpy
 import sys
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from petrogym.agents.loading import load_model, seems_normalized
+from petrogym.agents.loading import load_model
 from petrogym.agents.runs.folder import read_record
-from petrogym.agents.runs.settings import ALGORITHMS
 from petrogym.baselines import Comparison, compare
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.registry import ALL_BASELINES, NEED_A_PROCESS
 from petrogym.baselines.solver import load_task
 from petrogym.common import limits
-from petrogym.common.errors import InputError, argument, suggestion
+from petrogym.common.errors import InputError, ScoreWarning, argument, suggestion
 from petrogym.common.files import PathLike
 from petrogym.model.scenario import Scenario
 
@@ -76,11 +76,6 @@ def resolve_policies(
         _require_actions(name, policy, actions)
         resolved.policies[name] = policy
         notes = resolved.notes[name] = []
-        if name in models and name not in paired and seems_normalized(policy):
-            notes.append(
-                "It was trained on normalised observations and is scored on raw ones. "
-                f"Give its VecNormalize with {argument('normalizations')}."
-            )
         origin = getattr(policy, "scenario", None)
         if isinstance(origin, Scenario) and (keys := other_keys(origin, scenario)):
             made = "solved" if isinstance(policy, Solution) else "made"
@@ -99,7 +94,8 @@ def score_policies(
     **options: Any,
 ) -> Comparison:
     """Call `compare`, and add the notes on each policy to its report."""
-    reports = compare(resolved.policies, scenario, episodes, seed, prices=prices, **options)
+    with warnings.catch_warnings(action="ignore", category=ScoreWarning):  # The notes hold them.
+        reports = compare(resolved.policies, scenario, episodes, seed, prices=prices, **options)
     return Comparison(
         {
             name: dataclasses.replace(report, notes=(*report.notes, *resolved.notes[name]))
@@ -136,8 +132,6 @@ def _resolve(word: str, scenario: Scenario) -> Any:
         raise _policy_error(word, f"name the callable too, as in {word}:policy")
     if os.path.exists(word):
         return Solution.load(word)
-    if word.lower() in ALGORITHMS:
-        raise _policy_error(word, "is an algorithm; run `train` first, and name its run folder")
     names = (*applicable_baselines(scenario), ALL)
     remedy = "check the path" if Path(word).suffix else suggestion(word, names)
     raise _policy_error(word, f"no such baseline, file or module:callable; {remedy}")

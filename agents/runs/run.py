@@ -32,6 +32,7 @@ class Run:
     """
 
     takes_batches = True
+    normalizes_observations = True
 
     def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder)

@@ -211,7 +211,7 @@ class CheckpointCallback(BaseCallback):
             return
         controls = self._evaluator.play(PolicyRunner(self.model, self._evaluator.simulator))
         measured = {
-            "validation": float(self._evaluator.earnings(controls)[0].mean()),
+            "validation": float(self._evaluator.returns(controls).mean()),
             "seconds": time.perf_counter() - self._wall_start,
             "cpu_seconds": time.process_time() - self._cpu_start,
         }

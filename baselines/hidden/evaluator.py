@@ -1,95 +1,68 @@
 """Scoring on a hidden reservoir: each episode against the optimum of its true reservoir.
 
-What a policy loses to that has `upper − its expected NPV` as its mean, and varies far less than
-its NPV, which mostly says how large the reservoir was.
+The mean of that loss is the upper bound minus the policy's expected NPV. It varies far less than
+the NPV, which mostly shows how large the reservoir was.
 """
 
 import dataclasses
 import functools
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, cast
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
-from gymnasium.utils import seeding
 
-from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.reports.report import Bracket, Report
-from petrogym.baselines.scoring.evaluator import Evaluator
-from petrogym.baselines.scoring.rollout import PolicyRunner
-from petrogym.common.arrays import Floats
-from petrogym.common.intervals import estimate
-from petrogym.jit.threads import Progress
+from petrogym.baselines.scoring.evaluator import Evaluator, Outcomes
+from petrogym.baselines.scoring.rollout import PolicyRunner, Rollouts
+from petrogym.common.arrays import Floats, Ints
+from petrogym.common.intervals import Estimate
 from petrogym.simulation.hidden import HiddenSimulator
-
-if TYPE_CHECKING:
-    from petrogym.baselines.hidden.solution import HiddenSolution
 
 BRACKETED = (
     "The reservoir is hidden, so its optimum is unknown and no regret here is exact. Regret and "
-    "score are taken against the upper end, the mean optimum when the reservoir is known."
+    "score are taken against the upper bound, the mean optimum when the reservoir is known."
 )
 NO_BRACKET = "Foresight here knows the hidden reservoir too, and there is no filter to compare."
 
 
 class HiddenEvaluator(Evaluator):
-    """A judge for each candidate takes the episodes that drew it."""
+    """Each support point of the prior has an evaluator, which takes the episodes that drew it."""
 
-    def __init__(
-        self,
-        simulator: HiddenSimulator,
-        solution: "HiddenSolution | None",
-        seed: int,
-        seeds: list[int],
-        threads: int,
-    ) -> None:
-        super().__init__(simulator, cast(Solution, solution), seed, seeds, False, threads)
-        self.known, self._filter = False, solution
-        keys = [seeding.np_random(each)[0].bit_generator.random_raw() for each in seeds]
-        truths, self._evaluators = simulator.truths(np.array(keys, np.uint64)), []
-        for k in np.unique(truths).tolist():
-            rows, best = np.flatnonzero(truths == k), solution.known[k] if solution else None
-            own = [seeds[row] for row in rows]
-            self._evaluators.append(
-                (rows, Evaluator(simulator.candidates[k], best, seed, own, False, threads))
-            )
+    simulator: HiddenSimulator
 
-    def earnings(self, controls: Floats) -> tuple[Floats, Floats | None]:
-        returns, regrets = np.empty(len(controls)), np.empty(controls.shape[:2])
-        for rows, evaluator in self._evaluators:
-            returns[rows], lost = evaluator.earnings(controls[rows])
-            if lost is not None:
-                regrets[rows] = lost
-        return returns, None if self.solution is None else regrets
+    def returns(self, controls: Floats) -> Floats:
+        return self._gather(lambda evaluator, rows: [evaluator.returns(controls[rows])])[0]
+
+    def outcomes(self, controls: Floats) -> Outcomes:
+        return Outcomes(*self._gather(lambda evaluator, rows: evaluator.outcomes(controls[rows])))
+
+    def step_regrets(self, controls: Floats) -> Floats:
+        return self._gather(lambda evaluator, rows: [evaluator.step_regrets(controls[rows])])[0]
 
     @functools.cached_property
     def anticipative(self) -> Floats | None:
-        return (
-            None if self.solution else self._gathered(lambda evaluator, _: evaluator.anticipative)
-        )
+        if self.solution is not None:
+            return None
+        return self._gather(lambda evaluator, _: [evaluator.anticipative])[0]
 
-    @functools.cached_property
-    def open_returns(self) -> Floats:
-        return self._gathered(lambda evaluator, _: evaluator.open_returns)
-
-    def report(
-        self, name: str, runner: PolicyRunner, notes: list[str], progress: Progress | None
+    def score(
+        self, name: str, rollouts: Rollouts, notes: Sequence[str], runner: PolicyRunner | None
     ) -> Report:
-        if self._filter is None:
-            return super().report(name, runner, [*notes, NO_BRACKET], progress)
-        report = super().report(name, runner, [*notes, BRACKETED], progress)
-        if runner.policy is self._filter:
-            self._filter_regrets = report.played.regrets
-        upper, lost = self._filter.upper, estimate(self._filter_regrets)
-        behind = estimate(report.played.regrets - self._filter_regrets)
-        lower, earned = upper - lost.mean, upper - report.regret
+        if self.solution is None:
+            return super().score(name, rollouts, [*notes, NO_BRACKET], runner)
+        report = super().score(name, rollouts, [*notes, BRACKETED], runner)
+        upper = self._optimum()
+        lost = report.played.estimate(self._filter_regrets)
+        behind = report.played.estimate(report.played.regrets - self._filter_regrets)
         scores = None
-        if report.score is not None:
-            # The optimum is also at least what this policy earns, and what always open does.
-            gap, gain = max(lower, earned) - report.open, earned - report.open
+        if report.score is not None and report.played.gaps is not None:
+            # The optimum is also at least what this policy earns, and what always open earns.
+            gain = float(report.played.gaps.mean()) - report.regret
+            gap = gain + max(behind.mean, 0.0)
             other = gain / gap if gap > 0 else -np.inf
             scores = min(report.score, other), max(report.score, other)
         bracket = Bracket(
-            lower=lower,
+            lower=upper - lost.mean,
             lower_interval=(upper - lost.high, upper - lost.low),
             upper=upper,
             behind_filter=behind.mean,
@@ -97,27 +70,39 @@ class HiddenEvaluator(Evaluator):
             regret_range=(min(max(behind.mean, 0.0), report.regret), report.regret),
             score_range=scores,
         )
+        low, high = report.regret_interval
         return dataclasses.replace(
-            report, optimal=None, regret_method="known reservoir", bracket=bracket
+            report,
+            optimal=None,
+            reference=None,
+            reference_interval=None,
+            regret_method="known reservoir",
+            bracket=bracket,
+            _expected=Estimate(upper - report.regret, upper - high, upper - low),
         )
 
-    def _yardstick(self) -> float:
-        assert self._filter is not None
-        return self._filter.upper
-
-    def _regrets(self, returns: Floats, step_regrets: Floats) -> Floats:
-        return self._gathered(
-            lambda evaluator, rows: evaluator._regrets(returns[rows], step_regrets[rows])
-        )
+    def _optimum(self) -> float:
+        return float(self.solution.upper)
 
     @functools.cached_property
     def _filter_regrets(self) -> Floats:
-        returns, step_regrets = self.earnings(self.play(PolicyRunner(self._filter, self.simulator)))
-        assert step_regrets is not None
-        return self._regrets(returns, step_regrets)
+        return self.outcomes(self.reference_controls).regrets
 
-    def _gathered(self, part: Callable[[Evaluator, Any], Any]) -> Floats:
-        values = np.empty(len(self.seeds))
-        for rows, evaluator in self._evaluators:
-            values[rows] = part(evaluator, rows)
-        return values
+    @functools.cached_property
+    def _evaluators(self) -> list[tuple[Ints, Evaluator]]:
+        truths = self.simulator.truths(self.keys)
+        evaluators = []
+        for point in np.unique(truths).tolist():
+            rows = np.flatnonzero(truths == point)
+            best = None if self.solution is None else self.solution.known[point]
+            known = Evaluator(
+                self.simulator.candidates[point], best, None, [], False, self._threads
+            )
+            evaluators.append((rows, known.with_keys(self.keys[rows])))
+        return evaluators
+
+    def _gather(self, compute: Callable[[Evaluator, Ints], Sequence[Any]]) -> list[Floats]:
+        """Compute arrays for each support point, and put their rows in episode order."""
+        order = np.argsort(np.concatenate([rows for rows, _ in self._evaluators]))
+        parts = [compute(evaluator, rows) for rows, evaluator in self._evaluators]
+        return [np.concatenate(arrays)[order] for arrays in zip(*parts, strict=True)]

@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 from petrogym.baselines.dp.induction import memory_needed
 from petrogym.baselines.dp.mesh_size import Nodes, grid_size
+from petrogym.baselines.hidden.evaluator import HiddenEvaluator
 from petrogym.baselines.hidden.qmdp import BayesFilter
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.optimum.solve import solve_known_field
@@ -65,15 +66,12 @@ class HiddenSolution(BayesFilter):
         return self._mean("grid_error")
 
     def save(self, *_: Any, **__: Any) -> NoReturn:
-        """Raise an `InputError`, because the filter has no file format."""
         raise InputError("save: a hidden reservoir's filter has no file; solve the scenario again")
 
     def certify(self, *_: Any, **__: Any) -> NoReturn:
-        """Raise an `InputError`. The bounds of a hidden reservoir are `lower` and `upper`."""
         raise InputError("certify: a hidden reservoir has a bracket and no certificate; use upper")
 
     def values(self, *_: Any, **__: Any) -> NoReturn:
-        """Raise an `InputError`, because V* and Q* are known only for each of `known`."""
         raise InputError("V* and Q* of a hidden reservoir are unknown; use those of known[i]")
 
     q_values = regret = values
@@ -83,13 +81,10 @@ class HiddenSolution(BayesFilter):
 
     @functools.cached_property
     def _lower(self) -> Estimate:
-        from petrogym.baselines.hidden.evaluator import HiddenEvaluator  # which imports the solver
-
         seeds = episode_seeds(Purpose.SCORING, 0, EPISODES)
-        evaluator = HiddenEvaluator(self._simulator, self, 0, seeds, 1)
-        return evaluator.report(
-            self.name, PolicyRunner(self, self._simulator), [], None
-        ).expected_value
+        evaluator = HiddenEvaluator(self._simulator, self, 0, seeds, False, 1)
+        runner = PolicyRunner(self, self._simulator)
+        return evaluator.report(self.name, runner, [], None).expected_value
 
 
 def default_nodes(simulator: HiddenSimulator) -> int:

@@ -51,7 +51,7 @@ def episode_rows(report: "Report") -> list[dict[str, Any]]:
     columns = {
         "policy": [report.name] * report.episodes,
         "episode": range(report.episodes),
-        "seed": played.seeds,
+        "seed": played.seeds if played.seeds else [None] * report.episodes,
         "mean_price": played.prices.mean(axis=1).tolist(),
         "value": played.returns.tolist(),
         "regret": played.regrets.tolist(),
@@ -72,10 +72,10 @@ def comparison_rows(comparison: "Comparison", per_episode: bool) -> Iterator[dic
 
 def _figures(report: "Report") -> dict[str, Any]:
     figures: dict[str, Any] = {"episodes": report.episodes, "seed": report.seed}
-    for key in ("value", "regret", "score", "anticipative", "value_of_information"):
+    for key in ("value", "regret", "score", "reference", "anticipative", "value_of_information"):
         figures |= {each: getattr(report, each) for each in (key, f"{key}_interval")}
-    figures |= _estimated("expected_value", report.expected_value)
-    figures |= _estimated("expected_anticipative", report.expected_anticipative)
+    figures |= estimated("expected_value", report.expected_value)
+    figures |= estimated("expected_anticipative", report.expected_anticipative)
     for key in ("optimal", "open", "grid_error", "regret_method"):
         figures[key] = getattr(report, key)
     if report.bracket is not None:
@@ -90,6 +90,7 @@ def _results(report: "Report") -> dict[str, Any]:
         "cvar": report.cvar,
         "regret_table": report.regret_table().to_dict() if traced else None,
         "notes": report.notes,
+        "warnings": report.warnings,
     }
     return {"name": report.name, **_figures(report), **for_json(rest)}
 
@@ -107,8 +108,8 @@ def _provenance(report: "Report") -> dict[str, Any]:
 
 
 def _behind_best(comparison: "Comparison", name: str) -> dict[str, Any]:
-    return _estimated("behind_best", comparison.difference(comparison.best, name))
+    return estimated("behind_best", comparison.difference(comparison.best, name))
 
 
-def _estimated(key: str, found: Estimate | None) -> dict[str, Any]:
+def estimated(key: str, found: Estimate | None) -> dict[str, Any]:
     return dict(for_json({key: found and found.mean, f"{key}_interval": found and found.interval}))

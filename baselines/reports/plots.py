@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from petrogym.baselines.reports.policy_map import policy_map
-from petrogym.baselines.reports.text import best_value, money_scale
+from petrogym.baselines.reports.text import money_scale
 from petrogym.common.files import PathLike
 from petrogym.common.formatting import with_interval
 from petrogym.common.plotting import BLACK, BLUE, GREY, ORANGE, SKY, figure_file
@@ -128,10 +128,32 @@ def plot_comparison(comparison: "Comparison", path: PathLike, overwrite: bool) -
         regrets.set_xlabel(f"Regret against {reference}, {money}, with 95 % interval")
         regrets.invert_xaxis()  # better is to the right in both panels
         if best.score is not None:
-            gap = best_value(best) - best.open
+            assert best.played.gaps is not None
+            gap = best.played.gaps.mean()
             scale = (lambda regret: 1 - regret / gap), (lambda score: (1 - score) * gap)
             regrets.secondary_xaxis("top", functions=scale).set_xlabel("Score")
         spread.set_xlabel(f"NPV, {money}: 5, 25, 50, 75 and 95 % quantiles")
+
+
+def plot_curve(report: "Report", path: PathLike, points: int, overwrite: bool) -> None:
+    rows = report.curve(points)
+    key = "regret" if report.score is None else "score"
+    middles = [(row["first_episode"] + row["last_episode"]) / 2 for row in rows]
+    mean, low, high = (
+        np.array([row[name] for row in rows], float) for name in (key, f"{key}_low", f"{key}_high")
+    )
+    with figure_file(path, overwrite) as figure:
+        axes = figure.subplots()
+        axes.fill_between(middles, low, high, color=SKY, alpha=0.4, label="95 % interval")
+        axes.plot(middles, mean, "o-", color=BLUE, markersize=4, label="mean of a group")
+        axes.set(title=textwrap.fill(report.name, 80), xlabel="Episode, in the order of finishing")
+        axes.set_ylabel(f"Regret, {report.scenario.money_unit}" if key == "regret" else "Score")
+        if key == "score":
+            top = "optimal policy" if report.optimal is not None else "upper bound"
+            axes.axhline(1, color=BLACK, linestyle="--", linewidth=1, label=top)
+            axes.axhline(0, color=GREY, linestyle=":", linewidth=1.5, label="always open")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        figure.legend(loc="outside lower center", ncols=4)
 
 
 def _price_axis(panel: Any, report: "Report", logarithmic: bool) -> None:

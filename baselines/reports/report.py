@@ -1,44 +1,35 @@
-"""What `evaluate` and `compare` return."""
+"""What `evaluate`, `compare` and `score_recorded` return."""
 
+import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
+
 from petrogym.baselines.reports import export, text
+from petrogym.baselines.reports.episodes import Episodes as Episodes
 from petrogym.baselines.reports.regret_table import RegretTable, tabulate_regret
-from petrogym.common.arrays import Floats
+from petrogym.common import limits
 from petrogym.common.exports import write_csv, write_json
 from petrogym.common.files import PathLike
-from petrogym.common.intervals import Estimate, estimate
+from petrogym.common.intervals import Estimate
 from petrogym.model.scenario import Scenario
 
 Interval: TypeAlias = tuple[float, float]
-Method: TypeAlias = Literal["step regrets", "paired returns", "foresight", "known reservoir"]
-
-
-@dataclass(frozen=True, eq=False)
-class Episodes:
-    """A row for each episode, and where it applies a column for each month.
-
-    `env.reset(seed=seeds[i])` replays episode i. `controls` are actions from -1 to 1, with a
-    third axis if there are several, and
-    `step_regrets` are V* − Q*, where there is an optimum.
-    """
-
-    seeds: list[int]
-    prices: Floats
-    controls: Floats
-    returns: Floats
-    regrets: Floats
-    step_regrets: Floats | None
-    anticipative: Floats | None
+Method: TypeAlias = Literal["corrected returns", "paired returns", "foresight", "known reservoir"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Bracket:
-    """Where a hidden reservoir's optimum lies, and with it a policy's regret and score.
+    """Estimated bounds on a hidden reservoir's optimum, and on a policy's regret and score.
 
-    The ranges span the bracket and are made of estimates: `docs/hidden.md` defines each field.
+    Attributes:
+        lower: What the Bayesian filter earns, with `lower_interval`.
+        upper: The mean optimum when the reservoir is known.
+        behind_filter: How much less the policy earns than the filter, with its interval.
+        regret_range: The regret if the optimum is at the lower and at the upper bound.
+        score_range: The same for the score.
     """
 
     lower: float
@@ -52,14 +43,31 @@ class Bracket:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Report:
-    """One policy's score. Money is in M€ of month 0, and intervals are at 95 %.
+    """One policy's score. Money is in millions of the scenario's currency, discounted to month 0.
 
-    `docs/evaluate.md` defines each field.
+    Each `…_interval` is a 95 % interval for the sampling error of the field before it.
+
+    Attributes:
+        score: 0 for the always-open policy and 1 for the optimal one. None if the two are equal.
+        regret: The expected loss against the optimal policy.
+        regret_method: How the regret of an episode is estimated.
+        value: The mean NPV of the episodes. `expected_value` is a far more precise estimate.
+        optimal: The solver's value, which is within about `grid_error` of the optimum.
+        reference: An estimate of what the solver's policy earns.
+        open: The expected NPV of the always-open policy.
+        anticipative: The mean of what perfect foresight earns on these paths.
+        value_of_information: What perfect foresight earns beyond the optimal policy.
+        quantiles: The quantiles of the NPV, by probability.
+        cvar: The mean NPV of the worst episodes, by their share.
+        warnings: The reasons to doubt this score.
+        notes: The warnings, and all else that a reader of the score should know.
+        bracket: For a hidden reservoir, the bounds on its unknown optimum.
+        played: The prices, controls and results of each episode.
     """
 
     name: str
     episodes: int
-    seed: int
+    seed: int | None
     actions: int | None
     value: float
     value_interval: Interval
@@ -79,73 +87,149 @@ class Report:
     cvar: Mapping[float, float]
     notes: tuple[str, ...]
     bracket: Bracket | None = None
+    warnings: tuple[str, ...] = ()
+    reference: float | None = None
+    reference_interval: Interval | None = None
     scenario: Scenario = field(repr=False)
     played: Episodes = field(repr=False)
     # From a batch of observations to actions, for the map of the policy; None if it has memory.
     _policy: Any = field(repr=False)
     _optimum: Any = field(repr=False)
+    _expected: Estimate | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
         return text.describe(self)
 
     @property
     def expected_value(self) -> Estimate:
-        """The expected NPV as `optimal − regret`, which varies far less than `value`.
-
-        A bracket's upper end stands in for `optimal`, and without either it is `value`. The
-        interval leaves out the grid's error.
-        """
-        optimal = self.bracket.upper if self.bracket else self.optimal
-        if optimal is None or self.regret_method == "paired returns":
-            return Estimate(self.value, *self.value_interval)
-        low, high = self.regret_interval
-        return Estimate(optimal - self.regret, optimal - high, optimal - low)
+        """An estimate of the policy's expected NPV, which varies far less than `value`."""
+        return self._expected or Estimate(self.value, *self.value_interval)
 
     @property
     def expected_anticipative(self) -> Estimate | None:
-        """Likewise for foresight: `optimal + value_of_information`, or else `anticipative`."""
-        optimal, gain = self.optimal, self.value_of_information
-        if optimal is not None and gain is not None and self.value_of_information_interval:
-            low, high = self.value_of_information_interval
-            return Estimate(optimal + gain, optimal + low, optimal + high)
+        """The same for perfect foresight: `reference + value_of_information`, if both are known."""
+        if self.reference is not None and self.value_of_information_interval is not None:
+            figures = self.value_of_information or 0.0, *self.value_of_information_interval
+            return Estimate(*(self.reference + figure for figure in figures))
         if self.anticipative is None or self.anticipative_interval is None:
             return None
         return Estimate(self.anticipative, *self.anticipative_interval)
 
+    def curve(self, points: int = 20) -> list[dict[str, Any]]:
+        """Score consecutive groups of episodes, such as those of a recorded training run.
+
+        Args:
+            points: The number of groups, at most one per episode.
+
+        Returns:
+            One row per group, with its `first_episode` and `last_episode`, counted from 0, and its
+            `value`, `regret` and `score`. Each has its interval in `…_low` and `…_high`.
+        """
+        points = min(limits.whole_number("points", points, 1, limits.EPISODES), self.episodes)
+        played = self.played
+        rows = []
+        for first, end in itertools.pairwise(np.arange(points + 1) * self.episodes // points):
+            part = slice(first, end)
+            has_gap = played.gaps is not None and played.gaps[part].mean() > 0
+            figures = {
+                "value": played.estimate(played.returns, part),
+                "regret": played.estimate(played.regrets, part),
+                "score": played.score(part) if self.score is not None and has_gap else None,
+            }
+            row: dict[str, Any] = {"first_episode": int(first), "last_episode": int(end) - 1}
+            for key, found in figures.items():
+                row |= export.flatten(export.estimated(key, found))
+            rows.append(row)
+        return rows
+
     def regret_table(self, month_bands: int = 6, price_bands: int = 5) -> RegretTable:
-        """Where the regret arose. The price bands hold about equally many months each."""
+        """Sum the step regrets, to show in which months and at which prices the loss arises.
+
+        Args:
+            month_bands: The number of bands of months.
+            price_bands: The number of bands of prices, which hold about equally many months.
+
+        Returns:
+            The table. Its total is near `regret`, but it depends on the solver's mesh.
+        """
         return tabulate_regret(self, month_bands, price_bands)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data that JSON can hold. An interval's infinite end becomes None."""
+        """Return plain data that JSON can hold. An infinite end of an interval becomes None."""
         return export.report_dict(self)
 
     def to_json(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write `to_dict()` as JSON.
+
+        Args:
+            path: The file to write.
+            overwrite: Whether to replace an existing file.
+        """
         write_json(path, self.to_dict(), overwrite)
 
     def rows(self, per_episode: bool = False) -> list[dict[str, Any]]:
-        """One row of summary, or a row an episode, as `pandas.DataFrame` takes them."""
+        """Tabulate the report.
+
+        Args:
+            per_episode: Give one row per episode in place of one row of summary.
+
+        Returns:
+            Rows that `pandas.DataFrame` takes.
+        """
         return export.episode_rows(self) if per_episode else [export.summary(self)]
 
     def to_csv(self, path: PathLike, *, per_episode: bool = False, overwrite: bool = False) -> None:
+        """Write `rows(per_episode)` as CSV.
+
+        Args:
+            path: The file to write.
+            per_episode: Write one row per episode.
+            overwrite: Whether to replace an existing file.
+        """
         write_csv(path, self.rows(per_episode), overwrite)
 
     def plot_regret(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Draw where the regret arose, by month and price, as PNG, PDF or SVG."""
+        """Draw where the regret arose, by month and price.
+
+        Args:
+            path: A PNG, PDF or SVG file.
+            overwrite: Whether to replace an existing file.
+        """
         from petrogym.baselines.reports.plots import plot_regret
 
         plot_regret(self, path, overwrite)
 
     def plot_policy(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Draw the policy's actions above the optimal ones, at the states that it visited."""
+        """Draw the policy's actions above the optimal ones, at the states that it visited.
+
+        Args:
+            path: A PNG, PDF or SVG file.
+            overwrite: Whether to replace an existing file.
+        """
         from petrogym.baselines.reports.plots import plot_policy
 
         plot_policy(self, path, overwrite)
 
+    def plot_curve(self, path: PathLike, *, points: int = 20, overwrite: bool = False) -> None:
+        """Draw `curve(points)`: the score over the order of the episodes.
+
+        Args:
+            path: A PNG, PDF or SVG file.
+            points: The number of groups of episodes.
+            overwrite: Whether to replace an existing file.
+        """
+        from petrogym.baselines.reports.plots import plot_curve
+
+        plot_curve(self, path, points, overwrite)
+
 
 @dataclass(frozen=True, eq=False)
 class Comparison(Mapping[str, Report]):
-    """Reports by name, all on the same price paths."""
+    """A mapping from each policy's name to its `Report`, all on the same price paths.
+
+    Attributes:
+        reports: The reports by name.
+    """
 
     reports: Mapping[str, Report]
 
@@ -158,35 +242,70 @@ class Comparison(Mapping[str, Report]):
     def __len__(self) -> int:
         return len(self.reports)
 
-    def difference(self, first: str, second: str) -> Estimate:
-        """How much more `first` earns than `second`, from their regrets path by path."""
-        certain = self[first].regret_method == "paired returns"
-        return estimate(self[second].played.regrets - self[first].played.regrets, certain)
-
     def __str__(self) -> str:
         return text.describe_comparison(self)
 
+    def difference(self, first: str, second: str) -> Estimate:
+        """Estimate how much more one policy earns than another, paired by episode.
+
+        Args:
+            first: The name of a policy.
+            second: The name of the policy whose NPV is subtracted.
+
+        Returns:
+            The mean difference in millions, with its 95 % interval.
+        """
+        pair = self[first].played, self[second].played
+        # If the prices of one policy's episodes repeat, the wider interval applies.
+        found = (played.estimate(pair[1].regrets - pair[0].regrets) for played in pair)
+        return max(found, key=lambda each: each.high - each.low)
+
     @property
     def best(self) -> str:
-        """The name of the policy with the least regret."""
+        """The name of the policy with the lowest regret."""
         return min(self, key=lambda name: self[name].regret)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data that JSON can hold, with each report under `policies`."""
+        """Return plain data that JSON can hold, with each report under `policies`."""
         return export.comparison_dict(self)
 
     def to_json(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write `to_dict()` as JSON.
+
+        Args:
+            path: The file to write.
+            overwrite: Whether to replace an existing file.
+        """
         write_json(path, self.to_dict(), overwrite)
 
     def rows(self, per_episode: bool = False) -> list[dict[str, Any]]:
-        """A row a policy, or a row for each policy and episode."""
+        """Tabulate the reports.
+
+        Args:
+            per_episode: Give one row per policy and episode in place of one per policy.
+
+        Returns:
+            Rows that `pandas.DataFrame` takes.
+        """
         return list(export.comparison_rows(self, per_episode))
 
     def to_csv(self, path: PathLike, *, per_episode: bool = False, overwrite: bool = False) -> None:
+        """Write `rows(per_episode)` as CSV.
+
+        Args:
+            path: The file to write.
+            per_episode: Write one row per policy and episode.
+            overwrite: Whether to replace an existing file.
+        """
         write_csv(path, export.comparison_rows(self, per_episode), overwrite)
 
     def plot(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Draw each policy's regret and score with its interval, and the spread of its NPV."""
+        """Draw each policy's regret and score with its interval, and the spread of its NPV.
+
+        Args:
+            path: A PNG, PDF or SVG file.
+            overwrite: Whether to replace an existing file.
+        """
         from petrogym.baselines.reports.plots import plot_comparison
 
         plot_comparison(self, path, overwrite)

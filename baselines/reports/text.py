@@ -10,10 +10,10 @@ if TYPE_CHECKING:
     from petrogym.baselines.reports.report import Comparison, Report
 
 METHODS = {
-    "step regrets": "sum of V* - Q* along the episodes",
-    "paired returns": "optimum less NPV",
-    "foresight": "foresight less NPV, path by path",
-    "known reservoir": "against the upper end, so at least the true regret",
+    "corrected returns": "optimal policy's NPV minus this one's, corrected for luck",
+    "paired returns": "optimal policy's NPV minus this one's",
+    "foresight": "foresight minus NPV, path by path",
+    "known reservoir": "against the upper bound, so at least the true regret",
 }
 
 
@@ -26,19 +26,19 @@ def describe(report: "Report") -> str:
         ("Regret", regret, METHODS[report.regret_method]),
         ("Mean NPV", with_interval(report.value, report.value_interval, scale), "of the episodes"),
     ]
-    if report.regret_method in ("step regrets", "known reservoir"):
+    if report.regret_method in ("corrected returns", "known reservoir"):
         mean, *interval = report.expected_value
-        how = f"{'upper end' if report.bracket else 'optimum'} less regret"
+        how = "upper bound minus regret" if report.bracket else "corrected for luck"
         facts.append(("Expected NPV", with_interval(mean, interval, scale), how))
     if (bracket := report.bracket) is not None:
         behind = with_interval(bracket.behind_filter, bracket.behind_filter_interval, scale)
         facts.append(("Behind the filter", behind, "on the same episodes"))
         ends = " to ".join(number(end, 5, scale) for end in bracket.regret_range)
-        facts.append(("True regret", ends, "estimated, from one end of the bracket to the other"))
+        facts.append(("True regret", ends, "estimated, between the two bounds"))
     parts = [f"{report.name}: {_setting(report)}", _facts(facts + _reference_values(report))]
     parts += _spread([report])
     if report.played.step_regrets is not None:
-        against = ", against the upper end" if report.bracket else ""
+        against = ", against the upper bound" if report.bracket else ""
         parts.append(f"Where the regret arose{against}\n{report.regret_table()}")
     return "\n\n".join(parts + notes_text({report.name: report.notes}))
 
@@ -95,12 +95,13 @@ def best_value(report: "Report") -> float:
 def _setting(report: "Report") -> str:
     episodes = f"{report.episodes:,} episode{'s' * (report.episodes > 1)}"
     known = "" if report.scenario.prices.is_random else " of known prices"
-    return f"{episodes}{known}, seed {report.seed}, in {report.scenario.money_unit} [95 % interval]"
+    source = "recorded" if report.seed is None else f"seed {report.seed}"
+    return f"{episodes}{known}, {source}, in {report.scenario.money_unit} [95 % interval]"
 
 
 def _reference_name(report: "Report") -> str:
     if report.bracket is not None:
-        return "the upper end"
+        return "the upper bound"
     return "foresight" if report.optimal is None else "optimal"
 
 
@@ -112,8 +113,8 @@ def _reference_values(report: "Report") -> list[tuple[str, str, str]]:
     if (bracket := report.bracket) is not None:
         lower = with_interval(bracket.lower, bracket.lower_interval, scale)
         error = f"reservoir known; estimated grid error {round(report.grid_error or 0.0, 9):.2g}"
-        facts.append(("Optimum, lower end", lower, "what the Bayesian filter earns"))
-        facts.append(("Optimum, upper end", number(bracket.upper, 5, scale), error))
+        facts.append(("Optimum, lower bound", lower, "what the Bayesian filter earns"))
+        facts.append(("Optimum, upper bound", number(bracket.upper, 5, scale), error))
     if report.optimal is not None:
         error = f"estimated grid error {round(report.grid_error or 0.0, 9):.2g}"
         error += "" if report.scenario.prices.is_random else "; it knows every price in advance"
@@ -123,7 +124,7 @@ def _reference_values(report: "Report") -> list[tuple[str, str, str]]:
         facts.append(("Foresight", foresight, "anticipative mean on these paths"))
         if gain is not None:
             text = with_interval(gain, report.value_of_information_interval, scale)
-            facts.append(("Information", text, "foresight less the optimal policy"))
+            facts.append(("Information", text, "foresight minus the optimal policy"))
     return facts
 
 

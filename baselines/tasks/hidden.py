@@ -43,5 +43,7 @@ class HiddenField(Task):
     def has_default_mesh(self, solution: HiddenSolution) -> bool:
         return bool(solution.nodes == default_nodes(self.simulator))
 
-    def evaluator(self, solution: Any, seed: int, seeds: list[int], foresight: bool) -> Evaluator:
-        return HiddenEvaluator(self.simulator, solution, seed, seeds, self.threads)
+    def evaluator(
+        self, solution: Any, seed: int | None, seeds: list[int], foresight: bool
+    ) -> Evaluator:
+        return HiddenEvaluator(self.simulator, solution, seed, seeds, False, self.threads)

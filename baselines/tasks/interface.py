@@ -45,7 +45,9 @@ class Task(abc.ABC):
         """Say whether a solution of this task is what `solve` returns by default."""
 
     @abc.abstractmethod
-    def evaluator(self, solution: Any, seed: int, seeds: list[int], foresight: bool) -> Evaluator:
+    def evaluator(
+        self, solution: Any, seed: int | None, seeds: list[int], foresight: bool
+    ) -> Evaluator:
         """Return what scores policies against `solution` on the episodes of `seeds`."""
 
     def is_solved_by(self, policy: Any) -> bool:

@@ -37,5 +37,7 @@ class KnownField(Task):
         default = grid_size(self.simulator, None, solution._chain.levels)
         return (solution.nodes, solution.rows) == default
 
-    def evaluator(self, solution: Any, seed: int, seeds: list[int], foresight: bool) -> Evaluator:
+    def evaluator(
+        self, solution: Any, seed: int | None, seeds: list[int], foresight: bool
+    ) -> Evaluator:
         return Evaluator(self.simulator, solution, seed, seeds, foresight, self.threads)

@@ -26,6 +26,10 @@ class InputError(ValueError):
         self.key = key
 
 
+class ScoreWarning(UserWarning):
+    """A reason to doubt a score. The report keeps the same text in its `warnings` and `notes`."""
+
+
 def argument(key: str, value: Any = None) -> str:
     """Spell an argument, with a value if one is given, as the user would write it.
 
@@ -34,10 +38,7 @@ def argument(key: str, value: Any = None) -> str:
     flag = _FLAGS.get({}).get(key)
     if flag is None:
         return key if value is None else f"{key}={value!r}"
-    if value is None or value is True:
-        return flag
-    is_setting = " " in flag or "." in flag  # such as `--set prices.dates`
-    return f"{flag}={value}" if is_setting else f"{flag} {value}"
+    return flag if value is None or value is True else f"{flag} {value}"
 
 
 @contextlib.contextmanager

@@ -7,6 +7,10 @@ import numpy as np
 
 from petrogym.common.arrays import Floats
 
+# Beyond these limits, simulated coverage fell below 93 %: see docs/evaluate.md.
+MIN_SAMPLE = 30
+MAX_SKEWNESS = 0.25
+
 
 class Estimate(NamedTuple):
     """A sample mean with its 95 % confidence interval.
@@ -28,10 +32,17 @@ class Estimate(NamedTuple):
 
 
 def estimate(sample: Floats, certain: bool = False) -> Estimate:
-    """Return the mean, with Student's interval corrected for skew by Hall's (1992) method.
+    """Estimate a mean, with Student's interval lengthened on the side of the sample's long tail.
 
-    Returns and regrets have a long upper tail, so the plain interval misses the mean too often.
-    A sample of one gives an infinite interval, unless its value is `certain`.
+    The added length is the first term of the Cornish-Fisher expansion of the t statistic. It is
+    at most 0.8 times the plain half-width, from 20 values on. The other end is not moved in.
+
+    Args:
+        sample: Independent values.
+        certain: Whether a single value is known to repeat. If not, it gives an infinite interval.
+
+    Returns:
+        The mean, with its 95 % interval.
     """
     count = len(sample)
     mean = float(np.mean(sample))
@@ -41,15 +52,23 @@ def estimate(sample: Floats, certain: bool = False) -> Estimate:
         return Estimate(float(sample[0]), float(sample[0]), float(sample[0]))
     from scipy.special import stdtrit
 
-    deviation = float(np.std(sample, ddof=1))
+    error = float(np.std(sample, ddof=1)) / math.sqrt(count)
     quantile = float(stdtrit(count - 1, 0.975))
-    a = float(np.mean(((sample - mean) / deviation) ** 3)) / (3 * math.sqrt(count))
+    shift = _skewness_of_mean(sample) * (2 * quantile**2 + 1) / 6
+    low = mean - error * (quantile + max(-shift, 0.0))
+    return Estimate(mean, low, mean + error * (quantile + max(shift, 0.0)))
 
-    def end(t: float) -> float:
-        shift = t if abs(a) < 1e-9 else (math.cbrt(1 + 3 * a * (t - a / 2)) - 1) / a
-        return mean - shift * deviation / math.sqrt(count)
 
-    return Estimate(mean, end(quantile), end(-quantile))
+def is_too_small(sample: Floats) -> bool:
+    """Say whether a sample is too small or too skewed for its interval to be trusted."""
+    return len(sample) < MIN_SAMPLE or abs(_skewness_of_mean(sample)) > MAX_SKEWNESS
+
+
+def _skewness_of_mean(sample: Floats) -> float:
+    deviation = float(np.std(sample, ddof=1))
+    if not deviation > 0:
+        return 0.0
+    return float(np.mean(((sample - np.mean(sample)) / deviation) ** 3)) / math.sqrt(len(sample))
 
 
 def lower_tail_mean(sample: Floats, share: float) -> float:

@@ -36,7 +36,9 @@ class Episodes:
         if not scenario.prices.is_random:
             self.prices[:] = scenario.prices.paths(np.zeros(1, np.uint64), simulator.months).T
         self.rates = np.zeros((count, simulator.months)) if render_mode else None
-        self._reveal = reveal
+        self.keys = np.zeros(count, np.uint64)
+        self._is_random = scenario.is_random
+        self.reveal = reveal
         self._prepare(count)
         self.names = [quantity.name for quantity in self.recorded]
 
@@ -48,10 +50,18 @@ class Episodes:
     def begin(
         self, chosen: Ints, generators: Sequence[np.random.Generator]
     ) -> tuple[Observations, Floats]:
-        """Start the chosen episodes afresh, and return their observations and records."""
+        """Start the chosen episodes with keys that the generators draw."""
+        keys = np.zeros(len(chosen), np.uint64)
+        if self._is_random:
+            keys[:] = [each.bit_generator.random_raw() for each in generators]
+        return self.start(chosen, keys)
+
+    def start(self, chosen: Ints, keys: Keys) -> tuple[Observations, Floats]:
+        """Start the episodes that the keys select, and return their observations and records."""
         simulator = self.simulator
+        self.keys[chosen] = keys
         if simulator.scenario.prices.is_random:
-            self._draw_prices(chosen, self._keys(generators))
+            self._draw_prices(chosen, keys)
         self.months[chosen] = 0
         self.states[chosen] = simulator.reservoir.initial
         prices = self.prices[0].take(chosen, mode="clip")
@@ -60,8 +70,15 @@ class Episodes:
         batch = StateBatch(self.months[chosen], prices, self.states[chosen])
         return simulator.observe(batch), records
 
-    def _keys(self, generators: Sequence[np.random.Generator]) -> Keys:
-        return np.array([each.bit_generator.random_raw() for each in generators], np.uint64)
+    def checks(self, chosen: Ints) -> Floats:
+        """Return the sum of the prices and the state of each chosen episode, to verify a replay."""
+        prices = self.prices
+        if len(chosen) < prices.shape[1]:
+            prices = prices[:, chosen]
+        checks = np.empty((len(chosen), 1 + self.states.shape[1]))
+        checks[:, 0] = prices.sum(axis=0)
+        checks[:, 1:] = self.states[chosen]
+        return checks
 
     def _draw_prices(self, chosen: Ints, keys: Keys) -> None:
         source = self.simulator.scenario.prices

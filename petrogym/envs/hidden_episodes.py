@@ -5,13 +5,12 @@ mean gas in place minus the metered production. So under any policy the rewards 
 as the true rewards, and they reveal no more than the meter does.
 """
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from petrogym.common import limits
-from petrogym.common.arrays import Floats, Ints, Observations
+from petrogym.common.arrays import Floats, Ints, Keys, Observations
 from petrogym.envs.episodes import Episodes, record_at_rest
 from petrogym.envs.render import Bars, tank_bars
 from petrogym.jit.decorators import kernel
@@ -60,7 +59,7 @@ class HiddenEpisodes(Episodes):
         candidates = simulator.candidates
         totals = simulator.initial.sum(axis=1)
         every = READINGS + candidates[0].recorded
-        shown = range(len(every)) if self._reveal else (READING, METERED, len(every) + PRICE_PAID)
+        shown = range(len(every)) if self.reveal else (READING, METERED, len(every) + PRICE_PAID)
         self._shown = np.array(shown)
         self.recorded = tuple(every[column] for column in shown)
         self._at_rest = np.zeros((len(candidates), len(every)))
@@ -80,12 +79,10 @@ class HiddenEpisodes(Episodes):
         self._records = np.zeros((count, len(every)))
         self._scratch = np.zeros(self.states.shape[1]), np.zeros(len(every))
 
-    def begin(
-        self, chosen: Ints, generators: Sequence[np.random.Generator]
-    ) -> tuple[Observations, Floats]:
+    def start(self, chosen: Ints, keys: Keys) -> tuple[Observations, Floats]:
         simulator = self.simulator
         draws = self._draws
-        keys = self._keys(generators)
+        self.keys[chosen] = keys
         if simulator.scenario.prices.is_random:
             self._draw_prices(chosen, keys)
         draws.truths[chosen] = truths = simulator.truths(keys)
@@ -116,12 +113,12 @@ class HiddenEpisodes(Episodes):
         )
         self._records.take(self._shown, axis=1, out=records)
         if self.rates is not None:
-            column = TRUE + RATE if self._reveal else METERED
+            column = TRUE + RATE if self.reveal else METERED
             self.rates[running, self.months[running] - 1] = self._records[running, column]
 
     def _bars(self, index: int) -> Bars:
         simulator = self.simulator
-        if self._reveal:
+        if self.reveal:
             return tank_bars(simulator.candidates[self._draws.truths[index]], self.states[index])
         full = np.array([simulator.gauge_scale])
         reading = self._records[index, READING : READING + 1]

@@ -1,6 +1,7 @@
 """The Gymnasium environment of every scenario."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -9,7 +10,9 @@ import numpy as np
 from petrogym.catalog import load_scenario
 from petrogym.common.arrays import Observations
 from petrogym.common.errors import InputError
+from petrogym.common.files import PathLike
 from petrogym.envs.episodes import RENDER_MODES
+from petrogym.envs.log import EpisodeLog
 from petrogym.envs.variants import episodes_for
 from petrogym.simulation.variants import simulator_for
 
@@ -25,6 +28,7 @@ class EnvMixin:
         actions: int | None,
         render_mode: str | None,
         reveal: bool,
+        record: PathLike | None,
     ) -> None:
         if not isinstance(reveal, bool | np.bool_):
             raise InputError(f"must be True or False, not {reveal!r:.60}", key="reveal")
@@ -38,6 +42,23 @@ class EnvMixin:
         self.observation_names = tuple(name for name, _ in simulator.observed)
         self.observation_units = tuple(unit for _, unit in simulator.observed)
         self.info_units = dict(self._episodes.recorded)
+        self._log: EpisodeLog | None = None
+        if record is not None:
+            from petrogym.envs.recording import Recorder
+
+            self._log = EpisodeLog(self._episodes, Recorder(record, simulator))
+
+    def run_in_process(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Return `function(self, *arguments)`. Scoring uses this to reach a worker process."""
+        return function(self, *arguments)
+
+    def _check_options(self, options: Mapping[str, Any], known: tuple[str, ...] = ()) -> None:
+        """Refuse a start that cannot be given, and warn of other options, as of a wrapper's."""
+        if wanted := [key for key in options if key in ("month", "price", "state")]:
+            problem = f"an episode cannot start at a given {wanted[0]}; change the scenario instead"
+            raise InputError(problem, key="options")
+        if unknown := [repr(key) for key in options if key not in known]:
+            warnings.warn(f"reset ignores the options {', '.join(unknown)}", stacklevel=3)
 
 
 class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
@@ -62,6 +83,7 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
         actions: Make the action a choice among this many evenly spaced rates.
         render_mode: "rgb_array" or None.
         reveal: Put a hidden reservoir's true values in `info` and in the rendered frame.
+        record: A folder to which every finished episode is added, for `score_recorded`.
 
     Attributes:
         scenario: The `Scenario` that is played.
@@ -84,8 +106,9 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
         actions: int | None = None,
         render_mode: str | None = None,
         reveal: bool = False,
+        record: PathLike | None = None,
     ) -> None:
-        self._describe(1, scenario, prices, actions, render_mode, reveal)
+        self._describe(1, scenario, prices, actions, render_mode, reveal, record)
         simulator = self._episodes.simulator
         self.metadata = dict(self.metadata)  # SyncVectorEnv writes its autoreset mode here
         self.render_mode = render_mode
@@ -101,8 +124,13 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
+        if options:
+            self._check_options(options)
         super().reset(seed=seed)
-        obs, records = self._episodes.begin(np.zeros(1, np.int64), [self.np_random])
+        chosen = np.zeros(1, np.int64)
+        obs, records = self._episodes.begin(chosen, [self.np_random])
+        if self._log is not None:
+            self._log.begin(chosen)
         self._months_left = self.scenario.months
         return obs[0], dict(zip(self._episodes.names, records[0].tolist(), strict=True))
 
@@ -115,6 +143,8 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
             self._control[:] = self._episodes.simulator.controls(action, None)
         self._episodes.step(self._control, self._obs, self._record, self._reward)
         self._months_left -= 1
+        if self._log is not None:
+            self._log.step(self._control)
         info = dict(zip(self._episodes.names, self._record.tolist()[0]))  # noqa: B905
         return self._obs[0].copy(), self._reward.item(), not self._months_left, False, info
 

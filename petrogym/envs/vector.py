@@ -12,6 +12,7 @@ from gymnasium.vector.utils import batch_space
 from petrogym.common import limits
 from petrogym.common.arrays import Bools, Floats, Observations
 from petrogym.common.errors import InputError
+from petrogym.common.files import PathLike
 from petrogym.envs.single import EnvMixin, ReservoirEnv
 
 
@@ -20,8 +21,10 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
 
     Args:
         num_envs: The number of episodes that run at once.
-        scenario: As for `ReservoirEnv`, and so are `prices`, `actions`, `render_mode` and `reveal`.
+        scenario: As for `ReservoirEnv`, and so are `prices`, `actions`, `render_mode`, `reveal`
+            and `record`.
         autoreset_mode: Gymnasium's rule for when an episode that has ended starts again.
+        max_episode_steps: Truncate each episode after this many months, as `TimeLimit` does.
     """
 
     def __init__(
@@ -33,6 +36,8 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         reveal: bool = False,
+        record: PathLike | None = None,
+        max_episode_steps: int | None = None,
     ) -> None:
         self.num_envs = count = limits.whole_number("num_envs", num_envs, 1, limits.ENVIRONMENTS)
         try:
@@ -41,7 +46,11 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
             modes = ", ".join(mode.value for mode in AutoresetMode)
             problem = f"use one of {modes}, not {autoreset_mode!r}"
             raise InputError(problem, key="autoreset_mode") from None
-        self._describe(count, scenario, prices, actions, render_mode, reveal)
+        self._describe(count, scenario, prices, actions, render_mode, reveal, record)
+        self.max_episode_steps = None
+        if max_episode_steps not in (None, -1):  # As in gym.make, -1 is no limit.
+            steps = limits.whole_number("max_episode_steps", max_episode_steps, 1, 2**63 - 1)
+            self.max_episode_steps = steps
         simulator = self._episodes.simulator
         self.metadata = {**ReservoirEnv.metadata, "autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
@@ -50,10 +59,28 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
         self.observation_space = batch_space(self.single_observation_space, count)
         self.action_space = batch_space(self.single_action_space, count)
         self._generators: dict[int, np.random.Generator] = {}
+        self._seeds: dict[int, int] = {}
         self._obs = np.zeros((count, len(simulator.observed)), np.float32)
         self._needs_reset = np.zeros(count, bool)
         self._has_reset = False
         self._mask_names = [f"_{name}" for name in self._episodes.names]
+
+    @property  # type: ignore[override]
+    def np_random(self) -> tuple[np.random.Generator, ...]:
+        """The generator of each environment, as in `SyncVectorEnv`."""
+        for index in range(self.num_envs):
+            self._seed(index, None)
+        return tuple(self._generators[index] for index in range(self.num_envs))
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._generators = dict(enumerate(generator.spawn(self.num_envs)))
+        self._seeds = dict.fromkeys(self._generators, -1)
+
+    @property
+    def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
+        """The seed of each environment, as in `SyncVectorEnv`."""
+        return tuple(self._seeds[index] for index in range(len(self.np_random)))
 
     def reset(
         self,
@@ -62,6 +89,7 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
         options: dict[str, Any] | None = None,
     ) -> tuple[Observations, dict[str, Any]]:
         count = self.num_envs
+        self._check_options(options or {}, ("reset_mask",))
         if seed is None:
             seeds: Sequence[int | None] = [None] * count
         else:
@@ -74,10 +102,7 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
         if not (self._has_reset or chosen.all()):
             raise gym.error.ResetNeeded("the first reset() must reset every environment")
         for index in np.flatnonzero(chosen).tolist():
-            own_seed = seeds[index]
-            if own_seed is not None or index not in self._generators:
-                own_seed = None if own_seed is None else int(own_seed)
-                self._generators[index] = seeding.np_random(own_seed)[0]
+            self._seed(index, seeds[index])
         records = np.zeros((count, len(self._mask_names)))
         self._begin(chosen, records)
         self._needs_reset[chosen] = False
@@ -95,17 +120,28 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
         records = np.empty((count, len(self._mask_names)))
         rewards = np.zeros(count)
         episodes.step(controls, self._obs, records, rewards)
+        if self._log is not None:
+            self._log.step(controls)
         if restarting:
+            rewards[self._needs_reset] = 0.0  # A truncated episode has played a further month.
             self._begin(self._needs_reset, records)
         terminated = episodes.months == episodes.simulator.months
+        if self.max_episode_steps is None:
+            truncated = np.zeros(count, bool)
+            ended = terminated.copy()
+        else:
+            truncated = episodes.months >= self.max_episode_steps
+            ended = terminated | truncated
+            if self._log is not None:
+                self._log.cancel(truncated)
         final: dict[str, Any] = {}
         if mode is not AutoresetMode.SAME_STEP:
-            self._needs_reset = terminated.copy()
-        elif terminated.any():
-            final = self._final(records, terminated)
-            self._begin(terminated, records)
+            self._needs_reset = ended
+        elif ended.any():
+            final = self._final(records, ended)
+            self._begin(ended, records)
         info = self._info(records, True) | final
-        return self._obs.copy(), rewards, terminated, np.zeros(count, bool), info
+        return self._obs.copy(), rewards, terminated, truncated, info
 
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:
@@ -115,10 +151,17 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
             raise gym.error.ResetNeeded("call reset() before render()")
         return tuple(self._episodes.frame(index) for index in range(self.num_envs))
 
+    def _seed(self, index: int, seed: int | None) -> None:
+        if seed is not None or index not in self._generators:
+            seed = None if seed is None else int(seed)
+            self._generators[index], self._seeds[index] = seeding.np_random(seed)
+
     def _begin(self, chosen: Bools, records: Floats) -> None:
         indices = np.flatnonzero(chosen)
         generators = [self._generators[index] for index in indices.tolist()]
         self._obs[indices], records[indices] = self._episodes.begin(indices, generators)
+        if self._log is not None:
+            self._log.begin(indices)
 
     def _info(self, records: Floats, present: Bools | bool) -> dict[str, Any]:
         info = dict(zip(self._episodes.names, records.T, strict=True))

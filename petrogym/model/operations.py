@@ -89,6 +89,11 @@ class Operations(Section):
         costs = (self.producing_cost, self.shut_cost, self.shut_in_cost, self.restart_cost)
         return Modes() if all(cost is None for cost in costs) else SwitchableModes(("open",))
 
+    @property
+    def has_modes(self) -> bool:
+        """Whether the well can be shut in."""
+        return self.modes.can_stop
+
     def knots(self) -> Floats:
         """Return the rates, from 0, at which the slope of the piecewise-linear cost changes."""
         rates = [0.0, *(self.rate_cost.rate[:-1] if self.rate_cost else ())]

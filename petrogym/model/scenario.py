@@ -97,6 +97,11 @@ class Scenario(Section):
         return Modes() if self.operations is None else self.operations.modes
 
     @property
+    def is_random(self) -> bool:
+        """Whether episodes differ, through random prices or a hidden reservoir."""
+        return self.prices.is_random or not self.fully_observed
+
+    @property
     def money_unit(self) -> str:
         """The unit of cash, rewards and values, such as "M€"."""
         return f"M{self.prices.symbol}"

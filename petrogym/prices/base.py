@@ -193,6 +193,18 @@ class PriceSource(Section):
         """
         return self.chain(months).expected()
 
+    def log_forecasts(self, paths: Floats) -> tuple[Floats, float]:
+        """Describe each price given the one before, if it is lognormal. Scoring uses this.
+
+        Args:
+            paths: Prices per Sm³, shape (episodes, months).
+
+        Returns:
+            The conditional mean of each log price, and their standard deviation. A deviation of
+            0, the default, says that `chain` gives the conditional distribution.
+        """
+        return np.empty((0, 0)), 0.0
+
     def coarser(self) -> "PriceSource":
         """Return the same process with about half the grid nodes, or itself if it has no grid."""
         return self

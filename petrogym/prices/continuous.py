@@ -67,6 +67,12 @@ class ContinuousPrices(Process):
         means[0] = self.initial()
         return means
 
+    def log_forecasts(self, paths: Floats) -> tuple[Floats, float]:
+        medians = self.log_medians(paths.shape[1])
+        means = np.tile(medians, (len(paths), 1))
+        means[:, 2:] += self.phi() * (np.log(paths[:, 1:-1]) - medians[1:-1])
+        return means, float(self.volatility)
+
     def coarser(self) -> Self:
         return self.model_copy(update={"resolution": self.resolution / 2})
 

@@ -1,5 +1,6 @@
 """Conversion between a user's actions and rows of controls in [-1, 1]."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -83,6 +84,11 @@ class ActionSet:
         last = len(self.choices) - 1
         if given.dtype.kind == "f" and (numbers != np.round(numbers)).any():
             raise InputError(f"the action must be a whole number from 0 to {last}")
+        if numbers.size and not 0 <= numbers.min() <= numbers.max() <= last:
+            problem = f"the action must be from 0 to {last}"
+            if self.width > self.rates:  # Clipping would stop the well.
+                raise InputError(f"{problem}, not {actions!r:.60}")
+            warnings.warn(f"{problem}, and is clipped to that range", stacklevel=3)
         return self.choices[np.clip(numbers.ravel(), 0, last).astype(np.int64)]
 
     def to_actions(self, controls: Floats) -> Any:

@@ -39,6 +39,7 @@ def table(best):
     return compare(BASELINES, SHORT, episodes=1000, solution=best)
 
 
+@pytest.mark.slow
 def test_the_interval_covers_the_gap_of_open_at_its_nominal_rate(best, table):
     regrets = evaluate("open", SHORT, 40_000, solution=best, foresight=False).played.regrets
     intervals = np.array([estimate(sample).interval for sample in regrets.reshape(400, 100)])
@@ -61,7 +62,7 @@ def test_policies_lie_below_the_optimum_and_that_below_foresight(table):
         paired = estimate(optimal.played.returns - report.played.returns)
         slack = paired.high - paired.low + 1e-3
         assert table.difference("optimal", name).mean == pytest.approx(paired.mean, abs=slack)
-    assert table["open"].score_interval[0] < 0 < table["open"].score_interval[1]
+    assert table["open"].score_interval == (0, 0)
     assert table["falling-threshold"].score > table["threshold"].score > table["open"].score
     assert table["greedy"].score > 0.3
 
@@ -89,7 +90,7 @@ def test_an_episode_replays_in_the_environment_from_its_seed(best):
         assert info["optimal_action"] == advised
         earned, regret = earned + reward, regret + info["regret"]
     assert earned == pytest.approx(played.returns[3], rel=1e-12)
-    assert regret == pytest.approx(played.regrets[3], abs=1e-3)
+    assert regret == pytest.approx(played.step_regrets[3].sum(), abs=1e-3)
 
 
 def test_the_vector_wrapper_matches_the_single_one(best):
@@ -180,6 +181,7 @@ def test_other_spaces_are_named(best):
         evaluate(best, make(actions=3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("package", "name"), [("stable_baselines3", "PPO"), ("sb3_contrib", "RecurrentPPO")]
 )

@@ -47,12 +47,11 @@ def test_one_policy_has_its_keys_at_the_top(run):
     found = run("--policy", "open", "--seed", "3", "--json")
     report = evaluate("open", PLATEAU, 20, seed=3)
     assert (found["optimal"], found["open"]) == pytest.approx((7.5, 6))
-    assert found["score"] == pytest.approx(1 - found["regret"] / 1.5)
+    assert found["score"] == 0
     assert found["anticipative"] == pytest.approx(found["value"] + found["regret"])
     assert (found["value"], *found["regret_interval"]) == (report.value, *report.regret_interval)
 
 
-@pytest.mark.slow
 def test_the_default_is_every_baseline_that_applies(run):
     assert tuple(run("--json")["policies"]) == BASELINES
     rules = ["open", "constant", "threshold", "falling-threshold"]
@@ -86,7 +85,6 @@ def test_an_overlap_with_the_fitted_months_is_noted(run):
         assert ("overlaps" in run(*words, field="short.toml").out) == noted
 
 
-@pytest.mark.slow
 def test_files_are_written_and_kept(run):
     words = ["--policy", "open", "--csv", "a.csv", "--episode-csv", "b.csv"]
     run(*words, "--plot", "c.png", "--map", "d.png")
@@ -138,7 +136,6 @@ def test_a_missing_extra_is_named(run, monkeypatch):
     assert "petrogym[agents]" in run("--policy", "model.zip", status=2)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["PPO", "A2C", "SAC", "TD3", "DQN", "RecurrentPPO"])
 def test_a_saved_model_scores_as_the_live_one(run, algorithm):
     recurrent, actions = algorithm == "RecurrentPPO", 3 if algorithm == "DQN" else None
@@ -157,7 +154,7 @@ def test_a_saved_model_scores_as_the_live_one(run, algorithm):
     found = run(*words, "--normalization", "scales.pkl", field="short.toml")
     assert found["value"] == pytest.approx(evaluate(model, env, 20).value, rel=1e-9)
     assert not any("normalised" in text for text in found["notes"])
-    assert "--normalization" in run(*words, field="short.toml")["notes"][-1]
+    assert "--normalization" in run(*words, field="short.toml", status=2)
     assert "not a saved VecNormalize" in run(*words, "--normalization", "coin.toml", status=2)
     assert not seems_normalized(getattr(package, algorithm)(kind, env, seed=0, **size).learn(8))
 

@@ -40,7 +40,7 @@ def commands_of(env):
     return (
         0
         if operations is None
-        else operations.modes.can_stop + (operations.abandonment_cost is not None)
+        else operations.has_modes + (operations.abandonment_cost is not None)
     )
 
 
@@ -211,7 +211,6 @@ def test_observations_of_any_field_say_where_it_stands(scenario):
     np.testing.assert_allclose(states.sum(axis=1), [s[-1]["remaining"] for s in steps], rtol=1e-6)
 
 
-@pytest.mark.slow
 def test_a_fresh_process_makes_and_unpickles_without_heavy_imports():
     env = gym.make("petrogym/GasTwoTank-v0")
     env.reset(seed=0)
@@ -238,3 +237,20 @@ def test_a_fresh_process_makes_and_unpickles_without_heavy_imports():
 def test_bad_keywords_are_named(keys, message):
     with pytest.raises(InputError, match=message):
         gym.make("petrogym/GasOneTank-v0", **keys)
+
+
+def test_options_and_discrete_actions_are_not_ignored_silently():
+    env = gym.make("petrogym/GasOperationsStochastic-v0", actions=3).unwrapped
+    with pytest.raises(InputError, match="given month"):
+        env.reset(options={"month": 90})
+    with pytest.warns(UserWarning, match="ignores the options 'bogus'"):
+        env.reset(options={"bogus": 1})
+    with pytest.raises(InputError, match="from 0 to 4, not 99"):
+        env.step(99)
+
+
+def test_time_aware_observation_works_with_a_time_limit():
+    env = gym.make("petrogym/GasOneTank-v0", max_episode_steps=180)
+    env = gym.wrappers.TimeAwareObservation(env)
+    env.reset()
+    assert env.step(np.ones(1, np.float32))[0][-1] == 1

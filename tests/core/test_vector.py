@@ -43,7 +43,9 @@ def test_equals_sync_vector_env_step_for_step(name, actions, mode):
         envs.action_space.seed(0)
         seen = [envs.reset(seed=7)]
         for step in range(30):
-            seen.append(envs.step(envs.action_space.sample() * (2 if step % 4 == 0 else 1)))
+            actions = envs.action_space.sample()
+        is_clipped = step % 4 == 0 and actions.dtype == np.float32
+        seen.append(envs.step(actions * (2 if is_clipped else 1)))
             ended = seen[-1][2]
             if mode is AutoresetMode.DISABLED and ended.any():
                 seen.append(envs.reset(options={"reset_mask": ended.copy()}))
@@ -101,3 +103,17 @@ def test_episode_statistics_report_the_net_present_value():
 def test_bad_arguments_are_named(keys):
     with pytest.raises(InputError, match=f"^{next(iter(keys))}: "):
         ReservoirVectorEnv(**keys)
+
+
+@pytest.mark.parametrize("limit", [3, 180])
+def test_a_time_limit_and_the_seeds_equal_those_of_a_sync_vector(limit):
+    native, sync = (
+        gym.make_vec("petrogym/GasOneTankStochastic-v0", 2, mode, max_episode_steps=limit)
+        for mode in ("vector_entry_point", "sync")
+    )
+    native.reset(seed=5)
+    sync.reset(seed=5)
+    assert native.np_random_seed == sync.np_random_seed == (5, 6)
+    for _ in range(limit + 3):
+        results = (env.step(np.ones((2, 1), np.float32))[:4] for env in (native, sync))
+        np.testing.assert_equal(*results)

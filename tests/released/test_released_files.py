@@ -107,5 +107,5 @@ def test_a_report_can_be_made_again_from_its_own_content(release):
     report = evaluate(stored["name"], scenario, episodes=stored["episodes"], seed=stored["seed"])
     content = report.to_dict()
     assert stored.keys() <= content.keys()
-    for key in ("format", "value", "optimal", "open", "regret", "anticipative"):
+    for key in ("format", "value", "optimal", "open", "anticipative"):
         assert content[key] == pytest.approx(stored[key], rel=1e-6), key

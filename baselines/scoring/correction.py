@@ -1,0 +1,269 @@
+"""The martingale correction, which takes the luck of the prices out of a return.
+
+For any function V of month, state and price, the sum over the months of
+
+    V_t(s_t, p_t) − E[V_t(s_t, ·) | p_{t−1}]
+
+has mean zero, if the state s_t does not depend on p_t or later prices. So a return minus that sum
+has the policy's true mean, whatever the mesh. It varies little if V is near the optimal value.
+
+Here V is the best of a few controls on the solver's table. It is linear in the price between the
+price levels, and constant outside the likely ones. Its expectation is then a finite sum under a
+Markov chain, and has a closed form under lognormal prices.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from petrogym.baselines.dp.lookahead import Problem, Scratch, problem_of, scratch_for, try_control
+from petrogym.baselines.dp.mesh import find_column, locate
+from petrogym.baselines.optimum.solution import Solution
+from petrogym.common.arrays import Floats, Ints
+from petrogym.jit.decorators import inline_kernel, kernel
+from petrogym.jit.threads import run_together
+from petrogym.model.modes import ABANDONED
+from petrogym.simulation.simulator import Simulator
+
+POLICY, REFERENCE, OPEN, PRICE = range(4)  # the rows of `_Work.values`
+TAIL = 1e-9  # V is constant over next prices that are less likely than this in total.
+DEVIATIONS = 5.5  # The same, for lognormal prices.
+BLOCK = 1024  # A thread takes this many episodes between two checks for Ctrl-C.
+
+
+class Corrections(NamedTuple):
+    """One row per episode.
+
+    Attributes:
+        sums: The corrections of the policy, of the reference policy and of the always-open policy.
+        variances: An estimate of the variance of the policy's correction minus the reference's.
+        shocks: For each month, the surprise in its price, with mean 0 and variance 1. It is 0 in
+            month 0 and where the price was certain.
+    """
+
+    sums: Floats
+    variances: Floats
+    shocks: Floats
+
+
+class _PriceLaw(NamedTuple):
+    """The distribution of next month's price."""
+
+    levels: Floats  # [month, level]
+    log_levels: Floats
+    transition: Floats  # Its last row is that of month 0.
+    bands: Ints  # the first and the last likely level after each row
+    volatility: float  # of the log price, or 0 if the chain's transition applies
+
+
+class _Paths(NamedTuple):
+    prices: Floats  # [episode, month]
+    log_forecasts: Floats  # [episode, month]: the mean log price, given the month before
+    states: Floats  # [month, episode, state]
+    reference_states: Floats
+    open_states: Floats  # [month, state]
+
+
+class _Work(NamedTuple):
+    values: Floats  # [row, level]
+    probabilities: Floats  # [level]
+    surprises: Floats  # [row]
+
+
+def corrections(
+    solution: Solution,
+    simulator: Simulator,
+    prices: Floats,
+    states: Floats,
+    reference_states: Floats,
+    threads: int,
+) -> Corrections:
+    """Compute the corrections of the states, of shape (months, episodes, state), on the prices."""
+    chain = solution._chain
+    forecasts, volatility = simulator.scenario.prices.log_forecasts(prices)
+    transition = np.vstack([chain.transition, chain.first_step()])
+    cumulative = np.cumsum(transition, axis=1)
+    bands = np.column_stack([(cumulative > end).argmax(axis=1) for end in (TAIL, 1 - TAIL)])
+    levels = np.array(chain.prices, order="C")
+    law = _PriceLaw(levels, np.log(np.maximum(levels, 1e-300)), transition, bands, volatility)
+    paths = _Paths(prices, forecasts, states, reference_states, simulator.trajectory(1.0).states)
+    problem = problem_of(simulator, solution._mesh, solution._table)
+    actions = simulator.action_set
+    has_interior_optimum = simulator.scenario.operations is not None
+    controls = actions.grid(3 if actions.rates > 1 else 5 if has_interior_optimum else 2)
+    count = len(prices)
+    result = Corrections(np.zeros((count, 3)), np.zeros(count), np.zeros(prices.shape))
+
+    def job(first: int, end: int) -> Iterator[None]:
+        work = _Work(np.zeros((4, chain.levels)), np.zeros(chain.levels), np.zeros(4))
+        for start in range(first, end, BLOCK):
+            span = start, min(start + BLOCK, end)
+            _add_months(problem, controls, law, paths, span, scratch_for(simulator), work, result)
+            yield
+
+    edges = np.linspace(0, count, min(threads, 1 + count // 100) + 1).astype(int).tolist()
+    run_together([job(*pair) for pair in itertools.pairwise(edges)])
+    return result
+
+
+@kernel
+def _fill_values(
+    problem: Problem,
+    controls: Floats,
+    month: int,
+    prices: Floats,
+    state: Floats,
+    band: tuple[int, int],
+    scratch: Scratch,
+    values: Floats,
+) -> None:
+    """Write V of one state at each price level of the band."""
+    rows = problem.mesh.axis1.shape[1]
+    per_column = rows * problem.mesh.axis2.shape[1]
+    table = problem.table[month]
+    discount = problem.dynamics.discount[month]
+    for index in range(len(controls)):
+        sold, cost, point = try_control(problem.dynamics, month, state, controls[index], scratch)
+        column = find_column(problem.mesh.axis0, point.total)
+        node, back, up, across = locate(problem.mesh, column, point)
+        is_abandoned = len(problem.abandoned) > 0 and point.last == ABANDONED
+        for level in range(band[0], band[1] + 1):
+            q = discount * (prices[level] * sold - cost)
+            if is_abandoned:
+                q += problem.abandoned[month]
+            else:
+                for layer in range(2 if across > 0.0 else 1):
+                    at = node + layer * rows
+                    here = table[at, level]
+                    before = table[at - per_column, level]
+                    if rows > 1:
+                        here += up * (table[at + 1, level] - here)
+                        before += up * (table[at - per_column + 1, level] - before)
+                    q += (across if layer else 1.0 - across) * (here + back * (before - here))
+            values[level] = max(q, values[level]) if index else q
+
+
+@inline_kernel
+def _find_level(levels: Floats, price: float) -> tuple[int, float]:
+    """Return the level at or below a price, and the weight of the level above it."""
+    if len(levels) == 1:
+        return 0, 0.0
+    above = find_column(levels, price)
+    gap = levels[above] - levels[above - 1]
+    weight = (price - levels[above - 1]) / gap if gap > 0.0 else 0.0
+    return (above, 0.0) if weight >= 1.0 else (above - 1, max(weight, 0.0))
+
+
+@kernel
+def _chain_probabilities(law: _PriceLaw, month: int, last: float, out: Floats) -> tuple[int, int]:
+    """Write the probability of each likely level after the price `last`, and return their band."""
+    row, weight = _find_level(law.levels[month - 1], last)
+    if month == 1:
+        row = len(law.transition) - 1
+        weight = 0.0
+    above = row + 1 if weight > 0.0 else row
+    low = min(law.bands[row, 0], law.bands[above, 0])
+    high = max(law.bands[row, 1], law.bands[above, 1])
+    rest = 1.0
+    for level in range(high + 1):
+        share = (1.0 - weight) * law.transition[row, level] + weight * law.transition[above, level]
+        out[max(level, low)] = share + (out[low] if 0 < level <= low else 0.0)
+        rest -= share
+    out[high] += rest
+    return low, high
+
+
+@kernel
+def _lognormal_weights(law: _PriceLaw, month: int, mean: float, out: Floats) -> tuple[int, int]:
+    """Write the expected interpolation weight of each likely level, and return their band.
+
+    The weights are differences of E[max(price − level, 0)], which is Black's formula.
+    """
+    sigma = law.volatility
+    levels = law.levels[month]
+    logs = law.log_levels[month]
+    low = _find_level(logs, mean - DEVIATIONS * sigma)[0]
+    high = min(_find_level(logs, mean + DEVIATIONS * sigma)[0] + 1, len(logs) - 1)
+    forward = math.exp(mean + sigma * sigma / 2)
+    last_slope = 1.0
+    last_call = 0.0
+    for level in range(low, high + 1):
+        d = (mean - logs[level]) / sigma
+        call = forward * math.erfc(-(d + sigma) / math.sqrt(2.0)) / 2
+        call -= levels[level] * math.erfc(-d / math.sqrt(2.0)) / 2
+        if level > low:
+            slope = (last_call - call) / (levels[level] - levels[level - 1])
+            out[level - 1] = last_slope - slope
+            last_slope = slope
+        last_call = call
+    out[high] = last_slope
+    return low, high
+
+
+@kernel
+def _add_months(
+    problem: Problem,
+    controls: Floats,
+    law: _PriceLaw,
+    paths: _Paths,
+    span: tuple[int, int],
+    scratch: Scratch,
+    work: _Work,
+    result: Corrections,
+) -> None:
+    values, probabilities, surprises = work
+    for month in range(1, paths.prices.shape[1]):
+        prices = law.levels[month]
+        for level in range(len(prices)):
+            values[PRICE, level] = prices[level]
+        band = 0, len(prices) - 1
+        state = paths.open_states[month]
+        _fill_values(problem, controls, month, prices, state, band, scratch, values[OPEN])
+        for i in range(span[0], span[1]):
+            if law.volatility > 0.0:
+                band = _lognormal_weights(law, month, paths.log_forecasts[i, month], probabilities)
+            else:
+                band = _chain_probabilities(law, month, paths.prices[i, month - 1], probabilities)
+            for row in (POLICY, REFERENCE):
+                state = (
+                    paths.states[month, i] if row == POLICY else paths.reference_states[month, i]
+                )
+                _fill_values(problem, controls, month, prices, state, band, scratch, values[row])
+            difference_variance, price_variance = _surprises(band, paths.prices[i, month], work)
+            for row in range(3):
+                result.sums[i, row] += surprises[row]
+            difference = surprises[POLICY] - surprises[REFERENCE]
+            # The realised square allows for heavy tails, and the expected one for rare jumps.
+            result.variances[i] += (difference**2 + difference_variance) / 2
+            if price_variance > 1e-12 * prices[band[1]] ** 2:
+                result.shocks[i, month] = surprises[PRICE] / math.sqrt(price_variance)
+
+
+@inline_kernel
+def _surprises(band: tuple[int, int], price: float, work: _Work) -> tuple[float, float]:
+    """Write each row's value at the price minus its expectation.
+
+    Return the conditional variances of the policy's value minus the reference's, and of the price.
+    """
+    values, probabilities, surprises = work
+    low, high = band
+    offset, weight = _find_level(values[PRICE, low : high + 1], price)
+    below = low + offset
+    for row in range(4):
+        surprise = weight * (values[row, min(below + 1, high)] - values[row, below])
+        for level in range(low, high + 1):
+            surprise -= probabilities[level] * (values[row, level] - values[row, below])
+        surprises[row] = surprise
+    mean_difference = mean_price = 0.0
+    for level in range(low, high + 1):
+        mean_difference += probabilities[level] * (values[POLICY, level] - values[REFERENCE, level])
+        mean_price += probabilities[level] * values[PRICE, level]
+    difference_variance = price_variance = 0.0
+    for level in range(low, high + 1):
+        difference = values[POLICY, level] - values[REFERENCE, level] - mean_difference
+        difference_variance += probabilities[level] * difference**2
+        price_variance += probabilities[level] * (values[PRICE, level] - mean_price) ** 2
+    return difference_variance, price_variance
