@@ -72,7 +72,8 @@ def load_scenario(source: Any) -> Scenario:
     elif os.path.exists(source):
         text = decode(read_bytes(source))
     else:
-        remedy = suggestion(str(source), BUILT_IN)
+        named = [name for name, row in BUILT_IN.items() if row["env_id"].endswith(str(source))]
+        remedy = suggestion(named[0] if len(named) == 1 else str(source), BUILT_IN)
         raise InputError(f"{source}: no such file or built-in scenario; {remedy}")
     try:
         classes = (*MODELS.values(), *PROCESSES.values())

@@ -74,6 +74,7 @@ class _Command(TyperCommand):
     def invoke(self, ctx: Any) -> Any:
         flags = [flag for param in self.params for flag in param.opts if flag.startswith("--")]
         names = {flag[2:].replace("-", "_"): flag for flag in flags} | {"overwrite": "--force"}
+        names["prices.unit"] = names.get("unit", "--set prices.unit")
         module = sys.modules[COMMANDS[str(self.name)].__module__]
         with argument_names(names | getattr(module, "FLAGS", {})):
             return super().invoke(ctx)

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from petrogym.agents.loading import load_model
 from petrogym.agents.runs.folder import read_record
+from petrogym.agents.runs.settings import ALGORITHMS
 from petrogym.baselines import Comparison, compare
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.registry import ALL_BASELINES, NEED_A_PROCESS
@@ -132,6 +133,8 @@ def _resolve(word: str, scenario: Scenario) -> Any:
         raise _policy_error(word, f"name the callable too, as in {word}:policy")
     if os.path.exists(word):
         return Solution.load(word)
+    if word.lower() in ALGORITHMS:
+        raise _policy_error(word, "is an algorithm; run `train` first, and name its run folder")
     names = (*applicable_baselines(scenario), ALL)
     remedy = "check the path" if Path(word).suffix else suggestion(word, names)
     raise _policy_error(word, f"no such baseline, file or module:callable; {remedy}")

@@ -24,7 +24,7 @@ from petrogym.model.reservoir import (
     within,
 )
 from petrogym.model.scenario import Scenario
-from petrogym.plans.plan import Plan
+from petrogym.plans.plan import Plan, require_plan
 from petrogym.simulation.simulator import Simulator
 
 INITIAL, FLOOR, MAX_CURVE, MIN_CURVE, INJECTION = range(5)
@@ -113,6 +113,7 @@ def decline_curve(source: Any, plan: Plan | None = None) -> DeclineCurve:
     simulator = curve_simulator(load_scenario(source))
     controls: Floats | float = 1.0
     if plan is not None:
+        require_plan(plan)
         if len(plan) != simulator.months:
             raise InputError(f"must have {simulator.months} months, not {len(plan)}", key="plan")
         fits = plan.controls.shape[1] == simulator.action_set.width

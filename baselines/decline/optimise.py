@@ -21,7 +21,7 @@ from petrogym.common.errors import InputError
 from petrogym.common.intervals import estimate
 from petrogym.jit.threads import Progress, thread_count
 from petrogym.model.scenario import Scenario
-from petrogym.plans.plan import Plan
+from petrogym.plans.plan import Plan, require_plan
 from petrogym.plans.replay import simulate
 from petrogym.simulation.simulator import Simulator, StateBatch
 
@@ -207,6 +207,7 @@ def project_plan(plan: Plan, onto: Any, control: str = "pressure") -> Plan:
     Returns:
         The `Plan` that results on the other field.
     """
+    require_plan(plan)
     onto = load_scenario(onto)
     injections = None
     if "injection" in onto.physics().controls:

@@ -66,12 +66,15 @@ class HiddenSolution(BayesFilter):
         return self._mean("grid_error")
 
     def save(self, *_: Any, **__: Any) -> NoReturn:
+        """Raise an `InputError`, because the filter has no file format."""
         raise InputError("save: a hidden reservoir's filter has no file; solve the scenario again")
 
     def certify(self, *_: Any, **__: Any) -> NoReturn:
+        """Raise an `InputError`. The bounds of a hidden reservoir are `lower` and `upper`."""
         raise InputError("certify: a hidden reservoir has a bracket and no certificate; use upper")
 
     def values(self, *_: Any, **__: Any) -> NoReturn:
+        """Raise an `InputError`, because V* and Q* are known only for each of `known`."""
         raise InputError("V* and Q* of a hidden reservoir are unknown; use those of known[i]")
 
     q_values = regret = values

@@ -38,7 +38,10 @@ def argument(key: str, value: Any = None) -> str:
     flag = _FLAGS.get({}).get(key)
     if flag is None:
         return key if value is None else f"{key}={value!r}"
-    return flag if value is None or value is True else f"{flag} {value}"
+    if value is None or value is True:
+        return flag
+    is_setting = " " in flag or "." in flag  # such as `--set prices.dates`
+    return f"{flag}={value}" if is_setting else f"{flag} {value}"
 
 
 @contextlib.contextmanager

@@ -46,7 +46,7 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
     except TypeError:
         number = None
     if number is None or not low <= number <= high:
-        raise InputError(f"{name}: must be a whole number from {low} to {high:,}, not {value!r}")
+        raise InputError(f"must be a whole number from {low} to {high:,}, not {value!r}", key=name)
     return number
 
 
@@ -60,8 +60,9 @@ def require_memory(name: str, needed: float, remedy: str) -> None:
     allowed = min(MEMORY_BYTES, 0.8 * _physical_memory())
     if needed > allowed:
         raise InputError(
-            f"{name}: this needs {needed / 2**30:,.1f} GiB of memory and the limit here is "
-            f"{allowed / 2**30:.1f} GiB; {remedy}"
+            f"this needs {needed / 2**30:,.1f} GiB of memory and the limit here is "
+            f"{allowed / 2**30:.1f} GiB; {remedy}",
+            key=name,
         )
 
 

@@ -16,6 +16,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
+from numba.core import types
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.dispatcher import Dispatcher
 from numba.core.extending import _Intrinsic
@@ -32,6 +33,22 @@ def declare_source(module: str, file: str) -> None:
         _sources[module] = hashlib.sha256(Path(file).read_bytes()).hexdigest()
 
 
+class _Files(FunctionCache):  # type: ignore[misc]
+    """Cache files. numba knows a named tuple by its class and types, but not its fields' order."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return (*super()._index_key(sig, codegen), *_field_names(getattr(sig, "args", sig)))
+
+
+def _field_names(kinds: Any) -> Iterator[tuple[str, ...]]:
+    """Yield the fields of each named tuple among numba types, at any depth."""
+    for kind in kinds:
+        if isinstance(kind, types.BaseNamedTuple):
+            yield kind.fields
+        if isinstance(kind, types.BaseTuple):
+            yield from _field_names(kind)
+
+
 class KernelCache(NullCache):  # type: ignore[misc]
     """The cache files of one kernel. If they cannot be used, the kernel is compiled again."""
 
@@ -46,7 +63,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
         digest = hashlib.sha256("\0".join(parts).encode()).hexdigest()[:12]
         self._function.__qualname__ = f"{self._function.__name__}_{digest}"
         try:
-            return FunctionCache(self._function)
+            return _Files(self._function)
         except (OSError, RuntimeError):  # no source file, or no writable folder
             return None
 

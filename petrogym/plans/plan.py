@@ -9,6 +9,7 @@ from typing import Any, Protocol, Self, runtime_checkable
 import numpy as np
 
 from petrogym.common.arrays import Bools, Floats
+from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike, write_text
 from petrogym.common.months import month_labels
 from petrogym.model.modes import ABANDONED, SHUT
@@ -93,6 +94,11 @@ class Plan:
         return self.scenario.months
 
     def __getitem__(self, column: str) -> Floats:
+        if column not in self.columns:
+            names = ", ".join(self.columns)
+            raise KeyError(
+                f"no column {column!r}; the NPV is plan.value, and the columns are {names}"
+            )
         return self.columns[column]
 
     @property
@@ -177,6 +183,13 @@ class Plan:
         from petrogym.plans.plot import plot_plan
 
         plot_plan(self, path, title, overwrite)
+
+
+def require_plan(plan: object) -> None:
+    """Refuse an argument `plan` that is not a `Plan`."""
+    if not isinstance(plan, Plan):
+        remedy = "pass the result of simulate, or solution.plan under known prices"
+        raise InputError(f"must be a Plan, not {type(plan).__name__}; {remedy}", key="plan")
 
 
 def runs_of(chosen: Bools) -> list[tuple[int, int]]:

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, mo
 
 from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints
-from petrogym.common.errors import InputError, argument_names
+from petrogym.common.errors import InputError, argument, argument_names
 from petrogym.common.months import month_label, month_number
 from petrogym.prices.gaps import Fill, filled, month_runs, period_of, span_of
 from petrogym.prices.known import KnownPrices
@@ -58,7 +58,7 @@ def _read(keys: Mapping[str, Any]) -> dict[str, Any]:
 
     request = _Request.model_validate({key: keys[key] for key in READING_KEYS if key in keys})
     try:
-        with argument_names({key: f"prices.{key}" for key in READING_KEYS}):
+        with argument_names({key: argument(f"prices.{key}") for key in READING_KEYS}):
             found = read_prices(request.file, **request.model_dump(exclude={"file"}))
     except InputError as error:
         raise BadKeyError("file", str(error)) from None

@@ -4,7 +4,7 @@ import datetime
 import itertools
 import os
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args, get_origin
 
 import numpy as np
 import pydantic
@@ -41,10 +41,20 @@ class Section(pydantic.BaseModel):
         if isinstance(given, Mapping):
             for key, value in given.items():
                 if key not in cls.model_fields:
-                    raise BadKeyError(key, f"unknown key; {suggestion(str(key), cls.model_fields)}")
+                    raise BadKeyError(key, f"unknown key; {_remedy(cls, str(key))}")
                 if isinstance(value, set | frozenset):
                     raise BadKeyError(key, "must be a list, since a set has no order")
         return given
+
+
+def _remedy(section: type[Section], key: str) -> str:
+    """Suggest the subsection that has an unknown key, or else a similar key."""
+    for name, field in section.model_fields.items():
+        is_list = get_origin(field.annotation) is tuple
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, Section) and key in kind.model_fields:
+                return f"did you mean '{name}{'[0]' * is_list}.{key}'?"
+    return suggestion(key, section.model_fields)
 
 
 def _in_range(value: float) -> float:

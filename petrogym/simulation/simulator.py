@@ -133,7 +133,13 @@ class Simulator:
 
     def _checked(self, observations: ArrayLike) -> Observations:
         """Return one observation or a batch as rows, if they lie in the observation space."""
-        obs = np.array(observations, dtype=np.float32, order="C")
+        try:
+            obs = np.array(observations, dtype=np.float32, order="C")
+        except (TypeError, ValueError):
+            raise InputError(
+                "an observation must be an array of numbers; reset and step return a tuple, so "
+                "unpack it, as in obs, info = env.reset()"
+            ) from None
         n = len(self.observed)
         if obs.ndim not in (1, 2) or obs.shape[-1] != n:
             raise InputError(f"observations must have shape ({n},) or (n, {n}), not {obs.shape}")

@@ -109,12 +109,19 @@ def _other_prices(on: str, own: "Scenario") -> tuple[dict[str, Any], "Scenario",
     """The keys of the prices that `--on` names, the scenario under them, and notes."""
     from petrogym.agents.experiments.resolve import other_keys
     from petrogym.catalog import load_scenario
+    from petrogym.prices.series import SERIES
 
     notes = []
     try:
         if "=" in on and not os.path.exists(on):
             pairs = options.split_at_commas(on.strip().removeprefix("{").removesuffix("}"))
             prices = dict(options.parse_setting(pair, "at") for pair in pairs)
+            if "file" in prices:
+                prices.setdefault("currency", own.prices.currency)
+        elif on in SERIES and not os.path.exists(on):
+            raise InputError(f"{on} is a series; write --on series={on},start=2011-01")
+        elif on.lower().endswith((".csv", ".xlsx")):
+            raise InputError(f"{on} is a price file; write --on file={on}")
         else:
             other = load_scenario(on)
             prices = other.to_dict()["prices"]
@@ -122,7 +129,10 @@ def _other_prices(on: str, own: "Scenario") -> tuple[dict[str, Any], "Scenario",
                 notes.append(f"Only the prices of {on} are used, not its {', '.join(keys)}.")
         scored = own.replace(prices=prices)
         if scored.prices.symbol != own.prices.symbol:
-            raise InputError("is in another currency than the scenario; give both the same")
+            raise InputError(
+                f"its prices are in {scored.price_unit} and the scenario's in {own.price_unit}; "
+                "use --on file=FILE without a currency, which converts the file's prices"
+            )
         return scored.to_dict()["prices"], scored, notes + scored.prices.notes(scored.months)
     except InputError as error:
         raise InputError(f"--on: {error}") from None

@@ -11,6 +11,8 @@ from petrogym.scripts.terminal import plan as plan_report
 from petrogym.scripts.terminal.output import print_facts, print_json, warn
 from petrogym.scripts.terminal.progress import show_progress
 
+FLAGS = {"prices.unit": "--set prices.unit"}  # here --unit describes the plan
+
 
 class Control(enum.StrEnum):
     RATE = "rate"

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, argument_names, suggestion
 from petrogym.scripts.commands.solve_curve import solve_under_curve
 from petrogym.scripts.commands.solve_dp import solve_by_dp
 from petrogym.scripts.commands.solve_hidden import solve_hidden
@@ -62,6 +62,10 @@ def command(
     history_time_unit: Annotated[
         str | None, typer.Option(metavar="UNIT", help="The history's time unit, such as days.")
     ] = None,
+    history_set: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="How to read the history, such as dates=dmy."),
+    ] = None,
     save: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the solution for Solution.load.")
     ] = None,
@@ -76,7 +80,7 @@ def command(
     if not scenario.fully_observed:
         flags = {"--csv": csv, "--plot": plot, "--save": save, "--certify": certify}
         flags |= {"--method": method is not Method.DP, "--breakpoints": bool(breakpoints)}
-        flags |= {"--history": history or any(history_format)}
+        flags |= {"--history": bool(history or any(history_format) or history_set)}
         _refuse(flags, "needs a known reservoir, but this reservoir is hidden")
         return solve_hidden(name, scenario, solver, json)
 
@@ -86,13 +90,18 @@ def command(
             f"{name}: prices: random prices have a policy but no single plan; "
             f"use --save instead of --csv and {'--history' if can_plot_policy else '--plot'}"
         )
-    if (history and not plot) or (any(history_format) and not history):
+    if (history and not plot) or ((any(history_format) or history_set) and not history):
         raise InputError("--history: adds a file's production to the plot; give it with --plot")
     files = PlanFiles(csv, plot, force)
     if history is not None:
-        from petrogym.history.reading.production import read_production_file
+        from petrogym.history.reading.production import READING_KEYS, read_production_file
 
-        production = read_production_file(history, scenario.product, *history_format)
+        keys = dict(options.parse_setting(pair, "--history-set") for pair in history_set or ())
+        for key in keys:
+            if key not in READING_KEYS:
+                raise InputError(f"--history-set {key}: unknown; {suggestion(key, READING_KEYS)}")
+        with argument_names({key: f"--history-set {key}" for key in READING_KEYS}):
+            production = read_production_file(history, scenario.product, *history_format, **keys)
         warn(production.warnings)
         files = files._replace(history=production)
 

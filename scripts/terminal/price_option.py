@@ -1,30 +1,29 @@
 """The option `--prices FILE`, which replaces a scenario's prices."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
 import pydantic
 
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, argument, argument_names
 from petrogym.common.months import month_label, month_number
 from petrogym.model.scenario import Scenario
 from petrogym.prices.from_file import READING_KEYS, FilePrices
 from petrogym.schema.section import explain, plain
 
+_UNITS = {"gas": "EUR/MWh", "oil": "USD/bbl"}
 
-def file_prices(keys: Mapping[str, Any]) -> FilePrices:
+
+def file_prices(keys: Mapping[str, Any], product: str = "gas") -> FilePrices:
     """Build file prices from the keys of `[prices]`. Errors say how to set a key in a command."""
     try:
-        return FilePrices.model_validate({k: v for k, v in keys.items() if v is not None})
+        with argument_names({f"prices.{key}": f"--set prices.{key}" for key in READING_KEYS[1:]}):
+            return FilePrices.model_validate({k: v for k, v in keys.items() if v is not None})
     except pydantic.ValidationError as error:
         key, _, problem = explain(error).partition(": ")
-        for name in READING_KEYS[1:]:
-            problem = problem.replace(f"prices.{name}", f"--set prices.{name}")
-        problem = re.sub(r"prices\.dates (dmy|mdy)", r"prices.dates=\1", problem)
         prefix = "" if key == "file" else f"prices.{key}: "
         if key == "unit":
-            problem += ", as in --set prices.unit=USD/bbl"
+            problem += f", as in {argument('prices.unit', _UNITS.get(product, 'EUR/Sm3'))}"
         raise InputError(prefix + problem) from None
 
 
@@ -39,7 +38,7 @@ def with_price_file(
     }
     others = {key: value for key, value in changes.items() if not key.startswith("prices.")}
     # The scenario's costs are in its own currency.
-    source = file_prices({"currency": base.prices.currency, **keys, **price_keys})
+    source = file_prices({"currency": base.prices.currency, **keys, **price_keys}, base.product)
     source.require_product(base.product)
     prices = plain(source)
     months = others.get("months", base.months)

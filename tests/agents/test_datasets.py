@@ -38,6 +38,7 @@ def labels(dataset):
     return list(dataset.storage.get_episode_metadata(dataset.episode_indices))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "actions"),
     [
@@ -66,6 +67,7 @@ def test_every_episode_replays_from_its_seed(scenario, actions, monkeypatch):
             assert (episode.actions == (1 if actions is None else actions - 1)).all()
 
 
+@pytest.mark.slow
 def test_the_normalised_score_is_the_score():
     dataset = export_dataset("gas-one-tank", ID, ["open", "threshold", "optimal"], 1)
     scores = minari.get_normalized_score(dataset, np.array([e.rewards.sum() for e in dataset]))

@@ -25,6 +25,7 @@ def folder(tmp_path, monkeypatch):
     SHORT.save("short.toml")
 
 
+@pytest.mark.slow
 def test_a_sweep_of_the_discount_rate_meets_the_closed_form(capsys):
     words = ["--vary", "discount_rate=1,0,.5", "--policy", "open", "--policy", "threshold"]
     files = ["--csv", "out.csv", "--plot", "out.png", "--json"]

@@ -99,6 +99,7 @@ def test_the_figures_are_those_of_evaluate_and_of_students_interval(grown):
     assert rows["dqn"]["regret"] == pytest.approx(reports["0"].optimal - discrete.expected_value[0])
 
 
+@pytest.mark.slow
 def test_the_baselines_lines_are_on_the_paths_of_the_curves():
     pytest.importorskip("stable_baselines3")
     from stable_baselines3 import PPO as Dynamics
@@ -233,6 +234,7 @@ assert "torch" not in sys.modules
         read_leaderboard(out)
 
 
+@pytest.mark.slow
 def test_each_scenario_is_labelled_with_its_own_currency(tmp_path):
     euros = SMALL["small"]
     dollars = euros.replace(prices={"values": [0.2, 0.3] * 6, "currency": "USD"})

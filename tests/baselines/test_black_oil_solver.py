@@ -39,6 +39,7 @@ def test_direct_optimisation_does_not_beat_the_solver(name, best):
     assert solution.grid_value == pytest.approx(solution.value, rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_sweep_meets_brute_force_over_discrete_actions():
     scenario = field(FIELDS["flood"] | {"months": 5, "prices": {"values": [50, 400, 90, 500, 300]}})
     corners = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])

@@ -58,6 +58,7 @@ def test_a_curve_follows_its_plan():
         decline_curve("gas-two-tank", simulate("gas-two-tank", rates=np.zeros(180)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("breakpoints", [2, 6])
 def test_the_milp_agrees_with_dynamic_programming(breakpoints):
     prices = np.random.default_rng(2).uniform(0.1, 0.4, 20)

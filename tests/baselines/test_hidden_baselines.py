@@ -58,6 +58,7 @@ def test_the_belief_is_bayes_rule_whoever_acts(best):
         np.testing.assert_allclose(state.chances[0], expected, rtol=1e-3, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", [FIELD, RANDOM], ids=["known", "random"])
 def test_the_lower_end_is_what_the_filter_earns(scenario):
     found = solve(scenario)
@@ -109,11 +110,13 @@ def best_plan_value(scenario):
     return -optimize.minimize(loss, np.zeros(scenario.months), bounds=bounds).fun
 
 
+@pytest.mark.slow
 def test_learning_pays_on_the_built_in_field():
     field = load_scenario("gas-hidden")
     assert evaluate("filter", field, 200).bracket.lower_interval[0] > 1.025 * best_plan_value(field)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("actions", [None, 3])
 @pytest.mark.parametrize("scenario", [FIELD, RANDOM], ids=["known", "random"])
 def test_reports_give_the_bracket_and_no_optimum(scenario, actions):
@@ -191,6 +194,7 @@ def test_what_needs_the_truth_is_refused(best, attempt, tmp_path, monkeypatch):
         attempt(best)
 
 
+@pytest.mark.slow
 def test_the_command_line_gives_the_bracket(best, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     FIELD.save("field.toml")
@@ -210,6 +214,7 @@ def test_the_command_line_gives_the_bracket(best, tmp_path, monkeypatch, capsys)
         assert "needs a known reservoir" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_an_agent_trains_and_is_scored(tmp_path):
     pytest.importorskip("stable_baselines3")
     from petrogym.agents import train

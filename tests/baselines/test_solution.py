@@ -31,6 +31,7 @@ def test_step_regrets_add_up_to_the_loss_of_a_random_policy(name):
     assert regret == pytest.approx(best.value - earned, abs=1e-4 * best.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "month", "state"),
     [("gas-one-tank", 100, [3.15e9]), ("gas-two-tank", 30, [2.35e9, 1e9])],

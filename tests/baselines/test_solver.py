@@ -45,6 +45,7 @@ def test_default_settings_meet_the_reference_values(name):
     assert roll_out(best, env) == pytest.approx(best.value, rel=1e-13)
 
 
+@pytest.mark.slow
 @given(any_field((1, 12)), st.sampled_from([None, 2, 5]))
 def test_the_policy_earns_the_value_in_the_environment(scenario, actions):
     env = gym.make("petrogym/GasOneTank-v0", scenario=scenario, actions=actions)
@@ -52,6 +53,7 @@ def test_the_policy_earns_the_value_in_the_environment(scenario, actions):
     assert roll_out(best, env) == pytest.approx(best.value, abs=1e-12 * money_scale(scenario))
 
 
+@pytest.mark.slow
 @given(any_field((1, 6)), st.integers(2, 3))
 def test_discrete_actions_match_brute_force(scenario, actions):
     found = solve(scenario, actions=actions).value
@@ -65,6 +67,7 @@ def test_no_search_beats_continuous_control(scenario):
     assert solve(scenario).value >= searched - 1e-5 * money_scale(scenario)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["gas-one-tank", "gas-two-tank"])
 def test_an_optimum_inside_the_range_matches_scipy(name):
     # The plateau holds until the tank is nearly empty, so it pays to stop part-way through a month.
@@ -117,6 +120,7 @@ def test_the_search_for_local_maxima_misses_no_column(scenario):
             assert table[month, node, lane] == pytest.approx(best, abs=1e-9 * money_scale(scenario))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "changes", "nodes"),
     [

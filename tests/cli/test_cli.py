@@ -110,6 +110,7 @@ def test_summary_gives_the_figures_known_in_closed_form(run):
     assert " 1 #.## 2.25 3.000 " in summary
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [

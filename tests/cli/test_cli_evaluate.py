@@ -52,6 +52,7 @@ def test_one_policy_has_its_keys_at_the_top(run):
     assert (found["value"], *found["regret_interval"]) == (report.value, *report.regret_interval)
 
 
+@pytest.mark.slow
 def test_the_default_is_every_baseline_that_applies(run):
     assert tuple(run("--json")["policies"]) == BASELINES
     rules = ["open", "constant", "threshold", "falling-threshold"]
@@ -85,6 +86,7 @@ def test_an_overlap_with_the_fitted_months_is_noted(run):
         assert ("overlaps" in run(*words, field="short.toml").out) == noted
 
 
+@pytest.mark.slow
 def test_files_are_written_and_kept(run):
     words = ["--policy", "open", "--csv", "a.csv", "--episode-csv", "b.csv"]
     run(*words, "--plot", "c.png", "--map", "d.png")
@@ -136,6 +138,7 @@ def test_a_missing_extra_is_named(run, monkeypatch):
     assert "petrogym[agents]" in run("--policy", "model.zip", status=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["PPO", "A2C", "SAC", "TD3", "DQN", "RecurrentPPO"])
 def test_a_saved_model_scores_as_the_live_one(run, algorithm):
     recurrent, actions = algorithm == "RecurrentPPO", 3 if algorithm == "DQN" else None

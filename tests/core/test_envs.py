@@ -40,7 +40,7 @@ def commands_of(env):
     return (
         0
         if operations is None
-        else operations.has_modes + (operations.abandonment_cost is not None)
+        else operations.modes.can_stop + (operations.abandonment_cost is not None)
     )
 
 
@@ -211,6 +211,7 @@ def test_observations_of_any_field_say_where_it_stands(scenario):
     np.testing.assert_allclose(states.sum(axis=1), [s[-1]["remaining"] for s in steps], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_fresh_process_makes_and_unpickles_without_heavy_imports():
     env = gym.make("petrogym/GasTwoTank-v0")
     env.reset(seed=0)

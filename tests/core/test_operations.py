@@ -62,6 +62,7 @@ def test_the_policy_earns_the_value_that_the_table_promises(scenario, actions):
     assert best.grid_value == pytest.approx(best.value, abs=3e-4 * money_scale(scenario))
 
 
+@pytest.mark.slow
 @given(operated((1, 3)))
 def test_random_prices_match_the_whole_tree(field):
     levels = [0.2 * field.price_scale, field.price_scale, 2 * field.price_scale]

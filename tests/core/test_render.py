@@ -41,6 +41,7 @@ def test_without_a_render_mode_nothing_is_drawn(make):
         assert env.render() is None
 
 
+@pytest.mark.slow
 def test_record_video_writes_a_frame_a_month(tmp_path):
     moviepy = pytest.importorskip("moviepy")
     env = gym.make(

@@ -63,6 +63,17 @@ def toy(tmp_path):
 
 
 @pytest.mark.slow
+def test_reordered_fields_of_an_argument_leave_no_stale_code(tmp_path):
+    pair = tmp_path / "pair.py"
+    pair.write_text("import collections\nPair = collections.namedtuple('Pair', 'a b')\n")
+    (tmp_path / "first.py").write_text(HEAD + "@kernel\ndef first(p):\n    return p[0].a\n")
+    call = "from first import first; from pair import Pair; print(first((Pair(a=1.0, b=2.0), 0)))"
+    assert python(call, tmp_path) == "1.0"
+    edit(pair, "a b", "b a")
+    assert python(call, tmp_path) == "1.0"
+
+
+@pytest.mark.slow
 def test_no_edit_leaves_stale_code_or_old_files(toy):
     assert python(CALL, toy) == "-1.0 0"
     assert python(CALL, toy) == "-1.0 1"

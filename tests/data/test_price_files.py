@@ -31,6 +31,7 @@ def read(tmp_path):
     return read
 
 
+@pytest.mark.slow
 def test_outside_files_give_their_means(shared_data, capsys):
     folder = shared_data / "price-files"
     for name, expected in json.loads((folder / "expected.json").read_text("utf-8")).items():

@@ -289,6 +289,7 @@ def test_prices_ratios_and_doubtful_spellings_are_no_unit(header):
     assert find_unit(header) is None
 
 
+@pytest.mark.slow
 def test_real_price_files(shared_data):
     folder = shared_data / "price-files"
     for name, expected in json.loads((folder / "expected.json").read_text("utf-8")).items():
@@ -305,6 +306,8 @@ def test_real_histories(shared_data):
     assert paths
     for path in paths:
         table, expected = read_table(path), np.genfromtxt(path, delimiter=",", names=True)
-        assert len(table.value_columns) + len(table.date_columns) == len(expected.dtype.names)
+        numeric = [name for name in expected.dtype.names if not np.isnan(expected[name]).all()]
+        assert len(table.columns) == len(expected.dtype.names)
+        assert [column.name for column in table.value_columns] == numeric
         for column in table.value_columns:
             np.testing.assert_equal(table.numbers(column), expected[column.name])

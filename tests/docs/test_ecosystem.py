@@ -34,15 +34,18 @@ def score(printed):
     return float(re.search(r"^Score +(\S+)", printed, re.MULTILINE)[1].replace("−", "-"))
 
 
+@pytest.mark.slow
 def test_cross_entropy_learns():
     assert 0.6 < score(python(DOCS / "examples/cross_entropy.py", "--generations", 8)) < 1
 
 
+@pytest.mark.slow
 def test_imitation_learns_from_the_data_set():
     pytest.importorskip("minari")
     assert 0.6 < score(python(DOCS / "examples/imitation.py", "--episodes", 10)) < 1
 
 
+@pytest.mark.slow
 def test_plain_stable_baselines3_with_a_worker_process():
     pytest.importorskip("stable_baselines3")
     printed = python(DOCS / "examples/plain_sb3.py", "--steps", 2048, "--workers", 1)

@@ -55,6 +55,7 @@ def test_a_release_is_recorded():
     assert RECORDS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("module", "names"), cases("modules"))
 def test_an_import_path_works_in_a_new_process(module, names, tmp_path):
     """A new process shows whether the path works before anything else has been imported."""

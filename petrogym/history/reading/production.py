@@ -1,6 +1,7 @@
 """Cumulative production over time, from a column of running totals, rates or volumes per row."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from petrogym.history.reading.timeline import Timeline, calendar_months, read_ti
 from petrogym.tables import Column, Table, Unit, read_table
 
 LONG_GAP = 1.5  # times the median step
+READING_KEYS = ("time_column", "production_is", "sheet", "dates", "decimal")
 
 
 @dataclass(frozen=True)
@@ -50,8 +52,12 @@ def read_production_file(
     history_column: str | None = None,
     history_unit: str | None = None,
     history_time_unit: str | None = None,
+    **keys: Any,
 ) -> Production:
-    """Read the production of "gas" or "oil" from a file, to draw it beside a plan."""
+    """Read the production of "gas" or "oil" from a file, to draw it beside a plan.
+
+    `keys` are any of `READING_KEYS`, which have the same meaning as in a fit.
+    """
     names = {
         "production_column": argument("history_column"),
         "production_unit": argument("history_unit"),
@@ -59,14 +65,21 @@ def read_production_file(
     }
     with argument_names(names):
         table = read_table(
-            path, column=history_column, suits=lambda sheet: bool(likely_columns(sheet, product))
+            path,
+            sheet=keys.get("sheet"),
+            column=history_column,
+            suits=lambda sheet: bool(likely_columns(sheet, product)),
+            decimal=keys.get("decimal"),
         )
-        timeline = read_timeline(table, unit=history_time_unit)
+        timeline = read_timeline(
+            table, keys.get("time_column"), history_time_unit, keys.get("dates")
+        )
         timeline.require_times(table, "the plot")
         pressures = likely_columns(table, "pressure", timeline.columns)
         pressure = table.numbers(pressures[0])[timeline.rows] if pressures else None
         column = find_column(table, timeline, product, history_column, "production_column")
-        production = read_production(table, timeline, column, history_unit, None, pressure)
+        side = keys.get("production_is")
+        production = read_production(table, timeline, column, history_unit, side, pressure)
     return replace(production, warnings=(*table.notes, *production.warnings))
 
 
