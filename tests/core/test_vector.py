@@ -44,8 +44,8 @@ def test_equals_sync_vector_env_step_for_step(name, actions, mode):
         seen = [envs.reset(seed=7)]
         for step in range(30):
             actions = envs.action_space.sample()
-        is_clipped = step % 4 == 0 and actions.dtype == np.float32
-        seen.append(envs.step(actions * (2 if is_clipped else 1)))
+            is_clipped = step % 4 == 0 and actions.dtype == np.float32
+            seen.append(envs.step(actions * (2 if is_clipped else 1)))
             ended = seen[-1][2]
             if mode is AutoresetMode.DISABLED and ended.any():
                 seen.append(envs.reset(options={"reset_mask": ended.copy()}))
