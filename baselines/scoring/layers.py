@@ -147,7 +147,7 @@ class Tap:
         pass
 
     def finished(self, indices: Ints, episodes: Finished) -> None:
-        self._finished.append((indices, episodes))
+        self._finished.append((indices, episodes._replace(controls=episodes.controls.copy())))
 
     def take(self) -> list[list[Finished]]:
         """Return the episodes that each environment has finished since the last call."""

@@ -76,7 +76,7 @@ class Episodes:
         if len(chosen) < prices.shape[1]:
             prices = prices[:, chosen]
         checks = np.empty((len(chosen), 1 + self.states.shape[1]))
-        checks[:, 0] = prices.sum(axis=0)
+        checks[:, 0] = np.add.reduce(prices)
         checks[:, 1:] = self.states[chosen]
         return checks
 

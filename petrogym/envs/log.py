@@ -1,6 +1,5 @@
 """A log of the episodes that an environment really plays, whatever wrappers surround it."""
 
-from collections import deque
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -30,24 +29,27 @@ class Sink(Protocol):
         """Take note that `count` episodes have played their first month."""
 
     def finished(self, indices: Ints, episodes: Finished) -> None:
-        """Take the episodes that have ended in these environments of a vector."""
+        """Take the episodes that have ended in these environments. Their arrays are reused."""
 
 
 class EpisodeLog:
     """Keeps the controls of the running episodes, and sends each finished episode to a sink.
 
-    Each step plays one month of every running episode. So the last `months` steps are the
-    episode that ends now, and a step needs to store only its bytes.
+    Each step plays one month of every running episode. So the last `months` steps are the episode
+    that ends now, and one ring buffer serves all environments of a vector.
     """
 
     def __init__(self, episodes: Episodes, sink: Sink) -> None:
         self._episodes = episodes
         self._sink = sink
-        self._months = episodes.simulator.months
-        self._controls: deque[bytes] = deque(maxlen=self._months)
-        self._steps = 0
-        self._starts = np.full(len(episodes.months), -self._months)
-        self._events: set[int] = set()  # the steps at which an episode may start or end
+        self._count = len(episodes.months)
+        simulator = episodes.simulator
+        self._ring = np.empty((simulator.months, self._count, simulator.action_set.width))
+        self.rows = list(self._ring)  # To save a copy, a single environment writes straight here.
+        self._position = 0
+        self._is_logged = np.zeros(self._count, bool)
+        self._waiting = np.zeros(self._count, bool)  # reset, and not yet stepped
+        self._has_waiting = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copy, such as a planner makes, must not report the running episodes a second time.
@@ -55,32 +57,29 @@ class EpisodeLog:
 
     def begin(self, chosen: Ints) -> None:
         """Take note that the chosen environments have been reset."""
-        self._starts[chosen] = self._steps
-        self._events.update((self._steps + 1, self._steps + self._months))
-
-    def cancel(self, chosen: Bools) -> None:
-        """Take note that the episodes of these environments will not be played to their end."""
-        self._starts[chosen] = -self._months
+        self._is_logged[chosen] = self._waiting[chosen] = self._has_waiting = True
+        if len(chosen) == self._count:
+            self._position = 0  # The ring is then in order when they end, and needs no copy.
 
     def step(self, controls: Floats) -> None:
         """Take the controls of a step that has just been played."""
-        self._controls.append(controls.tobytes())
-        self._steps += 1
-        if self._steps in self._events:
-            self._events.remove(self._steps)
-            self._report()
+        self._ring[self._position] = controls
+        self._position = (self._position + 1) % len(self._ring)
+        if self._has_waiting:
+            self.start()
 
-    def _report(self) -> None:
-        starts = self._starts
-        if started := np.count_nonzero(starts == self._steps - 1):
-            self._sink.started(int(started))
-        (ended,) = (starts == self._steps - self._months).nonzero()
-        if not len(ended):
+    def start(self) -> None:
+        """Report the episodes that have just played their first month."""
+        self._sink.started(int(np.count_nonzero(self._waiting)))
+        self._waiting[:] = self._has_waiting = False
+
+    def finish(self, ended: Bools | bool) -> None:
+        """Send the episodes that the last step has ended."""
+        (chosen,) = (self._is_logged & ended).nonzero()
+        if not len(chosen):
             return
-        if len(ended) == len(starts):
-            controls = np.frombuffer(b"".join(self._controls)).reshape(self._months, len(ended), -1)
-        else:
-            rows = (np.frombuffer(row).reshape(len(starts), -1) for row in self._controls)
-            controls = np.array([row[ended] for row in rows])
-        keys = self._episodes.keys[ended]
-        self._sink.finished(ended, Finished(keys, controls, self._episodes.checks(ended)))
+        controls = self._ring if len(chosen) == self._count else self._ring.take(chosen, axis=1)
+        if self._position:
+            controls = np.roll(controls, -self._position, axis=0)
+        episodes = Finished(self._episodes.keys[chosen], controls, self._episodes.checks(chosen))
+        self._sink.finished(chosen, episodes)

@@ -1,7 +1,7 @@
 """The folder that `record=` writes: its format, the writer and the reader.
 
 `recording.json` holds the format's version, the scenario and the number of discrete actions. Each
-process appends blocks to a file of its own, `episodes-….bin`, so writers need no lock. A block is
+process appends blocks to a file of its own, `episodes-….bin`, so processes need no lock. A block is
 `HEADER`, and then the controls, keys and checks of its finished episodes, in little-endian order.
 A process that is killed can leave only the last block of its file incomplete.
 """
@@ -10,6 +10,7 @@ import contextlib
 import json
 import os
 import struct
+import threading
 import time
 import tomllib
 import uuid
@@ -35,6 +36,7 @@ from petrogym.simulation.variants import simulator_for
 
 FORMAT = 1
 TASK_FILE = "recording.json"
+COPIED_BYTES = 2**16  # Copying a smaller block takes less time than writing it in parts.
 MAGIC = b"PGE1"
 HEADER = struct.Struct("<4sIIq")  # MAGIC, episodes started, episodes finished, the time in ns
 
@@ -45,6 +47,7 @@ class _EpisodeFile:
     def __init__(self, folder: Path) -> None:
         self.path = folder / f"episodes-{uuid.uuid4().hex}.bin"
         self.process = os.getpid()
+        self.lock = threading.Lock()
         flags = os.O_WRONLY | os.O_CREAT | os.O_APPEND | getattr(os, "O_BINARY", 0)
         self.descriptor = os.open(self.path, flags, 0o666)
         weakref.finalize(self, os.close, self.descriptor)
@@ -74,18 +77,23 @@ class Recorder:
 
     def finished(self, indices: Ints, episodes: Finished) -> None:
         header = HEADER.pack(MAGIC, 0, len(indices), time.time_ns())
-        controls = episodes.controls.astype("<f8", copy=False).data
-        keys = episodes.keys.astype("<u8", copy=False).data
-        checks = episodes.checks.astype("<f8", copy=False).data
-        self._append(b"".join((header, controls, keys, checks)))
+        controls = episodes.controls.astype("<f8", copy=False).data.cast("B")
+        keys = episodes.keys.astype("<u8", copy=False).tobytes()
+        rest = keys + episodes.checks.astype("<f8", copy=False).tobytes()
+        if len(controls) < COPIED_BYTES:
+            self._append(b"".join((header, controls, rest)))
+        else:
+            self._append(header, controls, rest)
 
-    def _append(self, block: bytes) -> None:
+    def _append(self, *parts: bytes | memoryview) -> None:
         try:
             if self._file is None or self._file.process != os.getpid():
                 self._file = self._open()
-            written = os.write(self._file.descriptor, block)
-            while written < len(block):
-                written += os.write(self._file.descriptor, memoryview(block)[written:])
+            with self._file.lock:
+                for part in parts:
+                    written = os.write(self._file.descriptor, part)
+                    while written < len(part):
+                        written += os.write(self._file.descriptor, memoryview(part)[written:])
         except OSError as error:
             if self._file is not None:
                 self._file.process = -1  # Nothing may follow an incomplete block.

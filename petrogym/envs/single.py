@@ -135,16 +135,22 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
         return obs[0], dict(zip(self._episodes.names, records[0].tolist(), strict=True))
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
-        if not self._months_left:
+        left = self._months_left
+        if not left:
             raise gym.error.ResetNeeded("the episode has ended or not begun; call reset()")
+        log = self._log
+        control = self._control if log is None else log.rows[-left]
         if self._is_plain:
-            self._control[0, 0] = self._to_control(action)
+            control[0, 0] = self._to_control(action)
         else:
-            self._control[:] = self._episodes.simulator.controls(action, None)
-        self._episodes.step(self._control, self._obs, self._record, self._reward)
-        self._months_left -= 1
-        if self._log is not None:
-            self._log.step(self._control)
+            control[:] = self._episodes.simulator.controls(action, None)
+        self._episodes.step(control, self._obs, self._record, self._reward)
+        self._months_left = left - 1
+        if log is not None:
+            if left == len(log.rows):
+                log.start()
+            if left == 1:
+                log.finish(True)
         info = dict(zip(self._episodes.names, self._record.tolist()[0]))  # noqa: B905
         return self._obs[0].copy(), self._reward.item(), not self._months_left, False, info
 

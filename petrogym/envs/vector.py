@@ -113,7 +113,7 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
         count = self.num_envs
         episodes = self._episodes
         mode = self.autoreset_mode
-        restarting = self._needs_reset.any()
+        restarting = np.count_nonzero(self._needs_reset)
         if not self._has_reset or (restarting and mode is AutoresetMode.DISABLED):
             raise gym.error.ResetNeeded("an episode has ended or not begun; call reset()")
         controls = episodes.simulator.controls(actions, count)
@@ -126,14 +126,14 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
             rewards[self._needs_reset] = 0.0  # A truncated episode has played a further month.
             self._begin(self._needs_reset, records)
         terminated = episodes.months == episodes.simulator.months
+        if self._log is not None and np.count_nonzero(terminated):
+            self._log.finish(terminated)
         if self.max_episode_steps is None:
             truncated = np.zeros(count, bool)
             ended = terminated.copy()
         else:
             truncated = episodes.months >= self.max_episode_steps
             ended = terminated | truncated
-            if self._log is not None:
-                self._log.cancel(truncated)
         final: dict[str, Any] = {}
         if mode is not AutoresetMode.SAME_STEP:
             self._needs_reset = ended
