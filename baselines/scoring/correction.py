@@ -28,7 +28,7 @@ from petrogym.jit.threads import run_together
 from petrogym.model.modes import ABANDONED
 from petrogym.simulation.simulator import Simulator
 
-POLICY, REFERENCE, OPEN, PRICE = range(4)  # the rows of `_Work.values`
+POLICY, REFERENCE, OPEN, PRICE, TRIAL = range(5)  # the rows of `_Work.values`
 TAIL = 1e-9  # V is constant over next prices that are less likely than this in total.
 DEVIATIONS = 5.5  # The same, for lognormal prices.
 BLOCK = 1024  # A thread takes this many episodes between two checks for Ctrl-C.
@@ -55,6 +55,7 @@ class _PriceLaw(NamedTuple):
     levels: Floats  # [month, level]
     log_levels: Floats
     transition: Floats  # Its last row is that of month 0.
+    cumulative: Floats
     bands: Ints  # the first and the last likely level after each row
     volatility: float  # of the log price, or 0 if the chain's transition applies
 
@@ -88,7 +89,9 @@ def corrections(
     cumulative = np.cumsum(transition, axis=1)
     bands = np.column_stack([(cumulative > end).argmax(axis=1) for end in (TAIL, 1 - TAIL)])
     levels = np.array(chain.prices, order="C")
-    law = _PriceLaw(levels, np.log(np.maximum(levels, 1e-300)), transition, bands, volatility)
+    law = _PriceLaw(
+        levels, np.log(np.maximum(levels, 1e-300)), transition, cumulative, bands, volatility
+    )
     paths = _Paths(prices, forecasts, states, reference_states, simulator.trajectory(1.0).states)
     problem = problem_of(simulator, solution._mesh, solution._table)
     actions = simulator.action_set
@@ -98,7 +101,7 @@ def corrections(
     result = Corrections(np.zeros((count, 3)), np.zeros(count), np.zeros(prices.shape))
 
     def job(first: int, end: int) -> Iterator[None]:
-        work = _Work(np.zeros((4, chain.levels)), np.zeros(chain.levels), np.zeros(4))
+        work = _Work(np.zeros((5, chain.levels)), np.zeros(chain.levels), np.zeros(4))
         for start in range(first, end, BLOCK):
             span = start, min(start + BLOCK, end)
             _add_months(problem, controls, law, paths, span, scratch_for(simulator), work, result)
@@ -109,7 +112,7 @@ def corrections(
     return result
 
 
-@kernel
+@inline_kernel
 def _fill_values(
     problem: Problem,
     controls: Floats,
@@ -118,9 +121,10 @@ def _fill_values(
     state: Floats,
     band: tuple[int, int],
     scratch: Scratch,
-    values: Floats,
+    out: tuple[Floats, Floats],
 ) -> None:
-    """Write V of one state at each price level of the band."""
+    """Write V of one state at each price level of the band. The second array is for work."""
+    values, q = out
     rows = problem.mesh.axis1.shape[1]
     per_column = rows * problem.mesh.axis2.shape[1]
     table = problem.table[month]
@@ -130,20 +134,24 @@ def _fill_values(
         column = find_column(problem.mesh.axis0, point.total)
         node, back, up, across = locate(problem.mesh, column, point)
         is_abandoned = len(problem.abandoned) > 0 and point.last == ABANDONED
-        for level in range(band[0], band[1] + 1):
-            q = discount * (prices[level] * sold - cost)
-            if is_abandoned:
-                q += problem.abandoned[month]
-            else:
-                for layer in range(2 if across > 0.0 else 1):
-                    at = node + layer * rows
-                    here = table[at, level]
-                    before = table[at - per_column, level]
-                    if rows > 1:
-                        here += up * (table[at + 1, level] - here)
-                        before += up * (table[at - per_column + 1, level] - before)
-                    q += (across if layer else 1.0 - across) * (here + back * (before - here))
-            values[level] = max(q, values[level]) if index else q
+        fixed = (problem.abandoned[month] if is_abandoned else 0.0) - discount * cost
+        for level in _levels(band):
+            q[level] = discount * sold * prices[level] + fixed
+        for layer in range(0 if is_abandoned else 2 if across > 0.0 else 1):
+            for row in range(min(rows, 2)):
+                weight = (across if layer else 1.0 - across) * (up if row else 1.0 - up)
+                here = table[node + layer * rows + row]
+                before = table[node + layer * rows + row - per_column]
+                for level in _levels(band):
+                    q[level] += weight * (here[level] + back * (before[level] - here[level]))
+        for level in _levels(band):
+            values[level] = max(q[level], values[level]) if index else q[level]
+
+
+@inline_kernel
+def _levels(band: tuple[int, int]) -> range:
+    """Unsigned indices need no test for negative ones, so that the loops are vectorised."""
+    return range(np.uint64(band[0]), np.uint64(band[1] + 1))
 
 
 @inline_kernel
@@ -157,7 +165,7 @@ def _find_level(levels: Floats, price: float) -> tuple[int, float]:
     return (above, 0.0) if weight >= 1.0 else (above - 1, max(weight, 0.0))
 
 
-@kernel
+@inline_kernel
 def _chain_probabilities(law: _PriceLaw, month: int, last: float, out: Floats) -> tuple[int, int]:
     """Write the probability of each likely level after the price `last`, and return their band."""
     row, weight = _find_level(law.levels[month - 1], last)
@@ -167,12 +175,16 @@ def _chain_probabilities(law: _PriceLaw, month: int, last: float, out: Floats) -
     above = row + 1 if weight > 0.0 else row
     low = min(law.bands[row, 0], law.bands[above, 0])
     high = max(law.bands[row, 1], law.bands[above, 1])
-    rest = 1.0
-    for level in range(high + 1):
-        share = (1.0 - weight) * law.transition[row, level] + weight * law.transition[above, level]
-        out[max(level, low)] = share + (out[low] if 0 < level <= low else 0.0)
-        rest -= share
-    out[high] += rest
+    for level in _levels((low, high)):
+        out[level] = (1.0 - weight) * law.transition[row, level] + weight * law.transition[
+            above, level
+        ]
+    # The ends of the band also take the probability of all levels beyond them.
+    out[low] = (1.0 - weight) * law.cumulative[row, low] + weight * law.cumulative[above, low]
+    below = (1.0 - weight) * law.cumulative[row, high - 1] + weight * law.cumulative[
+        above, high - 1
+    ]
+    out[high] = 1.0 - below if high > low else 1.0
     return low, high
 
 
@@ -220,8 +232,8 @@ def _add_months(
         for level in range(len(prices)):
             values[PRICE, level] = prices[level]
         band = 0, len(prices) - 1
-        state = paths.open_states[month]
-        _fill_values(problem, controls, month, prices, state, band, scratch, values[OPEN])
+        out = values[OPEN], values[TRIAL]
+        _fill_values(problem, controls, month, prices, paths.open_states[month], band, scratch, out)
         for i in range(span[0], span[1]):
             if law.volatility > 0.0:
                 band = _lognormal_weights(law, month, paths.log_forecasts[i, month], probabilities)
@@ -231,7 +243,8 @@ def _add_months(
                 state = (
                     paths.states[month, i] if row == POLICY else paths.reference_states[month, i]
                 )
-                _fill_values(problem, controls, month, prices, state, band, scratch, values[row])
+                out = values[row], values[TRIAL]
+                _fill_values(problem, controls, month, prices, state, band, scratch, out)
             difference_variance, price_variance = _surprises(band, paths.prices[i, month], work)
             for row in range(3):
                 result.sums[i, row] += surprises[row]
@@ -252,18 +265,19 @@ def _surprises(band: tuple[int, int], price: float, work: _Work) -> tuple[float,
     low, high = band
     offset, weight = _find_level(values[PRICE, low : high + 1], price)
     below = low + offset
-    for row in range(4):
-        surprise = weight * (values[row, min(below + 1, high)] - values[row, below])
-        for level in range(low, high + 1):
-            surprise -= probabilities[level] * (values[row, level] - values[row, below])
-        surprises[row] = surprise
-    mean_difference = mean_price = 0.0
-    for level in range(low, high + 1):
-        mean_difference += probabilities[level] * (values[POLICY, level] - values[REFERENCE, level])
-        mean_price += probabilities[level] * values[PRICE, level]
-    difference_variance = price_variance = 0.0
-    for level in range(low, high + 1):
-        difference = values[POLICY, level] - values[REFERENCE, level] - mean_difference
-        difference_variance += probabilities[level] * difference**2
-        price_variance += probabilities[level] * (values[PRICE, level] - mean_price) ** 2
-    return difference_variance, price_variance
+    # Values are measured from the level of the price, which keeps rounding errors small.
+    policy = reference = always_open = change = squared_difference = squared_change = 0.0
+    for level in _levels(band):
+        probability = probabilities[level]
+        own = values[POLICY, level] - values[POLICY, below]
+        best = values[REFERENCE, level] - values[REFERENCE, below]
+        rise = values[PRICE, level] - values[PRICE, below]
+        policy += probability * own
+        reference += probability * best
+        always_open += probability * (values[OPEN, level] - values[OPEN, below])
+        change += probability * rise
+        squared_difference += probability * (own - best) ** 2
+        squared_change += probability * rise**2
+    for row, mean in enumerate((policy, reference, always_open, change)):
+        surprises[row] = weight * (values[row, min(below + 1, high)] - values[row, below]) - mean
+    return max(squared_difference - (policy - reference) ** 2, 0.0), squared_change - change**2

@@ -50,7 +50,9 @@ def test_a_policy_that_ignores_continuous_prices_earns_its_npv_on_the_mean_price
 
 def test_the_lognormal_weights_equal_a_quadrature():
     levels = np.array([[0.05, 0.1, 0.17, 0.2, 0.3, 0.9]])
-    law = correction._PriceLaw(levels, np.log(levels), np.eye(6), np.zeros((6, 2), np.int64), 0.3)
+    law = correction._PriceLaw(
+        levels, np.log(levels), np.eye(6), np.eye(6), np.zeros((6, 2), np.int64), 0.3
+    )
     weights = np.zeros(6)
     assert correction._lognormal_weights(law, 0, np.log(0.19), weights) == (0, 5)
     z = np.linspace(-9, 9, 400_001)
