@@ -14,8 +14,8 @@ from petrogym.simulation.simulator import Simulator
 
 SAME_WRAPPERS = "pass an environment with the field and the wrappers that it was made for"
 YOUNG_STATISTICS = (
-    "The environment's {} has seen only {:,.0f} observations, so it may not hold the statistics "
-    "that the policy was trained with. They were frozen for scoring. Pass the training environment."
+    "The {} has seen only {:,.0f} observations, so it may not hold the statistics "
+    "that the policy was trained with. They were frozen for scoring. Pass the trained ones."
 )
 
 
@@ -78,14 +78,12 @@ def choose_statistics(
     if getattr(policy.policy, "normalizes_observations", False):
         return None, []
     held = stack.normalizer if stack else None
-    if stack is not None and model is not None and model.get_env() is stack.env and given is None:
-        return held, []
-    own = None if model is None else model.get_vec_normalize_env()
-    own = own if _count(own) >= 1 else None
+    attached = None if model is None else model.get_vec_normalize_env()
+    own = attached if _count(attached) >= 1 else None
     chosen = next((each for each in (given, own, held) if each is not None), None)
     was_normalized = None if model is None else _was_normalized(model, simulator)
     warnings = _check_wrapper_statistics(model, stack, simulator)
-    if was_normalized is False and own is None and chosen is not None:
+    if was_normalized is False and chosen is not None:
         return None, [
             *warnings,
             "The model was trained on raw observations, so the VecNormalize was not applied to it.",
@@ -95,31 +93,43 @@ def choose_statistics(
             "The model's own VecNormalize was applied, and not the environment's, which has other "
             f"statistics. To choose, pass {argument('normalization')}."
         )
-    if _count(chosen) < 1:
-        warnings += _check_unnormalized(model, was_normalized, stack)
-    trained = getattr(model, "num_timesteps", 0)
-    if chosen is not None and chosen is held and _count(held) < max(trained / 2, 1):
-        warnings.append(YOUNG_STATISTICS.format("VecNormalize", _count(held)))
+    if _count(chosen) < 1 and getattr(attached, "norm_obs", True):
+        warnings += _check_unnormalized(policy, was_normalized, stack)
+    checked = attached if chosen is None else chosen
+    too_few = max(getattr(model, "num_timesteps", 0) / 2, 1)
+    if getattr(checked, "norm_obs", False) and _count(checked) < too_few:
+        warnings.append(YOUNG_STATISTICS.format("VecNormalize", _count(checked)))
     source = stack if held is None else held
     shape = _shapes(simulator.observation_space() if source is None else source.observation_space)
     if _shapes(getattr(chosen, "observation_space", None)) not in (None, shape):
         problem = f"its statistics are not for observations of shape {shape}"
-        raise InputError(f"{problem}; {SAME_WRAPPERS}", key="normalization")
+        remedy = "put the VecNormalize at the same place among the wrappers as in training"
+        raise InputError(f"{problem}; {remedy}", key="normalization")
     return chosen, warnings
 
 
-def _check_unnormalized(model: Any, was_normalized: bool | None, stack: Stack | None) -> list[str]:
+def _check_unnormalized(
+    policy: PolicyAdapter, was_normalized: bool | None, stack: Stack | None
+) -> list[str]:
     """Refuse a model that certainly needs the statistics that it is not given, or warn."""
     remedy = f"pass the VecNormalize of its training as {argument('normalization')}"
     # A wrapper of the user's own may apply the statistics.
     if was_normalized and not (stack and stack.wrappers):
         problem = "it was trained on normalised observations and would be scored on raw ones"
         raise InputError(f"{problem}; {remedy}", key="policy")
+    model = policy.model
     had_normalizer = hasattr(model, "rollout_buffer") and model._last_original_obs is not None
     if was_normalized or (was_normalized is None and had_normalizer):
         return [
             "The model was trained with a VecNormalize and is scored without its statistics. If it "
             f"normalised observations, this score is wrong: {remedy}."
+        ]
+    # `load` drops the last observations when it is given an environment.
+    has_no_record = model is None or (model._last_obs is None and model.num_timesteps > 0)
+    if policy.is_stable_baselines and was_normalized is None and has_no_record:
+        return [
+            "This model does not show whether it was trained with a VecNormalize, and it is scored "
+            f"without one. If it was, {remedy}. If it was not, pass normalization=False."
         ]
     return []
 
@@ -166,7 +176,8 @@ def _was_normalized(model: Any, simulator: Simulator) -> bool | None:
         is_raw = had_no_normalizer and model.observation_space == bare
         return False if is_raw and model.num_timesteps else None
     if looks_raw(last):
-        return False if model.num_timesteps else None
+        is_certain = original is None or last.shape[1:] == bare.shape
+        return False if is_certain and model.num_timesteps else None
     return True if looks_raw(original) else None
 
 

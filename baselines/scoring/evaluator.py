@@ -106,6 +106,8 @@ class Evaluator:
             played = Rollouts(self.keys, self.reference_controls)
         else:
             played = runner.play(self.seeds, self.keys, progress)
+        if runner.is_direct and not runner.adapter.batched and runner.adapter.reset is None:
+            notes = notes + [messages.RANDOM_OR_MEMORY] * self._acts_differently(played.controls)
         if not np.array_equal(played.keys, self.keys):
             played = played._replace(warnings=(*played.warnings, messages.OTHER_SEEDS))
         return self.with_keys(played.keys).score(name, played, notes, runner)
@@ -263,6 +265,13 @@ class Evaluator:
             state, sold, cost, _ = simulator.advance(month, state, controls[:count, month])
             returns += simulator.discount[month] * (self.paths[:, month] * sold - cost)
         return returns + simulator.terminal_values(state), states
+
+    def _acts_differently(self, controls: Floats) -> bool:
+        """Say whether two episodes have different controls while their prices are still equal."""
+        order = np.lexsort(self.paths.T[::-1])
+        is_same = np.logical_and.accumulate(np.diff(self.paths[order], axis=0) == 0, axis=1)
+        differs = np.diff(controls[order], axis=0).any(axis=2)
+        return self.simulator.scenario.fully_observed and bool((is_same & differs).any())
 
     def _optimum(self) -> float:
         return float(self.solution.value)

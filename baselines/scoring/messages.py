@@ -16,6 +16,10 @@ VALUE_IS_OFF = (
     "The solver's value is {0:,.2f} {2}, but its policy is estimated to earn {1:,.2f} {2}. Regret "
     "and score are taken against what that policy earns."
 )
+RANDOM_OR_MEMORY = (
+    "The policy acted differently in episodes that had been the same so far. That is right for a "
+    "random policy. If it is not random, it keeps memory between episodes: give it a reset method."
+)
 OTHER_SEEDS = (
     "A wrapper changes or drops the seed, so the episodes have other price paths than this seed "
     "selects. They are scored on the paths that were played, and are not paired with those of "

@@ -19,6 +19,10 @@ from petrogym.common.errors import InputError
 Actor: TypeAlias = Callable[[Any, Any], Any]  # from observations and action masks to actions
 
 MASK_KEYWORDS = ("action_masks", "action_mask")
+SECOND_RESULT = (
+    "The policy returns a pair. Its first item was taken as the action, and the second was "
+    "dropped. If that is a recurrent state, name the policy's argument for it `state`."
+)
 
 
 class PolicyAdapter:
@@ -47,6 +51,7 @@ class PolicyAdapter:
             function = function.func
         owner = function.__self__ if inspect.ismethod(function) else function
         self.model = _model_of(owner)
+        self.is_stable_baselines = _is_sb3(owner)
         self._is_known = isinstance(policy, Policy) or _is_sb3(policy)
         self._is_known |= bool(getattr(policy, "takes_batches", False))
         self.batched = batched or self._is_known
@@ -57,6 +62,9 @@ class PolicyAdapter:
         self._function = getattr(policy, "predict", policy)
         self._keywords = self._accepted_keywords()
         if self._module is policy and not hasattr(policy, "predict"):
+            if type(policy).forward is sys.modules["torch"].nn.Module.forward:
+                problem = "this module has no forward method; pass a function that calls it"
+                raise InputError(problem, key="policy")
             self._function = _ModuleCall(policy, self.batched)
 
     @property
@@ -110,6 +118,8 @@ class PolicyAdapter:
                 if "state" in keywords:
                     keywords["state"] = state
                     self.has_memory |= state is not None
+                elif state is not None and SECOND_RESULT not in self.warnings:
+                    self.warnings.append(SECOND_RESULT)
             if not hasattr(obs, "detach"):  # An environment of tensors takes tensors.
                 action = self._from_torch(action)
             return _with_shape(action, space, batch)
@@ -131,7 +141,13 @@ class PolicyAdapter:
         if isinstance(action, np.ndarray | list):
             return action
         if hasattr(action, "log_prob"):  # a distribution
-            action = action.mode if self.deterministic else action.sample()
+            try:
+                action = action.mode if self.deterministic else action.sample()
+            except NotImplementedError:
+                problem = (
+                    "its distribution has no mode; return an action, or pass deterministic=False"
+                )
+                raise InputError(problem) from None
         return map_arrays(_to_numpy, action)
 
     def _find_reset(self, owner: Any) -> Callable[[], Any] | None:

@@ -74,7 +74,7 @@ class PolicyRunner:
         if isinstance(policy, Policy):
             stack = None
             normalization = False
-        self.warnings = adapter.warnings + check_spaces(adapter, stack, simulator)
+        self.warnings = check_spaces(adapter, stack, simulator)
         self.statistics, warnings = choose_statistics(adapter, stack, simulator, normalization)
         self.warnings += warnings
         has_masks = adapter.takes_masks and stack is not None and stack.mask_function() is not None
@@ -98,7 +98,7 @@ class PolicyRunner:
                 require_replay(self.simulator, played, "a wrapper changes")
                 keys = played.keys
                 controls = np.ascontiguousarray(played.controls.swapaxes(0, 1))
-        return Rollouts(keys, controls, tuple(dict.fromkeys(warnings)))
+        return Rollouts(keys, controls, tuple(dict.fromkeys(adapter.warnings + warnings)))
 
     def without_memory(self) -> Callable[[Any], Any] | None:
         """Return the policy as a function of a batch of bare observations, if it is one."""

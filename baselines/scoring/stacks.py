@@ -3,6 +3,7 @@
 import abc
 import contextlib
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -131,7 +132,13 @@ class SingleStack(Stack):
         self.action_space = env.action_space
 
     def reset(self, seeds: list[int]) -> tuple[Any, Any]:
-        obs, info = self.env.reset(seed=seeds[0])
+        try:
+            obs, info = self.env.reset(seed=seeds[0])
+        except (TypeError, ValueError) as error:
+            if not re.search("keyword argument '(seed|options)'|values to unpack", str(error)):
+                raise
+            problem = "a wrapper's reset must take seed= and options=, and return (obs, info)"
+            raise InputError(f"{problem}; update it to Gymnasium's interface", key="env") from error
         return obs, info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any]:

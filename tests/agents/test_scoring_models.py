@@ -140,3 +140,14 @@ def test_the_callback_scores_the_training_stack_and_changes_no_training(in_proce
     callback = RegretCallback(every=24, episodes=3)
     assert run("watched", callback) == run("plain", None)
     assert len(callback.history) == 3
+
+
+@pytest.mark.parametrize("name", ["PPO", "SAC"])
+def test_loading_with_an_environment_does_not_hide_missing_statistics(name, tmp_path):
+    algorithm = getattr(sb3, name)
+    size = {"n_steps": 40, "batch_size": 40} if name == "PPO" else {"buffer_size": 50}
+    algorithm("MlpPolicy", normalized(), seed=0, **size).learn(40).save(tmp_path / "model")
+    for env in (make(), normalized()):
+        loaded = algorithm.load(tmp_path / "model", env=env)
+        with pytest.warns(ScoreWarning, match="VecNormalize"):
+            value(loaded, loaded.get_env())

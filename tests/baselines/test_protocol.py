@@ -8,7 +8,7 @@ import pytest
 from plain_loops import ID, TINY, make, play, rule
 
 from petrogym import InputError, load_scenario
-from petrogym.baselines import evaluate, solve
+from petrogym.baselines import ScoreWarning, evaluate, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 BEST = solve(TINY)
@@ -153,3 +153,13 @@ def test_the_seed_repeats_a_random_policy_and_leaves_the_global_generators():
     )
     assert len(set(first)) == 4
     assert returns(policy, known) == first != returns(policy, known, seed=1)
+
+
+def test_memory_that_the_protocol_cannot_reach_is_named():
+    with pytest.warns(ScoreWarning, match="returns a pair"):
+        returns(lambda obs, hidden=None: (rule(obs), 1.0))
+    clock = Clock()
+    clock.reset()
+    for policy, has_memory in ((lambda obs: clock(obs), True), (rule, False)):
+        notes = evaluate(policy, TINY, 4, foresight=False).notes
+        assert any("keeps memory" in note for note in notes) == has_memory
