@@ -7,11 +7,12 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from petrogym.baselines.scoring.messages import MORE_EPISODES
 from petrogym.baselines.scoring.rollout import PolicyRunner
-from petrogym.baselines.scoring.stacks import stack_of
+from petrogym.baselines.scoring.stacks import require_horizon, stack_of
 from petrogym.baselines.solver import load_task
 from petrogym.baselines.streams import Purpose, episode_seeds
 from petrogym.common import limits
 from petrogym.common.errors import ScoreWarning
+from petrogym.simulation.simulator import Simulator
 
 
 class RegretCallback(BaseCallback):
@@ -45,10 +46,8 @@ class RegretCallback(BaseCallback):
     def _init_callback(self) -> None:
         source = self.training_env if self._source is None else self._source
         task = load_task(source, threads=1)
-        self._stack = stack_of(source)
-        if self._stack is not None:
-            self._stack.require_horizon(task.scenario.months)
-        PolicyRunner(self.model, task.simulator, self._stack)  # This refuses before the training.
+        require_horizon(source, task.scenario.months)
+        self._runner(task.simulator)  # This refuses a wrong set-up before the training.
         self._evaluator = task.evaluator(task.reference(), self._seed, self._seeds, False)
         self._due = (self.model.num_timesteps // self.every + 1) * self.every
 
@@ -64,9 +63,16 @@ class RegretCallback(BaseCallback):
         if not self.history or self.history[-1]["steps"] < self.model.num_timesteps:
             self._measure()
 
+    def _runner(self, simulator: Simulator) -> PolicyRunner:
+        if self._source is not None:
+            return PolicyRunner(self.model, simulator, stack_of(self._source))
+        # The statistics of the training environment are the model's own, however few they are.
+        statistics = self.model.get_vec_normalize_env() or False
+        return PolicyRunner(self.model, simulator, stack_of(self.training_env), statistics)
+
     def _measure(self) -> None:
         steps = self.model.num_timesteps
-        runner = PolicyRunner(self.model, self._evaluator.simulator, self._stack)
+        runner = self._runner(self._evaluator.simulator)
         report = self._evaluator.report("agent", runner, [], None)
         for text in report.warnings:
             if not text.startswith(MORE_EPISODES):  # The callback gives no intervals.

@@ -82,8 +82,8 @@ def choose_statistics(
     own = attached if _count(attached) >= 1 else None
     chosen = next((each for each in (given, own, held) if each is not None), None)
     was_normalized = None if model is None else _was_normalized(model, simulator)
-    warnings = _check_wrapper_statistics(model, stack, simulator)
-    if was_normalized is False and chosen is not None:
+    warnings = _check_wrapper_statistics(model, stack, simulator) if given is None else []
+    if was_normalized is False and getattr(chosen, "norm_obs", False):
         return None, [
             *warnings,
             "The model was trained on raw observations, so the VecNormalize was not applied to it.",
@@ -97,7 +97,7 @@ def choose_statistics(
         warnings += _check_unnormalized(policy, was_normalized, stack)
     checked = attached if chosen is None else chosen
     too_few = max(getattr(model, "num_timesteps", 0) / 2, 1)
-    if getattr(checked, "norm_obs", False) and _count(checked) < too_few:
+    if given is None and getattr(checked, "norm_obs", False) and _count(checked) < too_few:
         warnings.append(YOUNG_STATISTICS.format("VecNormalize", _count(checked)))
     source = stack if held is None else held
     shape = _shapes(simulator.observation_space() if source is None else source.observation_space)
