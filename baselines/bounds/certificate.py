@@ -1,25 +1,30 @@
 """How far a solution can be from the true optimum."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from petrogym.baselines.bounds.enclosure import enclose
-from petrogym.baselines.bounds.majorant import upper_bound
-from petrogym.baselines.dp.induction import padded
-from petrogym.baselines.dp.mesh import build_mesh
+from petrogym.baselines.bounds import one_tank
 from petrogym.jit.threads import Progress
 from petrogym.prices import PriceChain
-from petrogym.simulation.economics import MILLION
 from petrogym.simulation.simulator import Simulator
 
-GAP_TIMES_COLUMNS = 8e-3  # a typical value, which sets the first mesh that is tried
-SAMPLES = 256  # of the physics, in each cell
-MAX_WORK = 2.5e8  # cell-months; refinement stops before a bound would take more
-MAX_VALUES = 5e7  # the same limit for memory, in float64 values
+Proof = Callable[[Simulator, PriceChain, float, float, Progress | None], tuple[float, float] | str]
+"""`(simulator, chain, value, tolerance, progress)` gives a lower and an upper bound on the optimum.
+
+A proof checks its own assumptions about the physics, and returns the reason if one fails. The
+prices are known or a Markov chain. Its lower bound may be −inf.
+"""
+
+PROOFS: dict[tuple[int, int], Proof] = {
+    (1, 1): one_tank.prove,
+}
+"""The proof for each number of tanks and number of physical states."""
 
 
 @dataclass(frozen=True)
 class Certificate:
-    """A proven upper bound on the optimum, or an error estimate where no proof applies.
+    """A proven interval that holds the optimum, or an error estimate where no proof applies.
 
     Money is in millions of the scenario's currency.
 
@@ -29,6 +34,8 @@ class Certificate:
         gap: `(upper_bound − value) / |value|`. None without a proof, or if `value` is 0.
         error_estimate: The solution's `grid_error` if there is no proof, and otherwise None.
         reason: Why no proof applies, or None if there is a proof.
+        lower_bound: Some policy earns at least this in expectation. Under known prices it is what
+            the plan earns. Under random prices it is None without a proof.
     """
 
     value: float
@@ -36,6 +43,7 @@ class Certificate:
     gap: float | None = None
     error_estimate: float | None = None
     reason: str | None = None
+    lower_bound: float | None = None
 
 
 def prove(
@@ -44,28 +52,36 @@ def prove(
     value: float,
     tolerance: float,
     progress: Progress | None,
-) -> Certificate | str:
-    """Find a bound within `tolerance` of `value` if the limits allow, or say why none applies."""
-    if not simulator.reservoir.is_monotone:
-        return "the proof covers one tank and the waterflood only"
-    if simulator.scenario.operations is not None or simulator.reservoir.calendar is not None:
-        return "the proof does not cover operations or downtime"
-    if not simulator.scenario.prices.is_exact_chain:
-        return "the proof needs known prices or a Markov chain, and these prices are continuous"
-    width = padded(chain.levels)
-    actions = simulator.actions or 2
-    per_column = actions * (simulator.months * (1 + width / 8 + width**2 / 512) + 2 * SAMPLES)
-    max_columns = min(MAX_WORK / per_column, MAX_VALUES / (2 * width + 10 * actions + 20))
-    columns = int(max(min(GAP_TIMES_COLUMNS / tolerance, max_columns), 100))
-    # A field that is worth nothing has no relative gap to reach.
-    gross_value = simulator.scenario.price_scale * simulator.reservoir.initial.sum() / MILLION
-    allowed = tolerance * max(abs(value), 0.01 * gross_value)
-    bound = float("inf")
-    while True:
-        enclosure = enclose(simulator, build_mesh(simulator, columns, 1).axis0, SAMPLES)
-        if enclosure is None:
-            return "the proof does not cover rates that rise or unit costs that fall with depletion"
-        bound = min(bound, upper_bound(simulator, chain, enclosure, progress))
-        if bound - value <= allowed or 1.5 * columns > max_columns:
-            return Certificate(value, bound, (bound - value) / abs(value) if value else None)
-        columns = int(min(4 * columns, max_columns))
+) -> Certificate:
+    """Bound the optimum within `tolerance` if the limits allow, or say why no proof applies."""
+    prices = simulator.scenario.prices
+    earned = None if prices.is_random else value
+    proof = PROOFS.get((simulator.reservoir.tanks, simulator.reservoir.physical_size))
+    found: tuple[float, float] | str
+    if proof is None:
+        found = "the proof covers one tank and the waterflood only"
+    elif not prices.is_exact_chain:
+        found = "the proof needs known prices or a Markov chain, and these prices are continuous"
+    else:
+        found = proof(simulator, chain, value, tolerance, progress)
+    if isinstance(found, str):
+        return Certificate(value, reason=found, lower_bound=earned)
+    lower, upper = found
+    if earned is None and math.isfinite(lower):
+        earned = lower
+    return _interval(value, earned, upper)
+
+
+def tighter(old: Certificate | None, new: Certificate) -> Certificate:
+    """Combine two certificates of one solution, taking the better of each end."""
+    if old is None or old.upper_bound is None:
+        return new
+    if new.upper_bound is None:
+        return old
+    lowers = [each.lower_bound for each in (old, new) if each.lower_bound is not None]
+    return _interval(new.value, max(lowers, default=None), min(old.upper_bound, new.upper_bound))
+
+
+def _interval(value: float, lower: float | None, upper: float) -> Certificate:
+    gap = (upper - value) / abs(value) if value else None
+    return Certificate(value, upper, gap, lower_bound=lower)

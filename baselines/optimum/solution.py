@@ -1,12 +1,13 @@
 """The solution of a scenario: its value, policy and plan."""
 
+import dataclasses
 import functools
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from petrogym.baselines.bounds.certificate import Certificate, prove
+from petrogym.baselines.bounds.certificate import Certificate, prove, tighter
 from petrogym.baselines.dp.candidate_actions import has_control_grid
 from petrogym.baselines.dp.induction import Induction
 from petrogym.baselines.dp.lookahead import RESOLUTION
@@ -56,6 +57,7 @@ class Solution(TablePolicy):
         self.grid_value = self.value = self._value_at_start()
         self.plan: Plan | None = None
         self._planned = controls
+        self._certificate: Certificate | None = None
         if len(controls):
             self.plan = Plan.played(simulator, controls, chain.prices[:, 0].copy())
             self.value = self.plan.value
@@ -82,8 +84,13 @@ class Solution(TablePolicy):
         fewer = source.coarser().chain(self.scenario.months)
         return self._mesh_error + abs(self._coarse_value(fewer) - self._value_on_half)
 
+    @property
+    def certificate(self) -> Certificate | None:
+        """The tightest bounds that `certify` has found so far, or None before its first call."""
+        return self._certificate
+
     def certify(self, tolerance: float = 1e-6, progress: Progress | None = None) -> Certificate:
-        """Prove an upper bound on the optimum.
+        """Prove a lower and an upper bound on the optimum.
 
         Args:
             tolerance: The relative gap between the bound and `value` to aim for.
@@ -99,8 +106,9 @@ class Solution(TablePolicy):
         """
         check_tolerance(tolerance)
         found = prove(self._simulator, self._chain, self.value, tolerance, progress)
-        if isinstance(found, str):
-            return Certificate(self.value, error_estimate=self.grid_error, reason=found)
+        if found.upper_bound is None:
+            found = dataclasses.replace(found, error_estimate=self.grid_error)
+        self._certificate = tighter(self._certificate, found)
         return found
 
     def values(self, observation: ArrayLike) -> Any:
