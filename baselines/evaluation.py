@@ -69,6 +69,7 @@ def compare(
     batched: bool = False,
     solution: Solution | None = None,
     foresight: bool = True,
+    certify: bool = False,
     nodes: Nodes = None,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -88,6 +89,7 @@ def compare(
         batched: Whether the functions take a batch of observations, with one row per episode.
         solution: The result of `solve` for the task that is scored, to save solving it again.
         foresight: False skips the perfect-information baseline, unless the score needs it.
+        certify: Prove bounds on the optimum, from which `score_range` is then computed.
         nodes: As for `solve`, and so are `threads` and `progress`.
 
     Returns:
@@ -132,7 +134,7 @@ def compare(
         # A solution on another mesh must not be its own reference.
         solutions = filter(task.is_solved_by, named.values())
         solution = next(filter(task.has_default_mesh, solutions), None)
-    solution = task.reference(solution, nodes)
+    solution = task.reference(solution, nodes, certify)
     evaluator = task.evaluator(solution, seed, seeds, foresight)
     reports = {}
     for index, (name, policy) in enumerate(named.items()):

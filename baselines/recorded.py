@@ -26,6 +26,7 @@ def score_recorded(
     last: int | None = None,
     solution: Solution | None = None,
     foresight: bool = False,
+    certify: bool = False,
     nodes: Nodes = None,
     threads: int | None = None,
 ) -> Report:
@@ -36,6 +37,7 @@ def score_recorded(
         last: Score only this many of the latest episodes.
         solution: The result of `solve`, to save solving the scenario again.
         foresight: Also compute what perfect foresight earns, which takes far longer.
+        certify: Prove bounds on the optimum, from which `score_range` is then computed.
         nodes: The size of the solver's mesh, as for `solve`.
         threads: The number of threads, by default one per core.
 
@@ -76,7 +78,7 @@ def score_recorded(
         else:
             notes.append(text)
     task = task_of(simulator, thread_count(threads))
-    evaluator = task.evaluator(task.reference(solution, nodes), None, [], foresight)
+    evaluator = task.evaluator(task.reference(solution, nodes, certify), None, [], foresight)
     controls = np.ascontiguousarray(episodes.controls.swapaxes(0, 1))
     rollouts = Rollouts(episodes.keys, controls, tuple(warnings))
     name = Path(folder).absolute().name

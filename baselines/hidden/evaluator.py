@@ -78,11 +78,16 @@ class HiddenEvaluator(Evaluator):
             reference_interval=None,
             regret_method="known reservoir",
             bracket=bracket,
+            regret_range=bracket.regret_range,
+            score_range=bracket.score_range,
             _expected=Estimate(upper - report.regret, upper - high, upper - low),
         )
 
     def _optimum(self) -> float:
         return float(self.solution.upper)
+
+    def _gap_figures(self, *_: Any) -> dict[str, Any]:
+        return {}  # The bracket gives them.
 
     @functools.cached_property
     def _filter_regrets(self) -> Floats:

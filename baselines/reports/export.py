@@ -76,8 +76,10 @@ def _figures(report: "Report") -> dict[str, Any]:
         figures |= {each: getattr(report, each) for each in (key, f"{key}_interval")}
     figures |= estimated("expected_value", report.expected_value)
     figures |= estimated("expected_anticipative", report.expected_anticipative)
-    for key in ("optimal", "open", "grid_error", "regret_method"):
+    for key in ("optimal", "open", "grid_error", "regret_method", "regret_range", "score_range"):
         figures[key] = getattr(report, key)
+    for key in ("lower_bound", "upper_bound"):
+        figures[key] = getattr(report.certificate, key, None)
     if report.bracket is not None:
         figures |= dataclasses.asdict(report.bracket)
     return dict(for_json(figures))

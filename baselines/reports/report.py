@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from petrogym.baselines.bounds.certificate import Certificate
 from petrogym.baselines.reports import export, text
 from petrogym.baselines.reports.episodes import Episodes as Episodes
 from petrogym.baselines.reports.regret_table import RegretTable, tabulate_regret
@@ -54,6 +55,10 @@ class Report:
         value: The mean NPV of the episodes. `expected_value` is a far more precise estimate.
         optimal: The solver's value, which is within about `grid_error` of the optimum.
         reference: An estimate of what the solver's policy earns.
+        score_range: The score if the true optimum is at either end of its interval. That interval
+            is proven if `certificate` has bounds, and is otherwise estimated from `grid_error`.
+        regret_range: The same for the regret. Neither range covers the policy's sampling error.
+        certificate: The certificate of the solution, if one was made.
         open: The expected NPV of the always-open policy.
         anticipative: The mean of what perfect foresight earns on these paths.
         value_of_information: What perfect foresight earns beyond the optimal policy.
@@ -90,6 +95,9 @@ class Report:
     warnings: tuple[str, ...] = ()
     reference: float | None = None
     reference_interval: Interval | None = None
+    score_range: Interval | None = None
+    regret_range: Interval | None = None
+    certificate: Certificate | None = None
     scenario: Scenario = field(repr=False)
     played: Episodes = field(repr=False)
     # From a batch of observations to actions, for the map of the policy; None if it has memory.

@@ -1,5 +1,6 @@
 """Reports as plain text."""
 
+import math
 import textwrap
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING
 from petrogym.common.formatting import aligned, number, text_table, with_interval
 
 if TYPE_CHECKING:
+    from petrogym.baselines.bounds.certificate import Certificate
     from petrogym.baselines.reports.report import Comparison, Report
 
 METHODS = {
@@ -35,7 +37,8 @@ def describe(report: "Report") -> str:
         facts.append(("Behind the filter", behind, "on the same episodes"))
         ends = " to ".join(number(end, 5, scale) for end in bracket.regret_range)
         facts.append(("True regret", ends, "estimated, between the two bounds"))
-    parts = [f"{report.name}: {_setting(report)}", _facts(facts + _reference_values(report))]
+    facts += _score_uncertainty([report]) + _reference_values(report)
+    parts = [f"{report.name}: {_setting(report)}", _facts(facts)]
     parts += _spread([report])
     if report.played.step_regrets is not None:
         against = ", against the upper bound" if report.bracket else ""
@@ -61,7 +64,7 @@ def describe_comparison(comparison: "Comparison") -> str:
         _setting(best),
         text_table([["Policy", *columns], *rows], text_columns=4),
         f"{legend}\nRegret: {METHODS[best.regret_method]}.",
-        _facts(_reference_values(best)),
+        _facts(_score_uncertainty(reports) + _reference_values(best)),
         *_spread(reports),
     ]
     return "\n\n".join(parts + notes_text({each.name: each.notes for each in reports}))
@@ -119,6 +122,8 @@ def _reference_values(report: "Report") -> list[tuple[str, str, str]]:
         error = f"estimated grid error {round(report.grid_error or 0.0, 9):.2g}"
         error += "" if report.scenario.prices.is_random else "; it knows every price in advance"
         facts.append(("Optimum", number(report.optimal, 5, scale), error))
+    if (certificate := report.certificate) is not None:
+        facts.append(_certified(certificate, scale))
     if report.scenario.prices.is_random and report.anticipative is not None:
         foresight = with_interval(report.anticipative, report.anticipative_interval, scale)
         facts.append(("Foresight", foresight, "anticipative mean on these paths"))
@@ -126,6 +131,33 @@ def _reference_values(report: "Report") -> list[tuple[str, str, str]]:
             text = with_interval(gain, report.value_of_information_interval, scale)
             facts.append(("Information", text, "foresight minus the optimal policy"))
     return facts
+
+
+def _certified(certificate: "Certificate", scale: float) -> tuple[str, str, str]:
+    if certificate.upper_bound is None:
+        return "Upper bound", "-", f"none: {certificate.reason}"
+    # The ends are rounded outwards, so that the printed interval holds too.
+    step = 10.0 ** (math.floor(math.log10(scale)) - 6)
+    upper = number(math.ceil(certificate.upper_bound / step) * step, 7, scale)
+    if certificate.lower_bound is None:
+        return "Upper bound", upper, "proven"
+    lower = number(math.floor(certificate.lower_bound / step) * step, 7, scale)
+    return "Proven optimum", f"{lower} to {upper}", "from the certificate"
+
+
+def _score_uncertainty(reports: list["Report"]) -> list[tuple[str, str, str]]:
+    """The largest change of a score if the true optimum took the place of the reference."""
+    changes = [
+        abs(end - each.score)
+        for each in reports
+        if each.score is not None and each.bracket is None
+        for end in each.score_range or ()
+    ]
+    if not changes:
+        return []
+    is_proven = getattr(reports[0].certificate, "upper_bound", None) is not None
+    source = "the certificate's gap" if is_proven else "the estimated grid error"
+    return [("Score's error", f"{round(max(changes), 9):.1g}", f"from {source}, beside sampling")]
 
 
 def _facts(facts: list[tuple[str, str, str]]) -> str:

@@ -19,6 +19,7 @@ from petrogym.baselines.reports.episodes import Episodes, independent
 from petrogym.baselines.reports.report import Method, Report
 from petrogym.baselines.scoring import messages
 from petrogym.baselines.scoring.correction import OPEN, POLICY, REFERENCE, corrections
+from petrogym.baselines.scoring.optimality_gap import gap_figures
 from petrogym.baselines.scoring.rollout import PolicyRunner, Rollouts
 from petrogym.baselines.streams import episode_keys
 from petrogym.common import limits
@@ -148,6 +149,7 @@ class Evaluator:
         reference = None if solution is None else played.estimate(outcomes.reference)
         warnings = [*rollouts.warnings, *self._warnings(played, regret, sees_future, runner)]
         notes = [*warnings, *notes, *self._notes(reference)]
+        open_regret = float(outcomes.gaps.mean()) if has_score else None
         return Report(
             name=name,
             episodes=len(self.keys),
@@ -159,6 +161,7 @@ class Evaluator:
             **_figure("reference", reference),
             **_figure("anticipative", self._estimate(played, self.anticipative)),
             **_figure("value_of_information", self._estimate(played, self.information)),
+            **self._gap_figures(reference, regret.mean, open_regret),
             optimal=None if solution is None else self._optimum(),
             open=float(always_open),
             regret_method=method,
@@ -275,6 +278,13 @@ class Evaluator:
 
     def _optimum(self) -> float:
         return float(self.solution.value)
+
+    def _gap_figures(
+        self, reference: Estimate | None, regret: float, open_regret: float | None
+    ) -> dict[str, Any]:
+        if reference is None:
+            return {}
+        return gap_figures(self.solution, reference, regret, open_regret)
 
     def _require_memory(self, episodes: int) -> None:
         per_month = 40.0 + 56.0 * self.simulator.action_set.width

@@ -56,14 +56,19 @@ class Task(abc.ABC):
         problem = (self.scenario, self.simulator.actions)
         return is_solution and (policy.scenario, policy.actions) == problem
 
-    def reference(self, given: Any = None, nodes: Nodes = None) -> Any:
+    def reference(self, given: Any = None, nodes: Nodes = None, certify: bool = False) -> Any:
         """Check the `given` solution, or solve the task. Without an optimum, return None."""
-        if given is None:
-            return self.solve(nodes) if self.scenario.prices.has_optimum else None
-        if not self.is_solved_by(given):
+        if given is not None and not self.is_solved_by(given):
             problem = "it solves another scenario or other actions; leave it out"
             raise InputError(problem, key="solution")
-        return given
+        if not self.scenario.prices.has_optimum:
+            if certify:
+                raise InputError("these prices have no optimum; leave it out", key="certify")
+            return None
+        solution = self.solve(nodes) if given is None else given
+        if certify and getattr(solution, "certificate", None) is None:
+            solution.certify()
+        return solution
 
     def baseline(self, name: str, solution: Any = None, nodes: Nodes = None) -> Policy:
         """Make a baseline. One that needs a solution solves the task if it is given none."""

@@ -37,6 +37,7 @@ def command(
     price_file: options.PriceFile = None,
     column: options.PriceColumn = None,
     unit: options.PriceUnit = None,
+    certify: options.CertifyScore = False,
     nodes: options.Nodes = None,
     actions: options.Actions = None,
     threads: options.Threads = None,
@@ -81,6 +82,7 @@ def command(
         if plot is not None and len(resolved.policies) == 1 and not scored.prices.has_optimum:
             raise InputError(f"--plot: {NO_STEP_REGRETS}")
         solver: dict[str, Any] = {"actions": actions, "nodes": nodes, "threads": threads}
+        solver |= {"certify": certify}
         reports = score_policies(resolved, own, episodes, seed, prices, progress=progress, **solver)
         first = next(iter(reports.values()))
         result = first if len(reports) == 1 else reports

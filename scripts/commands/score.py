@@ -25,6 +25,7 @@ def command(
     foresight: Annotated[
         bool, typer.Option("--foresight", help="Also compute what perfect foresight earns.")
     ] = False,
+    certify: options.CertifyScore = False,
     nodes: options.Nodes = None,
     threads: options.Threads = None,
     csv: Annotated[
@@ -42,7 +43,7 @@ def command(
 
     with warnings.catch_warnings(action="ignore", category=ScoreWarning):  # They are printed below.
         report = score_recorded(
-            folder, last=last, foresight=foresight, nodes=nodes, threads=threads
+            folder, last=last, foresight=foresight, certify=certify, nodes=nodes, threads=threads
         )
     curve = report.curve(points)
     if csv is not None:

@@ -29,6 +29,10 @@ Settings = Annotated[
         help="Change a scenario key, such as discount_rate=0.08. Can be repeated.",
     ),
 ]
+CertifyScore = Annotated[
+    bool,
+    typer.Option("--certify", help="Prove bounds on the optimum, and show what they leave open."),
+]
 Nodes = Annotated[
     int | None,
     typer.Option(metavar="N", help="The size of the state grid. The default depends on the field."),
