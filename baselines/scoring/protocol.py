@@ -62,7 +62,8 @@ class PolicyAdapter:
         self._function = getattr(policy, "predict", policy)
         self._keywords = self._accepted_keywords()
         if self._module is policy and not hasattr(policy, "predict"):
-            if getattr(policy.forward, "__func__", None) is sys.modules["torch"].nn.Module.forward:
+            forward = getattr(policy, "forward", None)
+            if getattr(forward, "__func__", None) is sys.modules["torch"].nn.Module.forward:
                 problem = "this module has no forward method; pass a function that calls it"
                 raise InputError(problem, key="policy")
             self._function = _ModuleCall(policy, self.batched)
