@@ -64,6 +64,10 @@ class Reservoir:
         is_monotone: Promises that there is one tank, that the minimum and maximum rates never fall
             as its volume in place rises, and that the cost per unit sold never rises with it.
             The certificate relies on this promise.
+        jump_pressures: The tank pressures, in bar, at which the rates may jump, and so break that
+            promise. The rates at such a pressure continue those above it.
+        max_injection: A limit on the flow "injection_rate" in any state, in Sm³/month. The
+            certificate's lower bound needs it where water is injected and nothing is produced.
         has_modes: Whether the state ends with the well's mode. `[operations]` sets this.
     """
 
@@ -80,6 +84,8 @@ class Reservoir:
     calendar: Ints | None = None
     is_monotone: bool = False
     has_modes: bool = False
+    jump_pressures: tuple[float, ...] = ()
+    max_injection: float = np.inf
 
     @property
     def modes(self) -> Modes:

@@ -140,6 +140,7 @@ class WaterfloodScenario(Scenario):
             *self.limits.oil,
             *self.limits.water,
         ]
+        max_liquid = self.well.productivity * (field.pressure - self.well.min_pressure)
         return Reservoir(
             transition=transition,
             params=reservoir.pack(scalars, [curve(-oil, table.fraction)]),
@@ -149,6 +150,7 @@ class WaterfloodScenario(Scenario):
             lowest=oil[-1:],
             highest=np.array([field.oil_in_place]),
             is_monotone=True,
+            max_injection=max_liquid / field.bw,
         )
 
 

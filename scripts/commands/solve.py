@@ -35,7 +35,7 @@ def command(
         typer.Option(metavar="SHARE", help="Refine the grid to reach this relative error."),
     ] = None,
     certify: Annotated[
-        bool, typer.Option("--certify", help="Prove an upper bound on the optimum.")
+        bool, typer.Option("--certify", help="Prove bounds on the optimum.")
     ] = False,
     actions: options.Actions = None,
     threads: options.Threads = None,

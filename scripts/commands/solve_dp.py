@@ -75,6 +75,8 @@ def _value_facts(
         error = certificate.error_estimate
     elif certificate and certificate.upper_bound is not None:
         gap = "" if certificate.gap is None else f" (relative gap {certificate.gap:.1e})"
+        if certificate.lower_bound is not None:
+            facts["Lower bound"] = f"{number(certificate.lower_bound, 8)} {unit}, proven"
         facts["Upper bound"] = f"{number(certificate.upper_bound, 8)} {unit}, proven{gap}"
     if error is not None:
         facts["Grid error"] = f"about {error:.2g} {unit}, estimated on half the nodes"

@@ -118,8 +118,14 @@ COSTS = ("producing_cost", "shut_cost", "shut_in_cost", "restart_cost", "abandon
 def operated(draw, months):
     """A gas field or a waterflood with random operating costs and perhaps a contract."""
     field = draw(st.one_of(gas_scenarios(months=months), waterflood_scenarios(months=months)))
+    return draw(operated_on(field))
+
+
+@st.composite
+def operated_on(draw, field, size=1.0):
+    """The field with random operations. `size` multiplies the costs and the contract's prices."""
     rate = max(Simulator(field).trajectory(1.0).records[0, 2], 1.0)
-    cash, keys = rate * field.price_scale / 1e6, {}
+    cash, keys = size * rate * field.price_scale / 1e6, {}
     for name in COSTS:
         if draw(st.booleans()):
             keys[name] = cash * draw(between(0, 0.5))
@@ -132,7 +138,7 @@ def operated(draw, months):
             "cost": cash * np.cumsum([0, *slopes]) / 4,
         }
     if draw(st.booleans()):
-        price, penalty = (field.price_scale * draw(between(0, 1.5)) for _ in range(2))
+        price, penalty = (size * field.price_scale * draw(between(0, 1.5)) for _ in range(2))
         keys["contract"] = {
             "volume": rate * draw(between(0.1, 1.2)),
             "price": price,

@@ -106,7 +106,7 @@ class GasNetworkScenario(tanks.GasTanks, Scenario):
             reservoir,
             calendar=firsts[states] if len(firsts) > 1 else None,
             # The maximum rate can jump up at the pressure where minimum rates become infeasible.
-            is_monotone=reservoir.is_monotone and not any(each.threshold for each in capacities),
+            jump_pressures=tuple({float(c.threshold) for c in capacities} - {0.0, np.inf}),
         )
 
     def asset_columns(self, plan: Mapping[str, Floats]) -> dict[Quantity, Floats]:
