@@ -39,7 +39,8 @@ def memory_needed(simulator: Simulator, columns: int, rows: int, levels: int) ->
     """Estimate the bytes for the table, the moves, and the arrays from which they are made."""
     calendar = simulator.reservoir.calendar
     listings = 3 + (0 if calendar is None else len(np.unique(calendar)))  # 2 while one is made
-    per_node = simulator.months * padded(levels) + listings * 6 * max_moves(simulator, columns)
+    moves = max_moves(simulator, columns, rows)
+    per_node = simulator.months * padded(levels) + listings * 6 * moves
     return 8.0 * columns * rows * layers_for(simulator.reservoir, rows) * (per_node + 64)
 
 
@@ -58,14 +59,18 @@ def aligned(shape: tuple[int, ...]) -> Floats:
 class Induction:
     """One field on one mesh, ready to be solved under any prices."""
 
-    def __init__(self, simulator: Simulator, mesh: Mesh, only_open: bool = False) -> None:
+    def __init__(
+        self, simulator: Simulator, mesh: Mesh, only_open: bool = False, rate_share: float = 1.0
+    ) -> None:
         self.simulator = simulator
         self.mesh = mesh
         calendar = simulator.reservoir.calendar
         self._calendar = np.zeros(simulator.months, np.int64) if calendar is None else calendar
         self._changes = np.flatnonzero(np.diff(self._calendar)).tolist()
         months = set(self._calendar.tolist())
-        self._moves = {month: list_moves(simulator, mesh, month, only_open) for month in months}
+        self._moves = {
+            month: list_moves(simulator, mesh, month, only_open, rate_share) for month in months
+        }
         self._largest = max(self._moves.values(), key=lambda moves: len(moves.listed))
         self._abandoning = np.empty(0) if only_open else _value_of_abandoning(simulator)
         self._edges: dict[tuple[int, int], list[Ints]] = {}

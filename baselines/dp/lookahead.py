@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from petrogym.baselines.dp.candidate_actions import CandidateActions, candidate_actions
-from petrogym.baselines.dp.mesh import Mesh, Point, coordinates, find_column, locate
+from petrogym.baselines.dp.mesh import Mesh, Point, coordinates, find_column, locate, row_landing
 from petrogym.common.arrays import Floats, Ints, Observations
 from petrogym.jit.decorators import inline_kernel, kernel
 from petrogym.model.modes import ABANDONED
@@ -148,7 +148,7 @@ def _best_rate(
             best = q
             best_share = share
         if share == 1.0:
-            return best, 2.0 * best_share - 1.0
+            break
         # Go on to the next column or knot, whichever comes first.
         below -= landed
         while below > 0 and totals[below] > high.total - margin:
@@ -163,6 +163,19 @@ def _best_rate(
             share = (knots[knot] - min_rate) / (max_rate - min_rate)
             landed = 0
             knot += 1
+    for row in range(problem.mesh.axis1.shape[1] if problem.mesh.lands_on_rows else 0):
+        share = row_landing(problem.mesh, row, high, low)
+        if share > 0.0:
+            point = Point(high.total + share * (low.total - high.total), high.second, high.last)
+            rate = min_rate + share * (max_rate - min_rate)
+            cash = min_cash + share * (max_cash - min_cash)
+            cash += _nonlinear_cash(dynamics, market.price, rate)
+            later = _continuation(problem, market, find_column(totals, point.total), point)
+            q = dynamics.discount[market.month] * cash + later
+            if q > best + TIE * abs(best):
+                best = q
+                best_share = share
+    return best, 2.0 * best_share - 1.0
 
 
 @kernel

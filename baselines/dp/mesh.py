@@ -16,12 +16,14 @@ import numpy as np
 from petrogym.common.arrays import Floats, Ints
 from petrogym.common.errors import InputError
 from petrogym.jit.decorators import inline_kernel, kernel
-from petrogym.model.reservoir import Reservoir
+from petrogym.model.reservoir import RATE, Reservoir
 from petrogym.simulation.economics import Dynamics, apply_control, remaining
 from petrogym.simulation.simulator import Simulator
 
 TAIL_SHARE = 0.15  # the largest share of the columns for totals that are too low to be reached
 BAND_SAMPLES = 48
+QUICK_SHARE = 0.12  # of the first tank, in one month
+OVERSHOOT_MONTHS = 4
 LAYERS_PER_ROW = 8  # interpolation is far less accurate across pressures than across gas volumes
 
 
@@ -35,6 +37,7 @@ class Mesh(NamedTuple):
     axis1: Floats  # [column, row]: the second state
     axis2: Floats  # [column, layer]: the last state
     tanks: int
+    lands_on_rows: bool = False  # whether the rates that land on rows are tried too
 
     def states(self) -> Floats:
         """Return the state of each node."""
@@ -65,21 +68,47 @@ def layers_for(reservoir: Reservoir, rows: int) -> int:
 
 def build_mesh(simulator: Simulator, columns: int, rows: int) -> Mesh:
     reservoir = simulator.reservoir
-    open_totals = simulator.in_place(_hold(simulator, reservoir.initial, 1.0, simulator.months))
+    is_quick = drains_quickly(simulator)
+    # Pauses let a small first tank refill, so other policies can pass the always-open well.
+    months = simulator.months + is_quick * (2 + simulator.months // 10)
+    open_totals = simulator.in_place(_hold(simulator, reservoir.initial, 1.0, months))
     floor = float(simulator.in_place(reservoir.lowest))
     if floor >= open_totals[0] and simulator.action_set.rates > 1:
         raise InputError(
             "reservoir.oil_in_place: none of the oil can flow, and the solver needs movable oil; "
             'solve a field of gas alone with model = "gas"'
         )
-    axis0 = _axis0(open_totals, floor, columns)
+    if is_quick:
+        # The first months take far more than the later ones, and need a good share of the columns.
+        stride = -(-2 * months // columns)
+        first, later = np.split(open_totals, [OVERSHOOT_MONTHS])
+        axis0 = _axis0(np.append(first, later[::stride]), floor, columns, 0.75)
+    else:
+        axis0 = _axis0(open_totals, floor, columns)
     axis1 = _axis1(simulator, axis0, rows)
     layers = layers_for(reservoir, rows)
     axis2 = _axis2(simulator, layers) if layers > 2 else np.arange(float(layers))
-    return Mesh(axis0, axis1, np.tile(axis2, (len(axis0), 1)), reservoir.tanks)
+    axis2 = np.tile(axis2, (len(axis0), 1))
+    return Mesh(axis0, axis1, axis2, reservoir.tanks, is_quick)
 
 
-def _axis0(open_totals: Floats, floor: float, columns: int) -> Floats:
+def drains_quickly(simulator: Simulator) -> bool:
+    """Say whether one open month takes a large share of the first of two tanks.
+
+    The value then bends far more with the split of the tanks than with their total.
+    """
+    reservoir = simulator.reservoir
+    if reservoir.tanks != 2:
+        return False
+    rested = _rest(simulator, reservoir.initial)[-1]
+    starts = np.array([reservoir.initial, rested])
+    calendar = np.zeros(1, int) if reservoir.calendar is None else reservoir.calendar
+    months = np.unique(calendar, return_index=True)[1]
+    rates = [simulator.advance(int(month), starts, 1.0).flows[:, RATE] for month in months]
+    return bool((np.max(rates, axis=0) > QUICK_SHARE * starts[:, 0]).any())
+
+
+def _axis0(open_totals: Floats, floor: float, columns: int, power: float = 0.5) -> Floats:
     """Place the columns on the always-open well's totals, and evenly between them."""
     min_step = 1e-6 * (open_totals[0] - floor)
     _, distinct = np.unique(np.floor((open_totals[0] - open_totals) / min_step), return_index=True)
@@ -88,7 +117,7 @@ def _axis0(open_totals: Floats, floor: float, columns: int) -> Floats:
     anchors = np.append(anchors[anchors > floor + min_step], floor)[::-1]
     steps = np.diff(anchors)
     # A compromise between even spacing and an equal number of columns in each month's step.
-    weights = np.sqrt(steps / steps.max())
+    weights = (steps / steps.max()) ** power
     if len(steps) > 1 and steps[0] > steps[1]:
         weights[0] = min(weights[1] * steps[0] / steps[1], TAIL_SHARE * weights[1:].sum())
     if columns > len(steps):
@@ -128,7 +157,8 @@ def _axis1(simulator: Simulator, totals: Floats, rows: int) -> Floats:
     # In the top column, the band covers every state that waiting can lead to.
     start = np.append(reservoir.initial[1], resting[simulator.in_place(resting) >= totals[-2], 1])
     low[-1], high[-1] = np.clip([start.min(), start.max()], floor[-1], ceiling[-1])
-    outside = min(max(1, rows // 8), (rows - 2) // 2)
+    is_quick = drains_quickly(simulator)
+    outside = band_rows(rows, is_quick).start
     away = (np.arange(1, outside + 1) / max(outside, 1)) ** 2.5
     below = low[:, None] + np.outer(floor - low, away[::-1])
     above = high[:, None] + np.outer(ceiling - high, away)
@@ -136,7 +166,26 @@ def _axis1(simulator: Simulator, totals: Floats, rows: int) -> Floats:
     if reservoir.tanks == 1 and band.shape[1] > 2:
         middle = np.clip(totals * (start[0] / totals[-1]), low, high)
         band = _around(middle, low, high, band.shape[1])
+    elif is_quick and band.shape[1] > 2:
+        # A small first tank swings from month to month about the level at which it then settles.
+        settled = 0.25 * (paths[0][:-2] + 2 * paths[0][1:-1] + paths[0][2:])
+        middle = _second_by_total(simulator, np.vstack([paths[0][0], settled]), totals)
+        band = _around(np.clip(middle, low, high), low, high, band.shape[1])
     return np.ascontiguousarray(np.maximum.accumulate(np.hstack([below, band, above]), axis=1))
+
+
+def band_rows(rows: int, is_quick: bool) -> slice:
+    """Return the rows of a column that lie in the band. `is_quick` is from `drains_quickly`."""
+    outside = min(max(1, rows // (24 if is_quick else 8)), (rows - 2) // 2)
+    return slice(outside, rows - outside)
+
+
+def band_width(simulator: Simulator) -> float:
+    """Return the largest width of a two-tank band, as a share of the initial gas in place."""
+    paths = _two_tank_paths(simulator, _rest(simulator, simulator.reservoir.initial))
+    totals = simulator.in_place(paths[0][: simulator.months + 1])
+    edges = [_second_by_total(simulator, path, totals) for path in paths]
+    return float(np.ptp(edges, axis=0).max() / totals[0])
 
 
 def _two_tank_paths(simulator: Simulator, resting: Floats) -> list[Floats]:
@@ -145,7 +194,12 @@ def _two_tank_paths(simulator: Simulator, resting: Floats) -> list[Floats]:
     at_once = _hold(simulator, simulator.reservoir.initial, 1.0, months)
     samples = np.unique(np.rint(np.linspace(0, 1, BAND_SAMPLES) ** 2 * months).astype(int))
     rested = np.array([_rest(simulator, at_once[t])[-1] for t in samples])
-    return [at_once, rested, np.vstack([resting, _hold(simulator, resting[-1], 1.0, months)])]
+    paths = [at_once, rested, np.vstack([resting, _hold(simulator, resting[-1], 1.0, months)])]
+    if drains_quickly(simulator):
+        # The exchange lags a month behind, so a reopened well takes the first tank lower still.
+        reopened = np.array([_hold(simulator, state, 1.0, OVERSHOOT_MONTHS) for state in rested])
+        paths += list(reopened.swapaxes(0, 1)[1:])
+    return paths
 
 
 def _around(middle: Floats, low: Floats, high: Floats, rows: int) -> Floats:
@@ -216,6 +270,31 @@ def find_column(totals: Floats, total: float) -> int:
         column = column + half if totals[column + half] < total else column
         count -= half
     return column + 1
+
+
+@inline_kernel
+def row_landing(mesh: Mesh, row: int, high: Point, low: Point) -> float:
+    """Return the share of the way from `high` down to `low` at which `row` is crossed, or else 0.
+
+    The two points are the next states of the lowest and the highest rate. They differ only in
+    their totals, because the rate does not change this month's exchange.
+    """
+    first = find_column(mesh.axis0, low.total) - 1
+    last = find_column(mesh.axis0, high.total)
+    if not mesh.axis1[first, row] < high.second < mesh.axis1[last, row]:
+        return 0.0
+    while last - first > 1:
+        middle = (first + last) >> 1
+        if mesh.axis1[middle, row] < high.second:
+            first = middle
+        else:
+            last = middle
+    back = (mesh.axis1[last, row] - high.second) / (mesh.axis1[last, row] - mesh.axis1[first, row])
+    total = mesh.axis0[last] + back * (mesh.axis0[first] - mesh.axis0[last])
+    margin = 1e-6 * (high.total - low.total) + 1e-14 * high.total
+    if not low.total + margin < total < high.total - margin:
+        return 0.0
+    return float((high.total - total) / (high.total - low.total))
 
 
 @inline_kernel

@@ -4,6 +4,7 @@ import math
 from typing import TypeAlias
 
 from petrogym.baselines.dp.induction import memory_needed
+from petrogym.baselines.dp.mesh import band_width, drains_quickly
 from petrogym.common import limits
 from petrogym.common.errors import InputError
 from petrogym.simulation.simulator import Simulator
@@ -17,6 +18,13 @@ BATCH_COLUMNS = {1: 1_000, 2: 200, 3: 24}
 DEFAULT_MEMORY = {1: 0.8 * 2**30, 2: 0.8 * 2**30, 3: 2.5 * 2**30}
 MIN_COLUMNS = {1: 200, 2: 200, 3: 20}  # a default shrinks no further to fit that memory
 
+# Two tanks whose band is wide, or whose first tank drains quickly, need more rows.
+WIDE_BAND = 0.06  # of the initial gas in place
+QUICK_ROW_FACTOR = 4
+QUICK_COLUMNS = (500, 400)
+MAX_RAISED_ROWS = 80  # each row is also a move, so the time grows with the square of the rows
+MEMORY_WITH_MORE_ROWS = 1.5 * 2**30
+
 
 def grid_size(simulator: Simulator, nodes: Nodes, levels: int) -> tuple[int, int]:
     """Return the numbers of columns and rows of the mesh."""
@@ -28,22 +36,27 @@ def grid_size(simulator: Simulator, nodes: Nodes, levels: int) -> tuple[int, int
         return columns, rows
     if nodes is not None:
         columns = limits.whole_number("nodes", nodes, 2, limits.NODES)
-        return columns, _rows_for(states, columns)
-    columns = DEFAULT_COLUMNS[states][levels > 1]
+        return columns, _rows_for(states, columns, row_factor(simulator, levels))
+    factor = row_factor(simulator, levels)
+    is_quick = factor == QUICK_ROW_FACTOR
+    columns = (QUICK_COLUMNS if is_quick else DEFAULT_COLUMNS[states])[levels > 1]
     if simulator.scenario.operations is not None:
         columns = min(columns, MAX_COLUMNS_WITH_OPERATIONS[levels > 1])
     while columns > MIN_COLUMNS[states]:
-        needed = memory_needed(simulator, columns, _rows_for(states, columns), levels)
-        if needed <= DEFAULT_MEMORY[states]:
+        needed = memory_needed(simulator, columns, _rows_for(states, columns, factor), levels)
+        if needed <= (DEFAULT_MEMORY[states] if factor == 1 else MEMORY_WITH_MORE_ROWS):
             break
         columns = int(0.9 * columns)
-    return columns, _rows_for(states, columns)
+    return columns, _rows_for(states, columns, factor)
 
 
 def batch_grid_size(simulator: Simulator, nodes: Nodes) -> tuple[int, int]:
     """Return the size for work that solves many problems and needs only good plans."""
-    default = BATCH_COLUMNS[simulator.reservoir.physical_size]
-    return grid_size(simulator, default if nodes is None else nodes, 1)
+    if nodes is not None:
+        return grid_size(simulator, nodes, 1)
+    states = simulator.reservoir.physical_size
+    columns = BATCH_COLUMNS[states]
+    return columns, _rows_for(states, columns, min(row_factor(simulator, 1), 2))
 
 
 def first_columns(simulator: Simulator) -> int:
@@ -54,12 +67,24 @@ def first_columns(simulator: Simulator) -> int:
     return max(2 * simulator.months + 10, 200)
 
 
+def row_factor(simulator: Simulator, levels: int) -> int:
+    """Return how many times the usual number of rows a field needs."""
+    if simulator.reservoir.tanks != 2:
+        return 1
+    if drains_quickly(simulator):
+        return QUICK_ROW_FACTOR
+    # Under known prices the value comes from a polished plan, which few rows suffice for.
+    return 2 if levels > 1 and band_width(simulator) > WIDE_BAND else 1
+
+
 def check_tolerance(tolerance: float) -> None:
     if not (isinstance(tolerance, float) and 1e-9 <= tolerance < 1):
         raise InputError(f"must be at least 1e-9 and below 1, not {tolerance!r}", key="tolerance")
 
 
-def _rows_for(states: int, columns: int) -> int:
-    """Few rows suffice: the value is far smoother in the split of two tanks than in their total."""
-    factor = 0.85 if states == 2 else 1.2
-    return 1 if states == 1 else max(4, round(factor * math.sqrt(columns)))
+def _rows_for(states: int, columns: int, factor: int = 1) -> int:
+    """Few rows suffice where the value is smoother in the split of two tanks than in their total."""
+    if states == 1:
+        return 1
+    usual = max(4, round((0.85 if states == 2 else 1.2) * math.sqrt(columns)))
+    return max(usual, min(factor * usual, MAX_RAISED_ROWS))

@@ -2,17 +2,19 @@
 
 Between the knots of any operating costs, cash and next state are linear in the rate, and the value
 function is linear between columns. The best rate is therefore an end of its range, a knot, or lands
-on a column. None of this depends on the price, so it is computed once for each state of downtime.
+on a column. With two tanks it can also land on a row, which matters if the first tank is small. None
+of this depends on the price, so it is computed once for each state of downtime.
 """
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from petrogym.baselines.dp.candidate_actions import candidate_actions
 from petrogym.baselines.dp.lookahead import Scratch, scratch_for, try_control
-from petrogym.baselines.dp.mesh import Mesh, Point, find_column, locate
+from petrogym.baselines.dp.mesh import Mesh, Point, drains_quickly, find_column, locate, row_landing
 from petrogym.common.arrays import Floats, Ints, Records
 from petrogym.jit.decorators import kernel
 from petrogym.model.modes import PRODUCING
@@ -67,20 +69,31 @@ class Moves(NamedTuple):
     windows: Records  # of WINDOW, [range, column]; empty but for one tank and continuous control
 
 
-def max_moves(simulator: Simulator, columns: int) -> int:
+def max_moves(simulator: Simulator, columns: int, rows: int) -> int:
     """Return the largest number of moves that a node can have."""
     candidates = candidate_actions(simulator)
-    landings = _max_landings(simulator, columns) if candidates.has_range else 0
-    return len(candidates.rows) + 4 * len(candidates.knots) + landings
+    landings = _max_landings(simulator, columns) + rows * drains_quickly(simulator)
+    return len(candidates.rows) + 4 * len(candidates.knots) + landings * candidates.has_range
 
 
 def _max_landings(simulator: Simulator, columns: int) -> int:
     """Listing every column in range would make the time quadratic in the number of columns."""
-    return min(columns, max(12, 2400 // simulator.months), 64) * (simulator.reservoir.tanks > 1)
+    limit = min(columns, max(12, 2400 // simulator.months), 64)
+    # Beyond the default mesh the limit grows, or finer meshes would not converge to the optimum.
+    return round(limit * math.sqrt(max(columns / 1500, 1))) * (simulator.reservoir.tanks > 1)
 
 
-def list_moves(simulator: Simulator, mesh: Mesh, month: int = 0, only_open: bool = False) -> Moves:
-    """List every node's moves. With `only_open`, the one move is that of the always-open policy."""
+def list_moves(
+    simulator: Simulator,
+    mesh: Mesh,
+    month: int = 0,
+    only_open: bool = False,
+    rate_share: float = 1.0,
+) -> Moves:
+    """List every node's moves. With `only_open`, the one move is that of the always-open policy.
+
+    `rate_share` scales the limit on the number of rates that land on columns.
+    """
     states = mesh.states()
     actions = simulator.action_set
     rows, has_range, knots = candidate_actions(simulator)
@@ -105,9 +118,14 @@ def list_moves(simulator: Simulator, mesh: Mesh, month: int = 0, only_open: bool
         own = np.repeat(mesh.axis0, len(states) // len(mesh.axis0))[nodes]
         totals = [np.clip(simulator.in_place(end.next_states), mesh.axis0[0], own) for end in ends]
         if mesh.axis1.shape[1] > 1:
-            limit = _max_landings(simulator, len(mesh.axis0))
+            limit = max(round(rate_share * _max_landings(simulator, len(mesh.axis0))), 1)
             chosen, controls = _landings(mesh.axis0, totals[0], totals[-1], limit)
             groups.append((nodes[chosen], controls))
+            if mesh.lands_on_rows:
+                shares = np.empty((len(nodes), mesh.axis1.shape[1]))
+                seconds = ends[0].next_states[:, 1].copy()
+                _fill_row_landings(mesh, totals[0], totals[-1], seconds, shares)
+                groups.append((nodes[np.nonzero(shares)[0]], 2 * shares[shares > 0] - 1))
         else:
             windows = np.empty((len(ends) - 1, len(mesh.axis0)), WINDOW)
             for i, pair in enumerate(itertools.pairwise(ends)):
@@ -134,6 +152,18 @@ def _landings(totals: Floats, high: Floats, low: Floats, limit: int) -> tuple[In
     steps = np.arange(len(chosen)) - (np.cumsum(counts) - counts)[chosen]
     landed = totals[first[chosen] + steps * stride[chosen]]
     return chosen, 2 * (high[chosen] - landed) / (high - low)[chosen] - 1
+
+
+@kernel
+def _fill_row_landings(
+    mesh: Mesh, high: Floats, low: Floats, seconds: Floats, shares: Floats
+) -> None:
+    """Write `row_landing` for each range of next totals and each row."""
+    for i in range(len(shares)):
+        at_min = Point(high[i], seconds[i], 0.0)
+        at_max = Point(low[i], seconds[i], 0.0)
+        for row in range(shares.shape[1]):
+            shares[i, row] = row_landing(mesh, row, at_min, at_max)
 
 
 def _fill_windows(

@@ -35,6 +35,7 @@ def write_solution(path: PathLike, overwrite: bool, parts: Parts) -> None:
         "actions": simulator.actions,
         "initial_price": chain.initial,
         "logarithmic": chain.logarithmic,
+        "lands_on_rows": mesh.lands_on_rows,
     }
     axes = mesh.axis0, mesh.axis1, mesh.axis2
     values = (*axes, chain.prices, chain.transition, table[:, :, : chain.levels], controls)
@@ -87,4 +88,6 @@ def _read(archive: zipfile.ZipFile) -> Parts:
     ):
         raise ValueError
     chain = PriceChain(prices, transition, float(header["initial_price"]), header["logarithmic"])
-    return simulator, Mesh(axis0, axis1, axis2, simulator.reservoir.tanks), chain, table, controls
+    lands_on_rows = header.get("lands_on_rows") is True and simulator.reservoir.tanks == 2
+    mesh = Mesh(axis0, axis1, axis2, simulator.reservoir.tanks, lands_on_rows)
+    return simulator, mesh, chain, table, controls

@@ -8,8 +8,8 @@ import numpy as np
 from petrogym.baselines.dp.induction import Induction, require_room
 from petrogym.baselines.dp.local_search import refine_plan
 from petrogym.baselines.dp.lookahead import follow_paths
-from petrogym.baselines.dp.mesh import build_mesh
 from petrogym.baselines.dp.mesh_size import Nodes, check_tolerance, first_columns, grid_size
+from petrogym.baselines.optimum.row_survey import fitted_mesh, survey_rows
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.common.errors import InputError, argument
 from petrogym.jit.threads import Progress
@@ -58,7 +58,7 @@ def _solve_on_mesh(
     chain = simulator.scenario.prices.chain(simulator.months)
     columns, rows = grid_size(simulator, nodes, chain.levels)
     require_room(simulator, columns, rows, chain.levels)
-    mesh = build_mesh(simulator, columns, rows)
+    mesh = fitted_mesh(simulator, columns, rows, survey_rows(simulator, chain, threads))
     table = Induction(simulator, mesh).table(chain.prices, chain.transition, threads, progress)
     controls = np.empty((0, simulator.action_set.width))
     if not simulator.scenario.prices.is_random:
