@@ -59,6 +59,8 @@ class Recursion:
         self._side = side
         self._starts = lowest_cells(enclosures)
         self._producing, self._shut, self._abandoning = _costs_of_modes(simulator)
+        slopes = enclosures[0].segments["cost_slope"]
+        self._cost_scale = simulator.scenario.price_scale / MILLION + np.abs(slopes).max()
         self.bound = side * np.inf
         self.landings = 0
 
@@ -97,7 +99,7 @@ class Recursion:
         self, t: int, prices: Floats, future: Floats, values: Floats, lines: Floats
     ) -> tuple[Enclosure, BoundStage, BoundModes]:
         discount = self._simulator.discount[t]
-        scales = discount * (np.abs(prices) + self._simulator.scenario.price_scale) / MILLION
+        scales = discount * (np.abs(prices) / MILLION + self._cost_scale)
         starts = self._starts[t : t + 2]
         gains = discount * prices
         stage = BoundStage(self._side, future[PRODUCING], gains, scales, discount, *starts, lines)

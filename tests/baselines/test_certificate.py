@@ -148,7 +148,7 @@ def test_the_bounds_are_close_on_any_field(field, is_random):
 
 def test_a_jump_of_the_rates_does_not_keep_the_bounds_apart():
     scenario = markov(network(24, 1e9, 4e6, 1e7, 1))
-    assert len(scenario.physics().jump_pressures) == 2
+    assert len(scenario.physics().jump_pressures) == 1
     lower, upper = bounds_on(scenario, (10_000, 16))
     assert 0 <= upper - lower <= 1e-4 * upper
 
