@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from petrogym.baselines.bounds import one_tank
+from petrogym.baselines.bounds import one_tank, two_tanks
 from petrogym.jit.threads import Progress
 from petrogym.prices import PriceChain
 from petrogym.simulation.simulator import Simulator
@@ -18,6 +18,7 @@ prices are known or a Markov chain. Its lower bound may be −inf.
 
 PROOFS: dict[tuple[int, int], Proof] = {
     (1, 1): one_tank.prove,
+    (2, 2): two_tanks.prove,
 }
 """The proof for each number of tanks and number of physical states."""
 

@@ -102,6 +102,11 @@ def times(_: Any, a: Any, b: Any) -> Any:
 
 
 @_intrinsic
+def divide(_: Any, a: Any, b: Any) -> Any:
+    return _elementwise((a, b), lambda builder, a, b: builder.fdiv(a, b))
+
+
+@_intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """Return a · b + c."""
 

@@ -185,13 +185,6 @@ def test_a_solution_remembers_its_tightest_certificate():
         best.certificate = loose
 
 
-def test_two_tanks_get_an_estimate_and_no_bound():
-    certificate = solve("gas-two-tank", nodes=100).certify()
-    assert certificate.upper_bound is None
-    assert abs(certificate.value - 735.764) <= certificate.error_estimate < 5
-    assert "one tank" in certificate.reason
-
-
 def test_a_tolerance_picks_the_grid():
     scenario = load_scenario("waterflood").replace(
         {"limits.oil": [0, 9e4], "limits.water": [0, 1e5]}
@@ -214,7 +207,7 @@ def test_bad_tolerances_are_refused(options):
         solve("gas-one-tank", **options)
 
 
-@pytest.mark.parametrize(("name", "is_proven"), [("waterflood", True), ("gas-two-tank", False)])
+@pytest.mark.parametrize(("name", "is_proven"), [("waterflood", True), ("gas-two-tank", True)])
 def test_the_command_certifies(capsys, name, is_proven):
     assert main(["solve", name, "--certify", "--tolerance", "1e-3", "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
