@@ -122,6 +122,7 @@ def test_the_physics_stays_within_its_enclosures(field, mesh):
         assert rates.high.holds(s, t, flows[:, 2] / 1e6, rounding)
 
 
+@pytest.mark.slow
 @given(two_tanks(months=(3, 3)), MESHES, st.sampled_from([0.02, 1.0]))
 def test_one_step_encloses_the_best_rate_against_a_rough_table(field, mesh, roughness):
     tanks, band, moves = enclosed(field, mesh)
