@@ -7,6 +7,9 @@ error of interpolation is small.
 
 With a second state, such as a second tank, each column has rows. They lie close together in the
 band that production can reach, and far apart outside it. A mode or a third state adds layers.
+
+A first tank that drains quickly is the exception to the first paragraph. The value is then nearly
+linear in the total and bends with the split, so the mesh has few columns and many rows.
 """
 
 from typing import NamedTuple
@@ -206,7 +209,7 @@ def _around(middle: Floats, low: Floats, high: Floats, rows: int) -> Floats:
     """Space the rows of the band so that one lies on `middle` and the others are denser near it.
 
     Oil above its bubble point keeps its gas-oil ratio, so it stays on that row and needs no
-    interpolation.
+    interpolation. A small first tank settles near that row while the well is open.
     """
     gaps = rows - 1
     under, over = np.sqrt([(middle - low).sum(), (high - middle).sum()])

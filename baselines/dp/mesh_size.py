@@ -20,10 +20,11 @@ MIN_COLUMNS = {1: 200, 2: 200, 3: 20}  # a default shrinks no further to fit tha
 
 # Two tanks whose band is wide, or whose first tank drains quickly, need more rows.
 WIDE_BAND = 0.06  # of the initial gas in place
-QUICK_ROW_FACTOR = 4
-QUICK_COLUMNS = (500, 400)
-MAX_RAISED_ROWS = 80  # each row is also a move, so the time grows with the square of the rows
-MEMORY_WITH_MORE_ROWS = 1.5 * 2**30
+QUICK_ROW_FACTOR = 8
+QUICK_COLUMNS = 250
+MAX_RAISED_ROWS = 120  # each row is also a move, so the time grows with the square of the rows
+MEMORY_WITH_MORE_ROWS = 1.5 * 2**30  # for a default
+MEMORY_TO_RAISE_ROWS = 8 * 2**30  # for a given number of columns
 
 
 def grid_size(simulator: Simulator, nodes: Nodes, levels: int) -> tuple[int, int]:
@@ -36,13 +37,16 @@ def grid_size(simulator: Simulator, nodes: Nodes, levels: int) -> tuple[int, int
         return columns, rows
     if nodes is not None:
         columns = limits.whole_number("nodes", nodes, 2, limits.NODES)
-        return columns, _rows_for(states, columns, row_factor(simulator, levels))
+        for factor in range(row_factor(simulator, levels), 0, -1):
+            rows = _rows_for(states, columns, factor)
+            if memory_needed(simulator, columns, rows, levels) <= MEMORY_TO_RAISE_ROWS:
+                break
+        return columns, rows
     factor = row_factor(simulator, levels)
-    is_quick = factor == QUICK_ROW_FACTOR
-    columns = (QUICK_COLUMNS if is_quick else DEFAULT_COLUMNS[states])[levels > 1]
+    columns = QUICK_COLUMNS if factor == QUICK_ROW_FACTOR else DEFAULT_COLUMNS[states][levels > 1]
     if simulator.scenario.operations is not None:
         columns = min(columns, MAX_COLUMNS_WITH_OPERATIONS[levels > 1])
-    while columns > MIN_COLUMNS[states]:
+    while columns > MIN_COLUMNS[states] // min(factor, 2):
         needed = memory_needed(simulator, columns, _rows_for(states, columns, factor), levels)
         if needed <= (DEFAULT_MEMORY[states] if factor == 1 else MEMORY_WITH_MORE_ROWS):
             break
@@ -83,7 +87,7 @@ def check_tolerance(tolerance: float) -> None:
 
 
 def _rows_for(states: int, columns: int, factor: int = 1) -> int:
-    """Few rows suffice where the value is smoother in the split of two tanks than in their total."""
+    """Few rows suffice where the value is smoother in the split of the tanks than in the total."""
     if states == 1:
         return 1
     usual = max(4, round((0.85 if states == 2 else 1.2) * math.sqrt(columns)))

@@ -2,8 +2,8 @@
 
 Between the knots of any operating costs, cash and next state are linear in the rate, and the value
 function is linear between columns. The best rate is therefore an end of its range, a knot, or lands
-on a column. With two tanks it can also land on a row, which matters if the first tank is small. None
-of this depends on the price, so it is computed once for each state of downtime.
+on a column. With two tanks it can also land on a row, which matters if the first tank is small.
+None of this depends on the price, so it is computed once for each state of downtime.
 """
 
 import itertools

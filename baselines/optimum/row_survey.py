@@ -1,4 +1,4 @@
-"""Where a two-tank mesh needs its rows under random prices, from a solve on a small mesh.
+"""Where a two-tank mesh needs its rows, from a solve on a small mesh.
 
 Linear interpolation in a gap of width h errs by about h² · |V''|, each time that a state falls into
 the gap. The small solve gives V'', and paths of its policy give the visits. The sum of the errors
@@ -32,9 +32,11 @@ class RowSurvey(NamedTuple):
     shares: Floats  # [column, row of the band], rising from 0 to 1
 
 
-def survey_rows(simulator: Simulator, chain: PriceChain, threads: int) -> RowSurvey | None:
-    """Survey a field whose rows cause most of the error. Return None for any other."""
-    if row_factor(simulator, chain.levels) == 1:
+def survey_rows(
+    simulator: Simulator, chain: PriceChain, nodes: int, threads: int
+) -> RowSurvey | None:
+    """Survey a field whose rows cause most of the error, unless its mesh has too few `nodes`."""
+    if nodes < 2 * COLUMNS * ROWS or row_factor(simulator, chain.levels) == 1:
         return None
     mesh = build_mesh(simulator, COLUMNS, ROWS)
     table = Induction(simulator, mesh).table(chain.prices, chain.transition, threads)

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from petrogym.baselines.bounds.certificate import Certificate, prove, tighter
 from petrogym.baselines.dp.candidate_actions import has_control_grid
-from petrogym.baselines.dp.induction import Induction
 from petrogym.baselines.dp.lookahead import RESOLUTION
-from petrogym.baselines.dp.mesh import Mesh, build_mesh
+from petrogym.baselines.dp.mesh import Mesh
 from petrogym.baselines.dp.mesh_size import check_tolerance
+from petrogym.baselines.optimum.mesh_error import coarse_values, estimate_mesh_error
 from petrogym.baselines.optimum.solution_file import read_solution, write_solution
 from petrogym.baselines.optimum.switching import (
     Abandonment,
@@ -25,7 +25,7 @@ from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike
 from petrogym.common.plotting import require_figure_path
-from petrogym.jit.threads import Progress, thread_count
+from petrogym.jit.threads import Progress
 from petrogym.plans.plan import Plan
 from petrogym.prices import PriceChain
 from petrogym.simulation.simulator import Simulator, StateBatch
@@ -73,16 +73,17 @@ class Solution(TablePolicy):
 
     @functools.cached_property
     def grid_error(self) -> float:
-        """An estimate of the error of `value`: its change on a mesh with half the nodes.
+        """An estimate of the error of `value`: its changes on three coarser meshes, extrapolated.
 
-        The estimate is at least the difference between `value` and `grid_value`. For continuous
-        prices, the change from halving the number of price levels is added.
+        It is not a bound, but `docs/solver.md` shows how often it covers the error. It is at least
+        the difference between `value` and `grid_value`. For continuous prices, the change from
+        halving the number of price levels is added.
         """
         source = self.scenario.prices
         if source.is_exact_chain:
             return self._mesh_error
         fewer = source.coarser().chain(self.scenario.months)
-        return self._mesh_error + abs(self._coarse_value(fewer) - self._value_on_half)
+        return self._mesh_error + abs(self._value_on_half(fewer) - self._value_on_half(self._chain))
 
     @property
     def certificate(self) -> Certificate | None:
@@ -236,19 +237,15 @@ class Solution(TablePolicy):
         return controls
 
     @functools.cached_property
-    def _value_on_half(self) -> float:
-        return self._coarse_value(self._chain)
-
-    @property
     def _mesh_error(self) -> float:
-        return max(abs(self._value_on_half - self.grid_value), abs(self.grid_value - self.value))
+        if self._simulator.reservoir.physical_size == 3:
+            change = abs(self._value_on_half(self._chain) - self.value)
+        else:
+            change = estimate_mesh_error(self._simulator, self._mesh, self._chain, self.value)
+        return max(change, abs(self.grid_value - self.value))
 
-    def _coarse_value(self, chain: PriceChain) -> float:
-        simulator = self._simulator
-        rows = max(self.rows // 2, min(self.rows, 2))
-        mesh = build_mesh(simulator, max(self.nodes // 2, 2), rows)
-        table = Induction(simulator, mesh).table(chain.prices, chain.transition, thread_count(None))
-        return TablePolicy(simulator, mesh, chain, table)._value_at_start()
+    def _value_on_half(self, chain: PriceChain) -> float:
+        return next(coarse_values(self._simulator, self._mesh, chain, (0.5,)))
 
     @functools.cached_property
     def _planned_states(self) -> Floats:

@@ -3,12 +3,13 @@
 maximise  E[ Σ ρ^t L_t + ρ^T K ]  over policies that know each month's price when they decide
 """
 
+import math
+
 import numpy as np
 
 from petrogym.baselines.dp.induction import Induction, require_room
-from petrogym.baselines.dp.local_search import refine_plan
-from petrogym.baselines.dp.lookahead import follow_paths
 from petrogym.baselines.dp.mesh_size import Nodes, check_tolerance, first_columns, grid_size
+from petrogym.baselines.optimum.mesh_error import plan_of
 from petrogym.baselines.optimum.row_survey import fitted_mesh, survey_rows
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.common.errors import InputError, argument
@@ -29,18 +30,21 @@ def solve_known_field(
     if nodes is not None:
         raise InputError(f"give either this or {argument('nodes')}, not both", key="tolerance")
     check_tolerance(tolerance)
-    nodes = first_columns(simulator)
+    levels = simulator.scenario.prices.chain(simulator.months).levels
+    columns, rows = grid_size(simulator, first_columns(simulator), levels)
     while True:
+        nodes = (columns, rows) if rows > 1 else columns
         best = _solve_on_mesh(simulator, nodes, threads, progress)
         allowed = tolerance * abs(best.value) + 1e-12
         if best.grid_error <= allowed:
             return best
         if best._mesh_error <= allowed / 2:
             return _missed_tolerance(best, "raise prices.resolution")
-        nodes *= 2
-        levels = best._chain.levels
+        columns *= 2
+        rows = round(rows * math.sqrt(2))  # one row stays one
         try:
-            require_room(simulator, *grid_size(simulator, nodes, levels), levels)
+            grid_size(simulator, columns, levels)  # refuses more nodes than the limit
+            require_room(simulator, columns, rows, levels)
         except InputError:
             return _missed_tolerance(best, "a finer mesh would not fit in memory")
         del best  # free its table before the next one is made
@@ -58,11 +62,10 @@ def _solve_on_mesh(
     chain = simulator.scenario.prices.chain(simulator.months)
     columns, rows = grid_size(simulator, nodes, chain.levels)
     require_room(simulator, columns, rows, chain.levels)
-    mesh = fitted_mesh(simulator, columns, rows, survey_rows(simulator, chain, threads))
+    survey = survey_rows(simulator, chain, columns * rows, threads)
+    mesh = fitted_mesh(simulator, columns, rows, survey)
     table = Induction(simulator, mesh).table(chain.prices, chain.transition, threads, progress)
     controls = np.empty((0, simulator.action_set.width))
     if not simulator.scenario.prices.is_random:
-        _, (controls,) = follow_paths(simulator, mesh, table, chain.prices.T)
-        if simulator.actions is None:
-            controls = refine_plan(simulator, controls, chain.prices[:, 0])
+        controls = plan_of(simulator, mesh, chain, table)
     return Solution(simulator, mesh, chain, table, controls)

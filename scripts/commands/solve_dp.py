@@ -30,7 +30,7 @@ def solve_by_dp(
         from petrogym.baselines import solve
 
         solution = solve(scenario, progress=progress, **solver)
-        # The estimate costs a second solve, so a plan gets it only on request.
+        # The estimate costs further solves, so a plan gets it only on request.
         error = solution.grid_error if solution.plan is None or tolerance else None
     switching = certificate = None
     if solution.plan is None and scenario.modes.can_stop:
@@ -79,7 +79,7 @@ def _value_facts(
             facts["Lower bound"] = f"{number(certificate.lower_bound, 8)} {unit}, proven"
         facts["Upper bound"] = f"{number(certificate.upper_bound, 8)} {unit}, proven{gap}"
     if error is not None:
-        facts["Grid error"] = f"about {error:.2g} {unit}, estimated on half the nodes"
+        facts["Grid error"] = f"about {error:.2g} {unit}, estimated on coarser meshes"
     return facts
 
 

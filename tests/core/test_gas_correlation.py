@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from petrogym import InputError
+from petrogym import InputError, load_scenario
 from petrogym.reservoirs.gas import z_factor as gas
 
 # The Standing-Katz (1942) chart, as read by A. R. Reyes for the R package zFactor.
@@ -53,3 +53,16 @@ def test_bg_falls_over_the_whole_range(gravity, temperature, pressure):
 def test_the_range_is_kept(pressure, temperature, gravity, words):
     with pytest.raises(InputError, match=words):
         gas.z_factor(pressure, temperature, gravity)
+
+
+def test_the_built_in_table_has_the_critical_point_of_piper_mccain_and_corredor():
+    j = 0.11582 + 0.70729 * 0.6 - 0.099397 * 0.6**2
+    k = 3.8216 + 17.438 * 0.6 - 3.2191 * 0.6**2
+    kelvin = k**2 / j / 1.8
+    bar = k**2 / j**2 / 14.503774
+    fluid = load_scenario("gas-one-tank").fluid
+    pressure = np.array(fluid.pressure)
+    z = gas.reduced_z_factor(pressure / bar, 373.15 / kelvin)
+    assert gas.bg_from_z(pressure, 100, z) == pytest.approx(fluid.bg, rel=5e-5)
+    by_sutton = gas.bg_from_z(pressure, 100, gas.z_factor(pressure, 100, 0.6))
+    assert (fluid.bg / by_sutton).max() == pytest.approx(1.014, abs=5e-4)
