@@ -23,14 +23,16 @@ from petrogym.prices import PriceChain
 from petrogym.simulation.simulator import Simulator
 
 SHARES = (0.7, 0.5, 0.25)
+SHARES_WITH_ROWS = (0.7, 0.5, 0.35)  # these meshes have few nodes on each axis to begin with
 SAFETY = 7.0
 ROUNDING = 1e-12  # of the value
 
 
 def estimate_mesh_error(simulator: Simulator, mesh: Mesh, chain: PriceChain, value: float) -> float:
     """Estimate how far `value`, which was found on `mesh`, is from the optimum under `chain`."""
-    values = np.fromiter(coarse_values(simulator, mesh, chain, SHARES), float)
-    extrapolated = np.abs(values - value) / (np.power(SHARES, -2) - 1)
+    shares = SHARES if mesh.axis1.shape[1] == 1 else SHARES_WITH_ROWS
+    values = np.fromiter(coarse_values(simulator, mesh, chain, shares), float)
+    extrapolated = np.abs(values - value) / (np.power(shares, -2) - 1)
     return max(SAFETY * float(extrapolated.max()), ROUNDING * abs(value))
 
 

@@ -18,7 +18,7 @@ FINER_PLAN = 6  # the same under known prices, whose default has ten times the c
 FINER_TWO_TANKS = 2  # times the columns and the rows
 NEGLIGIBLE = 1e-10  # of the value; the ratio of the estimate to a smaller error means nothing
 HEADER = """\
-| Kind | Fields | Error covered | Largest error | Fields with an error | Median `grid_error` ÷ error |
+| Kind | Fields | Error covered | Largest error | Fields with an error | Median ratio |
 | --- | --- | --- | --- | --- | --- |"""
 
 
