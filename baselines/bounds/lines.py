@@ -20,7 +20,9 @@ from petrogym.jit.decorators import inline_kernel, kernel
 ABOVE = 1.0
 BELOW = -1.0
 SLOPE_SLACK = 1e-10  # of `scales`; it keeps rounding from making maxima on a stretch of ties
-MAX_SHIFT = 0.1  # of `scales` times the cell's width; a chord that must move further has met a jump
+MAX_SHIFT = (
+    0.04  # of `scales` times the cell's width; a chord that must move further has met a jump
+)
 
 
 class BoundStage(NamedTuple):
@@ -82,18 +84,50 @@ def _margin(segment: Any, stage: BoundStage, k: int, zero: Vector) -> Vector:
 
 
 @inline_kernel
-def _extreme(
-    totals: Floats, stage: BoundStage, cell: int, chord: Any, k: int, margin: Vector
-) -> Vector:
-    """Return the extreme of `margin · (a − y) + C(y)` over the y that an action may reach."""
+def _vertex(
+    totals: Floats, stage: BoundStage, cell: int, chord: Any, index: int, k: int, margin: Vector
+) -> tuple[float, Vector]:
+    """Return a corner y of the volumes that an action may reach, and `margin · (a − y) + C(y)`.
+
+    The corners are the ends of the reach, the nodes between them, and last the two volumes at
+    which the reach of an end of the cell stops. The value is negated for a lower bound.
+    """
     low, high = reach(totals, cell, chord)
-    best = fma(margin, totals[cell] - low, _at(totals, stage.future, chord.first, low, k, margin))
-    best = times(best, stage.side)
-    for passed in range(chord.first, chord.last + 1):
-        total = min(totals[passed + 1], high)
-        later = _at(totals, stage.future, passed, total, k, margin)
-        best = maximum(best, times(fma(margin, totals[cell] - total, later), stage.side))
-    return times(best, stage.side)
+    if index <= chord.last + 1:
+        total = totals[index]
+    else:
+        a, b = next_totals(totals, cell, chord)
+        total = a + chord.deviation if index == chord.last + 2 else b - chord.deviation
+    total = min(max(total, low), high)
+    later = _at(
+        totals, stage.future, cell_of(totals, total, chord.first, chord.last), total, k, margin
+    )
+    return total, times(fma(margin, totals[cell] - total, later), stage.side)
+
+
+@kernel
+def _line_over_jump(
+    totals: Floats, stage: BoundStage, cell: int, chord: Any, k: int, margin: Vector
+) -> tuple[Vector, Vector]:
+    """Bound `margin · rate + C` by a line that starts level at the extreme, and is then tilted."""
+    at_a = at_b = extreme = minus(times(margin, 0.0), np.inf)
+    for index in range(chord.first, chord.last + 4):
+        _, value = _vertex(totals, stage, cell, chord, index, k, margin)
+        extreme = maximum(extreme, value)
+    a, b = next_totals(totals, cell, chord)
+    for index in range(chord.first, chord.last + 4):
+        total, value = _vertex(totals, stage, cell, chord, index, k, margin)
+        # How far from b, and from a, the states that may reach this volume extend.
+        from_b = from_a = 1.0
+        if b > a:
+            from_b = min((b + chord.deviation - total) / (b - a), 1.0)
+            from_a = min((total - (a - chord.deviation)) / (b - a), 1.0)
+        if from_b > 0.0:
+            at_a = maximum(at_a, fma(minus(value, extreme), 1.0 / from_b, extreme))
+        if from_a > 0.0:
+            at_b = maximum(at_b, fma(minus(value, extreme), 1.0 / from_a, extreme))
+    width = totals[cell + 1] - totals[cell]
+    return times(at_a, stage.side), fma(margin, width, times(at_b, stage.side))
 
 
 @inline_kernel
@@ -139,9 +173,9 @@ def _bound_action(
         # At a jump, a shifted chord would overshoot by the jump's height, however fine the mesh.
         jump = minus(shift, times(load(stage.scales, k, zero), MAX_SHIFT * width))
         if greater(jump, 0.0):
-            extreme = _extreme(totals, stage, cell, chord, k, margin)
-            at_a = where_positive(jump, extreme, at_a)
-            at_b = where_positive(jump, fma(margin, width, extreme), at_b)
+            over_a, over_b = _line_over_jump(totals, stage, cell, chord, k, margin)
+            at_a = where_positive(jump, over_a, at_a)
+            at_b = where_positive(jump, over_b, at_b)
         gain = load(stage.gains, k, zero)
         rest = fma(_absolute(gain), side * chord.sold_error, times(gain, chord.sold))
         _offer(

@@ -5,13 +5,14 @@ this month against C. Each node takes the outer end of the lines of its two cell
 between two nodes is a bound too. Its expectation is the C of the month before.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from petrogym.baselines.bounds.enclosure import Enclosure
 from petrogym.baselines.bounds.lines import ABOVE, SLOPE_SLACK, BoundStage, better, bound_production
+from petrogym.baselines.bounds.meshes import calendar_of, producing_states
 from petrogym.baselines.dp import simd
 from petrogym.baselines.dp.bellman import Chain, expect
 from petrogym.baselines.dp.induction import aligned, padded, prepare_chain
@@ -42,7 +43,8 @@ class Recursion:
     Args:
         simulator: A field with one physical state.
         chain: The prices.
-        enclosures: The physics of each month, all on one mesh whose top is the initial state.
+        enclosures: The physics of each calendar state, by its first month. All are on one mesh,
+            whose top is the initial state.
         side: `ABOVE` or `BELOW`.
 
     Attributes:
@@ -51,13 +53,18 @@ class Recursion:
     """
 
     def __init__(
-        self, simulator: Simulator, chain: PriceChain, enclosures: Sequence[Enclosure], side: float
+        self,
+        simulator: Simulator,
+        chain: PriceChain,
+        enclosures: Mapping[int, Enclosure],
+        side: float,
     ) -> None:
         self._simulator = simulator
         self._chain = chain
-        self._enclosures = enclosures
+        calendar = calendar_of(simulator).tolist()
+        self._enclosures = [enclosures[month] for month in calendar]
         self._side = side
-        self._starts = lowest_cells(enclosures)
+        self._starts = _lowest_cells(enclosures, calendar)
         self._producing, self._shut, self._abandoning = _costs_of_modes(simulator)
         slopes = enclosures[0].segments["cost_slope"]
         self._cost_scale = simulator.scenario.price_scale / MILLION + np.abs(slopes).max()
@@ -72,8 +79,7 @@ class Recursion:
         width = padded(chain.levels)
         future, values = aligned((2, len(self._producing), len(totals), width))
         lines = aligned((len(totals) - 1, 2, width))
-        states = simulator.modes.attach(totals[:, None], np.zeros(len(totals)))
-        future[:] = simulator.terminal_values(states)[:, None]
+        future[:] = simulator.terminal_values(producing_states(simulator, totals))[:, None]
         prices = np.zeros(width)
         prepared = prepare_chain(chain.transition, width)
         for t in range(simulator.months - 1, 0, -1):
@@ -107,16 +113,18 @@ class Recursion:
         return self._enclosures[t], stage, BoundModes(*costs, self._abandoning[t], future, values)
 
 
-def lowest_cells(enclosures: Sequence[Enclosure]) -> list[int]:
+def _lowest_cells(enclosures: Mapping[int, Enclosure], calendar: list[int]) -> list[int]:
     """Return, for each month and the horizon, a cell below which no policy can be."""
-    lowest = {}
-    for each in {id(each): each for each in enclosures}.values():
-        lowest[id(each)] = np.minimum.accumulate(each.chords["first"].min(axis=1)[::-1])[::-1]
-    is_empty = enclosures[0].chords["first"][:, 0] > enclosures[0].chords["last"][:, 0]
-    starts = [len(is_empty) - 1]
-    for each in enclosures:
-        start = int(lowest[id(each)][starts[-1]])
-        starts.append(start - int(is_empty[start]))
+    lowest = {
+        month: np.minimum.accumulate(each.chords["first"].min(axis=1)[::-1])[::-1]
+        for month, each in enclosures.items()
+    }
+    chords = enclosures[0].chords[:, 0]
+    starts = [len(chords) - 1]
+    for month in calendar:
+        start = int(lowest[month][starts[-1]])
+        # A cell that holds no state gives its lower node no value.
+        starts.append(start - int(chords["first"][start] > chords["last"][start]))
     return starts
 
 

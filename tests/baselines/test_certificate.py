@@ -10,14 +10,15 @@ from searches import best_enumerated, local_search, money_scale, whole_tree
 
 from petrogym import InputError, load_scenario
 from petrogym.baselines import solve
-from petrogym.baselines.bounds import one_tank
+from petrogym.baselines.bounds import meshes, one_tank
 from petrogym.baselines.bounds.enclosure import enclose
 from petrogym.baselines.dp.mesh import build_mesh
 from petrogym.scripts.cli import main
 from petrogym.simulation.simulator import Simulator
 
 # A bound must hold on any mesh, and a coarse one leaves its slack terms the most to do.
-COARSE = st.tuples(st.sampled_from([2, 3, 7, 30, 300]), st.sampled_from([1, 5, 200]))
+RULES = st.sampled_from([meshes.solver_mesh, meshes.lattice])
+COARSE = st.tuples(RULES, st.sampled_from([2, 3, 7, 30, 300]), st.sampled_from([1, 5, 200]))
 
 
 def network(months, gas, least, second_least, down):
@@ -77,7 +78,9 @@ def markov(field):
 def bounds_on(scenario, grid, actions=None):
     """Return both bounds from one mesh, each widened by what rounding can explain."""
     chain = scenario.prices.chain(scenario.months)
-    lower, upper = one_tank.bound_on_mesh(Simulator(scenario, actions), chain, *grid)
+    simulator = Simulator(scenario, actions)
+    rule, nodes, steps = grid
+    lower, upper, _ = one_tank.bound_on_mesh(simulator, chain, rule(simulator, nodes), steps)
     rounding = 1e-10 * (money_scale(scenario) + abs(upper))
     assert np.isfinite(lower)
     return lower - rounding, upper + rounding
@@ -133,7 +136,7 @@ def test_no_plan_beats_a_bound(scenario, grid):
 def test_the_intervals_of_a_coarse_and_a_fine_mesh_overlap(field, grid, is_random):
     scenario = markov(field) if is_random else field
     coarse = bounds_on(scenario, grid)
-    fine = bounds_on(scenario, (3000, 16))
+    fine = bounds_on(scenario, (meshes.solver_mesh, 3000, 16))
     assert max(coarse[0], fine[0]) <= min(coarse[1], fine[1])
 
 
@@ -149,8 +152,20 @@ def test_the_bounds_are_close_on_any_field(field, is_random):
 def test_a_jump_of_the_rates_does_not_keep_the_bounds_apart():
     scenario = markov(network(24, 1e9, 4e6, 1e7, 1))
     assert len(scenario.physics().jump_pressures) == 1
-    lower, upper = bounds_on(scenario, (10_000, 16))
+    lower, upper = bounds_on(scenario, (meshes.solver_mesh, 10_000, 16))
     assert 0 <= upper - lower <= 1e-4 * upper
+
+
+@pytest.mark.slow
+def test_a_rate_that_is_held_for_years_does_not_keep_the_bounds_apart():
+    contract = {"volume": 2.01e7, "price": 0.2, "penalty": 0.1}
+    scenario = load_scenario("gas-one-tank").replace(
+        months=180,
+        discount_rate=0,
+        prices={"values": [0.25] * 180},
+        operations={"contract": contract},
+    )
+    assert 0 <= solve(scenario).certify(2e-5).gap <= 2e-5
 
 
 @pytest.mark.parametrize(
