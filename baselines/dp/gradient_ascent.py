@@ -3,13 +3,16 @@
 For such fields the mesh offers only a grid of controls, and a gain often needs many months to move
 together. The gradient comes from the chain rule, month by month. The steps are Adam's (Kingma and
 Ba, 2015), which shrink on a schedule and so pass over the kinks at which a line search stops.
+BFGS then follows the ridges along those kinks, such as the saturation at which gas starts to flow.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from petrogym.baselines.dp.lookahead import Scratch, scratch_for
+from petrogym.baselines.dp.quasi_newton import maximise
 from petrogym.common.arrays import Floats
 from petrogym.jit.decorators import inline_kernel, kernel
 from petrogym.simulation.economics import Dynamics
@@ -20,9 +23,11 @@ EXPLORE = (0.3, 0.01, 300)
 CONVERGE = (0.1, 0.001, 1000)
 SETTLE = (0.005, 1e-5, 400)
 HOP = (0.2, 0.003, 200)  # basin hopping: a restart from a perturbation of the best plan
-HOP_MONTHS = 1200  # for all hops together
+HOP_MONTHS = 2400  # for all hops together
 MAX_HOPS = 30
 FULL_EFFORT_MONTHS = 600  # longer plans get fewer steps
+BFGS_CALLS = 600
+INSIDE = 0.999  # at the very end of its range, a control has no gradient in its angle
 BETA1 = 0.9
 BETA2 = 0.99
 STATE_STEP = 1e-8  # for finite differences, as a fraction of the state's maximum
@@ -43,19 +48,60 @@ class _Found(NamedTuple):
     controls: Floats
 
 
-def ascend(simulator: Simulator, controls: Floats, prices: Floats) -> Floats:
-    """Improve `controls` by ascent from it and from a few constant plans. It never gets worse."""
-    constant = [np.full_like(controls, row) for row in simulator.action_set.grid(2) / 2]
-    rough = [_adam(simulator, start, prices, EXPLORE) for start in (controls, *constant)]
+def ascend(simulator: Simulator, plans: Sequence[Floats], prices: Floats) -> Floats:
+    """Ascend from each plan and from a few constant ones. The result is no worse than any."""
+    constant = [np.full_like(plans[0], row) for row in simulator.action_set.grid(2) / 2]
+    rough = [_adam(simulator, start, prices, EXPLORE) for start in (*plans, *constant)]
     rough.sort(key=lambda found: -found.value)
-    starts = [controls, *(found.controls for found in rough[:2])]
-    fine = [_adam(simulator, start, prices, CONVERGE) for start in starts]
-    best = max(fine, key=lambda found: found.value)
+    fine = [_adam(simulator, found.controls, prices, CONVERGE) for found in rough[:2]]
+    fine += [_played(simulator, plan, prices) for plan in plans]
+    best = max((_bfgs(simulator, found, prices) for found in fine), key=lambda found: found.value)
     generator = np.random.default_rng(0)
-    for _ in range(min(HOP_MONTHS // len(prices), MAX_HOPS, len(prices))):
-        found = _adam(simulator, _shifted(best.controls, generator), prices, HOP)
+    for hop in range(min(HOP_MONTHS // len(prices), MAX_HOPS, len(prices) // 2)):
+        if hop % 2:
+            found = _adam(simulator, _shifted(best.controls, generator), prices, HOP)
+        else:
+            found = _played(simulator, _shaken(best.controls, generator), prices)
+        found = _bfgs(simulator, found, prices)
         best = found if found.value > best.value else best
     return _adam(simulator, best.controls, prices, SETTLE).controls
+
+
+def _played(simulator: Simulator, controls: Floats, prices: Floats) -> _Found:
+    rounded = controls.astype(np.float32).astype(float)  # as an environment would replay them
+    return _Found(float(simulator.trajectory(rounded, prices).rewards.sum()), rounded)
+
+
+def _bfgs(simulator: Simulator, start: _Found, prices: Floats) -> _Found:
+    """Run BFGS on angles whose sines are the controls, which keeps these within their range."""
+    if len(prices) > FULL_EFFORT_MONTHS:  # its matrix grows with the square of the months
+        return start
+    steps = STATE_STEP * simulator.reservoir.highest
+    scratch = scratch_for(simulator)
+    gradient = np.empty(start.controls.shape)
+    work = np.empty((3, len(steps)))
+
+    def value_and_gradient(angles: Floats) -> tuple[float, Floats]:
+        controls = np.sin(angles).reshape(gradient.shape)
+        states, _, rewards = simulator.trajectory(controls, prices)
+        plan = Rollout(prices, controls, states, rewards)
+        _gradient(simulator.dynamics, plan, scratch, steps, work, gradient)
+        return float(rewards.sum()), gradient.ravel() * np.cos(angles)
+
+    angles = maximise(value_and_gradient, np.arcsin(INSIDE * start.controls.ravel()), BFGS_CALLS)
+    controls = np.sin(angles).reshape(gradient.shape)
+    at_ends = np.where(np.abs(controls) > INSIDE, np.sign(controls), controls)
+    found = (_played(simulator, each, prices) for each in (at_ends, controls))
+    return max(start, *found, key=lambda found: found.value)
+
+
+def _shaken(controls: Floats, generator: np.random.Generator) -> Floats:
+    """Add noise to a few months in a row."""
+    first = generator.integers(len(controls))
+    moved = controls.copy()
+    months = moved[first : first + generator.integers(2, 9)]
+    months += generator.normal(0.0, 0.5, months.shape)
+    return moved.clip(-1.0, 1.0)
 
 
 def _shifted(controls: Floats, generator: np.random.Generator) -> Floats:

@@ -37,7 +37,7 @@ class _Search(NamedTuple):
 def refine_plan(simulator: Simulator, controls: Floats, prices: Floats) -> Floats:
     """Return controls that earn at least as much as `controls` under the known `prices`."""
     if simulator.action_set.rates > 1:
-        return ascend(simulator, controls, np.array(prices))
+        return ascend(simulator, [controls], np.array(prices))
     states, _, rewards = simulator.trajectory(controls, prices)
     best = Rollout(np.array(prices), controls.copy(), states, rewards)
     trial = Rollout(*(array.copy() for array in best))

@@ -76,11 +76,7 @@ def build_mesh(simulator: Simulator, columns: int, rows: int) -> Mesh:
     months = simulator.months + is_quick * (2 + simulator.months // 10)
     open_totals = simulator.in_place(_hold(simulator, reservoir.initial, 1.0, months))
     floor = float(simulator.in_place(reservoir.lowest))
-    if floor >= open_totals[0] and simulator.action_set.rates > 1:
-        raise InputError(
-            "reservoir.oil_in_place: none of the oil can flow, and the solver needs movable oil; "
-            'solve a field of gas alone with model = "gas"'
-        )
+    require_movable_oil(simulator)
     if is_quick:
         # The first months take far more than the later ones, and need a good share of the columns.
         stride = -(-2 * months // columns)
@@ -93,6 +89,16 @@ def build_mesh(simulator: Simulator, columns: int, rows: int) -> Mesh:
     axis2 = _axis2(simulator, layers) if layers > 2 else np.arange(float(layers))
     axis2 = np.tile(axis2, (len(axis0), 1))
     return Mesh(axis0, axis1, axis2, reservoir.tanks, is_quick)
+
+
+def require_movable_oil(simulator: Simulator) -> None:
+    reservoir = simulator.reservoir
+    movable = simulator.in_place(reservoir.initial) - simulator.in_place(reservoir.lowest)
+    if movable <= 0 and simulator.action_set.rates > 1:
+        raise InputError(
+            "reservoir.oil_in_place: none of the oil can flow, and the solver needs movable oil; "
+            'solve a field of gas alone with model = "gas"'
+        )
 
 
 def drains_quickly(simulator: Simulator) -> bool:

@@ -3,6 +3,8 @@
 import math
 from typing import TypeAlias
 
+from petrogym.baselines.dp.adaptive_mesh import is_adaptive, shape_for
+from petrogym.baselines.dp.adaptive_size import adaptive_memory, adaptive_size
 from petrogym.baselines.dp.induction import memory_needed
 from petrogym.baselines.dp.mesh import band_width, drains_quickly
 from petrogym.common import limits
@@ -52,6 +54,22 @@ def grid_size(simulator: Simulator, nodes: Nodes, levels: int) -> tuple[int, int
             break
         columns = int(0.9 * columns)
     return columns, _rows_for(states, columns, factor)
+
+
+def solver_grid_size(simulator: Simulator, nodes: Nodes, levels: int) -> tuple[int, int]:
+    """Return the columns and rows that `solve` uses, whose mesh may be adaptive."""
+    size = grid_size(simulator, nodes, levels)
+    if not is_adaptive(simulator) or isinstance(nodes, tuple | list):
+        return size
+    return adaptive_size(simulator, None if nodes is None else size[0], levels)
+
+
+def require_solver_room(simulator: Simulator, columns: int, rows: int, levels: int) -> None:
+    if is_adaptive(simulator):
+        needed = adaptive_memory(simulator, shape_for(columns, rows), levels)
+    else:
+        needed = memory_needed(simulator, columns, rows, levels)
+    limits.require_memory("nodes", needed, "use fewer")
 
 
 def batch_grid_size(simulator: Simulator, nodes: Nodes) -> tuple[int, int]:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,7 +38,8 @@ class Solution(TablePolicy):
     of the scenario's currency, discounted to month 0 like the rewards.
 
     Attributes:
-        value: Under known prices, the NPV that `plan` earns. Under random prices, `grid_value`.
+        value: Under known prices, the NPV that `plan` earns. Under random prices, `grid_value`,
+            or for black oil an estimate of what the policy earns, from seeded simulations.
         grid_value: The value function at the initial state.
         plan: The optimal `Plan` under known prices, and otherwise None.
         nodes: The number of mesh points along the total volume in place.
@@ -210,7 +211,7 @@ class Solution(TablePolicy):
         write_solution(path, overwrite, parts)
 
     @classmethod
-    def load(cls, path: PathLike) -> Self:
+    def load(cls, path: PathLike) -> "Solution":
         """Read a solution that `save` wrote.
 
         Args:
@@ -219,7 +220,14 @@ class Solution(TablePolicy):
         Returns:
             The `Solution`, with its scenario.
         """
-        return cls(*read_solution(path))
+        from petrogym.baselines.optimum.adaptive_solution import AdaptiveSolution
+
+        parts, adaptation = read_solution(path)
+        if adaptation is None:
+            return Solution(*parts)
+        solution = AdaptiveSolution(parts[0], adaptation.meshes, *parts[2:], thread_count(None))
+        solution._record(adaptation.value, adaptation.grid_error)
+        return solution
 
     def _controls(self, batch: StateBatch) -> Floats:
         controls = super()._controls(batch)

@@ -1,14 +1,20 @@
-"""A solution on disk: an .npz archive of a JSON header and seven float64 arrays."""
+"""A solution on disk: an .npz archive of a JSON header and seven arrays.
+
+Format 2 is that of an adaptive mesh. Its axes have one entry for each period, an eighth array
+gives the period of each month, and its table is float32.
+"""
 
 import json
 import tomllib
 import zipfile
 import zlib
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from petrogym import __version__
+from petrogym.baselines.dp.adaptive_mesh import is_adaptive
 from petrogym.baselines.dp.mesh import Mesh, layers_for
 from petrogym.catalog import load_scenario
 from petrogym.common import limits
@@ -20,14 +26,25 @@ from petrogym.simulation.simulator import Simulator
 
 KIND = "petrogym solution"
 FORMAT = 1
+ADAPTIVE_FORMAT = 2
 ARRAYS = ("totals", "seconds", "thirds", "prices", "transition", "table", "controls")
 """The stored names of the arrays. The first three are the axes of the mesh."""
 Parts = tuple[Simulator, Mesh, PriceChain, Floats, Floats]
 
 
-def write_solution(path: PathLike, overwrite: bool, parts: Parts) -> None:
+class Adaptation(NamedTuple):
+    """What a solution on an adaptive mesh adds: the mesh of each month, and simulated results."""
+
+    meshes: Sequence[Mesh]
+    value: float
+    grid_error: float
+
+
+def write_solution(
+    path: PathLike, overwrite: bool, parts: Parts, adaptation: Adaptation | None = None
+) -> None:
     simulator, mesh, chain, table, controls = parts
-    header = {
+    header: dict[str, Any] = {
         "kind": KIND,
         "format": FORMAT,
         "petrogym": __version__,
@@ -40,11 +57,18 @@ def write_solution(path: PathLike, overwrite: bool, parts: Parts) -> None:
     axes = mesh.axis0, mesh.axis1, mesh.axis2
     values = (*axes, chain.prices, chain.transition, table[:, :, : chain.levels], controls)
     arrays: dict[str, Any] = dict(zip(ARRAYS, values, strict=True))
+    if adaptation is not None:
+        meshes, header["value"], header["grid_error"] = adaptation
+        header["format"] = ADAPTIVE_FORMAT
+        distinct = {id(each): each for each in meshes}
+        arrays["periods"] = np.array([list(distinct).index(id(each)) for each in meshes])
+        for axis, name in enumerate(ARRAYS[:3]):
+            arrays[name] = np.array([each[axis] for each in distinct.values()])
     with atomic_write(path, overwrite) as draft, draft.open("wb") as file:
         np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
 
-def read_solution(path: PathLike) -> Parts:
+def read_solution(path: PathLike) -> tuple[Parts, Adaptation | None]:
     try:
         with zipfile.ZipFile(path) as archive:
             size = sum(entry.file_size for entry in archive.infolist())
@@ -58,7 +82,7 @@ def read_solution(path: PathLike) -> Parts:
         raise InputError(f"{path}: not a petrogym solution, or damaged; solve again") from None
 
 
-def _read(archive: zipfile.ZipFile) -> Parts:
+def _read(archive: zipfile.ZipFile) -> tuple[Parts, Adaptation | None]:
     def array(name: str) -> Any:
         with archive.open(f"{name}.npy") as file:
             return np.lib.format.read_array(file, allow_pickle=False)
@@ -66,28 +90,45 @@ def _read(archive: zipfile.ZipFile) -> Parts:
     header = json.loads(array("header").tobytes())
     if header["kind"] != KIND:
         raise ValueError
-    if header["format"] != FORMAT:
-        raise InputError(f"has format {header['format']!r}, not {FORMAT}; upgrade petrogym")
+    if header["format"] not in (FORMAT, ADAPTIVE_FORMAT):
+        known = f"{FORMAT} or {ADAPTIVE_FORMAT}"
+        raise InputError(f"has format {header['format']!r}, not {known}; upgrade petrogym")
+    adapted = header["format"] == ADAPTIVE_FORMAT
     simulator = Simulator(load_scenario(tomllib.loads(header["scenario"])), header["actions"])
-    arrays = [np.ascontiguousarray(array(name), dtype=float) for name in ARRAYS]
+    kinds = dict.fromkeys(ARRAYS, np.float64) | ({"table": np.float32} if adapted else {})
+    arrays = [np.ascontiguousarray(array(name), dtype=kind) for name, kind in kinds.items()]
+    if not adapted:
+        arrays[:3] = [axis[None] for axis in arrays[:3]]
     axis0, axis1, axis2, prices, transition, table, controls = arrays
     # The kernels check no index, so the shapes must be right.
-    columns, rows = axis1.shape
+    count, columns, rows = axis1.shape
     levels = len(transition)
     months = simulator.months
-    layers = layers_for(simulator.reservoir, rows)
-    shapes = [(columns,), (columns, rows), (columns, layers), (months, levels), (levels, levels)]
+    layers = axis2.shape[-1] if adapted else layers_for(simulator.reservoir, rows)
+    shapes = [(count, columns), (count, columns, rows), (count, columns, layers)]
+    shapes += [(months, levels), (levels, levels)]
     shapes += [(months, columns * rows * layers, levels)]
     shapes += [(0 if simulator.scenario.prices.is_random else months, simulator.action_set.width)]
     if (
         [each.shape for each in arrays] != shapes
         or min(columns - 1, rows, levels) < 1
         or (rows > 1) != (simulator.reservoir.physical_size > 1)
-        or not all(np.isfinite(each).all() for each in arrays)
+        or (adapted and not (is_adaptive(simulator) and layers > 1))
+        or not all(np.isfinite([each.min(initial=0), each.max(initial=0)]).all() for each in arrays)
         or not (np.diff(axis0) > 0).all()
     ):
         raise ValueError
     chain = PriceChain(prices, transition, float(header["initial_price"]), header["logarithmic"])
     lands_on_rows = header.get("lands_on_rows") is True and simulator.reservoir.tanks == 2
-    mesh = Mesh(axis0, axis1, axis2, simulator.reservoir.tanks, lands_on_rows)
-    return simulator, mesh, chain, table, controls
+    tanks = simulator.reservoir.tanks
+    meshes = [Mesh(axis0[i], axis1[i], axis2[i], tanks, lands_on_rows) for i in range(count)]
+    adaptation = None
+    if adapted:
+        periods = array("periods")
+        results = float(header["value"]), float(header["grid_error"])
+        if periods.shape != (months,) or not np.isin(periods, range(count)).all():
+            raise ValueError
+        if not np.isfinite(results).all():
+            raise ValueError
+        adaptation = Adaptation([meshes[period] for period in periods], *results)
+    return (simulator, meshes[0], chain, table, controls), adaptation

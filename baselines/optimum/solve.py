@@ -7,8 +7,17 @@ import math
 
 import numpy as np
 
-from petrogym.baselines.dp.induction import Induction, require_room
-from petrogym.baselines.dp.mesh_size import Nodes, check_tolerance, first_columns, grid_size
+from petrogym.baselines.dp.adaptive_mesh import is_adaptive
+from petrogym.baselines.dp.induction import Induction
+from petrogym.baselines.dp.mesh_size import (
+    Nodes,
+    check_tolerance,
+    first_columns,
+    grid_size,
+    require_solver_room,
+    solver_grid_size,
+)
+from petrogym.baselines.optimum.adaptive_solve import solve_adaptively
 from petrogym.baselines.optimum.mesh_error import plan_of
 from petrogym.baselines.optimum.row_survey import fitted_mesh, survey_rows
 from petrogym.baselines.optimum.solution import Solution
@@ -31,7 +40,7 @@ def solve_known_field(
         raise InputError(f"give either this or {argument('nodes')}, not both", key="tolerance")
     check_tolerance(tolerance)
     levels = simulator.scenario.prices.chain(simulator.months).levels
-    columns, rows = grid_size(simulator, first_columns(simulator), levels)
+    columns, rows = solver_grid_size(simulator, first_columns(simulator), levels)
     while True:
         nodes = (columns, rows) if rows > 1 else columns
         best = _solve_on_mesh(simulator, nodes, threads, progress)
@@ -44,7 +53,7 @@ def solve_known_field(
         rows = round(rows * math.sqrt(2))  # one row stays one
         try:
             grid_size(simulator, columns, levels)  # refuses more nodes than the limit
-            require_room(simulator, columns, rows, levels)
+            require_solver_room(simulator, columns, rows, levels)
         except InputError:
             return _missed_tolerance(best, "a finer mesh would not fit in memory")
         del best  # free its table before the next one is made
@@ -60,8 +69,10 @@ def _solve_on_mesh(
     simulator: Simulator, nodes: Nodes, threads: int, progress: Progress | None
 ) -> Solution:
     chain = simulator.scenario.prices.chain(simulator.months)
-    columns, rows = grid_size(simulator, nodes, chain.levels)
-    require_room(simulator, columns, rows, chain.levels)
+    columns, rows = solver_grid_size(simulator, nodes, chain.levels)
+    require_solver_room(simulator, columns, rows, chain.levels)
+    if is_adaptive(simulator):
+        return solve_adaptively(simulator, chain, (columns, rows), threads, progress)
     survey = survey_rows(simulator, chain, columns * rows, threads)
     mesh = fitted_mesh(simulator, columns, rows, survey)
     table = Induction(simulator, mesh).table(chain.prices, chain.transition, threads, progress)

@@ -103,6 +103,10 @@ class TablePolicy(Policy):
         self._chain = chain
         self._table = table
 
+    def _mesh_spans(self) -> list[tuple[range, Mesh]]:
+        """Return each mesh of the table, with the months whose continuation values it holds."""
+        return [(range(self._simulator.months), self._mesh)]
+
     def _controls(self, batch: StateBatch) -> Floats:
         return self._best(batch)[1]
 

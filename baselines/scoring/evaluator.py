@@ -15,10 +15,10 @@ import numpy as np
 from petrogym.baselines.dp.candidate_actions import has_control_grid
 from petrogym.baselines.optimum.foresight import path_optima
 from petrogym.baselines.optimum.solution import Solution
+from petrogym.baselines.policies.correction import OPEN, POLICY, REFERENCE, corrections
 from petrogym.baselines.reports.episodes import Episodes, independent
 from petrogym.baselines.reports.report import Method, Report
 from petrogym.baselines.scoring import messages
-from petrogym.baselines.scoring.correction import OPEN, POLICY, REFERENCE, corrections
 from petrogym.baselines.scoring.optimality_gap import gap_figures
 from petrogym.baselines.scoring.rollout import PolicyRunner, Rollouts
 from petrogym.baselines.streams import episode_keys

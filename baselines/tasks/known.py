@@ -3,7 +3,7 @@
 import functools
 from typing import Any
 
-from petrogym.baselines.dp.mesh_size import Nodes, grid_size
+from petrogym.baselines.dp.mesh_size import Nodes, solver_grid_size
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.optimum.solve import solve_known_field
 from petrogym.baselines.policies.heuristics import AlwaysOpen, tune_constant_rate, tune_threshold
@@ -34,7 +34,7 @@ class KnownField(Task):
         return solve_known_field(self.simulator, nodes, tolerance, self.threads, progress)
 
     def has_default_mesh(self, solution: Solution) -> bool:
-        default = grid_size(self.simulator, None, solution._chain.levels)
+        default = solver_grid_size(self.simulator, None, solution._chain.levels)
         return (solution.nodes, solution.rows) == default
 
     def evaluator(

@@ -21,7 +21,7 @@ import numpy as np
 
 from petrogym.baselines.dp.lookahead import Problem, Scratch, problem_of, scratch_for, try_control
 from petrogym.baselines.dp.mesh import find_column, locate
-from petrogym.baselines.optimum.solution import Solution
+from petrogym.baselines.policies.base import TablePolicy
 from petrogym.common.arrays import Floats, Ints
 from petrogym.jit.decorators import inline_kernel, kernel
 from petrogym.jit.threads import run_together
@@ -75,7 +75,7 @@ class _Work(NamedTuple):
 
 
 def corrections(
-    solution: Solution,
+    solution: TablePolicy,
     simulator: Simulator,
     prices: Floats,
     states: Floats,
@@ -93,7 +93,10 @@ def corrections(
         levels, np.log(np.maximum(levels, 1e-300)), transition, cumulative, bands, volatility
     )
     paths = _Paths(prices, forecasts, states, reference_states, simulator.trajectory(1.0).states)
-    problem = problem_of(simulator, solution._mesh, solution._table)
+    problems = [
+        (problem_of(simulator, mesh, solution._table), max(months.start, 1), months.stop)
+        for months, mesh in solution._mesh_spans()
+    ]
     actions = simulator.action_set
     has_interior_optimum = simulator.scenario.operations is not None
     controls = actions.grid(3 if actions.rates > 1 else 5 if has_interior_optimum else 2)
@@ -102,9 +105,11 @@ def corrections(
 
     def job(first: int, end: int) -> Iterator[None]:
         work = _Work(np.zeros((5, chain.levels)), np.zeros(chain.levels), np.zeros(4))
+        scratch = scratch_for(simulator)
         for start in range(first, end, BLOCK):
-            span = start, min(start + BLOCK, end)
-            _add_months(problem, controls, law, paths, span, scratch_for(simulator), work, result)
+            for problem, first_month, end_month in problems:
+                span = start, min(start + BLOCK, end), first_month, end_month
+                _add_months(problem, controls, law, paths, span, scratch, work, result)
             yield
 
     edges = np.linspace(0, count, min(threads, 1 + count // 100) + 1).astype(int).tolist()
@@ -221,13 +226,14 @@ def _add_months(
     controls: Floats,
     law: _PriceLaw,
     paths: _Paths,
-    span: tuple[int, int],
+    span: tuple[int, int, int, int],
     scratch: Scratch,
     work: _Work,
     result: Corrections,
 ) -> None:
+    """`span` is the start and the end of the episodes, and then of the months."""
     values, probabilities, surprises = work
-    for month in range(1, paths.prices.shape[1]):
+    for month in range(span[2], span[3]):
         prices = law.levels[month]
         for level in range(len(prices)):
             values[PRICE, level] = prices[level]

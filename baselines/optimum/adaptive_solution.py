@@ -1,0 +1,93 @@
+"""A solution whose mesh follows the states that good policies visit."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from petrogym.baselines.dp import lookahead
+from petrogym.baselines.dp.candidate_actions import has_control_grid
+from petrogym.baselines.dp.control_search import refine_controls
+from petrogym.baselines.dp.mesh import Mesh
+from petrogym.baselines.optimum.solution import Solution
+from petrogym.baselines.optimum.solution_file import Adaptation, write_solution
+from petrogym.common.arrays import Floats, Ints
+from petrogym.common.files import PathLike
+from petrogym.jit.threads import run_together
+from petrogym.prices import PriceChain
+from petrogym.simulation.simulator import Simulator, StateBatch
+
+THREAD_STATES = 100  # a thread with fewer states costs more than it saves
+
+
+class AdaptiveSolution(Solution):
+    """A `Solution` with a mesh for each month, whose policy refines the best candidate action.
+
+    `value` and `grid_error` come from simulations, which `_record` stores.
+    """
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        meshes: Sequence[Mesh],
+        chain: PriceChain,
+        table: Floats,
+        controls: Floats,
+        threads: int,
+    ) -> None:
+        self._meshes = meshes
+        self._threads = threads
+        super().__init__(simulator, meshes[0], chain, table, controls)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        parts = self._simulator, self._mesh, self._chain, self._table, self._planned
+        adaptation = Adaptation(self._meshes, self.value, self.grid_error)
+        write_solution(path, overwrite, parts, adaptation)
+
+    def _record(self, value: float, grid_error: float) -> None:
+        if self.plan is None:
+            self.value = value
+        self.grid_error = grid_error
+
+    @property
+    def _mesh_error(self) -> float:
+        return self.grid_error
+
+    def _mesh_spans(self) -> list[tuple[range, Mesh]]:
+        return [(range(month, month + 1), mesh) for month, mesh in enumerate(self._meshes)]
+
+    def _best(self, batch: StateBatch) -> tuple[Floats, Floats]:
+        values = np.empty(len(batch.months))
+        controls = np.empty((len(values), self._simulator.action_set.width))
+
+        def job(problem: lookahead.Problem, chosen: Ints) -> Iterator[None]:
+            arguments = self._arguments(_part(batch, chosen))
+            found = values[chosen], controls[chosen]
+            lookahead.best_controls(problem, *arguments, *found)
+            if has_control_grid(self._simulator):
+                refine_controls(problem, *arguments, *found)
+            values[chosen], controls[chosen] = found
+            yield
+
+        for problem, chosen in self._by_month(batch):
+            threads = max(min(self._threads, len(chosen) // THREAD_STATES), 1)
+            run_together([job(problem, part) for part in np.array_split(chosen, threads)])
+        return values, controls
+
+    def _q(self, batch: StateBatch, controls: Floats) -> Floats:
+        values = np.empty(len(batch.months))
+        for problem, chosen in self._by_month(batch):
+            arguments = self._arguments(_part(batch, chosen))
+            found = values[chosen]
+            lookahead.q_values(problem, controls[chosen], *arguments, found)
+            values[chosen] = found
+        return values
+
+    def _by_month(self, batch: StateBatch) -> Iterator[tuple[lookahead.Problem, Ints]]:
+        """Yield the problem of each month in the batch, and the indices of its states."""
+        problem = lookahead.problem_of(self._simulator, self._mesh, self._table)
+        for month in np.unique(batch.months):
+            yield problem._replace(mesh=self._meshes[month]), np.flatnonzero(batch.months == month)
+
+
+def _part(batch: StateBatch, chosen: Ints) -> StateBatch:
+    return StateBatch(batch.months[chosen], batch.prices[chosen], batch.states[chosen])
