@@ -17,7 +17,7 @@ from petrogym.simulation.economics import MILLION
 from petrogym.simulation.simulator import Simulator
 
 GAP_TIMES_NODES = 8e-3  # a typical value, which sets the first mesh that is tried
-MAX_WORK = 2.3e8  # of one bound on one mesh, in lines of eight prices
+MAX_WORK = 2.3e8  # of one bound on one mesh, in units of about one line for eight prices
 MAX_LANDINGS = 3e8  # the same limit for the lines of local maxima, which come one price at a time
 MAX_BYTES = 8e8
 SAMPLES_PER_GAP = 4.0  # over the tolerance, it is the number of samples of the physics in a mesh
@@ -56,8 +56,7 @@ def prove(
     if len(meshes.constant_rates(simulator)[0]):
         rules.append(meshes.lattice)
     max_nodes = _max_nodes(simulator, chain)
-    nodes = max(min(GAP_TIMES_NODES / tolerance, max_nodes / 8), min(100, max_nodes))
-    # The first meshes only show which rule is better and how fine a mesh must be.
+    nodes = max(min(GAP_TIMES_NODES / tolerance, max_nodes / (4 * len(rules))), min(100, max_nodes))
     samples = min(SAMPLES_PER_GAP / tolerance, MAX_SAMPLES) / _calendar_states(simulator)
     while True:
         steps = int(np.clip(samples / nodes, *STEPS))
@@ -74,6 +73,7 @@ def prove(
             gap = upper - (lower if lower - value > allowed else min(lower, value))
             if gap <= allowed:
                 return lower, upper
+        # The first meshes show which rule suits this field.
         best = int(
             np.argmin([each.upper - np.nan_to_num(each.lower, neginf=0) for each in results])
         )
@@ -82,7 +82,7 @@ def prove(
         limit = min(max_nodes, nodes * math.sqrt(MAX_LANDINGS / (results[best].landings + 1)))
         if limit < 1.5 * nodes:
             return lower, upper
-        nodes *= max(1.5 * gap / allowed, 3)
+        nodes *= max(1.5 * gap / allowed, 2)
         nodes = limit if nodes > limit / 3 else nodes
         samples = min(3 * samples, MAX_SAMPLES / _calendar_states(simulator))
 

@@ -95,7 +95,7 @@ class Solution(TablePolicy):
         """Prove a lower and an upper bound on the optimum.
 
         Args:
-            tolerance: The relative gap between the bound and `value` to aim for.
+            tolerance: The relative gap to aim for, between the bounds and from `value`.
             progress: A function that is called now and then with the steps done and their total.
 
         Returns:
