@@ -25,7 +25,7 @@ from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike
 from petrogym.common.plotting import require_figure_path
-from petrogym.jit.threads import Progress
+from petrogym.jit.threads import Progress, thread_count
 from petrogym.plans.plan import Plan
 from petrogym.prices import PriceChain
 from petrogym.simulation.simulator import Simulator, StateBatch

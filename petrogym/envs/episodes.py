@@ -8,9 +8,9 @@ import numpy as np
 from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints, Keys, Observations
 from petrogym.common.errors import InputError
-from petrogym.envs.render import Bars, draw_frame, tank_bars
+from petrogym.envs.render import Bars, Injection, draw_frame, injection_columns, tank_bars
 from petrogym.jit.decorators import kernel
-from petrogym.model.reservoir import RATE
+from petrogym.model.reservoir import PRESSURE, RATE
 from petrogym.simulation.economics import Dynamics
 from petrogym.simulation.observation import encode
 from petrogym.simulation.simulator import PRICE_PAID, Simulator, StateBatch, step_month
@@ -36,6 +36,8 @@ class Episodes:
         if not scenario.prices.is_random:
             self.prices[:] = scenario.prices.paths(np.zeros(1, np.uint64), simulator.months).T
         self.rates = np.zeros((count, simulator.months)) if render_mode else None
+        self._drawn = injection_columns(simulator) if render_mode else []
+        self._history = np.zeros((count, simulator.months, len(self._drawn)))
         self.keys = np.zeros(count, np.uint64)
         self._is_random = scenario.is_random
         self.reveal = reveal
@@ -103,6 +105,7 @@ class Episodes:
         )
         if self.rates is not None:
             self.rates[running, self.months[running] - 1] = records[running, RATE]
+            self._history[running, self.months[running] - 1] = records[running][:, self._drawn]
 
     def frame(self, index: int) -> Any:
         assert self.rates is not None
@@ -110,7 +113,12 @@ class Episodes:
         # Future prices stay out of the picture, as out of the observation.
         prices = self.prices[: month + 1, min(index, self.prices.shape[1] - 1)]
         rates = self.rates[index, :month]
-        return draw_frame(self.simulator.scenario, self._bars(index), rates, prices)
+        injection = None
+        if self._drawn:
+            injected, pressures = self._history[index, :month].T
+            now = self.simulator.advance(0, self.states[index][None], -1.0).flows[0, PRESSURE]
+            injection = Injection(injected, np.append(pressures, now))
+        return draw_frame(self.simulator.scenario, self._bars(index), rates, prices, injection)
 
     def _bars(self, index: int) -> Bars:
         return tank_bars(self.simulator, self.states[index])

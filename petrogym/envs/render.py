@@ -1,16 +1,19 @@
-"""A picture of an episode so far: tanks, production and price."""
+"""A picture of an episode so far: tanks, production and price, and any controlled injection."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from petrogym.common.arrays import Floats
-from petrogym.common.plotting import BLUE, GREY, ORANGE
-from petrogym.model.reservoir import RATE
+from petrogym.common.plotting import BLUE, GREEN, GREY, ORANGE
+from petrogym.model.reservoir import PRESSURE, RATE
 from petrogym.model.scenario import Scenario
 from petrogym.simulation.economics import MILLION
 from petrogym.simulation.simulator import Simulator
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Bars(NamedTuple):
@@ -25,6 +28,20 @@ class Bars(NamedTuple):
     caption: str = ""
 
 
+class Injection(NamedTuple):
+    """The injection of each month so far, and the pressure at the start of each and of the next."""
+
+    rates: Floats
+    pressures: Floats
+
+
+def injection_columns(simulator: Simulator) -> list[int]:
+    """Return where a record has the injection and the pressure, if injection is a control."""
+    reservoir = simulator.reservoir
+    index = reservoir.flow_index("injection_rate")
+    return [index, PRESSURE] if index is not None and "injection" in reservoir.controls else []
+
+
 def tank_bars(simulator: Simulator, state: Floats) -> Bars:
     """Show the volume in each tank, and the mode of a well that has several."""
     reservoir = simulator.reservoir
@@ -35,7 +52,13 @@ def tank_bars(simulator: Simulator, state: Floats) -> Bars:
     return Bars(names, volumes, full, "In place (MSm³)", [simulator], caption=caption)
 
 
-def draw_frame(scenario: Scenario, bars: Bars, rates: Floats, prices: Floats) -> NDArray[np.uint8]:
+def draw_frame(
+    scenario: Scenario,
+    bars: Bars,
+    rates: Floats,
+    prices: Floats,
+    injection: Injection | None = None,
+) -> NDArray[np.uint8]:
     """Draw the state, and the rates and prices of the months so far, as an RGB image."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
@@ -43,8 +66,14 @@ def draw_frame(scenario: Scenario, bars: Bars, rates: Floats, prices: Floats) ->
     months = scenario.months
     figure = Figure(figsize=(8, 4), dpi=80)
     grid = {"left": 0.1, "right": 0.97, "bottom": 0.13, "wspace": 0.3, "hspace": 0.3}
-    axes = figure.subplot_mosaic("AB;AC", width_ratios=[1, 3], gridspec_kw=grid)
-    tanks, production, price = axes.values()
+    if injection is None:
+        axes = figure.subplot_mosaic("AB;AC", width_ratios=[1, 3], gridspec_kw=grid)
+    else:
+        grid |= {"left": 0.08, "wspace": 0.42}
+        axes = figure.subplot_mosaic("ABD;ACE", width_ratios=[1, 3, 3], gridspec_kw=grid)
+        _draw_injection(axes["D"], axes["E"], bars.fields[0], injection)
+        axes["B"].set_title("Production", fontsize="medium", pad=3)
+    tanks, production, price = (axes[key] for key in "ABC")
     figure.suptitle(f"Month {len(rates)} of {months}{bars.caption}")
 
     tanks.bar(bars.names, bars.full, color="white", edgecolor=GREY)
@@ -64,3 +93,15 @@ def draw_frame(scenario: Scenario, bars: Bars, rates: Floats, prices: Floats) ->
     canvas = FigureCanvasAgg(figure)
     canvas.draw()  # type: ignore[no-untyped-call]
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()  # type: ignore[no-untyped-call]
+
+
+def _draw_injection(upper: "Axes", lower: "Axes", field: Simulator, injection: Injection) -> None:
+    rates, pressures = injection
+    opened = field.trajectory(1.0).records[:, injection_columns(field)].max(axis=0)
+    highest = max(opened[0], rates.max(initial=1.0))
+    upper.stairs(rates / MILLION, np.arange(len(rates) + 1), fill=True, color=GREEN)
+    upper.set(xlim=(0, field.months), ylim=(0, 1.05 * highest / MILLION), ylabel="MSm³ per month")
+    upper.set_title("Water injection", fontsize="medium", pad=3)
+    lower.plot(pressures, color=GREY, linewidth=1.5, marker="o", markersize=3, markevery=[-1])
+    lower.set(xlim=(0, field.months), ylim=(0, 1.15 * max(opened[1], pressures.max())))
+    lower.set(xlabel="Month", ylabel="Pressure (bar)")
