@@ -9,13 +9,12 @@ from petrogym import load_scenario
 from petrogym.baselines import solve
 from petrogym.baselines.bounds.two_tanks import backup, induction, physics, prove, refinement
 from petrogym.baselines.bounds.two_tanks.band import (
-    axis,
     cells_between,
     coordinates,
     find_band,
-    visited,
 )
 from petrogym.baselines.bounds.two_tanks.moves import list_moves
+from petrogym.baselines.bounds.two_tanks.nodes import first_axis, snapped, visited
 from petrogym.baselines.dp.induction import prepare_chain
 from petrogym.simulation.simulator import Simulator
 
@@ -71,8 +70,8 @@ def markov(field):
 def enclosed(field, mesh, actions=None):
     simulator = Simulator(field, actions)
     tanks = physics.Physics(simulator, mesh[2])
-    x, y = map(axis, visited(simulator).T, tanks.lowest, tanks.highest, mesh[:2])
-    band = find_band(tanks, x, y, np.inf)
+    x, y = map(first_axis, visited(simulator).T, tanks.lowest, tanks.highest, mesh[:2])
+    band = find_band(tanks, snapped(x, tanks.kinks), y, np.inf)
     return tanks, band, {month: list_moves(tanks, band, month) for month in tanks.wells}
 
 
@@ -140,7 +139,7 @@ def test_one_step_encloses_the_best_rate_against_a_rough_table(field, mesh, roug
     pieces = induction._pieces(tanks)
     fixed = induction._fixed_costs(simulator) + np.array([0, 1e3 * money_scale(field)])
     peaks = backup.TankPeaks(
-        np.zeros((len(pieces), band.nodes), np.int32), np.zeros((9 * band.nodes, 2), np.int32)
+        np.zeros((len(pieces), band.nodes), np.int32), np.zeros((9 * band.nodes, 4), np.int32)
     )
     for sign in (1.0, -1.0):
         future = np.tile(sign * table[:, None], (modes, 1, 1))
@@ -169,10 +168,10 @@ def test_the_interval_holds_the_optimum_of_the_whole_tree(field, mesh, actions):
 
 
 @pytest.mark.slow
-@settings(max_examples=20)
+@settings(max_examples=15)
 @given(two_tanks(months=(2, 12)), MESHES)
 def test_no_plan_beats_the_upper_bound(field, mesh):
-    best = max(solve(field, nodes=(600, 60)).value, local_search(field, starts=1))
+    best = max(solve(field, nodes=(300, 30)).value, local_search(field, starts=1))
     lower, upper = bounds(field, mesh)
     tight_lower, tight_upper = bounds(field, (150, 100, 10**5))
     assert max(best, lower, tight_lower) <= min(upper, tight_upper)

@@ -50,7 +50,9 @@ class TankPeaks(NamedTuple):
     """The nodes at which it may be best to stop producing, listed by piece, strip and column."""
 
     starts: NDArray[np.int32]  # [piece, node of the strip's lower row]
-    found: NDArray[np.int32]  # [peak]: its column and its price level
+    # [peak]: its column, the first level of a vector, the bit mask of the levels at which it is
+    # a peak, and that mask for the same column in the strip below
+    found: NDArray[np.int32]
 
 
 class TankScratch(NamedTuple):
@@ -59,6 +61,8 @@ class TankScratch(NamedTuple):
 
 
 FROM, TO, SOLD, SOLD_SLOPE, COST, COST_SLOPE = range(6)
+_BITS = np.arange(2**simd.WIDTH)[:, None] >> np.arange(simd.WIDTH) & 1
+_UNLESS_IN_MASK = np.where(_BITS, 0.0, -np.inf)  # [mask, level]
 
 
 @inline_kernel
@@ -225,60 +229,77 @@ def _bound_move(
 
 @inline_kernel
 def _bound_peak(
-    band: TankBand, stage: TankStage, cell: Any, piece: int, column: int, level: int
+    band: TankBand, stage: TankStage, cell: Any, piece: int, column: int, level: int, offset: Vector
 ) -> Corners:
-    """Bound the action that produces down to a column, at one price level."""
+    """Bound the action that produces down to a column, and add `offset`."""
     future = stage.future
     n = future.shape[2]
     rows = cell.rows
     base = band.node_base
     at = column * n + level
-    bottom = _share(band.y, rows.first, rows.low)
-    top = _share(band.y, rows.last, rows.high)
-    start = _between(future, base[rows.first] * n + at, base[rows.first + 1] * n + at, bottom, 0.0)
-    stop = _between(future, base[rows.last] * n + at, base[rows.last + 1] * n + at, top, 0.0)
-    by_y = (stop - start) / (rows.high - rows.low)
-    lift = 0.0
+    share = _share(band.y, rows.first, rows.low)
+    low = _between(future, base[rows.first] * n + at, base[rows.first + 1] * n + at, share, offset)
+    share = _share(band.y, rows.last, rows.high)
+    high = _between(future, base[rows.last] * n + at, base[rows.last + 1] * n + at, share, offset)
+    by_y = times(minus(high, low), 1.0 / (rows.high - rows.low))
+    start = low
     for row in range(rows.first + 1, rows.last + 1):
-        line = start + by_y * (band.y[row] - rows.low)
-        lift = max(lift, load(future, base[row] * n + at, 0.0) - line)
-    gain = stage.gains[level]
+        value = load(future, base[row] * n + at, offset)
+        start = maximum(start, fma(by_y, rows.low - band.y[row], value))
+    gain = load(stage.gains, level, offset)
     pieces = stage.pieces
-    by_rate = gain * pieces[piece, SOLD_SLOPE] - stage.discount * pieces[piece, COST_SLOPE]
-    centre = gain * pieces[piece, SOLD] - stage.discount * pieces[piece, COST]
-    centre += by_rate * (cell.x.centre - band.x[column]) + by_y * (cell.y.centre - rows.low)
-    centre += start + lift + abs(by_rate - by_y) * cell.x.radius
-    along = by_rate * cell.x.along + by_y * cell.y.along
-    return _corners(centre, along, by_rate * cell.x.across + by_y * cell.y.across, 0.0)
+    by_rate = fma(gain, pieces[piece, SOLD_SLOPE], -stage.discount * pieces[piece, COST_SLOPE])
+    centre = fma(gain, pieces[piece, SOLD], minus(offset, stage.discount * pieces[piece, COST]))
+    centre = fma(by_rate, cell.x.centre - band.x[column], _plus(centre, start))
+    centre = fma(by_y, cell.y.centre - rows.low, centre)
+    return _corners(
+        fma(_size(minus(by_rate, by_y)), cell.x.radius, centre),
+        fma(by_rate, cell.x.along, times(by_y, cell.y.along)),
+        fma(by_rate, cell.x.across, times(by_y, cell.y.across)),
+        0.0,
+    )
 
 
 @inline_kernel
 def _bound_peaks(
-    band: TankBand, stage: TankStage, cell: Any, peaks: TankPeaks, best: Floats
+    band: TankBand,
+    stage: TankStage,
+    cell: Any,
+    peaks: TankPeaks,
+    scratch: TankScratch,
+    zero: Vector,
 ) -> int:
-    """Combine `best` with the peaks that are in range, and return how many were looked at."""
+    """Combine the best action with the peaks that are in range. Return how many were looked at."""
     count = 0
+    # The upper end needs the peaks that some state of the cell can reach. The lower end may use
+    # only those that every state can reach, but may use them at any level.
+    side = int(stage.sign < 0)
+    spread = stage.sign * (abs(cell.x.along) + abs(cell.x.across) + cell.x.radius)
     for piece in range(len(stage.pieces)):
-        for strip in range(cell.rows.first, cell.rows.last + 1):
+        lowest = max(cell.emptiest[side], cell.x.centre - spread - stage.pieces[piece, TO])
+        highest = min(cell.fullest[1 - side], cell.x.centre + spread - stage.pieces[piece, FROM])
+        for strip in range(cell.rows.first, cell.rows.last + 1 if lowest <= highest else 0):
             first = peaks.starts[piece, band.node_base[strip] + cell.columns[0] + 1]
             end = peaks.starts[piece, band.node_base[strip] + cell.columns[1] + 1]
             for peak in range(first, end):
                 count += 1
-                # The upper end needs a peak that some state of the cell can reach. The lower end
-                # may use only one that every state can reach.
-                side = int(stage.sign < 0)
-                spread = stage.sign * (abs(cell.x.along) + abs(cell.x.across) + cell.x.radius)
                 column = np.int64(peaks.found[peak, 0])
                 level = np.int64(peaks.found[peak, 1])
-                rate = cell.x.centre - band.x[column]
-                if (
-                    cell.emptiest[side] <= band.x[column] <= cell.fullest[1 - side]
-                    and rate + spread >= stage.pieces[piece, FROM]
-                    and rate - spread <= stage.pieces[piece, TO]
-                ):
-                    values = _bound_peak(band, stage, cell, piece, column, level)
-                    _write(best, level, _combine(stage.sign, _read(best, level, 0.0), values))
+                mask = np.int64(peaks.found[peak, 2])
+                if strip > cell.rows.first:
+                    mask &= ~np.int64(peaks.found[peak, 3])
+                if mask and lowest <= band.x[column] <= highest:
+                    offset = zero if side else load(_UNLESS_IN_MASK, mask * simd.WIDTH, zero)
+                    values = _bound_peak(band, stage, cell, piece, column, level, offset)
+                    old = _read(scratch.best, level, zero)
+                    _write(scratch.best, level, _combine(stage.sign, old, values))
     return count
+
+
+@inline_kernel
+def _key(peaks: TankPeaks, peak: int, width: int) -> int:
+    key: int = peaks.found[peak, 0] * width + peaks.found[peak, 1]
+    return key
 
 
 @inline_kernel
@@ -293,7 +314,9 @@ def _find_peaks(band: TankBand, stage: TankStage, peaks: TankPeaks, zero: Vector
     for piece in range(len(stage.pieces)):
         sold = stage.sign * stage.pieces[piece, SOLD_SLOPE]
         cost = stage.sign * stage.pieces[piece, COST_SLOPE] * stage.discount
+        below = count
         for strip in range(len(band.y) - 1):
+            begin = count
             first = band.first[stage.month + 1, strip]
             end = band.end[stage.month + 1, strip]
             for column in range(first + 1, end + 1):
@@ -313,14 +336,18 @@ def _find_peaks(band: TankBand, stage: TankStage, peaks: TankPeaks, zero: Vector
                         rises |= ~greater(cash, left)
                         falls |= greater(cash, right)
                     mask = rises & falls
-                    found = level
-                    while mask:
-                        if mask & 1 and count < len(peaks.found):
-                            peaks.found[count, 0] = column
-                            peaks.found[count, 1] = found
-                        count += mask & 1
-                        mask >>= 1
-                        found += 1
+                    if mask and count < len(peaks.found):
+                        # The strip below is listed in the same order, and may have this peak too.
+                        key = column * n + level
+                        while below < begin and _key(peaks, below, n) < key:
+                            below += 1
+                        repeats = below < begin and _key(peaks, below, n) == key
+                        peaks.found[count, 0] = column
+                        peaks.found[count, 1] = level
+                        peaks.found[count, 2] = mask
+                        peaks.found[count, 3] = peaks.found[below, 2] if repeats else 0
+                    count += mask != 0
+            below = begin
     return count
 
 
@@ -384,7 +411,7 @@ def _back_up(
                 move = listed.moves[index]
                 _bound_move(band, stage, cell, move, scratch.best, move.mode != mode, zero)
                 mode = move.mode
-            count += _bound_peaks(band, stage, cell, peaks, scratch.best)
+            count += _bound_peaks(band, stage, cell, peaks, scratch, zero)
             _raise_nodes(stage, scratch, strip, column, zero)
         # The row below this strip is now complete.
         start = min(first, previous_first)

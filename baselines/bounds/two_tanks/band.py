@@ -12,10 +12,7 @@ from petrogym.baselines.bounds.two_tanks.affine import Affine
 from petrogym.baselines.bounds.two_tanks.physics import Physics, Rates
 from petrogym.common.arrays import Floats, Ints
 from petrogym.simulation.economics import MILLION
-from petrogym.simulation.simulator import Simulator
 
-BINS = 32
-MARGIN = 0.04  # beyond the visited range, the spacing doubles within this share of that range
 NARROWEST = 1e-3  # the minimum width of an interval, as a share of the smallest cell
 
 
@@ -39,36 +36,6 @@ class Interval(NamedTuple):
     high: Floats
     first: Ints
     last: Ints
-
-
-def visited(simulator: Simulator) -> Floats:
-    """Return the gas of both tanks under a few plans, shape (states, 2). It only places nodes."""
-    months = np.arange(simulator.months)
-    length = max(simulator.months // 8, 1)
-    plans = [months >= 0, months % 2 == 0, months % 4 == 0]
-    plans += [(months // length + phase) % 2 == 0 for phase in (0, 1)]
-    plans += [months >= simulator.months // 2, months < simulator.months // 2]
-    states = [simulator.trajectory(np.where(plan, 1.0, -1.0)).states[:, :2] for plan in plans]
-    return np.vstack(states) / MILLION
-
-
-def axis(samples: Floats, lowest: float, highest: float, cells: float) -> Floats:
-    """Place about `cells` cells where the samples are, and ever wider ones out to the limits."""
-    span = max(np.ptp(samples), 1e-5 * (highest - lowest))
-    start = np.clip(samples.min(), lowest, highest - span)
-    counts, edges = np.histogram(samples.clip(start, start + span), BINS, (start, start + span))
-    centres = (edges[1:] + edges[:-1]) / 2
-    smoothing = np.exp(-0.5 * ((centres[:, None] - centres) / (0.06 * span)) ** 2)
-    density = np.cbrt(smoothing @ (counts / counts.mean() + 0.1) / smoothing.sum(axis=1))
-    outward = MARGIN * span * (np.geomspace(1, 1e8, 400) - 1)
-    points = np.concatenate([start - outward, centres, start + span + outward])
-    points = np.unique(points.clip(lowest, highest))
-    middles = (points[1:] + points[:-1]) / 2
-    beyond = np.maximum(np.maximum(start - middles, middles - start - span), 0.0)
-    weights = np.interp(middles, centres, density) / (1 + beyond / (MARGIN * span))
-    positions = np.append(0.0, np.cumsum(weights * np.diff(points))) * cells / span
-    count = max(round(positions[-1]), 1)
-    return np.interp(np.linspace(0, positions[-1], count + 1), positions, points)
 
 
 def coordinates(x: Floats, y: Floats, columns: Ints, strips: Ints) -> tuple[Affine, Affine]:

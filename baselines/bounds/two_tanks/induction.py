@@ -13,6 +13,7 @@ from petrogym.baselines.bounds.two_tanks.backup import (
 )
 from petrogym.baselines.bounds.two_tanks.band import TankBand, cell_of, cells_between
 from petrogym.baselines.bounds.two_tanks.moves import TankMoves
+from petrogym.baselines.bounds.two_tanks.paths import Paths
 from petrogym.baselines.bounds.two_tanks.physics import Physics
 from petrogym.baselines.dp.induction import aligned, padded, prepare_chain
 from petrogym.baselines.dp.lookahead import value_after_abandonment
@@ -41,8 +42,10 @@ class Bound:
         self.value = sign * np.inf
         self.peaks = 0
 
-    def steps(self, band: TankBand, moves: dict[int, TankMoves]) -> Iterator[None]:
-        """Step back through the months, and yield after each."""
+    def steps(
+        self, band: TankBand, moves: dict[int, TankMoves], paths: Paths | None = None
+    ) -> Iterator[None]:
+        """Step back through the months, and yield after each. `paths` is shown every table."""
         simulator = self._physics.simulator
         chain = self._chain
         sign = self._sign
@@ -52,7 +55,7 @@ class Bound:
         future[:] = sign * _terminal_values(simulator, band)[:, None]
         pieces = _pieces(self._physics)
         starts = np.zeros((len(pieces), band.nodes), np.int32)
-        peaks = TankPeaks(starts, np.empty((band.nodes, 2), np.int32))
+        peaks = TankPeaks(starts, np.empty((band.nodes, 4), np.int32))
         scratch = TankScratch(aligned((modes, 4, width)), aligned((2, modes, len(band.x), width)))
         scratch.rows[:] = -np.inf
         later = prepare_chain(chain.transition, width)
@@ -62,13 +65,15 @@ class Bound:
         back_up = back_up_one if width == 1 else back_up_many
         gains = np.zeros(width)
         for t in reversed(range(simulator.months)):
+            if paths is not None:
+                paths.keep(t, future)
             discount = sign * simulator.discount[t]
             gains[: chain.levels] = discount * (chain.prices[t] if t else chain.initial)
             stage = TankStage(t, sign, future, gains, discount, fixed, abandoning[t], pieces)
             listed = moves[self._physics.calendar[t]]
             arrivals = later if t > 1 else first
             while (count := back_up(band, stage, listed, peaks, scratch, arrivals, values)) < 0:
-                peaks = TankPeaks(starts, np.empty((-2 * count, 2), np.int32))
+                peaks = TankPeaks(starts, np.empty((-2 * count, 4), np.int32))
             self.peaks += count
             if self.peaks > self._max_peaks:
                 return

@@ -18,6 +18,7 @@ from petrogym.simulation.economics import CONTRACTED, MILLION, OPERATING_COST, P
 from petrogym.simulation.simulator import Simulator
 
 ROUNDING = 1e-9  # relative; the transition finds pressures to 1e-10
+MAX_KINKS = 64
 
 
 class UnprovableError(Exception):
@@ -65,6 +66,16 @@ class Well:
             raise UnprovableError("the proof does not cover rates that rise with depletion")
         self._curves = [Curve.of_monotone(gas / MILLION, column) for column in rates.T]
 
+    def kinks(self, knots: Floats) -> Floats:
+        """Return where the rates jump, meet a knot of the cost or bend, the worst first."""
+        most = self._curves[1]
+        rates = most.y + self._jumps[1] * (most.x >= self._threshold)
+        meeting = most.x[np.flatnonzero(np.diff(np.searchsorted(knots, rates)))]
+        bends = np.abs(np.diff([curve.y for curve in self._curves], 2)).max(axis=0)
+        sharpest = np.argsort(-bends, kind="stable")[:MAX_KINKS]
+        sharpest = sharpest[bends[sharpest] > 10 * np.median(bends)]
+        return np.concatenate([[self._threshold], meeting, most.x[sharpest + 1]])
+
     def rates(self, gas: Affine, available: Affine) -> Rates:
         """Enclose the range of rates, which cannot exceed the gas that the exchange leaves."""
         surely = (gas.low >= self._threshold * (1 + ROUNDING)) / 2
@@ -86,6 +97,7 @@ class Physics:
         wells: The range of rates in each of these first months.
         sold: The gas that is sold at the month's price, by rate.
         cost: The cost in millions by rate, without the costs of the modes.
+        kinks: The first tank's gas at which a mesh line makes the enclosures much tighter.
     """
 
     def __init__(self, simulator: Simulator, samples: int) -> None:
@@ -124,6 +136,8 @@ class Physics:
         cost = terms[OPERATING_COST] * rates / MILLION + operations.cost_of(rates)
         self.sold = Curve(rates / MILLION, sold / MILLION)
         self.cost = Curve(rates / MILLION, cost)
+        usual_first = sorted(months, key=self.calendar.count, reverse=True)
+        self.kinks = np.concatenate([self.wells[t].kinks(self.cost.x[1:]) for t in usual_first])
 
     def exchange(self, x: Affine, y: Affine) -> Affine:
         """Enclose the gas that flows from the second tank to the first."""
