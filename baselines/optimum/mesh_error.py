@@ -25,15 +25,18 @@ from petrogym.simulation.simulator import Simulator
 SHARES = (0.7, 0.5, 0.25)
 SHARES_WITH_ROWS = (0.7, 0.5, 0.35)  # these meshes have few nodes on each axis to begin with
 SAFETY = 7.0
+SAFETY_WITH_ROWS = 5.0  # their error is a sum over more states, and falls more evenly
 ROUNDING = 1e-12  # of the value
 
 
 def estimate_mesh_error(simulator: Simulator, mesh: Mesh, chain: PriceChain, value: float) -> float:
     """Estimate how far `value`, which was found on `mesh`, is from the optimum under `chain`."""
-    shares = SHARES if mesh.axis1.shape[1] == 1 else SHARES_WITH_ROWS
+    has_rows = mesh.axis1.shape[1] > 1
+    shares = SHARES_WITH_ROWS if has_rows else SHARES
+    safety = SAFETY_WITH_ROWS if has_rows else SAFETY
     values = np.fromiter(coarse_values(simulator, mesh, chain, shares), float)
     extrapolated = np.abs(values - value) / (np.power(shares, -2) - 1)
-    return max(SAFETY * float(extrapolated.max()), ROUNDING * abs(value))
+    return max(safety * float(extrapolated.max()), ROUNDING * abs(value))
 
 
 def coarse_values(

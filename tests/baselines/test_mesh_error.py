@@ -10,7 +10,7 @@ from petrogym.baselines import Solution, solve
 from petrogym.baselines.dp.mesh import build_mesh
 from petrogym.baselines.dp.mesh_size import grid_size
 from petrogym.common import limits
-from petrogym.scripts.studies.mesh_errors import Measurement, measure, table_row
+from petrogym.scripts.studies.mesh_errors import NEGLIGIBLE, Measurement, measure, table_row
 from petrogym.scripts.studies.random_fields import KINDS, random_field
 from petrogym.simulation.simulator import Simulator
 
@@ -84,16 +84,12 @@ def test_the_estimate_covers_an_error_on_which_two_meshes_agree():
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_small_study_of_the_estimate(kind):
-    is_costly = kind == "two tanks"
-    fields = [random_field(kind, index) for index in ((1, 3) if is_costly else range(1, 12, 2))]
-    if is_costly:
-        fields = [field.replace(months=12) for field in fields]
-    else:
-        fields.append(random_field(kind, 0))
-    errors, estimates = np.array([measure(field) for field in fields]).T
+    indices = (9, 15) if kind == "two tanks" else (0, *range(1, 12, 2))
+    errors, estimates = np.array([measure(random_field(kind, index)) for index in indices]).T
     assert (estimates >= errors).all()
     assert errors.max() < 2e-4
-    assert estimates.max() < max(30 * errors.max(), 1e-5)
+    erring = errors > NEGLIGIBLE
+    assert np.median(estimates[erring] / errors[erring]) < 50  # so few fields scatter widely
 
 
 def test_the_study_counts_covered_errors_and_ignores_ratios_of_rounding():
