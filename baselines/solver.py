@@ -46,8 +46,9 @@ def solve(
 
     Returns:
         A `Solution`, whose `value` is the optimal expected NPV in millions of the scenario's
-        currency. A hidden reservoir gives a `HiddenSolution`, which holds a policy and a lower
-        and an upper bound on the unknown optimum.
+        currency. Black oil has only a best known policy, and `value` is what that earns.
+        A hidden reservoir gives a `HiddenSolution`, which holds a policy and a lower and an upper
+        bound on the unknown optimum.
 
     Example:
         >>> round(solve("gas-one-tank").value, 2)

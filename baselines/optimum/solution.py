@@ -78,7 +78,8 @@ class Solution(TablePolicy):
 
         It is not a bound, but `docs/solver.md` shows how often it covers the error. It is at least
         the difference between `value` and `grid_value`. For continuous prices, the change from
-        halving the number of price levels is added.
+        halving the number of price levels is added. Black oil has its own estimate, which
+        `docs/black-oil.md` describes.
         """
         source = self.scenario.prices
         if source.is_exact_chain:

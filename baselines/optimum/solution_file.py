@@ -96,7 +96,9 @@ def _read(archive: zipfile.ZipFile) -> tuple[Parts, Adaptation | None]:
     adapted = header["format"] == ADAPTIVE_FORMAT
     simulator = Simulator(load_scenario(tomllib.loads(header["scenario"])), header["actions"])
     kinds = dict.fromkeys(ARRAYS, np.float64) | ({"table": np.float32} if adapted else {})
-    arrays = [np.ascontiguousarray(array(name), dtype=kind) for name, kind in kinds.items()]
+    arrays: list[Any] = [
+        np.ascontiguousarray(array(name), dtype=kind) for name, kind in kinds.items()
+    ]
     if not adapted:
         arrays[:3] = [axis[None] for axis in arrays[:3]]
     axis0, axis1, axis2, prices, transition, table, controls = arrays

@@ -69,6 +69,8 @@ def _value_facts(
     """Return the summary lines on the optimal value and its accuracy."""
     unit = solution.scenario.money_unit
     facts = plan_report.value_facts(solution.value, solution.open_value, unit)
+    if solution.plan is None and solution.value != solution.grid_value:
+        facts["NPV"] += ", estimated by simulating the best policy found"
     facts["Grid estimate"] = f"{number(solution.grid_value, 6)} {unit} (--nodes {solution.nodes})"
     if certificate and certificate.upper_bound is None:
         facts["Upper bound"] = f"none: {certificate.reason}"

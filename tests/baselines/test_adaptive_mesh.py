@@ -74,14 +74,18 @@ def test_neither_a_finer_mesh_nor_a_large_fixed_one_earns_much_more(best):
 
 
 @pytest.mark.slow
-def test_no_control_of_a_dense_grid_beats_the_search(best):
+def test_a_dense_grid_of_controls_gains_little_on_the_search(best):
     controls = best._simulator.action_set.grid(41)
-    for month, price in itertools.product([0, 2], [200.0, 300.0, 420.0]):
-        state = best._simulator.reservoir.initial[None].copy()
-        seen = best._simulator.observe(StateBatch(np.array([month]), np.array([price]), state))
-        dense = best.q_values(seen.repeat(len(controls), axis=0), controls).max()
-        assert best.values(seen)[0] >= dense * (1 - 2e-4)
-        assert best.q_values(seen, best(seen)) == pytest.approx(best.values(seen), rel=1e-9)
+    env = gymnasium.make("petrogym/BlackOil-v0", scenario=best.scenario)
+    gains = []
+    for seed in range(10):
+        seen, _ = env.reset(seed=seed)
+        for _ in range(best.scenario.months):
+            assert best.q_values(seen, best(seen)) == pytest.approx(best.values(seen), rel=1e-9)
+            dense = best.q_values(np.tile(seen, (len(controls), 1)), controls).max()
+            gains.append(dense - best.values(seen))
+            seen = env.step(best(seen))[0]
+    assert sum(gains) / 10 < 5e-4 * best.value
 
 
 @pytest.mark.slow
