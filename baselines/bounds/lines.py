@@ -83,7 +83,7 @@ def _margin(segment: Any, stage: BoundStage, k: int, zero: Vector) -> Vector:
     return fma(load(stage.gains, k, zero), segment.sold_slope, -stage.discount * segment.cost_slope)
 
 
-@inline_kernel
+@kernel
 def _vertex(
     totals: Floats, stage: BoundStage, cell: int, chord: Any, index: int, k: int, margin: Vector
 ) -> tuple[float, Vector]:
@@ -231,7 +231,7 @@ def _bound_target(enclosure: Enclosure, stage: BoundStage, target: int, j: int, 
     return max(stop - first, 0)
 
 
-@inline_kernel
+@kernel
 def bound_production(enclosure: Enclosure, stage: BoundStage, zero: Vector) -> int:
     """Fill in `stage.lines`, and return the number of lines that local maxima gave."""
     totals, segments, chords, cells, windows, _ = enclosure

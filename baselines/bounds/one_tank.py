@@ -18,10 +18,12 @@ from petrogym.simulation.simulator import Simulator
 
 GAP_TIMES_NODES = 8e-3  # a typical value, which sets the first mesh that is tried
 MAX_WORK = 2.3e8  # of one bound on one mesh, in units of about one line for eight prices
-MAX_LANDINGS = 3e8  # the same limit for the lines of local maxima, which come one price at a time
+TOTAL_WORK = 1.25  # on all meshes together, as a multiple of the limit for one
+MAX_LANDINGS = 3e8  # on one mesh: the lines of local maxima, which come one price at a time
 MAX_BYTES = 8e8
 SAMPLES_PER_GAP = 4.0  # over the tolerance, it is the number of samples of the physics in a mesh
-MAX_SAMPLES = 4e6
+MAX_SAMPLES = 4e6  # in a first mesh, and in each calendar state of a later one
+TOTAL_SAMPLES = 1e7  # in all calendar states of a later mesh
 STEPS = (4, 256)  # the range of the number of samples in a cell
 
 
@@ -57,7 +59,9 @@ def prove(
         rules.append(meshes.lattice)
     max_nodes = _max_nodes(simulator, chain)
     nodes = max(min(GAP_TIMES_NODES / tolerance, max_nodes / (4 * len(rules))), min(100, max_nodes))
-    samples = min(SAMPLES_PER_GAP / tolerance, MAX_SAMPLES) / _calendar_states(simulator)
+    states = _calendar_states(simulator)
+    samples = min(SAMPLES_PER_GAP / tolerance, MAX_SAMPLES) / states
+    unspent = TOTAL_WORK * max_nodes
     while True:
         steps = int(np.clip(samples / nodes, *STEPS))
         results = []
@@ -67,6 +71,7 @@ def prove(
             if isinstance(found, str):
                 return found
             results.append(found)
+            unspent -= nodes
             lower = max(lower, found.lower)
             upper = min(upper, found.upper)
             # No mesh brings the upper bound near a value that lies far below the lower bound.
@@ -79,12 +84,14 @@ def prove(
         )
         rules = [rules[best]]
         # The landings can grow with the square of the nodes.
-        limit = min(max_nodes, nodes * math.sqrt(MAX_LANDINGS / (results[best].landings + 1)))
+        limit = min(
+            max_nodes, unspent, nodes * math.sqrt(MAX_LANDINGS / (results[best].landings + 1))
+        )
         if limit < 1.5 * nodes:
             return lower, upper
         nodes *= max(1.5 * gap / allowed, 2)
         nodes = limit if nodes > limit / 3 else nodes
-        samples = min(3 * samples, MAX_SAMPLES / _calendar_states(simulator))
+        samples = min(3 * samples, MAX_SAMPLES, TOTAL_SAMPLES / states)
 
 
 def bound_on_mesh(

@@ -19,7 +19,7 @@ from petrogym.baselines.dp.induction import aligned, padded, prepare_chain
 from petrogym.baselines.dp.lookahead import value_after_abandonment
 from petrogym.baselines.dp.simd import Vector, fma, load, maximum, minus, times
 from petrogym.common.arrays import Floats
-from petrogym.jit.decorators import inline_kernel, kernel
+from petrogym.jit.decorators import kernel
 from petrogym.model.modes import PRODUCING, SHUT
 from petrogym.prices import PriceChain
 from petrogym.simulation import economics
@@ -87,7 +87,7 @@ class Recursion:
             prices[chain.levels :] = chain.prices[t, -1]
             month = self._month(t, prices, future, values, lines)
             if width == 1:
-                self.landings += _bound_one_price(*month)
+                self.landings += _bound(*month, 0.0)
                 future, values = values, future
             else:
                 self.landings += _bound_many_prices(*month, prepared)
@@ -97,7 +97,7 @@ class Recursion:
         future, values = np.zeros((2, *future.shape[:2], 1))
         future[:, self._starts[1] :, 0] = nearest @ [1 - weight, weight]
         lines = np.empty((len(lines), 2, 1))
-        _bound_one_price(*self._month(0, np.array([chain.initial]), future, values, lines))
+        _bound(*self._month(0, np.array([chain.initial]), future, values, lines), 0.0)
         self.bound = float(values[int(simulator.modes.of(simulator.reservoir.initial)), -1, 0])
         yield
 
@@ -143,7 +143,7 @@ def _costs_of_modes(simulator: Simulator) -> tuple[Floats, Floats, Floats]:
     return producing, shut, abandoning
 
 
-@inline_kernel
+@kernel
 def _bound(enclosure: Enclosure, stage: BoundStage, modes: BoundModes, zero: Vector) -> int:
     """Write a bound on V_t into `modes.values`."""
     landings = bound_production(enclosure, stage, zero)
@@ -175,11 +175,6 @@ def _bound(enclosure: Enclosure, stage: BoundStage, modes: BoundModes, zero: Vec
                 simd.store(values, at + levels, b)
             is_first = False
     return landings
-
-
-@kernel
-def _bound_one_price(enclosure: Enclosure, stage: BoundStage, modes: BoundModes) -> int:
-    return _bound(enclosure, stage, modes, 0.0)
 
 
 @kernel
