@@ -26,16 +26,19 @@ SHARES = (0.7, 0.5, 0.25)
 SHARES_WITH_ROWS = (0.7, 0.5, 0.35)  # these meshes have few nodes on each axis to begin with
 SAFETY = 7.0
 SAFETY_WITH_ROWS = 5.0  # their error is a sum over more states, and falls more evenly
+FEW_COLUMNS = 20  # coarser meshes than this would be alike, so finer ones are compared
 ROUNDING = 1e-12  # of the value
 
 
 def estimate_mesh_error(simulator: Simulator, mesh: Mesh, chain: PriceChain, value: float) -> float:
     """Estimate how far `value`, which was found on `mesh`, is from the optimum under `chain`."""
     has_rows = mesh.axis1.shape[1] > 1
-    shares = SHARES_WITH_ROWS if has_rows else SHARES
+    shares: tuple[float, ...] = SHARES_WITH_ROWS if has_rows else SHARES
     safety = SAFETY_WITH_ROWS if has_rows else SAFETY
+    if len(mesh.axis0) < FEW_COLUMNS:
+        shares = tuple(1 / share for share in shares)
     values = np.fromiter(coarse_values(simulator, mesh, chain, shares), float)
-    extrapolated = np.abs(values - value) / (np.power(shares, -2) - 1)
+    extrapolated = np.abs((values - value) / (np.power(shares, -2) - 1))
     return max(safety * float(extrapolated.max()), ROUNDING * abs(value))
 
 

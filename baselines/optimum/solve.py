@@ -49,7 +49,8 @@ def solve_known_field(
             return best
         if best._mesh_error <= allowed / 2:
             return _missed_tolerance(best, "raise prices.resolution")
-        columns *= 2
+        # With a small first tank, the rows cause most of the error and need the memory.
+        columns = round(columns * (math.sqrt(2) if best._mesh.lands_on_rows else 2))
         rows = round(rows * math.sqrt(2))  # one row stays one
         try:
             grid_size(simulator, columns, levels)  # refuses more nodes than the limit

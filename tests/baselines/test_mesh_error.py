@@ -92,6 +92,13 @@ def test_a_small_study_of_the_estimate(kind):
     assert np.median(estimates[erring] / errors[erring]) < 50  # so few fields scatter widely
 
 
+@pytest.mark.parametrize("nodes", [2, 5, 30])
+def test_the_estimate_of_a_tiny_mesh_covers_its_error(nodes):
+    field = load_scenario("gas-one-tank").replace(months=60, prices=CHAIN)
+    tiny = solve(field, nodes)
+    assert abs(tiny.value - solve(field).value) <= tiny.grid_error
+
+
 def test_the_study_counts_covered_errors_and_ignores_ratios_of_rounding():
     found = [Measurement(1e-6, 4e-6), Measurement(2e-6, 1e-6), Measurement(0.0, 1e-12)]
     assert table_row("network", found) == "| Network | 3 | 2 | 2.0e-06 | 2 | 2.2 |"
@@ -122,6 +129,15 @@ def test_the_policy_finds_the_best_rate_between_two_columns():
     seen = states_in_the_first_year(best)
     tried = [best.q_values(seen, np.full((40, 1), rate)) for rate in np.linspace(-1, 1, 101)]
     assert (np.max(tried, axis=0) <= best.values(seen) * (1 + 1e-7)).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("transmissivity", [0, 600])
+def test_a_small_first_tank_with_modes_agrees_with_a_plain_mesh(transmissivity):
+    costs = {"producing_cost": 1.0, "shut_cost": 0.3, "restart_cost": 0.5, "abandonment_cost": 1.0}
+    field = two_tanks(3e7, 3e9, transmissivity, months=12, prices=CHAIN, operations=costs)
+    surveyed = solve(field, (120, 60))
+    assert surveyed.value == pytest.approx(solve(field, (60, 100)).value, rel=3e-4)
 
 
 def test_a_stored_solution_keeps_its_mesh_and_the_rates_that_it_tries(tmp_path):
