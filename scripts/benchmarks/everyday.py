@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from functools import partial
 
@@ -11,6 +12,13 @@ from petrogym.scripts.benchmarks.measure import Row, median_seconds, peak_bytes,
 from petrogym.scripts.benchmarks.paper import FIELDS
 
 SCENARIOS = (*FIELDS, *(f"{field}-stochastic" for field in FIELDS))
+CERTIFIED = (
+    *SCENARIOS,
+    "gas-network",
+    "gas-network-stochastic",
+    "gas-operations-stochastic",
+    "waterflood-operations-stochastic",
+)
 MESH_SIZES = (100, 150, 200, 250, 300, 400, 500, 600)
 REFERENCE_NODES = (350, 700, 1_400)
 
@@ -63,20 +71,26 @@ def two_tanks(quick: bool) -> Iterator[Row]:
 
 
 def certificates(quick: bool) -> Iterator[Row]:
-    """Time the proof of an upper bound for each field with one state."""
-    for name in (name for name in SCENARIOS if "two-tank" not in name):
+    """Time the proof of both bounds for each built-in field that has one."""
+    for name in CERTIFIED[:1] if quick else CERTIFIED:
         solution = solve(name, 200 if quick else None)
         work = partial(solution.certify, 1e-2) if quick else solution.certify
+        solution.certify(0.1)  # compiles the kernels
+        start = time.perf_counter()
         certificate = work()
-        (seconds,) = median_seconds(work, quick=quick)
-        met = certificate.gap is not None and certificate.gap < 1e-4 and seconds < 10
+        seconds = time.perf_counter() - start
+        assert certificate.lower_bound is not None and certificate.upper_bound is not None
+        width = (certificate.upper_bound - certificate.lower_bound) / abs(certificate.value)
+        allowed_width, allowed_seconds = (1e-3, 60) if solution.rows > 1 else (1e-4, 10)
         yield {
             "scenario": name,
             "value": certificate.value,
+            "lower_bound": certificate.lower_bound,
             "upper_bound": certificate.upper_bound,
             "gap": certificate.gap,
+            "width": width,
             "seconds": seconds,
-            "met": None if quick else met,
+            "met": None if quick else width < allowed_width and seconds < allowed_seconds,
         }
 
 

@@ -40,6 +40,7 @@ ONE_THREAD = Column("one_thread_seconds", "on one thread", _duration)
 SPEED_UP = Column("ratio", "speed-up", _ratio)
 VALUE = Column("value", "value, M€", "{:,.5f}".format)  # the built-in fields are in euros
 UPPER_BOUND = VALUE._replace(key="upper_bound", header="upper bound, M€")
+LOWER_BOUND = VALUE._replace(key="lower_bound", header="lower bound, M€")
 PUBLISHED = Column("published_seconds", "published, on another machine", "{:,g} s".format)
 TARGET_TIME = Column("target_seconds", "target", "{:g} s".format)
 MEMORY = Column("bytes", "peak memory", _memory)
@@ -86,9 +87,9 @@ TABLES: dict[str, tuple[Sequence[str], Sequence[Column]]] = {
             MET,
         ],
     ),
-    "Certificates: a gap under 1e-4 in under 10 s": (
+    "Certificates: a width under 1e-4 in 10 s, or with two tanks under 1e-3 in 60 s": (
         ["certificate"],
-        [SCENARIO, VALUE, UPPER_BOUND, Column("gap", "gap", _exponent), TIME, MET],
+        [SCENARIO, LOWER_BOUND, UPPER_BOUND, Column("width", "width", _exponent), TIME, MET],
     ),
     "Whole commands": (["startup"], [Column("command", "command"), TIME, TARGET_TIME, MET]),
 }
