@@ -51,7 +51,7 @@ def prove(
     is_random = simulator.scenario.prices.is_random
     # A field that is worth nothing has no relative gap to reach.
     gross_value = simulator.scenario.price_scale * reservoir.initial[0] / MILLION
-    allowed = tolerance * max(abs(value), 0.01 * gross_value)
+    allowed = tolerance * max(abs(value), 1e-4 * gross_value)
     lower = -math.inf if is_random else value
     upper = math.inf
     rules: list[meshes.MeshRule] = [meshes.solver_mesh]

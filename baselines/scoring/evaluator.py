@@ -143,7 +143,9 @@ class Evaluator:
         noise = 1e-9 * max(abs(always_open), float(np.abs(outcomes.reference).mean()))
         has_score = outcomes.gaps.mean() > noise
         if solution is not None and scenario.is_random:
-            has_score &= self._optimum() - always_open > solution.grid_error
+            # The error of a very coarse mesh is no sign that always open is optimal.
+            doubt = min(solution.grid_error, 1e-3 * abs(always_open))
+            has_score &= self._optimum() - always_open > doubt
         value = played.estimate(played.returns)
         regret = played.estimate(played.regrets)
         reference = None if solution is None else played.estimate(outcomes.reference)

@@ -37,6 +37,8 @@ class Injection(NamedTuple):
 
 def injection_columns(simulator: Simulator) -> list[int]:
     """Return where a record has the injection and the pressure, if injection is a control."""
+    if simulator.action_set.rates == 1:
+        return []
     reservoir = simulator.reservoir
     index = reservoir.flow_index("injection_rate")
     return [index, PRESSURE] if index is not None and "injection" in reservoir.controls else []

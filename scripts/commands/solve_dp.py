@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from petrogym.baselines.bounds.certificate import Certificate
     from petrogym.model.scenario import Scenario
 
+NOTABLE_ERROR = 2e-4  # of the value; default meshes aim to stay below it
+
 
 def solve_by_dp(
     name: str,
@@ -60,7 +62,19 @@ def solve_by_dp(
         print_json(content | plan_report.plan_json(solution.plan))
     else:
         _print_summary(name, solution, _value_facts(solution, error, certificate), switching)
-    warn(solution.warnings)
+    warn([*solution.warnings, *_outside_the_bounds(solution, certificate)])
+
+
+def _outside_the_bounds(solution: "Solution", certificate: "Certificate | None") -> list[str]:
+    """Return a warning if the certificate shows that the mesh is too coarse."""
+    if certificate is None or certificate.lower_bound is None or certificate.upper_bound is None:
+        return []
+    value = solution.value
+    error = max(certificate.lower_bound - value, value - certificate.upper_bound)
+    if error <= NOTABLE_ERROR * abs(value) + 1e-9:
+        return []
+    amount = f"{error:.2g} {solution.scenario.money_unit}"
+    return [f"the NPV lies {amount} outside the proven bounds; trust the bounds, or raise --nodes"]
 
 
 def _value_facts(

@@ -71,8 +71,8 @@ def test_a_point_is_plain_data_with_the_tighter_estimates():
     point = run_point(SHORT.to_dict(), ["open"], 30, 2)
     report = evaluate("open", SHORT, 30, seed=2)
     assert json.loads(json.dumps(point, allow_nan=False)) == point
-    assert point["foresight"] == report.optimal + report.value_of_information
-    assert point["policies"]["open"]["expected_value"] == report.optimal - report.regret
+    assert point["foresight"] == report.expected_anticipative.mean
+    assert point["policies"]["open"]["expected_value"] == report.expected_value.mean
 
 
 @pytest.mark.parametrize("hold", [False, True])

@@ -6,7 +6,7 @@ import pytest
 from plain_loops import TINY, make, rule
 
 from petrogym.baselines import ScoreWarning, compare, evaluate, solve
-from petrogym.baselines.scoring import correction
+from petrogym.baselines.policies import correction
 from petrogym.baselines.scoring.evaluator import Evaluator
 from petrogym.baselines.scoring.rollout import PolicyRunner
 from petrogym.common.intervals import estimate, is_too_small

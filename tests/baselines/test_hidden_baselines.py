@@ -135,7 +135,7 @@ def test_reports_give_the_bracket_and_no_optimum(scenario, actions):
         assert report.regret <= reports["open"].regret_interval[1]
     low, high = reports["open"].expected_value.interval
     assert abs(reports["open"].open - (low + high) / 2) < high - low
-    assert "upper end" in str(reports)
+    assert "upper bound" in str(reports)
     assert "True regret" in str(reports["blind"])
     assert reports.rows()[0]["regret_range_high"] == reports["open"].regret
 

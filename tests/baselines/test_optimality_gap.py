@@ -44,3 +44,11 @@ def test_prices_without_an_optimum_are_not_certified():
     prices = {"process": "bootstrap", "series": "gas-europe"}
     with pytest.raises(InputError, match="certify: these prices have no optimum"):
         evaluate("open", load_scenario("gas-one-tank").replace(prices=prices), certify=True)
+
+
+def test_solve_warns_of_a_value_outside_the_proven_bounds(capsys):
+    command = ["solve", "gas-one-tank-stochastic", "--certify", "--set", "months=12"]
+    assert main([*command, "--nodes", "3"]) == 0
+    assert "outside the proven bounds" in capsys.readouterr().err
+    assert main(command) == 0
+    assert not capsys.readouterr().err

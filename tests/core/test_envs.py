@@ -157,7 +157,8 @@ class TestContract:
         else:
             n = actions ** (rates_of(env) - 1)  # the first control changes slowest
             given = [-99, -1, 0, n, np.int32(2 * n), np.array(3 * n), 4 * n, 5 * n, 99]
-            if commands_of(env):  # these follow the rates
+            if commands_of(env):  # these follow the rates, and nothing is clipped
+                given[:2] = 0, 0
                 given[-2:] = 4, 4
         for action, share in zip(given, [0, 0, 0, 0.25, 0.5, 0.75, 1, 1, 1], strict=True):
             env.reset(seed=0)

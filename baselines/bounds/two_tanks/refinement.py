@@ -174,7 +174,7 @@ def prove(
     scenario = simulator.scenario
     # A field that is worth nothing has no relative gap to reach.
     gross_value = scenario.price_scale * simulator.in_place(simulator.reservoir.initial) / MILLION
-    allowed = tolerance * max(abs(value), 1e-3 * float(gross_value))
+    allowed = tolerance * max(abs(value), 1e-4 * float(gross_value))
     try:
         physics = Physics(simulator, int(np.clip(100 / tolerance, *SAMPLES)))
         refinement = Refinement(
