@@ -49,7 +49,8 @@ def lattice(simulator: Simulator, nodes: int) -> Floats:
 
 def constant_rates(simulator: Simulator) -> tuple[Floats, Floats]:
     """Return the knots and rate limits that apply in many states, and the share of each."""
-    totals = np.linspace(*simulator.trajectory(1.0).states[[-1, 0], 0], PROBES)
+    passed = simulator.trajectory(1.0).states[:, 0]
+    totals = np.linspace(passed[-1], passed[0], PROBES)
     months, counts = np.unique(calendar_of(simulator), return_counts=True)
     states = np.tile(producing_states(simulator, totals), (len(months), 1))
     flows = simulator.advance(np.repeat(months, PROBES), states, 1.0).flows

@@ -106,7 +106,7 @@ class Recursion:
     ) -> tuple[Enclosure, BoundStage, BoundModes]:
         discount = self._simulator.discount[t]
         scales = discount * (np.abs(prices) / MILLION + self._cost_scale)
-        starts = self._starts[t : t + 2]
+        starts = self._starts[t], self._starts[t + 1]
         gains = discount * prices
         stage = BoundStage(self._side, future[PRODUCING], gains, scales, discount, *starts, lines)
         costs = discount * self._producing, discount * self._shut

@@ -79,7 +79,8 @@ def certificates(quick: bool) -> Iterator[Row]:
         start = time.perf_counter()
         certificate = work()
         seconds = time.perf_counter() - start
-        assert certificate.lower_bound is not None and certificate.upper_bound is not None
+        assert certificate.lower_bound is not None
+        assert certificate.upper_bound is not None
         width = (certificate.upper_bound - certificate.lower_bound) / abs(certificate.value)
         allowed_width, allowed_seconds = (1e-3, 60) if solution.rows > 1 else (1e-4, 10)
         yield {

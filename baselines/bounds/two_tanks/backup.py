@@ -283,8 +283,8 @@ def _bound_peaks(
             end = peaks.starts[piece, band.node_base[strip] + cell.columns[1] + 1]
             for peak in range(first, end):
                 count += 1
-                column = np.int64(peaks.found[peak, 0])
-                level = np.int64(peaks.found[peak, 1])
+                column: Any = np.int64(peaks.found[peak, 0])
+                level: Any = np.int64(peaks.found[peak, 1])
                 mask = np.int64(peaks.found[peak, 2])
                 if strip > cell.rows.first:
                     mask &= ~np.int64(peaks.found[peak, 3])
