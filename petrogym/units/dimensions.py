@@ -38,6 +38,7 @@ LIQUID_VOLUME = Dimension("a volume of liquid", ("oil",), "Sm3", "stb")
 GAS_RATE = Dimension("a rate of gas", ("gas", "time"), "Sm3/month", "Mscf/day")
 LIQUID_RATE = Dimension("a rate of liquid", ("oil", "time"), "Sm3/month", "stb/day")
 PRODUCT_RATE = Dimension("a rate of gas or oil", ("volume", "time"), "Sm3/month", None)
+RESERVOIR_VOLUME = Dimension("a reservoir volume", ("pores",), "m3", "rb")
 RESERVOIR_RATE = Dimension("a reservoir rate", ("pores", "time"), "m3/month", "rb/day")
 PRODUCTIVITY = Dimension(
     "a reservoir rate per pressure", ("pores", "time", "difference"), "m3/month/bar", "rb/day/psi"
@@ -55,6 +56,7 @@ _TEMPERATURES = {
     "r|rankine": (1 / 1.8, -parse.ZERO_CELSIUS),
 }
 _PORE_VOLUMES = {"m3": 1.0, "b|bbls?": parse.BARREL, "cf|ft3": parse.CUBIC_FOOT}
+_MULTIPLES = {"": 1.0, "thousand ": 1e3, "mm ?": 1e6, "million ": 1e6, "billion ": 1e9}
 _ONE_UNIT = re.compile(r"((thousand|million|billion) )?[a-z]+3?(\([ag]\))?", re.IGNORECASE)
 """A unit and nothing else. `find_unit` skips other words, which here could change the meaning."""
 
@@ -93,10 +95,19 @@ def _size(word: str, part: str) -> tuple[float, float] | None:
         days = parse.DAYS_A_MONTH if lower in ("mo", "month") else parse.PERIOD_DAYS.get(lower)
         return None if days is None else (days / parse.DAYS_A_MONTH, 0.0)
     if part == "pores":
-        base = re.sub(r"^(reservoir|res|r) ?", "", lower)
-        return next(((v, 0.0) for k, v in _PORE_VOLUMES.items() if re.fullmatch(k, base)), None)
+        return _pore_volume(lower)
     unit = _parse(word, part, "pressure" if part in ("pressure", "difference") else "volume")
     return None if unit is None else (unit.size, unit.offset if part == "pressure" else 0.0)
+
+
+def _pore_volume(word: str) -> tuple[float, float] | None:
+    """Return the factor and offset of a reservoir volume, such as "rb" or "million m3"."""
+    for prefix, multiple in _MULTIPLES.items():
+        for name, size in _PORE_VOLUMES.items():
+            is_unclear = prefix == "mm ?" and name == "m3"
+            if re.fullmatch(f"{prefix}((reservoir|res|r) ?)?({name})", word) and not is_unclear:
+                return multiple * size, 0.0
+    return None
 
 
 def _parse(word: str, part: str, kind: str) -> parse.Unit | None:

@@ -1,5 +1,6 @@
 """Dry gas in one or two tanks."""
 
+from petrogym.reservoirs.gas.aquifer import Aquifer
 from petrogym.reservoirs.gas.scenario import GasScenario, GasWell
 from petrogym.reservoirs.gas.tanks import (
     EXCHANGE,
@@ -14,6 +15,7 @@ __all__ = [
     "EXCHANGE",
     "EXCHANGE_CAPPED",
     "SECOND_PRESSURE",
+    "Aquifer",
     "Exchange",
     "GasScenario",
     "GasWell",

@@ -102,9 +102,10 @@ class HiddenGasScenario(GasScenario):
     gauge: Gauge = Field(description="The measurement noise.")
 
     @pydantic.model_validator(mode="after")
-    def _check_operations(self) -> Self:
-        if self.operations is not None:
-            raise BadKeyError("operations", "does not apply to a hidden reservoir; remove it")
+    def _check_sections(self) -> Self:
+        for key in ("operations", "aquifer"):
+            if getattr(self, key) is not None:
+                raise BadKeyError(key, "does not apply to a hidden reservoir; remove it")
         return self
 
     def physics(self) -> Reservoir:

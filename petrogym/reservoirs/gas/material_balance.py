@@ -122,7 +122,7 @@ class Volume:
 
 
 @inline_kernel
-def _expm1(x: float) -> float:
+def expm1(x: float) -> float:
     """Return exp(x) − 1. For small x, a series is accurate to rounding and several times faster."""
     if abs(x) > 0.01:
         return math.expm1(x)
@@ -134,7 +134,7 @@ def _gas_and_slope(
     params: Pointer, row: int, compressibility: float, step: float
 ) -> tuple[float, float]:
     """Return V and dV/dP at `step` bar above a row's pressure."""
-    swelling = params[row + PORES] * _expm1(compressibility * step)
+    swelling = params[row + PORES] * expm1(compressibility * step)
     space = params[row + SPACE] + swelling - params[row + WATER_SLOPE] * step
     growth = compressibility * (params[row + PORES] + swelling) - params[row + WATER_SLOPE]
     expansion = params[row + EXPANSION] + params[row + EXPANSION_SLOPE] * step

@@ -16,6 +16,7 @@ from petrogym.model.reservoir import Reservoir, curve, interpolate, within
 from petrogym.model.scenario import PriceScale, Scenario
 from petrogym.reservoirs import keys
 from petrogym.reservoirs.gas import tanks
+from petrogym.reservoirs.gas.aquifer import Aquifer, aquifer_reservoir, require_valid_aquifer
 from petrogym.reservoirs.gas.material_balance import pressure_at
 from petrogym.schema import section
 from petrogym.schema.section import RISING, ROWS, UNLIMITED, BadKeyError, NonNegative, Section
@@ -64,6 +65,8 @@ class GasScenario(tanks.GasTanks, Scenario):
         tank: A list of one or two tanks, each with `gas_in_place` (Sm³), `initial_pressure` (bar)
             and `water_saturation`.
         exchange: `transmissivity` between two tanks, in reservoir m³ per month per bar.
+        aquifer: For one tank, `water_volume` (reservoir m³), `compressibility` (per bar),
+            `productivity` (reservoir m³ per month per bar) and `residual_gas_saturation`.
         well: The columns `drawdown` (bar) and `inflow` (reservoir m³/month), and `min_pressure`
             (bar).
         limits: `gas`, as `[min, max]` in Sm³/month.
@@ -91,6 +94,7 @@ class GasScenario(tanks.GasTanks, Scenario):
     rock: tanks.RockKey
     tank: tanks.TankKey
     exchange: tanks.ExchangeKey = None
+    aquifer: Aquifer | None = Field(default=None, description="The aquifer of a single tank.")
     well: GasWell = Field(description="The well, which produces from the first tank.")
     limits: GasLimits = Field(default_factory=GasLimits, description="Rate limits.")
     fluid: tanks.FluidKey
@@ -98,6 +102,8 @@ class GasScenario(tanks.GasTanks, Scenario):
     @pydantic.model_validator(mode="after")
     def _check_tanks(self) -> Self:
         self._require_valid_tanks()
+        if self.aquifer is not None:
+            require_valid_aquifer(self.aquifer, self.tank, self.volumes()[0])
         keys.require_below("well.min_pressure", self.well.min_pressure, self._max_pressure())
         return self
 
@@ -105,11 +111,19 @@ class GasScenario(tanks.GasTanks, Scenario):
         """Build the dynamics that the environments and the solver share.
 
         Returns:
-            A `Reservoir` whose state is the gas in place of each tank, in Sm³.
+            A `Reservoir` whose state is the gas in place of each tank, in Sm³. If water can enter
+            from an aquifer, the second entry is the water that has entered, in reservoir m³.
         """
         well = self.well
         tables = curve(well.drawdown, well.inflow), curve(well.inflow, well.drawdown)
-        return self._reservoir(transition, [well.min_pressure, *self.limits.gas], tables)
+        scalars = [well.min_pressure, *self.limits.gas]
+        if self.aquifer is not None:
+            driven = aquifer_reservoir(
+                self.aquifer, self.tank[0], self.volumes()[0], scalars, tables
+            )
+            if driven is not None:
+                return driven
+        return self._reservoir(transition, scalars, tables)
 
 
 def transition(
