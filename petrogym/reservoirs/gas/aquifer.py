@@ -9,7 +9,8 @@ The state is the gas in place V and the water that has entered, We.
     F_max    = min((1 − swept) · inflow(P − min_pressure) / Bg(P),  V − V(floor, We),  max_rate)
     V' = V − F        We' = We + influx
 
-P is the pressure at the start of the month, so the next state is linear in the rate F.
+P is the pressure at the start of the month, so the next state is linear in the rate F. In the
+second line, the aquifer's own initial pressure replaces P0 if it has one.
 """
 
 import math
@@ -26,7 +27,7 @@ from petrogym.model.reservoir import OWN_FLOWS, Quantity, Reservoir, interpolate
 from petrogym.reservoirs.gas import material_balance as balance
 from petrogym.reservoirs.gas.material_balance import Volume
 from petrogym.reservoirs.gas.tanks import Table, Tank
-from petrogym.schema.section import BadKeyError, NonNegative, Section
+from petrogym.schema.section import BadKeyError, NonNegative, Positive, Section
 from petrogym.units import dimensions
 
 # Indices into `params`: first the scalars, then the tables.
@@ -46,13 +47,15 @@ NEGLIGIBLE = 1e-12  # of the pore volume; less water than this is lost in roundi
 
 
 class Aquifer(Section):
-    """A finite aquifer that starts at the tank's initial pressure. See `docs/aquifer.md`.
+    """A finite aquifer. See `docs/aquifer.md`.
 
     Args:
         water_volume: The water in the aquifer, W, in reservoir m³. 0 gives the closed tank.
         compressibility: The total compressibility of its water and rock, ct, per bar.
         productivity: Its productivity index, J, in reservoir m³ per month per bar.
         residual_gas_saturation: The fraction of the swept pore volume that gas still fills.
+        initial_pressure: The aquifer's pressure at the start, in bar. It is the tank's unless it is
+            given. In a field that has already produced, it is higher.
     """
 
     water_volume: Annotated[NonNegative, dimensions.RESERVOIR_VOLUME] = Field(
@@ -66,6 +69,9 @@ class Aquifer(Section):
     )
     residual_gas_saturation: NonNegative = Field(
         lt=1, description="Gas saturation that is trapped behind the water, 0 to 1."
+    )
+    initial_pressure: Annotated[Positive | None, dimensions.PRESSURE] = Field(
+        default=None, description="Initial pressure, in bar, if it is above the tank's."
     )
 
     @property
@@ -98,6 +104,13 @@ def require_valid_aquifer(aquifer: Aquifer, tanks: Sequence[Tank], volume: Volum
             f"must be below the initial gas saturation, {saturation:g}, which is "
             "1 - tank[0].water_saturation",
         )
+    start = aquifer.initial_pressure
+    if start is not None and not tanks[0].initial_pressure <= start <= volume.pressure[-1]:
+        raise BadKeyError(
+            "aquifer.initial_pressure",
+            f"must be between the tank's, {tanks[0].initial_pressure:g} bar, and the end of the "
+            f"fluid table, {volume.pressure[-1]:g} bar; correct it or leave it out",
+        )
     columns = volume.table()
     growth = volume.compressibility * columns[balance.PORES] - columns[balance.WATER_SLOPE]
     if (growth < 0).any():
@@ -120,13 +133,16 @@ def aquifer_reservoir(
         well: The scalars MIN_PRESSURE, MIN_GAS and MAX_GAS.
         tables: The tables INFLOW and DRAWDOWN.
     """
-    top = tank.initial_pressure
-    pores = volume.pores * math.exp(volume.compressibility * top)
+    top = aquifer.initial_pressure or tank.initial_pressure
+    pores = volume.pores * math.exp(volume.compressibility * tank.initial_pressure)
     if aquifer.response() * top <= NEGLIGIBLE * pores:
         return None
     movable = pores * (1 - tank.water_saturation - aquifer.residual_gas_saturation)
     floor = volume.pressure[0]
-    most_water = min(aquifer.storage * (top - floor), pores * (1 - tank.water_saturation))
+    space = pores * (1 - tank.water_saturation)
+    if top > tank.initial_pressure:  # the pores grow if the aquifer raises the pressure
+        space = float(volume.content(top) / np.interp(top, volume.pressure, volume.expansion))
+    most_water = min(aquifer.storage * (top - floor), space)
     least_gas = float(volume.content(floor)) - min(most_water, movable) * volume.expansion[0]
     least_gas = max(least_gas, LAST_GAS * tank.gas_in_place)
     scalars = [volume.compressibility, top, aquifer.storage, aquifer.response(), movable]

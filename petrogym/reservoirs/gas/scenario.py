@@ -66,7 +66,8 @@ class GasScenario(tanks.GasTanks, Scenario):
             and `water_saturation`.
         exchange: `transmissivity` between two tanks, in reservoir m³ per month per bar.
         aquifer: For one tank, `water_volume` (reservoir m³), `compressibility` (per bar),
-            `productivity` (reservoir m³ per month per bar) and `residual_gas_saturation`.
+            `productivity` (reservoir m³ per month per bar), `residual_gas_saturation` and,
+            if it is above the tank's, `initial_pressure` (bar).
         well: The columns `drawdown` (bar) and `inflow` (reservoir m³/month), and `min_pressure`
             (bar).
         limits: `gas`, as `[min, max]` in Sm³/month.
@@ -106,6 +107,11 @@ class GasScenario(tanks.GasTanks, Scenario):
             require_valid_aquifer(self.aquifer, self.tank, self.volumes()[0])
         keys.require_below("well.min_pressure", self.well.min_pressure, self._max_pressure())
         return self
+
+    def _max_pressure(self) -> float:
+        """Return the highest initial pressure of the tanks and the aquifer, in bar."""
+        own = self.aquifer.initial_pressure if self.aquifer else None
+        return max(super()._max_pressure(), own or 0.0)
 
     def physics(self) -> Reservoir:
         """Build the dynamics that the environments and the solver share.

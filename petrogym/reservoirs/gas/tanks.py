@@ -128,7 +128,7 @@ class GasTanks:
             return self.fluid
         pressures = [tank.initial_pressure for tank in self.tank]
         try:
-            return self.fluid.table(max(pressures))
+            return self.fluid.table(self._max_pressure())
         except InputError as error:
             key = f"tank[{pressures.index(max(pressures))}].initial_pressure"
             raise BadKeyError(key, str(error)) from None
