@@ -81,7 +81,7 @@ def maximum(a: Affine, b: Affine) -> Affine:
 def narrower(a: Affine, b: Affine) -> Affine:
     """Of two enclosures of the same quantity, take the one with the smaller radius in each cell."""
     first = a.radius <= b.radius
-    return a.scaled(first * 1.0) + b.scaled(~first * 1.0)
+    return a.scaled(first.astype(float)) + b.scaled((~first).astype(float))
 
 
 class Curve:
