@@ -132,20 +132,30 @@ def _relative_to(path: Any, file: str) -> str:
     return str(os.path.join(os.path.dirname(path), os.path.expanduser(file)))
 
 
+def deck_options(changes: Mapping[str, Any]) -> list[str]:
+    """Return the keys among `changes` that say how to read a scenario file's own Eclipse files."""
+    return [] if "eclipse.files" in changes else [k for k in changes if k.startswith("eclipse.")]
+
+
 def load_with_overrides(path: str, changes: Mapping[str, Any], new_prices: bool) -> Scenario | None:
     """Load a scenario that has a price file, after the `changes` to its prices and horizon.
 
     The changes come first, because they may fix a price file that could not be read otherwise.
     If `new_prices` will replace the prices, the file is not read and the price is a constant.
-    The result is None if the scenario has no price file.
+    The `deck_options` among the changes are applied too. The result is None if there are none
+    and the scenario has no price file.
     """
     try:
         keys = _parse_file(decode(read_bytes(path)), path)
     except InputError:
         return None
+    options = {key.removeprefix("eclipse."): changes[key] for key in deck_options(changes)}
+    if options and isinstance(keys.setdefault("eclipse", {}), dict):
+        keys["eclipse"] |= options
     if not _price_file(keys):
-        return None
-    if new_prices or "prices" in changes:
+        if not options:
+            return None
+    elif new_prices or "prices" in changes:
         kept = {key: keys["prices"][key] for key in ("start", "currency") if key in keys["prices"]}
         keys["prices"] = {"level": 1.0, "persistence": 0.0, "volatility": 0.0, **kept}
     else:

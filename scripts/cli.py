@@ -32,7 +32,7 @@ from petrogym.scripts.commands import (
     sweep,
     train,
 )
-from petrogym.scripts.terminal.output import note
+from petrogym.scripts.terminal.output import note, plain_deck_warnings
 
 __all__ = ["main"]
 
@@ -76,7 +76,7 @@ class _Command(TyperCommand):
         names = {flag[2:].replace("-", "_"): flag for flag in flags} | {"overwrite": "--force"}
         names["prices.unit"] = names.get("unit", "--set prices.unit")
         module = sys.modules[COMMANDS[str(self.name)].__module__]
-        with argument_names(names | getattr(module, "FLAGS", {})):
+        with argument_names(names | getattr(module, "FLAGS", {})), plain_deck_warnings():
             return super().invoke(ctx)
 
 

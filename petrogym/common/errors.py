@@ -26,6 +26,10 @@ class InputError(ValueError):
         self.key = key
 
 
+class DeckWarning(UserWarning):
+    """Data of an Eclipse deck that is dropped, or replaced by other data."""
+
+
 class ScoreWarning(UserWarning):
     """A reason to doubt a score. The report keeps the same text in its `warnings` and `notes`."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike
-from petrogym.eclipse.deck import Deck
+from petrogym.eclipse.deck import Deck, last_of
 from petrogym.eclipse.records import Record
 from petrogym.units.parse import DAYS_A_MONTH
 
@@ -103,9 +103,7 @@ def _choose(deck: Deck, table: int | None) -> list[Record]:
     if not chosen or (table is None and len(set(numbers)) > 1):
         listed = ", ".join(map(str, sorted(set(numbers))))
         raise InputError(f"{deck.path}: has the VFPPROD tables {listed}; choose one with table")
-    if len(chosen) > 1:
-        raise chosen[1][0].error("the table's number appears a second time; keep one")
-    return [record for record in chosen[0] if record.items]
+    return [record for record in last_of(chosen) if record.items]
 
 
 def _axis(record: Record, name: str) -> Floats:

@@ -105,7 +105,7 @@ def open_scenario(
     unit: str | None = None,
 ) -> "Scenario":
     """Load a scenario, apply the price file and all `--set` changes, and print any warnings."""
-    from petrogym.catalog import BUILT_IN, load_scenario, load_with_overrides
+    from petrogym.catalog import BUILT_IN, deck_options, load_scenario, load_with_overrides
     from petrogym.prices.from_file import FilePrices, PriceFileWarning
     from petrogym.scripts.terminal.price_option import describe, with_price_file
 
@@ -116,6 +116,8 @@ def open_scenario(
     # A scenario file may be valid only after the changes.
     fixed = None if name in BUILT_IN else load_with_overrides(name, changes, prices is not None)
     scenario = fixed or load_scenario(name)
+    for key in deck_options(changes) if fixed else ():
+        del changes[key]
     if file_keys and prices is None and not isinstance(scenario.prices, FilePrices):
         raise InputError(f"--{next(iter(file_keys))}: describes a price file; add --prices FILE")
     try:

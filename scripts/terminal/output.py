@@ -1,10 +1,13 @@
 """Printing: results go to standard output, and everything else to standard error."""
 
+import contextlib
 import json
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from petrogym.common.errors import DeckWarning
 from petrogym.common.formatting import number as number
 from petrogym.common.formatting import numbers as numbers
 
@@ -24,10 +27,28 @@ def note(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def warn(warnings: Iterable[str]) -> None:
+def warn(texts: Iterable[str]) -> None:
     """Print each warning on standard error."""
-    for warning in warnings:
-        note(f"warning: {warning}")
+    for text in texts:
+        note(f"warning: {text}")
+
+
+@contextlib.contextmanager
+def plain_deck_warnings() -> Iterator[None]:
+    """Print each `DeckWarning` once, in the form of the command's other warnings."""
+    show_other = warnings.showwarning
+    seen = set()
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **keys: Any) -> None:
+        if category is not DeckWarning:
+            show_other(message, category, *place, **keys)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            warn([str(message)])
+
+    with warnings.catch_warnings(action="always", category=DeckWarning):
+        warnings.showwarning = show
+        yield
 
 
 def print_json(content: Any) -> None:

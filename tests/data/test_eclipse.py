@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+import petrogym
 from petrogym.common.errors import InputError
-from petrogym.eclipse import read_fluid, read_lift
+from petrogym.eclipse import DeckWarning, read_fluid, read_lift
+from petrogym.scripts.cli import main
 
 PSI = 0.45359237 * 9.80665 / 0.0254**2 / 1e5
 MSCF_PER_STB = 1000 / (42 * 231 / 1728)
@@ -137,7 +139,8 @@ def test_regions(deck):
         ("", "has none of"),
         ("LAB\n" + GAS, "LAB units"),
         ("FIELD\nMETRIC\n" + GAS, "FIELD and METRIC"),
-        (GAS + GAS, "line 5: PVDG: appears a second time"),
+        ("PVTG\n10 0 0.1 /\n/", "line 2.*a pressure and then rows of 3"),
+        ("INCLUDE\n'$X-1/a' /", "X-1 is unknown; add it to PATHS"),
         (GAS.replace("/", ""), "does not end"),
         (GAS.replace("/", "\nROCK\n1 2 /"), "'ROCK' is not a number"),
         (GAS.replace("0.1", "0,1"), "line 2.*one number or two"),
@@ -173,7 +176,6 @@ def test_lift_in_field_units(deck):
     [
         (GAS, "no VFPPROD"),
         (VFP + VFP.replace(" 3 1000", " 5 2000"), "tables 3, 5"),
-        (VFP + VFP, "second time"),
         (VFP.replace("'BHP'", "'TEMP'"), "where BHP belongs"),
         (VFP.replace("2 2 1 1 2*730 /", ""), "3 records of pressures"),
         (VFP.replace("2 2 1 1", "2 1 1 1"), "indices"),
@@ -184,3 +186,101 @@ def test_lift_in_field_units(deck):
 def test_bad_lift(deck, text, message):
     with pytest.raises(InputError, match=message):
         read_lift(deck(text))
+
+
+@pytest.mark.parametrize(
+    "title", ["\n", "-- none\n", "\n\n", "A study\n", "\nMETRIC was tried\n", "METRIC\n", "END\n"]
+)
+def test_a_title_takes_no_keyword(deck, title):
+    fluid = read_fluid(deck(f"RUNSPEC\nTITLE\n{title}FIELD\nPROPS\n{GAS}"))
+    assert fluid["pvdg"]["pressure"][0] == pytest.approx(10 * PSI)
+
+
+def test_a_whole_deck_without_units_is_metric(deck):
+    path = deck("RUNSPEC\nOIL\nPROPS\n" + GAS)
+    assert read_fluid(path)["pvdg"]["pressure"] == [10, 50]
+    assert read_fluid(path, "field")["pvdg"]["pressure"][0] == pytest.approx(10 * PSI)
+    with pytest.warns(DeckWarning, match="FIELD stands in the title"):
+        read_fluid(deck("RUNSPEC\nTITLE\nFIELD\nPROPS\n" + GAS))
+
+
+@pytest.mark.parametrize("name", ["$P-1/gas.inc", "$p-1/GAS.INC", "$P/gas.inc", "IN/Gas.inc"])
+def test_aliases_and_letter_case(deck, name):
+    deck(GAS, "in/gas.inc")
+    path = deck(f"RUNSPEC\nPATHS\n'P' './in' /\n'P-1' 'in' /\n/\nPROPS\nINCLUDE\n'{name}' /")
+    assert read_fluid(path)["pvdg"]["pressure"] == [10, 50]
+
+
+@pytest.mark.parametrize("include", ["INCLUDE\n'a' /", "include a /", "INCLUDE\n a -- /\n/"])
+def test_any_lines_may_move_to_an_included_file(deck, include):
+    text = "METRIC\nPVTO\n1 10 1.1 1 /\n2 20 1.2 1\n30 1.1 1\n/\n/\n" + GAS + "ROCK\n1 2 /"
+    whole = read_fluid(deck(text))
+    lines = text.split("\n")
+    for first in range(len(lines)):
+        for end in range(first, len(lines) + 1):
+            deck("\n".join([*lines[first:end], "ENDINC", "9 9 /"]), "a")
+            assert read_fluid(deck("\n".join([*lines[:first], include, *lines[end:]]))) == whole
+
+
+def test_the_last_of_a_repeated_keyword_is_used(deck):
+    with pytest.warns(DeckWarning, match="line 5: PVTW: appears 2 times"):
+        assert read_fluid(deck("METRIC\nPVTW\n9 1.03 /\nPVTW\n9 1.04 /"))["pvtw"]["bw"] == 1.04
+    with pytest.warns(DeckWarning, match="the last is used"):
+        assert read_lift(deck(VFP + VFP.replace(" 3 1000", " 3 2000"))).depth == 609.6
+
+
+WATER_AND_GAS = "METRIC\nSWFN\n.2 0 4\n.6 .2 1*\n1 1 -1 /\nSGFN\n0 0 0\n.8 1 0 /\n"
+OIL = "SOF3\n0 0 0\n.3 0 .1\n.8 1 1 /\n"
+
+
+def test_the_second_family_gives_the_same_functions(deck):
+    fluid = read_fluid(deck(WATER_AND_GAS + OIL))
+    swof = [[0.2, 0.6, 0.7, 1], [0, 0.2, 0.4, 1], [1, 0.2, 0, 0]]
+    sgof = [[0, 0.5, 0.8], [0, 0.625, 1], [1, 0.1, 0]]
+    np.testing.assert_allclose(list(fluid["swof"].values()), swof)
+    np.testing.assert_allclose(list(fluid["sgof"].values()), sgof)
+    by_liquid = read_fluid(deck("METRIC\nSLGOF\n.2 1 0 0\n.5 .625 .1 0\n1 0 1 0 /"))
+    np.testing.assert_allclose(list(by_liquid["sgof"].values()), sgof)
+    two_phases = read_fluid(deck(WATER_AND_GAS.split("SGFN")[0] + "SOF2\n0 0 .3 0 .8 1 /"))
+    assert two_phases == {"swof": fluid["swof"]}
+    with pytest.warns(DeckWarning, match="without SOF3"):
+        assert read_fluid(deck(WATER_AND_GAS)) == {}
+
+
+def test_wet_gas_is_read_as_dry_gas(deck):
+    text = "FIELD\nPVTG\n10 .01 .11 .011\n 0 .1 .01 /\n50 .03 .021 .022\n 0 .02 .02 /\n/\n"
+    with pytest.warns(DeckWarning, match="Rv up to 0.03 stb/Mscf.*dropped.*rows with Rv = 0"):
+        assert read_fluid(deck(text)) == read_fluid(deck("FIELD\n" + GAS))
+    with pytest.warns(DeckWarning, match="saturated rows"):
+        gas = read_fluid(deck(text.replace("0 .1 .01", "")))["pvdg"]
+    assert gas["viscosity"] == [0.011, 0.022]
+
+
+def test_a_table_that_is_not_read_is_named(deck):
+    with pytest.warns(DeckWarning, match="PVDO is not read; PVTO is needed"):
+        read_fluid(deck("METRIC\nPVDO\n1 1 1\n2 1 1 /\n" + GAS))
+
+
+def test_a_scenario_chooses_regions_across_files(deck, capsys):
+    deck(WATER_AND_GAS + "PVTW\n200 1.02 /\n200 1.03 /\nROCK\n200 5e-5 /\n", "a.inc")
+    oil = "PVTO\n10 20 1.08 1.4 /\n120 280 1.35 .6 350 1.33 .7 /\n/\n"
+    deck(f"METRIC\n{OIL}{oil}PVDG\n20 .06 .013 300 .004 .026 /", "b.inc")
+    text = """model = "black-oil"
+        months = 2
+        discount_rate = 0.1
+        prices = { series = "brent", start = "2020-01" }
+        reservoir = { oil_in_place = 12e6, pressure = 270, water_saturation = 0.25 }
+        well = { productivity = 2000 }
+        [eclipse]
+        files = ["a.inc", "b.inc"]
+        """
+    assert petrogym.load_scenario(deck(text + "pvt_region = 1", "f.toml")).pvtw.bw == 1.02
+    with pytest.raises(InputError, match="from 1 to 2"):
+        petrogym.load_scenario(deck(text + "pvt_region = 3", "f.toml"))
+    words = ["simulate", str(deck(text, "f.toml")), "absent.csv"]
+    main(words)
+    assert "choose one with eclipse.pvt_region" in capsys.readouterr().err
+    main([*words, "--set", "eclipse.pvt_region=2"])
+    *warned, error = capsys.readouterr().err.splitlines()
+    assert [line.startswith("warning:") and "region 2" in line for line in warned] == [True] * 3
+    assert "absent.csv" in error

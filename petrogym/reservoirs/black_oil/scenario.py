@@ -87,7 +87,8 @@ class BlackOilScenario(Scenario):
         pvto: The properties of live oil.
         swof: The relative permeabilities of water and oil.
         sgof: The relative permeabilities of gas and oil.
-        eclipse: `files` and optional `units`, to read `rock` and the five tables from a deck.
+        eclipse: `files`, to read `rock` and the five tables from a deck. `units`, `pvt_region`,
+            `saturation_region` and `rock_region` are optional, as in `read_fluid`.
 
     Example:
         >>> import petrogym

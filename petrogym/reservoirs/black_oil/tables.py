@@ -15,6 +15,7 @@ from petrogym.schema.section import RISING, BadKeyError, Number, Positive, Secti
 from petrogym.units import dimensions
 
 Branch = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=limits.TABLE_ROWS)]
+Region = Annotated[int, Field(ge=1, strict=True)] | None
 
 
 class LiveOil(Section):
@@ -107,25 +108,23 @@ class Eclipse(Section):
     units: Literal["metric", "field"] | None = Field(
         default=None, description="Units of files that name none."
     )
+    pvt_region: Region = Field(default=None, description="The PVT region, from 1.")
+    saturation_region: Region = Field(default=None, description="The saturation region, from 1.")
+    rock_region: Region = Field(default=None, description="The ROCKNUM region, from 1.")
 
 
 def eclipse_tables(given: Any) -> dict[str, Any]:
     """Read the files of an `[eclipse]` section, and return their tables as metric sections."""
-    from petrogym.eclipse import read_fluid
+    from petrogym.eclipse.fluid import read_fluids
 
     try:
         source = Eclipse.model_validate(given)
     except pydantic.ValidationError as error:
         key, _, problem = section.explain(error).partition(": ")
         raise BadKeyError(f"eclipse.{key}".rstrip("."), problem) from None
-    tables: dict[str, Any] = {}
-    for file in source.files:
-        try:
-            found = read_fluid(os.path.expanduser(file), source.units)
-        except InputError as error:
-            raise BadKeyError("eclipse.files", str(error)) from None
-        for name, table in found.items():
-            if tables.setdefault(name, table) != table:
-                problem = f"{file} has a second, different {name.upper()}; keep one"
-                raise BadKeyError("eclipse.files", problem)
-    return tables
+    regions = {kind: getattr(source, f"{kind}_region") for kind in ("pvt", "saturation", "rock")}
+    try:
+        return read_fluids([os.path.expanduser(f) for f in source.files], source.units, regions)
+    except InputError as error:
+        problem = str(error).replace("choose one with ", "choose one with eclipse.")
+        raise BadKeyError("eclipse.files", problem) from None
