@@ -117,6 +117,13 @@ def drains_quickly(simulator: Simulator) -> bool:
     return bool((np.max(rates, axis=0) > QUICK_SHARE * starts[:, 0]).any())
 
 
+def has_cumulative_state(simulator: Simulator) -> bool:
+    """Say whether one tank has a second state that builds up, such as the water from an aquifer."""
+    reservoir = simulator.reservoir
+    is_plain = reservoir.tanks == simulator.action_set.rates == 1 and reservoir.physical_size == 2
+    return is_plain and bool(reservoir.initial[1] == reservoir.lowest[1])
+
+
 def _axis0(open_totals: Floats, floor: float, columns: int, power: float = 0.5) -> Floats:
     """Place the columns on the always-open well's totals, and evenly between them."""
     min_step = 1e-6 * (open_totals[0] - floor)
@@ -160,8 +167,13 @@ def _axis1(simulator: Simulator, totals: Floats, rows: int) -> Floats:
     if reservoir.tanks == 2:
         floor = np.maximum(floor, totals - reservoir.highest[0])
         ceiling = np.maximum(np.minimum(ceiling, totals - reservoir.lowest[0]), floor)
-    paths = _two_tank_paths(simulator, resting) if reservoir.tanks == 2 else _held_paths(simulator)
-    edges = [_second_by_total(simulator, path, totals) for path in paths]
+    is_cumulative = has_cumulative_state(simulator)
+    if is_cumulative:
+        edges = _cumulative_edges(simulator, totals)
+    else:
+        two_tanks = reservoir.tanks == 2
+        paths = _two_tank_paths(simulator, resting) if two_tanks else _held_paths(simulator)
+        edges = [_second_by_total(simulator, path, totals) for path in paths]
     low, high = np.clip([np.min(edges, axis=0), np.max(edges, axis=0)], floor, ceiling)
     # In the top column, the band covers every state that waiting can lead to.
     start = np.append(reservoir.initial[1], resting[simulator.in_place(resting) >= totals[-2], 1])
@@ -172,7 +184,7 @@ def _axis1(simulator: Simulator, totals: Floats, rows: int) -> Floats:
     below = low[:, None] + np.outer(floor - low, away[::-1])
     above = high[:, None] + np.outer(ceiling - high, away)
     band = np.linspace(low, high, rows - 2 * outside, axis=1)
-    if reservoir.tanks == 1 and band.shape[1] > 2:
+    if reservoir.tanks == 1 and not is_cumulative and band.shape[1] > 2:
         middle = np.clip(totals * (start[0] / totals[-1]), low, high)
         band = _around(middle, low, high, band.shape[1])
     elif is_quick and band.shape[1] > 2:
@@ -209,6 +221,24 @@ def _two_tank_paths(simulator: Simulator, resting: Floats) -> list[Floats]:
         reopened = np.array([_hold(simulator, state, 1.0, OVERSHOOT_MONTHS) for state in rested])
         paths += list(reopened.swapaxes(0, 1)[1:])
     return paths
+
+
+def _cumulative_edges(simulator: Simulator, totals: Floats) -> list[Floats]:
+    """Trace a cumulative state at each total: under the open well, and after the longest rest.
+
+    Below the total at which a path ends, the state keeps its last value.
+    """
+    start = simulator.reservoir.initial
+    at_once = _hold(simulator, start, 1.0, 2 * simulator.months)
+    months = np.unique(np.rint(np.linspace(0, 1, 4 * BAND_SAMPLES) ** 2 * (len(at_once) - 1)))
+    rested = np.array([_rest(simulator, at_once[int(t)])[-1] for t in months])
+    resting = _rest(simulator, start)
+    edges = []
+    for path in (at_once, np.vstack([resting, rested[rested[:, 0] < resting[-1, 0]]])):
+        # Where the well has died, the state goes on rising at one total. The first value counts.
+        held, first = np.unique(np.minimum.accumulate(path[:, 0]), return_index=True)
+        edges.append(np.interp(totals, held, path[first, 1]))
+    return edges
 
 
 def _around(middle: Floats, low: Floats, high: Floats, rows: int) -> Floats:

@@ -80,7 +80,8 @@ def _max_landings(simulator: Simulator, columns: int) -> int:
     """Listing every column in range would make the time quadratic in the number of columns."""
     limit = min(columns, max(12, 2400 // simulator.months), 64)
     # Beyond the default mesh the limit grows, or finer meshes would not converge to the optimum.
-    return round(limit * math.sqrt(max(columns / 1500, 1))) * (simulator.reservoir.tanks > 1)
+    limit = round(limit * math.sqrt(max(columns / 1500, 1)))
+    return limit * (simulator.reservoir.physical_size == 2)
 
 
 def list_moves(

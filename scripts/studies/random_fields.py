@@ -21,7 +21,7 @@ def random_field(kind: str, index: int, seed: int = 0) -> Scenario:
     """Draw a field. Its prices are known if `index` is even, and a Markov chain if it is odd."""
     rng = np.random.default_rng([seed, list(KINDS).index(kind), index])
     field = KINDS[kind](rng)
-    low, high = TWO_TANK_MONTHS if kind == "two tanks" else MONTHS
+    low, high = TWO_TANK_MONTHS if kind in ("two tanks", "aquifer") else MONTHS
     months = int(rng.integers(low, high + 1))
     level = field.price_scale
     persistence = rng.uniform(0.7, 0.98)
@@ -76,7 +76,10 @@ def _waterflood(rng: Generator) -> Scenario:
 
 
 def _operations(rng: Generator) -> Scenario:
-    field = _one_tank(rng) if rng.random() < 0.5 else _waterflood(rng)
+    return _with_operations(rng, _one_tank(rng) if rng.random() < 0.5 else _waterflood(rng))
+
+
+def _with_operations(rng: Generator, field: Scenario) -> Scenario:
     rate = _first_rate(field)
     cash = rate * field.price_scale / 1e6
     highest = {"producing": 0.15, "shut": 0.03, "shut_in": 0.2, "restart": 0.4, "abandonment": 1}
@@ -118,10 +121,25 @@ def _two_tanks(rng: Generator) -> Scenario:
     return _with_limits(rng, field, "limits.gas")
 
 
+def _aquifer(rng: Generator) -> Scenario:
+    """The aquifer holds 1 to 1,000 pore volumes, and responds within days or within decades."""
+    field: Any = _one_tank(rng)
+    pores = field.volumes()[0].pores
+    keys = {
+        "water_volume": pores * _log_uniform(rng, 1, 1000),
+        "compressibility": 1e-4,
+        "residual_gas_saturation": rng.uniform(0.1, 0.45),
+    }
+    keys["productivity"] = 1e-4 * keys["water_volume"] / _log_uniform(rng, 0.2, 300)
+    driven: Scenario = field.replace(aquifer=keys)
+    return _with_operations(rng, driven) if rng.random() < 0.3 else driven
+
+
 KINDS: dict[str, Callable[[Generator], Scenario]] = {
     "one tank": _one_tank,
     "waterflood": _waterflood,
     "operations": _operations,
     "network": _network,
     "two tanks": _two_tanks,
+    "aquifer": _aquifer,
 }
