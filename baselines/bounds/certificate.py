@@ -60,7 +60,7 @@ def prove(
     proof = PROOFS.get((simulator.reservoir.tanks, simulator.reservoir.physical_size))
     found: tuple[float, float] | str
     if proof is None:
-        found = "the proofs cover only one or two gas tanks and the waterflood"
+        found = "the proofs cover only one or two gas tanks without an aquifer, and the waterflood"
     elif not prices.is_exact_chain:
         found = "the proof needs known prices or a Markov chain, and these prices are continuous"
     else:

@@ -149,7 +149,7 @@ def _without_modes(simulator: Simulator) -> Simulator:
 
 
 def _through(simulator: Simulator, states: Floats) -> DeclineCurve:
-    totals = states.sum(axis=1)
+    totals = simulator.in_place(states)
     cumulative = np.maximum.accumulate(totals[0] - totals)
     kept = np.append(True, np.diff(cumulative) > 1e-12 * totals[0])
     if kept.sum() < 2:

@@ -5,8 +5,9 @@ include every total on the trajectory of the always-open well, and divide the st
 totals evenly. A shut or a fully open month then leads from a column to a column, or nearly, so the
 error of interpolation is small.
 
-With a second state, such as a second tank, each column has rows. They lie close together in the
-band that production can reach, and far apart outside it. A mode or a third state adds layers.
+With a second state, such as a second tank or the water from an aquifer, each column has rows. They
+lie close together in the band that production can reach, and far apart outside it. A mode or a
+third state adds layers.
 
 A first tank that drains quickly is the exception to the first paragraph. The value is then nearly
 linear in the total and bends with the split, so the mesh has few columns and many rows.
@@ -179,7 +180,7 @@ def _axis1(simulator: Simulator, totals: Floats, rows: int) -> Floats:
     start = np.append(reservoir.initial[1], resting[simulator.in_place(resting) >= totals[-2], 1])
     low[-1], high[-1] = np.clip([start.min(), start.max()], floor[-1], ceiling[-1])
     is_quick = drains_quickly(simulator)
-    outside = band_rows(rows, is_quick).start
+    outside = band_rows(rows, is_quick or is_cumulative).start
     away = (np.arange(1, outside + 1) / max(outside, 1)) ** 2.5
     below = low[:, None] + np.outer(floor - low, away[::-1])
     above = high[:, None] + np.outer(ceiling - high, away)

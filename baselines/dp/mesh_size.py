@@ -6,7 +6,7 @@ from typing import TypeAlias
 from petrogym.baselines.dp.adaptive_mesh import is_adaptive, shape_for
 from petrogym.baselines.dp.adaptive_size import adaptive_memory, adaptive_size
 from petrogym.baselines.dp.induction import memory_needed
-from petrogym.baselines.dp.mesh import band_width, drains_quickly
+from petrogym.baselines.dp.mesh import band_width, drains_quickly, has_cumulative_state
 from petrogym.common import limits
 from petrogym.common.errors import InputError
 from petrogym.simulation.simulator import Simulator
@@ -28,6 +28,12 @@ MAX_RAISED_ROWS = 120  # each row is also a move, so the time grows with the squ
 MEMORY_WITH_MORE_ROWS = 1.5 * 2**30  # for a default
 MEMORY_TO_RAISE_ROWS = 8 * 2**30  # for a given number of columns
 
+# The water from an aquifer has a wide band, so more rows come before more columns.
+CUMULATIVE_COLUMNS = (1_000, 400)
+CUMULATIVE_ROW_FACTOR = 3
+CUMULATIVE_MIN_COLUMNS = 100
+CUMULATIVE_MEMORY = 0.5 * 2**30  # leaves room for the solves of `grid_error` within 1 GB
+
 
 def grid_size(simulator: Simulator, nodes: Nodes, levels: int) -> tuple[int, int]:
     """Return the numbers of columns and rows of the mesh."""
@@ -44,6 +50,8 @@ def grid_size(simulator: Simulator, nodes: Nodes, levels: int) -> tuple[int, int
             if memory_needed(simulator, columns, rows, levels) <= MEMORY_TO_RAISE_ROWS:
                 break
         return columns, rows
+    if has_cumulative_state(simulator):
+        return _cumulative_size(simulator, levels)
     factor = row_factor(simulator, levels)
     columns = QUICK_COLUMNS if factor == QUICK_ROW_FACTOR else DEFAULT_COLUMNS[states][levels > 1]
     if simulator.scenario.operations is not None:
@@ -54,6 +62,20 @@ def grid_size(simulator: Simulator, nodes: Nodes, levels: int) -> tuple[int, int
             break
         columns = int(0.9 * columns)
     return columns, _rows_for(states, columns, factor)
+
+
+def _cumulative_size(simulator: Simulator, levels: int) -> tuple[int, int]:
+    """Return the default for a tank with an aquifer. To fit in memory, drop the extra rows first."""
+    columns = CUMULATIVE_COLUMNS[levels > 1]
+    rows = _rows_for(2, columns, CUMULATIVE_ROW_FACTOR)
+    while memory_needed(simulator, columns, rows, levels) > CUMULATIVE_MEMORY:
+        if rows > _rows_for(2, columns):
+            rows -= 1
+        elif columns > CUMULATIVE_MIN_COLUMNS:
+            columns = int(0.95 * columns)
+        else:
+            break
+    return columns, rows
 
 
 def solver_grid_size(simulator: Simulator, nodes: Nodes, levels: int) -> tuple[int, int]:

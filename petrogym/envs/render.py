@@ -1,4 +1,4 @@
-"""A picture of an episode so far: tanks, production and price, and any controlled injection."""
+"""A picture of an episode so far: tanks, production and price, and any water that enters."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -29,17 +29,19 @@ class Bars(NamedTuple):
 
 
 class Injection(NamedTuple):
-    """The injection of each month so far, and the pressure at the start of each and of the next."""
+    """The water that entered in each month, and the pressure at the start of each and the next."""
 
     rates: Floats
     pressures: Floats
 
 
 def injection_columns(simulator: Simulator) -> list[int]:
-    """Return where a record has the injection and the pressure, if injection is a control."""
+    """Return where a record has an aquifer's influx or a controlled injection, and the pressure."""
+    reservoir = simulator.reservoir
+    if (influx := reservoir.flow_index("water_influx")) is not None:
+        return [influx, PRESSURE]
     if simulator.action_set.rates == 1:
         return []
-    reservoir = simulator.reservoir
     index = reservoir.flow_index("injection_rate")
     return [index, PRESSURE] if index is not None and "injection" in reservoir.controls else []
 
@@ -99,11 +101,15 @@ def draw_frame(
 
 def _draw_injection(upper: "Axes", lower: "Axes", field: Simulator, injection: Injection) -> None:
     rates, pressures = injection
-    opened = field.trajectory(1.0).records[:, injection_columns(field)].max(axis=0)
+    columns = injection_columns(field)
+    name, unit = field.recorded[columns[0]]
+    opened = field.trajectory(1.0).records[:, columns].max(axis=0)
     highest = max(opened[0], rates.max(initial=1.0))
     upper.stairs(rates / MILLION, np.arange(len(rates) + 1), fill=True, color=GREEN)
-    upper.set(xlim=(0, field.months), ylim=(0, 1.05 * highest / MILLION), ylabel="MSm³ per month")
-    upper.set_title("Water injection", fontsize="medium", pad=3)
+    label = "MSm³ per month" if unit.startswith("Sm³") else "Million m³ per month"
+    upper.set(xlim=(0, field.months), ylim=(0, 1.05 * highest / MILLION), ylabel=label)
+    title = "Water influx" if name == "water_influx" else "Water injection"
+    upper.set_title(title, fontsize="medium", pad=3)
     lower.plot(pressures, color=GREY, linewidth=1.5, marker="o", markersize=3, markevery=[-1])
     lower.set(xlim=(0, field.months), ylim=(0, 1.15 * max(opened[1], pressures.max())))
     lower.set(xlabel="Month", ylabel="Pressure (bar)")

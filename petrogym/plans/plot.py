@@ -1,4 +1,4 @@
-"""Plot a plan: price, rate, volume in place and any injection against time."""
+"""Plot a plan: price, rate, volume in place and any injection or influx against time."""
 
 import textwrap
 from typing import Any, NamedTuple
@@ -35,8 +35,10 @@ def plot_plan(
     product = plan.scenario.product.capitalize()
     planned = "produced" if history is None else "planned"
     injects = "action_injection" in plan.columns
-    with figure_file(path, overwrite, size=(7.5, 10.0 if injects else 7.0)) as figure:
-        price, rate, *others, in_place = panels = figure.subplots(5 if injects else 3, sharex=True)
+    has_aquifer = "aquifer_pressure" in plan.columns
+    count = 5 if injects or has_aquifer else 3
+    with figure_file(path, overwrite, size=(7.5, 2.5 + 1.5 * count)) as figure:
+        price, rate, *others, in_place = panels = figure.subplots(count, sharex=True)
         title = title or f"Production plan, NPV {plan.value:,.2f} {plan.scenario.money_unit}"
         figure.suptitle(textwrap.fill(title, 70))
 
@@ -50,6 +52,8 @@ def plot_plan(
 
         if injects:
             _draw_injection(plan, edges, *others)
+        elif has_aquifer:
+            _draw_aquifer(plan, edges, *others)
 
         shown = edges
         if history is not None:
@@ -107,6 +111,17 @@ def _draw_injection(plan: Plan, edges: Any, water: Any, pressure: Any) -> None:
     bubble_point = plan["bubble_point"]
     pressure.plot(edges[:-1], bubble_point, color=ORANGE, linestyle="--", label="bubble point")
     pressure.set_ylabel("Pressure, bar")
+    pressure.legend(ncols=2, **_ABOVE)
+
+
+def _draw_aquifer(plan: Plan, edges: Any, swept: Any, pressure: Any) -> None:
+    """Draw the panels of the share that water has swept, and of both pressures."""
+    swept.plot(edges[:-1], 100 * plan["swept_fraction"], color=BLUE)
+    swept.set(ylabel="Swept by water, %", ylim=(0, 103))
+    pressure.plot(edges[:-1], plan["pressure"], color=BLACK, linestyle="-", label="reservoir")
+    aquifer = plan["aquifer_pressure"]
+    pressure.plot(edges[:-1], aquifer, color=BLUE, linestyle="--", label="aquifer")
+    pressure.set(ylabel="Pressure, bar", ylim=(0, None))
     pressure.legend(ncols=2, **_ABOVE)
 
 
