@@ -1,0 +1,187 @@
+"""Least squares for a tank with an aquifer, with profile-likelihood intervals.
+
+The parameters are the logarithms of the gas in place, the aquifer's water volume and productivity,
+and the initial pressure. Gas and aquifer both hold the pressure up, so the sum of squares has a
+long, curved valley.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from petrogym.common.arrays import Floats
+from petrogym.history.gas.aquifer_model import DriveModel
+from petrogym.history.gas.diagnostics import MIN_MISFIT
+from petrogym.history.gas.profile import LeastSquares, Point, Profile
+from petrogym.history.gas.read import GasHistory
+from petrogym.history.gas.regression import CONFIDENCE, MAX_IN_PLACE
+from petrogym.reservoirs.gas import Aquifer, GasScenario
+
+NAMES = ("gas_in_place", "aquifer_volume", "aquifer_productivity", "initial_pressure")
+GAS, VOLUME, PRODUCTIVITY, PRESSURE = range(4)
+FIRST_STEPS = (0.03, 0.2, 0.2, 0.002)  # along each profile
+GAS_SHARES = (0.15, 0.5, 0.9)  # starting values: the gas over that of the closed tank
+
+OpenInterval = tuple[float, float | None]
+
+
+class Drive(NamedTuple):
+    """A tank of `gas` Sm³ at `pressure` bar, and its aquifer."""
+
+    gas: float
+    pressure: float
+    aquifer: Aquifer
+
+
+class DriveRegression(NamedTuple):
+    """The fit of a tank with an aquifer.
+
+    Attributes:
+        best: The best parameters found.
+        residuals: The fitted minus the measured pressure in bar, shape (readings,).
+        intervals: For each of `NAMES` that was fitted. The upper end is None where the data set no
+            limit.
+        extremes: The fits with the least and the most gas that the data allow.
+        closed: The best fit without an aquifer.
+        p_value: The probability that noise alone would make the aquifer fit this much better than
+            the closed tank, or None if the aquifer was not fitted.
+    """
+
+    best: Drive
+    residuals: Floats
+    intervals: dict[str, OpenInterval | None]
+    extremes: tuple[Drive, Drive]
+    closed: Drive
+    p_value: float | None
+
+
+class DriveSearch:
+    """The search for the tank and aquifer of one history.
+
+    Args:
+        field: Gives the rock, the fluid, and what is not fitted of the aquifer.
+        history: The readings and the production.
+        given: The value of each of `NAMES`, or None to fit it.
+    """
+
+    def __init__(
+        self, field: GasScenario, history: GasHistory, given: tuple[float | None, ...]
+    ) -> None:
+        assert field.aquifer is not None
+        self._aquifer = field.aquifer
+        self._history = history
+        self._given = given
+        self._model = DriveModel(field, history.production, history.months, history.produced)
+        rows = field.fluid.pressure
+        lowest = history.pressure.min()
+        # All that feeds the well, in reservoir m³ per bar. It sets the scale of the aquifer.
+        bg = 1 / np.interp(lowest, rows, 1 / np.array(field.fluid.bg))
+        self._storage = history.produced.max() * bg / np.ptp(history.pressure)
+        self._length = max(float(np.ptp(history.production.months)), 1.0)
+        volume = self._storage / self._aquifer.compressibility
+        total = history.production.cumulative.max()
+        bounds = np.array(
+            [
+                (1.001 * total, MAX_IN_PLACE * total),
+                (1e-5 * volume, 1e3 * volume),
+                (1e-5 * self._storage / self._length, 30 * self._storage),
+                (max(lowest, 1.001 * rows[0]), (1 - 1e-8) * rows[-1]),
+            ]
+        )
+        for index, value in enumerate(given):
+            if value is not None:
+                bounds[index] = 1.0  # `_drive` takes the given value, which may be 0
+        self._bounds = np.log(bounds).T
+
+    def fit(self, weights: Floats) -> DriveRegression:
+        """Fit the readings, whose squared errors count with `weights`, and find the intervals."""
+        problem = self._problem(weights)
+        closed = self._closed(weights)
+        starts = self._starts(closed)
+        minima = self._minima(problem, starts)
+        fitted = [index for index, value in enumerate(self._given) if value is None]
+        dof = np.count_nonzero(weights) - len(fitted)
+        best = minima[0]
+        intervals: dict[str, OpenInterval | None] = {NAMES[index]: None for index in fitted}
+        extremes = best, best
+        p_value = None
+        if dof >= 1:
+            for _ in range(3):
+                floor = (MIN_MISFIT * self._drive(best.x).pressure) ** 2
+                variance = max(best.cost / dof, floor)
+                allowance = variance * stats.t.ppf(0.5 + CONFIDENCE / 2, dof) ** 2
+                profile = Profile(problem, minima, allowance, starts[2:4])
+                for index in fitted:
+                    for sign in (-1, 1):
+                        profile.extend(index, sign, FIRST_STEPS[index])
+                lowest = min(profile.inside, key=lambda point: point.cost)
+                if lowest.cost > best.cost - 0.02 * allowance:
+                    break
+                best = problem.solve(lowest.x, 200, 1e-9)  # a profile has found a better valley
+                minima = [best, *profile.inside]
+            intervals = {NAMES[index]: _interval(profile, index) for index in fitted}
+            extremes = profile.extreme(GAS, -1), profile.extreme(GAS, 1)
+            if added := (VOLUME in fitted) + (PRODUCTIVITY in fitted):
+                gain = max(closed.cost - best.cost, 0.0) / added
+                p_value = float(stats.f.sf(gain / variance, added, dof))
+        return DriveRegression(
+            self._drive(best.x),
+            self._residuals(self._drive(best.x)),
+            intervals,
+            (self._drive(extremes[0].x), self._drive(extremes[1].x)),
+            self._drive(closed.x, is_closed=True),
+            p_value,
+        )
+
+    def _problem(self, weights: Floats, is_closed: bool = False) -> LeastSquares:
+        roots = np.sqrt(weights)
+        return LeastSquares(
+            lambda x: roots * self._residuals(self._drive(x, is_closed)), *self._bounds
+        )
+
+    def _closed(self, weights: Floats) -> Point:
+        """Fit the tank without an aquifer."""
+        problem = self._problem(weights, is_closed=True)
+        problem = problem.holding(VOLUME, 0.0).holding(PRODUCTIVITY, 0.0)
+        gas = 3 * self._history.production.cumulative.max()
+        return problem.solve(np.log([gas, 1.0, 1.0, self._history.pressure.max()]), 100, 1e-9)
+
+    def _starts(self, closed: Point) -> list[Floats]:
+        """Replace shares of the closed tank's gas by a small quick aquifer or a large slow one."""
+        total = self._history.production.cumulative.max()
+        spare = np.exp(closed.x[GAS]) - total
+        starts = []
+        for share in GAS_SHARES:
+            storage = (1 - share) * self._storage
+            for size, months in ((1.0, max(0.03 * self._length, 2.0)), (10.0, self._length)):
+                volume = size * storage / self._aquifer.compressibility
+                values = total + share * spare, volume, storage / months
+                starts.append(np.append(np.log(values), closed.x[PRESSURE]))
+        return starts
+
+    def _minima(self, problem: LeastSquares, starts: list[Floats]) -> list[Point]:
+        """Search from every start, and refine the two best results. The best comes first."""
+        rough = sorted((problem.solve(x, 25) for x in starts), key=lambda point: point.cost)
+        refined = [problem.solve(point.x, 200, 1e-8) for point in rough[:2]]
+        return sorted(refined + rough[2:], key=lambda point: point.cost)
+
+    def _drive(self, x: Floats, is_closed: bool = False) -> Drive:
+        """Return the tank and aquifer whose logarithms are `x`."""
+        gas, volume, productivity, pressure = (
+            float(value) if given is None else given
+            for value, given in zip(np.exp(x), self._given, strict=True)
+        )
+        size = {"water_volume": 0.0 if is_closed else volume, "productivity": productivity}
+        return Drive(gas, pressure, self._aquifer.model_copy(update=size))
+
+    def _residuals(self, drive: Drive) -> Floats:
+        return np.asarray(self._model.run(*drive).pressure - self._history.pressure)
+
+
+def _interval(profile: Profile, index: int) -> OpenInterval:
+    """Return the ends of a profile. An aquifer at its lower bound is no aquifer, and gives 0."""
+    low, high = (float(np.exp(profile.extreme(index, sign).x[index])) for sign in (-1, 1))
+    if index in (VOLUME, PRODUCTIVITY) and profile.is_open(index, -1):
+        low = 0.0
+    return low, None if profile.is_open(index, 1) else high
