@@ -94,14 +94,14 @@ class DriveSearch:
                 bounds[index] = 1.0  # `_drive` takes the given value, which may be 0
         self._bounds = np.log(bounds).T
 
-    def fit(self, weights: Floats) -> DriveRegression:
-        """Fit the readings, whose squared errors count with `weights`, and find the intervals."""
-        problem = self._problem(weights)
-        closed = self._closed(weights)
+    def fit(self) -> DriveRegression:
+        """Find the best fit and the intervals."""
+        problem = self._problem()
+        closed = self._closed()
         starts = self._starts(closed)
         minima = self._minima(problem, starts)
         fitted = [index for index, value in enumerate(self._given) if value is None]
-        dof = np.count_nonzero(weights) - len(fitted)
+        dof = len(self._history.pressure) - len(fitted)
         best = minima[0]
         intervals: dict[str, OpenInterval | None] = {NAMES[index]: None for index in fitted}
         extremes = best, best
@@ -134,15 +134,12 @@ class DriveSearch:
             p_value,
         )
 
-    def _problem(self, weights: Floats, is_closed: bool = False) -> LeastSquares:
-        roots = np.sqrt(weights)
-        return LeastSquares(
-            lambda x: roots * self._residuals(self._drive(x, is_closed)), *self._bounds
-        )
+    def _problem(self, is_closed: bool = False) -> LeastSquares:
+        return LeastSquares(lambda x: self._residuals(self._drive(x, is_closed)), *self._bounds)
 
-    def _closed(self, weights: Floats) -> Point:
+    def _closed(self) -> Point:
         """Fit the tank without an aquifer."""
-        problem = self._problem(weights, is_closed=True)
+        problem = self._problem(is_closed=True)
         problem = problem.holding(VOLUME, 0.0).holding(PRODUCTIVITY, 0.0)
         gas = 3 * self._history.production.cumulative.max()
         return problem.solve(np.log([gas, 1.0, 1.0, self._history.pressure.max()]), 100, 1e-9)

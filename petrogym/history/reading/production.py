@@ -27,6 +27,7 @@ class Production:
         origin: The date of the first row in months since January 1970, or None without dates.
         notes: How the file was read.
         warnings: What the user should check.
+        water: The water that came with the gas, on the same time axis, if it was read.
     """
 
     months: Floats
@@ -34,6 +35,7 @@ class Production:
     origin: float | None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    water: "Production | None" = None
 
     def at(self, months: Floats) -> Floats:
         """Return the Sm³ produced by each of `months`."""
