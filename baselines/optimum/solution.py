@@ -186,12 +186,15 @@ class Solution(TablePolicy):
         """
         return find_switching_prices(self, months, reserves)
 
-    def plot_decisions(self, path: PathLike, *, title: str = "", overwrite: bool = False) -> None:
+    def plot_decisions(
+        self, path: PathLike, *, title: str = "", units: str = "metric", overwrite: bool = False
+    ) -> None:
         """Draw the switching prices and, if the well can be abandoned, when that happens.
 
         Args:
             path: A file name that ends in .png, .pdf or .svg.
             title: Replaces the default title.
+            units: "metric" or "field".
             overwrite: Whether to replace an existing file.
         """
         from petrogym.baselines.optimum.switching_plot import plot_decisions
@@ -199,7 +202,7 @@ class Solution(TablePolicy):
         require_figure_path(path, overwrite)
         prices = self.switching_prices()
         ends = self.abandonment() if self._simulator.modes.can_abandon else None
-        plot_decisions(self.scenario, prices, ends, path, title, overwrite)
+        plot_decisions(self.scenario, prices, ends, path, title, overwrite, units)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the solution and its scenario to a NumPy .npz archive, without pickle.

@@ -11,7 +11,7 @@ from petrogym.common.files import PathLike
 from petrogym.common.formatting import number
 from petrogym.common.plotting import BLUE, GREY, ORANGE, SKY, figure_file
 from petrogym.model.scenario import Scenario
-from petrogym.simulation.economics import MILLION
+from petrogym.units.display import display_units
 
 
 def plot_decisions(
@@ -21,8 +21,11 @@ def plot_decisions(
     path: PathLike,
     title: str,
     overwrite: bool,
+    units: str = "metric",
 ) -> None:
-    expected = scenario.prices.expected(scenario.months)
+    unit = display_units(units, scenario.product)
+    price = unit.price(scenario.prices.symbol)
+    expected = scenario.prices.expected(scenario.months) / price.size
     edges = np.arange(scenario.months + 1)
     months = "Month" if scenario.prices.start is None else f"Month, from {scenario.prices.start}"
     size = (9.0, 6.0 if abandonment is None else 8.2)
@@ -31,12 +34,14 @@ def plot_decisions(
         grid = figure.add_gridspec(2 if abandonment is None else 3, 2)
         for i, reserves in enumerate(prices.reserves):
             panel = figure.add_subplot(grid[divmod(i, 2)])
-            shown = np.concatenate([prices.restart[:, i], prices.shut_in[:, i], expected])
+            restart = prices.restart[:, i] / price.size
+            shut_in = prices.shut_in[:, i] / price.size
+            shown = np.concatenate([restart, shut_in, expected])
             shown = 1.05 * shown[np.isfinite(shown)]
             bottom = shown.min(initial=0.0)
-            top = shown.max(initial=1e-3 * scenario.price_scale)
-            restart = np.clip(prices.restart[:, i], 2 * bottom - top, 2 * top - bottom)
-            shut_in = np.clip(prices.shut_in[:, i], 2 * bottom - top, 2 * top - bottom)
+            top = shown.max(initial=1e-3 * scenario.price_scale / price.size)
+            restart = np.clip(restart, 2 * bottom - top, 2 * top - bottom)
+            shut_in = np.clip(shut_in, 2 * bottom - top, 2 * top - bottom)
             band: Any = {"fill": True, "color": SKY, "alpha": 0.25, "linewidth": 0}
             panel.stairs(restart, edges, baseline=shut_in, label="the well stays as it is", **band)
             for line, colour, dashes, label in (
@@ -45,10 +50,10 @@ def plot_decisions(
                 (expected, GREY, ":", "mean price"),
             ):
                 panel.stairs(line, edges, baseline=None, color=colour, ls=dashes, label=label)
-            left = f"{number(reserves / MILLION)} MSm³ of {scenario.product} left"
-            panel.set_title(left, fontsize="medium")
+            left = f"{number(reserves / unit.volume.size)} {unit.volume.name}"
+            panel.set_title(f"{left} of {scenario.product} left", fontsize="medium")
             panel.set(xlim=(0, scenario.months), ylim=(bottom, top), xlabel=months if i > 1 else "")
-            panel.set_ylabel("" if i % 2 else f"Price, {scenario.price_unit}")
+            panel.set_ylabel("" if i % 2 else f"Price, {price.name}")
             panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         figure.legend(*panel.get_legend_handles_labels(), loc="outside lower center", ncols=4)
         if abandonment is not None:

@@ -46,6 +46,15 @@ def flatten(figures: Mapping[str, Any]) -> dict[str, Any]:
     return row
 
 
+def report_rows(
+    report: "Report", per_episode: bool, extra: Mapping[str, Any] | None = None
+) -> list[dict[str, Any]]:
+    """The rows of a CSV file. Its money is in millions of the currency in the last column."""
+    currency = {"currency": report.scenario.prices.currency or "EUR"}
+    rows = episode_rows(report) if per_episode else [summary(report, extra)]
+    return [row | currency for row in rows]
+
+
 def episode_rows(report: "Report") -> list[dict[str, Any]]:
     played = report.played
     columns = {
@@ -64,10 +73,8 @@ def episode_rows(report: "Report") -> list[dict[str, Any]]:
 
 def comparison_rows(comparison: "Comparison", per_episode: bool) -> Iterator[dict[str, Any]]:
     for name, report in comparison.items():
-        if per_episode:
-            yield from episode_rows(report)
-        else:
-            yield summary(report, _behind_best(comparison, name))
+        extra = None if per_episode else _behind_best(comparison, name)
+        yield from report_rows(report, per_episode, extra)
 
 
 def _figures(report: "Report") -> dict[str, Any]:

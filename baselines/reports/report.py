@@ -184,7 +184,7 @@ class Report:
         Returns:
             Rows that `pandas.DataFrame` takes.
         """
-        return export.episode_rows(self) if per_episode else [export.summary(self)]
+        return export.report_rows(self, per_episode)
 
     def to_csv(self, path: PathLike, *, per_episode: bool = False, overwrite: bool = False) -> None:
         """Write `rows(per_episode)` as CSV.

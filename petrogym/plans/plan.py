@@ -15,6 +15,7 @@ from petrogym.common.months import month_labels
 from petrogym.model.modes import ABANDONED, SHUT
 from petrogym.model.reservoir import Quantity
 from petrogym.model.scenario import Scenario
+from petrogym.plans import export
 from petrogym.simulation.simulator import Simulator
 
 EXCHANGE_WARNING = (
@@ -158,31 +159,55 @@ class Plan:
         table |= {name: column.tolist() for name, column in self.columns.items()}
         return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
 
-    def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
+    def yearly(self, *, units: str = "metric") -> list[dict[str, Any]]:
+        """Return the production and the cash flow of each year. See `docs/results.md`.
+
+        Args:
+            units: "metric" or "field". Each key names its unit.
+
+        Returns:
+            One dictionary per calendar year, or per 12 months if the plan has no dates. The
+            present values add up to `value`.
+        """
+        return export.yearly_rows(self, units)
+
+    def to_csv(
+        self,
+        path: PathLike,
+        *,
+        units: str = "metric",
+        yearly: bool = False,
+        overwrite: bool = False,
+    ) -> None:
         """Write one row per month. `simulate_file` can replay the file.
 
         Args:
             path: The CSV file to write.
+            units: "metric" or "field". In field units, the headers name the units.
+            yearly: Whether to write the rows of `yearly` instead, which cannot be replayed.
             overwrite: Whether to replace an existing file.
         """
-        rows = self.rows()
+        rows = self.yearly(units=units) if yearly else export.monthly_rows(self, units)
         text = io.StringIO()
         writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)
         write_text(path, text.getvalue(), overwrite)
 
-    def plot(self, path: PathLike, *, title: str = "", overwrite: bool = False) -> None:
+    def plot(
+        self, path: PathLike, *, title: str = "", units: str = "metric", overwrite: bool = False
+    ) -> None:
         """Plot the price, the rate and the volume in place against time.
 
         Args:
             path: The file to write. Its name must end in .png, .pdf or .svg.
             title: The title of the figure. The default states the net present value.
+            units: "metric" or "field".
             overwrite: Whether to replace an existing file.
         """
         from petrogym.plans.plot import plot_plan
 
-        plot_plan(self, path, title, overwrite)
+        plot_plan(self, path, title, overwrite, units=units)
 
 
 def require_plan(plan: object) -> None:

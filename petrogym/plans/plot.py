@@ -12,7 +12,7 @@ from petrogym.common.files import PathLike
 from petrogym.common.months import month_label, month_number
 from petrogym.common.plotting import BLACK, BLUE, GREEN, GREY, ORANGE, figure_file
 from petrogym.plans.plan import Plan
-from petrogym.simulation.economics import MILLION
+from petrogym.units.display import DisplayUnits, display_units
 
 _DATED_MONTHS = range(12 * 1000, 12 * 9000)
 _EPOCH = 12 * 1970
@@ -28,10 +28,17 @@ class PastProduction(NamedTuple):
 
 
 def plot_plan(
-    plan: Plan, path: PathLike, title: str, overwrite: bool, history: PastProduction | None = None
+    plan: Plan,
+    path: PathLike,
+    title: str,
+    overwrite: bool,
+    history: PastProduction | None = None,
+    units: str = "metric",
 ) -> None:
     """Plot a plan, with `history` beside its rates if one is given."""
     edges = _month_edges(plan)
+    unit = display_units(units, plan.scenario.product)
+    price_unit = unit.price(plan.scenario.prices.symbol)
     product = plan.scenario.product.capitalize()
     planned = "produced" if history is None else "planned"
     injects = "action_injection" in plan.columns
@@ -42,29 +49,31 @@ def plot_plan(
         title = title or f"Production plan, NPV {plan.value:,.2f} {plan.scenario.money_unit}"
         figure.suptitle(textwrap.fill(title, 70))
 
-        price.stairs(plan["price"], edges, baseline=None, color=GREEN, linewidth=1.4)
-        price.set_ylabel(f"{product} price, {plan.scenario.price_unit}")
+        price.stairs(
+            plan["price"] / price_unit.size, edges, baseline=None, color=GREEN, linewidth=1.4
+        )
+        price.set_ylabel(f"{product} price, {price_unit.name}")
 
-        rate.stairs(plan["rate"] / MILLION, edges, fill=True, color=BLUE, label=planned)
-        limit = plan["max_rate"] / MILLION
+        rate.stairs(plan["rate"] / unit.rate.size, edges, fill=True, color=BLUE, label=planned)
+        limit = plan["max_rate"] / unit.rate.size
         rate.stairs(limit, edges, baseline=None, color=GREY, linestyle="--", label="maximum")
-        rate.set_ylabel("Rate, MSm³/month")
+        rate.set_ylabel(f"Rate, {unit.rate.name}")
 
         if injects:
-            _draw_injection(plan, edges, *others)
+            _draw_injection(plan, edges, display_units(units, "water"), *others)
         elif has_aquifer:
-            _draw_aquifer(plan, edges, *others)
+            _draw_aquifer(plan, edges, unit, *others)
 
         shown = edges
         if history is not None:
             past, name = _history_edges(plan, edges, history)
-            volumes = history.volumes / MILLION
+            volumes = history.volumes / unit.rate.size
             rate.stairs(volumes, past, baseline=None, color=BLACK, linestyle="-", label=name)
             shown = np.concatenate([edges, past])
 
         for tank, volume in enumerate(plan.states.T, start=1):
-            in_place.plot(edges, volume / MILLION, label=f"tank {tank}")
-        in_place.set_ylabel(f"{product} left, MSm³")
+            in_place.plot(edges, volume / unit.volume.size, label=f"tank {tank}")
+        in_place.set_ylabel(f"{product} left, {unit.volume.name}")
         if plan.states.shape[1] > 1:
             in_place.legend(ncols=2, **_ABOVE)
 
@@ -77,7 +86,7 @@ def plot_plan(
         rate.legend(ncols=4, **_ABOVE)
 
         in_place.set_xlim(shown.min(), shown.max())
-        in_place.set_ylim(0, 1.05 * plan.states.max() / MILLION)
+        in_place.set_ylim(0, 1.05 * plan.states.max() / unit.volume.size)
         if edges.dtype.kind == "M":
             locator = AutoDateLocator(minticks=3)  # type: ignore[no-untyped-call]
             in_place.xaxis.set_major_locator(locator)
@@ -100,28 +109,31 @@ def _draw_abandonment(plan: Plan, edges: Any, panels: Any) -> None:
     panels[0].legend([line], [label], **_ABOVE)
 
 
-def _draw_injection(plan: Plan, edges: Any, water: Any, pressure: Any) -> None:
+def _draw_injection(plan: Plan, edges: Any, unit: DisplayUnits, water: Any, pressure: Any) -> None:
     """Draw the panels of water rates and of reservoir pressure."""
-    water.stairs(plan["injection_rate"] / MILLION, edges, fill=True, color=BLUE, label="injected")
-    produced = plan["water_rate"] / MILLION
+    injected = plan["injection_rate"] / unit.rate.size
+    water.stairs(injected, edges, fill=True, color=BLUE, label="injected")
+    produced = plan["water_rate"] / unit.rate.size
     water.stairs(produced, edges, baseline=None, color=ORANGE, linestyle="-", label="produced")
-    water.set_ylabel("Water, MSm³/month")
+    water.set_ylabel(f"Water, {unit.rate.name}")
     water.legend(ncols=2, **_ABOVE)
-    pressure.plot(edges[:-1], plan["pressure"], color=BLACK, linestyle="-", label="reservoir")
-    bubble_point = plan["bubble_point"]
+    reservoir = plan["pressure"] / unit.pressure.size
+    pressure.plot(edges[:-1], reservoir, color=BLACK, linestyle="-", label="reservoir")
+    bubble_point = plan["bubble_point"] / unit.pressure.size
     pressure.plot(edges[:-1], bubble_point, color=ORANGE, linestyle="--", label="bubble point")
-    pressure.set_ylabel("Pressure, bar")
+    pressure.set_ylabel(f"Pressure, {unit.pressure.name}")
     pressure.legend(ncols=2, **_ABOVE)
 
 
-def _draw_aquifer(plan: Plan, edges: Any, swept: Any, pressure: Any) -> None:
+def _draw_aquifer(plan: Plan, edges: Any, unit: DisplayUnits, swept: Any, pressure: Any) -> None:
     """Draw the panels of the share that water has swept, and of both pressures."""
     swept.plot(edges[:-1], 100 * plan["swept_fraction"], color=BLUE)
     swept.set(ylabel="Swept by water, %", ylim=(0, 103))
-    pressure.plot(edges[:-1], plan["pressure"], color=BLACK, linestyle="-", label="reservoir")
-    aquifer = plan["aquifer_pressure"]
+    reservoir = plan["pressure"] / unit.pressure.size
+    pressure.plot(edges[:-1], reservoir, color=BLACK, linestyle="-", label="reservoir")
+    aquifer = plan["aquifer_pressure"] / unit.pressure.size
     pressure.plot(edges[:-1], aquifer, color=BLUE, linestyle="--", label="aquifer")
-    pressure.set(ylabel="Pressure, bar", ylim=(0, None))
+    pressure.set(ylabel=f"Pressure, {unit.pressure.name}", ylim=(0, None))
     pressure.legend(ncols=2, **_ABOVE)
 
 

@@ -49,7 +49,9 @@ def command(
     ] = None,
     decimal: options.Decimal = None,
     csv: options.CsvFile = None,
+    yearly: options.YearlyFile = None,
     plot: options.PlotFile = None,
+    units: options.Units = options.UnitSystem.METRIC,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
@@ -57,7 +59,7 @@ def command(
 
     If a month's rate is not admissible, the nearest admissible rate is used, with a warning.
     """
-    options.check_outputs(force, csv, figure=plot)
+    options.check_outputs(force, csv, yearly, figure=plot)
     scenario = options.open_scenario(name, settings, price_file)
 
     with show_progress("Simulating"):
@@ -78,12 +80,13 @@ def command(
         )
         open_value = Simulator(plan.scenario).open_value(plan["price"])
 
-    plan_report.PlanFiles(csv, plot, force).write(plan, f"{file.name} on {Path(name).name}")
+    files = plan_report.PlanFiles(csv, plot, force, yearly=yearly, units=units)
+    files.write(plan, f"{file.name} on {Path(name).name}")
     if json:
         totals = {"value": plan.value, "open": open_value, "warnings": plan.warnings}
         print_json({"scenario": name, **totals, **plan_report.plan_json(plan)})
     else:
         facts = plan_report.value_facts(plan.value, open_value, scenario.money_unit)
-        print_facts(f"{file} replayed on {name}", facts | plan_report.plan_facts(plan))
-        plan_report.print_plan(plan)
+        print_facts(f"{file} replayed on {name}", facts | plan_report.plan_facts(plan, units))
+        plan_report.print_plan(plan, units)
     warn(plan.warnings)

@@ -49,7 +49,9 @@ def command(
         float, typer.Option(metavar="SECONDS", help="The MILP's time limit.")
     ] = 60.0,
     csv: options.CsvFile = None,
+    yearly: options.YearlyFile = None,
     plot: options.PlotFile = None,
+    units: options.Units = options.UnitSystem.METRIC,
     history: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Add this production history to the plot.")
     ] = None,
@@ -73,26 +75,28 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Find the production plan with the highest NPV."""
-    options.check_outputs(force, csv, save, figure=plot)
+    options.check_outputs(force, csv, yearly, save, figure=plot)
     scenario = options.open_scenario(name, settings, price_file, column, unit)
     solver = {"nodes": nodes, "tolerance": tolerance, "actions": actions, "threads": threads}
     history_format = (history_column, history_unit, history_time_unit)
     if not scenario.fully_observed:
         flags = {"--csv": csv, "--plot": plot, "--save": save, "--certify": certify}
         flags |= {"--method": method is not Method.DP, "--breakpoints": bool(breakpoints)}
+        flags |= {"--yearly": yearly}
         flags |= {"--history": bool(history or any(history_format) or history_set)}
         _refuse(flags, "needs a known reservoir, but this reservoir is hidden")
         return solve_hidden(name, scenario, solver, json)
 
     can_plot_policy = method is Method.DP and scenario.modes.can_stop
-    if scenario.prices.is_random and (csv or (plot and (history or not can_plot_policy))):
+    if scenario.prices.is_random and (csv or yearly or (plot and (history or not can_plot_policy))):
         raise InputError(
             f"{name}: prices: random prices have a policy but no single plan; "
-            f"use --save instead of --csv and {'--history' if can_plot_policy else '--plot'}"
+            f"use --save instead of {'--yearly' if yearly else '--csv'} and "
+            f"{'--history' if can_plot_policy else '--plot'}"
         )
     if (history and not plot) or ((any(history_format) or history_set) and not history):
         raise InputError("--history: adds a file's production to the plot; give it with --plot")
-    files = PlanFiles(csv, plot, force)
+    files = PlanFiles(csv, plot, force, yearly=yearly, units=units)
     if history is not None:
         from petrogym.history.reading.production import READING_KEYS, read_production_file
 

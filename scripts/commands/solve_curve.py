@@ -40,7 +40,7 @@ def solve_under_curve(
         if result.interval is not None:
             low, high = (number(end, 6) for end in result.interval)
             facts["NPV"] += f", an estimate; its 95 % interval is {low} to {high}"
-        print_facts(title, facts | (plan_report.plan_facts(plan) if plan else {}))
+        print_facts(title, facts | (plan_report.plan_facts(plan, files.units) if plan else {}))
         if plan is not None:
-            plan_report.print_plan(plan)
+            plan_report.print_plan(plan, files.units)
     warn(result.warnings)

@@ -37,7 +37,7 @@ def solve_by_dp(
     switching = certificate = None
     if solution.plan is None and scenario.modes.can_stop:
         with show_progress("Finding the switching prices"):
-            switching = SwitchingReport(solution, every_month=bool(json or files.plot))
+            switching = SwitchingReport(solution, bool(json or files.plot), files.units)
     if certify:
         with show_progress("Certifying") as progress:
             certificate = solution.certify(min(tolerance or 1e-6, 1e-6), progress)
@@ -61,7 +61,8 @@ def solve_by_dp(
         content |= switching.json() if switching else {}
         print_json(content | plan_report.plan_json(solution.plan))
     else:
-        _print_summary(name, solution, _value_facts(solution, error, certificate), switching)
+        facts = _value_facts(solution, error, certificate)
+        _print_summary(name, solution, facts, switching, files.units)
     warn([*solution.warnings, *_outside_the_bounds(solution, certificate)])
 
 
@@ -100,12 +101,17 @@ def _value_facts(
 
 
 def _print_summary(
-    name: str, solution: "Solution", facts: dict[str, str], switching: SwitchingReport | None
+    name: str,
+    solution: "Solution",
+    facts: dict[str, str],
+    switching: SwitchingReport | None,
+    units: str,
 ) -> None:
     """Print the facts, followed by the plan or the switching prices if there are any."""
     if solution.plan is not None:
-        print_facts(f"Optimal plan for {name}", facts | plan_report.plan_facts(solution.plan))
-        plan_report.print_plan(solution.plan)
+        facts = facts | plan_report.plan_facts(solution.plan, units)
+        print_facts(f"Optimal plan for {name}", facts)
+        plan_report.print_plan(solution.plan, units)
         return
     facts = facts | (switching.facts() if switching else {})
     print_facts(f"Optimal policy for {name}, in expectation", facts)

@@ -1,5 +1,6 @@
 """The arguments and options that several commands share, and the functions that read them."""
 
+import enum
 import os
 import re
 import tomllib
@@ -18,6 +19,20 @@ from petrogym.scripts.terminal.output import note, warn
 if TYPE_CHECKING:
     from petrogym.model.scenario import Scenario
 
+
+class UnitSystem(enum.StrEnum):
+    METRIC = "metric"
+    FIELD = "field"
+
+
+Units = Annotated[
+    UnitSystem,
+    typer.Option(
+        case_sensitive=False,
+        help="The units of the summary, the plot and CSV files. Field units are MMscf/d, Bscf, "
+        "bbl/d and psia. JSON is always metric.",
+    ),
+]
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A built-in scenario's name, or a TOML file.")
 ]
@@ -46,6 +61,12 @@ Actions = Annotated[
 Threads = Annotated[int | None, typer.Option(metavar="N", help="Use at most N threads.")]
 CsvFile = Annotated[
     Path | None, typer.Option("--csv", metavar="FILE", help="Write the plan, one row per month.")
+]
+YearlyFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--yearly", metavar="FILE", help="Write production and cash flow by year, as CSV."
+    ),
 ]
 PlotFile = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Draw a .png, .pdf or .svg figure.")

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from petrogym.common.months import month_label, month_number
-from petrogym.scripts.terminal.output import console, note, number, numbers, print_table
+from petrogym.scripts.terminal.output import console, note, number, print_table
+from petrogym.units.display import display_units
 
 if TYPE_CHECKING:
     from petrogym.history.reading.production import Production
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
 
 MAX_ROWS = 40
 MAX_SHUT_INS = 12
-MEGA = 1e6
 
 
 class PlanFiles(NamedTuple):
@@ -27,12 +27,15 @@ class PlanFiles(NamedTuple):
     plot: Path | None
     force: bool
     history: "Production | None" = None
+    yearly: Path | None = None
+    units: str = "metric"
 
     def write(self, plan: "Plan", name: str) -> None:
         """Write the files. The plot's title starts with `name`."""
-        if self.csv is not None:
-            plan.to_csv(self.csv, overwrite=self.force)
-            note(f"Wrote {self.csv}")
+        for path, yearly in ((self.csv, False), (self.yearly, True)):
+            if path is not None:
+                plan.to_csv(path, units=self.units, yearly=yearly, overwrite=self.force)
+                note(f"Wrote {path}")
         if self.plot is not None:
             from petrogym.plans.plot import PastProduction, plot_plan
 
@@ -42,7 +45,7 @@ class PlanFiles(NamedTuple):
                 origin = self.history.origin
                 past = PastProduction(volumes, None if origin is None else round(origin + edges[0]))
             title = f"{name}: NPV {number(plan.value, 6)} {plan.scenario.money_unit}"
-            plot_plan(plan, self.plot, title, self.force, past)
+            plot_plan(plan, self.plot, title, self.force, past, self.units)
             note(f"Wrote {self.plot}")
 
 
@@ -58,13 +61,14 @@ def value_facts(value: float, open_value: float, unit: str) -> dict[str, str]:
     }
 
 
-def plan_facts(plan: "Plan") -> dict[str, str]:
+def plan_facts(plan: "Plan", units: str = "metric") -> dict[str, str]:
     """Return the summary lines on volumes, shut-ins and abandonment."""
     product = plan.scenario.product.capitalize()
+    volume = display_units(units, plan.scenario.product).volume
     recovery = f"{100 * plan.produced / plan.states[0].sum():.1f} % of the volume in place"
     facts = {
-        f"{product} produced": f"{number(plan.produced / MEGA)} MSm³ ({recovery})",
-        f"{product} left": f"{number(plan.remaining / MEGA)} MSm³",
+        f"{product} produced": f"{number(plan.produced / volume.size)} {volume.name} ({recovery})",
+        f"{product} left": f"{number(plan.remaining / volume.size)} {volume.name}",
         "Shut in": _shut_ins(plan),
     }
     if plan.abandonment_month == len(plan):
@@ -91,7 +95,7 @@ def plan_json(plan: "Plan | None") -> dict[str, Any]:
     return keys | {"units": dict(plan.units), "plan": plan.rows()}
 
 
-def print_plan(plan: "Plan") -> None:
+def print_plan(plan: "Plan", units: str = "metric") -> None:
     """Print one row per year and one mark per month. On long horizons each covers more time."""
     start = plan.scenario.prices.start
     first_year, offset = (1, 0) if start is None else divmod(month_number(start), 12)
@@ -105,16 +109,9 @@ def print_plan(plan: "Plan") -> None:
         years.append(str(low) if low == high else f"{low}-{high}")
         marks.append("".join(_mark(plan, slice(*ends)) for ends in itertools.pairwise(edges)))
         spans.append(slice(edges[0], edges[-1]))
-    prices = [plan["price"][span].mean() for span in spans]
-    rewards = [plan["reward"][span].sum() for span in spans]
-    columns = {
-        "Year": years,
-        "JFMAMJJASOND" if start is not None and step == 1 else "Well": marks,
-        f"Mean price\n{plan.scenario.price_unit}": numbers(prices, 3),
-        "Produced\nMSm³": numbers([plan["rate"][span].sum() / MEGA for span in spans]),
-        "Left\nMSm³": numbers([plan["remaining"][span][-1] / MEGA for span in spans]),
-        f"Present value\n{plan.scenario.money_unit}": numbers(rewards),
-    }
+    calendar = "JFMAMJJASOND" if start is not None and step == 1 else "Well"
+    columns = {"Year": [*years, "All"], calendar: [*marks, ""]}
+    columns |= _figures(plan, [*spans, slice(None)], units)
     console().print()
     print_table(list(columns), zip(*columns.values(), strict=True), text_columns=2)
     period = "month" if step == 1 else f"{step} months"
@@ -124,6 +121,32 @@ def print_plan(plan: "Plan") -> None:
         else "   . no flow"
     )
     console().print(f"\nOne mark per {period}:  # highest admissible rate   + lower rate{idle}")
+    if units == "field":
+        scenario = plan.scenario
+        console().print(f"{scenario.money_unit} is a million {scenario.prices.symbol}.")
+
+
+def _figures(plan: "Plan", spans: list[slice], units: str) -> dict[str, list[str]]:
+    """Return the table's columns of numbers, with one entry for each span of months."""
+    from petrogym.plans.export import terminal_values
+
+    shown = display_units(units, plan.scenario.product)
+    price = shown.price(plan.scenario.prices.symbol)
+    volume = shown.volume
+    money = plan.scenario.money_unit
+    cash = plan["cash"] + terminal_values(plan)
+    columns = {
+        f"Mean\nprice\n{price.name}": [plan["price"][span].mean() / price.size for span in spans],
+        f"Produced\n{volume.name}": [plan["rate"][span].sum() / volume.size for span in spans],
+        f"Left\n{volume.name}": [plan["remaining"][span][-1] / volume.size for span in spans],
+        f"Cash\nflow\n{money}": [cash[span].sum() for span in spans],
+        f"Present\nvalue\n{money}": [plan["reward"][span].sum() for span in spans],
+    }
+    # The years set the decimals, since the total in the last row is much larger.
+    return {
+        name: [number(value, digits, max(map(abs, values[:-1]))) for value in values]
+        for digits, (name, values) in zip((3, 4, 4, 4, 4), columns.items(), strict=True)
+    }
 
 
 def _mark(plan: "Plan", months: slice) -> str:

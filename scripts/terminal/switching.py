@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from petrogym.scripts.terminal.output import console, note, number, print_table
-from petrogym.scripts.terminal.plan import MEGA, month_name
+from petrogym.scripts.terminal.plan import month_name
+from petrogym.units.display import display_units
 
 if TYPE_CHECKING:
     from petrogym.baselines import Solution
@@ -21,7 +22,8 @@ An open well stops below the first price. A shut well opens above the second.
 class SwitchingReport:
     """The prices at which the optimal policy stops and restarts the well, and when it abandons."""
 
-    def __init__(self, solution: "Solution", every_month: bool) -> None:
+    def __init__(self, solution: "Solution", every_month: bool, units: str) -> None:
+        self.units = units
         self.scenario = scenario = solution.scenario
         self.printed_months = np.unique(np.arange(ROWS) * scenario.months // ROWS)
         self.prices = solution.switching_prices(None if every_month else self.printed_months)
@@ -32,7 +34,7 @@ class SwitchingReport:
         """Draw the switching prices and the abandonment dates."""
         from petrogym.baselines.optimum.switching_plot import plot_decisions
 
-        plot_decisions(self.scenario, self.prices, self.abandonment, path, title, force)
+        plot_decisions(self.scenario, self.prices, self.abandonment, path, title, force, self.units)
         note(f"Wrote {path}")
 
     def facts(self) -> dict[str, str]:
@@ -71,13 +73,18 @@ class SwitchingReport:
     def print_prices(self) -> None:
         """Print the shut-in and restart prices by month and by remaining volume."""
         prices = self.prices
+        shown = display_units(self.units, self.scenario.product)
+        price = shown.price(self.scenario.prices.symbol)
+        volume = shown.volume
         rows = []
         for row in np.searchsorted(prices.months, self.printed_months):
-            pairs = map(_price_pair, prices.shut_in[row], prices.restart[row])
+            pairs = map(
+                _price_pair, prices.shut_in[row] / price.size, prices.restart[row] / price.size
+            )
             rows.append([month_name(self.scenario, int(prices.months[row])), *pairs])
-        left = [f"{number(reserves / MEGA)} MSm³\nleft" for reserves in prices.reserves]
+        left = [f"{number(each / volume.size)} {volume.name}\nleft" for each in prices.reserves]
         console().print()
-        print_table([f"Prices in\n{self.scenario.price_unit}", *left], rows, text_columns=1)
+        print_table([f"Prices in\n{price.name}", *left], rows, text_columns=1)
         console().print(LEGEND)
 
 
