@@ -172,8 +172,12 @@ def load_with_overrides(path: str, changes: Mapping[str, Any], new_prices: bool)
 
 
 def _parse(text: str) -> dict[str, Any]:
-    """Parse TOML. No-break spaces outside quotes, as in text from a web page, count as spaces."""
+    """Parse TOML. No-break spaces outside quotes, as in text from a web page, count as spaces.
+
+    A discount rate such as 8% may be written without quotes.
+    """
     text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|[\xa0\u202f]""", lambda found: found[1] or " ", text)
+    text = re.sub(r"(?m)^( *discount_rate *= *)([-+\d.]+ ?%)", r'\1"\2"', text)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

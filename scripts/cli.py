@@ -32,7 +32,7 @@ from petrogym.scripts.commands import (
     sweep,
     train,
 )
-from petrogym.scripts.terminal.output import note, plain_deck_warnings
+from petrogym.scripts.terminal.output import forget_warnings, note, plain_deck_warnings
 
 __all__ = ["main"]
 
@@ -123,6 +123,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")  # not every encoding has € and ³
     if arguments is None:
         atexit.register(gc.freeze)  # collecting numba's many objects would slow down the exit
+    forget_warnings()
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
         return int(app(words, prog_name="petrogym", standalone_mode=False) or 0)

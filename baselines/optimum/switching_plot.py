@@ -27,7 +27,7 @@ def plot_decisions(
     price = unit.price(scenario.prices.symbol)
     expected = scenario.prices.expected(scenario.months) / price.size
     edges = np.arange(scenario.months + 1)
-    months = "Month" if scenario.prices.start is None else f"Month, from {scenario.prices.start}"
+    months = "Month" if scenario.first_month is None else f"Month, from {scenario.first_month}"
     size = (9.0, 6.0 if abandonment is None else 8.2)
     with figure_file(path, overwrite, size) as figure:
         figure.suptitle(textwrap.fill(title or "When the optimal policy stops and restarts", 80))

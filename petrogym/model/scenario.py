@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
+from warnings import warn
 
 import pydantic
 import tomli_w
@@ -13,13 +14,20 @@ from pydantic import BeforeValidator, Field, SerializeAsAny
 from petrogym.common import limits
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike, write_text
+from petrogym.model.discount_rate import (
+    MAX_RATE,
+    DiscountRate,
+    DiscountRateWarning,
+    discount_warnings,
+)
 from petrogym.model.modes import Modes
 from petrogym.model.operations import Operations, UnitCost, UnitPrice
 from petrogym.model.reservoir import Reservoir
 from petrogym.prices import PriceSource, price_source
+from petrogym.prices.base import start_is_month_zero
 from petrogym.schema.convert_units import Converter
 from petrogym.schema.registry import Registry
-from petrogym.schema.section import BadKeyError, Number, Positive, Section, Whole, explain, plain
+from petrogym.schema.section import BadKeyError, Month, Positive, Section, Whole, explain, plain
 from petrogym.units import dimensions
 
 FORMAT = 1
@@ -59,7 +67,10 @@ class Scenario(Section):
     format: Whole = Field(default=FORMAT, description="The version of the file format.")
     model: str = Field(description="The name of the reservoir model.")
     months: Whole = Field(ge=1, le=limits.MONTHS, description="The horizon, in months.")
-    discount_rate: Number = Field(gt=-1, le=10, description="The yearly rate; 0.04 means 4 %.")
+    start: Month | None = Field(default=None, description='The date of month 0, as "2027-01".')
+    discount_rate: DiscountRate = Field(
+        gt=-1, le=MAX_RATE, description='The yearly rate, as 0.04 or "4%".'
+    )
     price_scale: PriceScale
     prices: Annotated[SerializeAsAny[PriceSource], BeforeValidator(price_source)] = Field(
         description="The known prices, or the random process that generates them."
@@ -72,11 +83,14 @@ class Scenario(Section):
             raise InputError("Scenario is a base class; use load_scenario, or one like GasScenario")
         converter = Converter(keys.pop("units", "metric"))
         content = converter.convert(type(self), (), plain(keys))
+        _date_prices(content)
         try:
             super().__init__(**content)
         except pydantic.ValidationError as error:
             raise InputError(explain(error)) from None
         vars(self)["_non_metric"] = converter.non_metric
+        for warning in discount_warnings(self.discount_rate):
+            warn(warning, DiscountRateWarning, stacklevel=1)
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
@@ -90,6 +104,17 @@ class Scenario(Section):
         self.prices.require_horizon(self.months)
         self.prices.require_product(self.product)
         return self
+
+    @property
+    def first_month(self) -> str | None:
+        """The date of month 0: `start`, or else `prices.start`, or None if neither is set."""
+        return self.start or self.prices.start
+
+    @property
+    def warnings(self) -> list[str]:
+        """Likely mistakes: a very high discount rate, or prices of other dates than `start`."""
+        mismatch = self.start and self.prices.date_mismatch(self.start, self.months)
+        return [*discount_warnings(self.discount_rate), *([mismatch] if mismatch else [])]
 
     @property
     def modes(self) -> Modes:
@@ -154,6 +179,13 @@ class Scenario(Section):
         system = changes.pop("units", None)
         converter = Converter(ambiguous=non_metric) if system is None else Converter(system)
         model = MODELS.get(str(changes.get("model")), type(self))
+        prices = content["prices"]
+        if (
+            changes.get("start")
+            and prices.get("start") == self.start
+            and start_is_month_zero(prices)
+        ):
+            prices.pop("start", None)  # prices that began with the scenario move with it
         for key, value in changes.items():
             _assign(content, key, converter.convert(model, _path(key), plain(value)))
         changed = scenario_from_dict(content)
@@ -192,6 +224,14 @@ def scenario_from_dict(content: Mapping[str, Any]) -> Scenario:
     if not isinstance(model, str) or model not in MODELS:
         raise BadKeyError("model", f"{model!r} is unknown; {MODELS.remedy(str(model))}")
     return MODELS[model](**{str(key): value for key, value in content.items()})
+
+
+def _date_prices(content: dict[str, Any]) -> None:
+    """Let prices that have no `start` of their own begin at the scenario's `start`."""
+    prices = content.get("prices")
+    undated = isinstance(prices, dict) and prices.get("start") is None
+    if content.get("start") is not None and undated and start_is_month_zero(content["prices"]):
+        content["prices"] = content["prices"] | {"start": content["start"]}
 
 
 def _require_known_format(version: Any) -> None:

@@ -49,8 +49,8 @@ def _abandonment_month(scenario: Scenario, given: Any) -> int:
         return limits.whole_number("abandon", given, 0, months)
     if re.fullmatch(r"[0-9]{1,9}", given):
         return limits.whole_number("abandon", int(given), 0, months)
-    if (start := scenario.prices.start) is None:
-        raise InputError(f"the prices have no dates; give a month, 0 to {months}", key="abandon")
+    if (start := scenario.first_month) is None:
+        raise InputError(f"the scenario has no dates; give a month, 0 to {months}", key="abandon")
     try:
         month = month_number(given) - month_number(start)
     except InputError as error:

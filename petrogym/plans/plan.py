@@ -88,6 +88,7 @@ class Plan:
                 units[name] = unit
         if capped := np.count_nonzero(columns.get("exchange_capped", 0)):
             warnings = (*warnings, EXCHANGE_WARNING.format(months=capped))
+        warnings = (*warnings, *simulator.scenario.warnings)
         volumes = states[:, : simulator.reservoir.tanks]
         return cls(simulator.scenario, columns, units, volumes, float(rewards.sum()), warnings)
 
@@ -104,8 +105,8 @@ class Plan:
 
     @property
     def dates(self) -> list[str] | None:
-        """The date of each month as "2006-01", or None if the prices have no dates."""
-        start = self.scenario.prices.start
+        """The date of each month as "2006-01", or None if the scenario has no dates."""
+        start = self.scenario.first_month
         return None if start is None else month_labels(start, len(self))
 
     @property
@@ -147,7 +148,7 @@ class Plan:
     @property
     def abandonment_date(self) -> str | None:
         """The month of abandonment as "2006-01", or None if it has no date."""
-        start = self.scenario.prices.start
+        start = self.scenario.first_month
         month = self.abandonment_month
         return None if start is None or month is None else month_labels(start, month + 1)[-1]
 

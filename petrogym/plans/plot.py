@@ -147,7 +147,7 @@ def _history_edges(plan: Plan, edges: Any, history: PastProduction) -> tuple[Any
     name = "history"
     if history.first is not None:
         first = _EPOCH + history.first
-        lead = first - month_number(plan.scenario.prices.start or month_label(_EPOCH))
+        lead = first - month_number(plan.scenario.first_month or month_label(_EPOCH))
         if edges.dtype.kind == "M" and -len(history.volumes) - _MAX_PAUSE <= lead < len(plan):
             steps += lead
         else:
@@ -158,12 +158,12 @@ def _history_edges(plan: Plan, edges: Any, history: PastProduction) -> tuple[Any
 
 
 def _month_edges(plan: Plan) -> Any:
-    """Return the start of months 0 … T, as dates if the prices have dates.
+    """Return the start of months 0 … T, as dates if the scenario has dates.
 
     Extreme years get month numbers, because Matplotlib's ticks must stay within years 1 to 9999.
     """
     months = np.arange(len(plan) + 1)
-    start = plan.scenario.prices.start
+    start = plan.scenario.first_month
     if start is None or any(month_number(start) + m not in _DATED_MONTHS for m in (0, len(plan))):
         return months
     return (np.datetime64(start, "M") + months).astype("datetime64[D]")

@@ -45,7 +45,7 @@ def month_order(table: Table, chosen: Column, scenario: Scenario, order: str | N
             cause = f"{label(before + 1)} to {label(after - 1)} are missing"
         raise InputError(f"{table.where(rows[bad[0] + 1])}: {cause}; give one row per month")
     first = int(months[0])
-    start = scenario.prices.start
+    start = scenario.first_month
     if len(months) != scenario.months:
         span = f" ({label(first)} to {label(int(months[-1]))})"
         raise InputError(
@@ -55,9 +55,10 @@ def month_order(table: Table, chosen: Column, scenario: Scenario, order: str | N
     if dates is None and first not in (0, 1):
         raise InputError(f"{table.source}: starts in month {first}; number the months from 0 or 1")
     if dates is not None and start is not None and first != month_number(start):
+        what, key = ("", "start") if scenario.start else ("'s prices", "prices.start")
         raise InputError(
-            f"{table.source}: starts in {month_label(first)} and the scenario's prices in {start}; "
-            "change prices.start, or use month numbers instead of dates"
+            f"{table.source}: starts in {month_label(first)} and the scenario{what} in {start}; "
+            f"change {key}, or use month numbers instead of dates"
         )
     return rows
 

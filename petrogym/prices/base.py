@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from petrogym.common.arrays import Floats, Ints, Keys
 from petrogym.common.errors import InputError, suggestion
+from petrogym.common.months import month_label, month_number
 from petrogym.schema.registry import Registry
 from petrogym.schema.section import BadKeyError, Month, Section
 
@@ -105,6 +106,8 @@ class PriceSource(Section):
         has_optimum: Whether the solver can use the source. If not, `chain` and `expected` raise.
         is_exact_chain: Whether paths follow `chain` exactly. If not, `chain` is a grid that
             approximates continuous prices.
+        starts_at_month_zero: Whether `start` is the date of month 0. If not, it is the first month
+            of the history that paths are sampled from.
         start: The date of month 0, or None if the months have no dates.
         currency: The currency of all money in the scenario, "EUR" or "USD". None means EUR.
     """
@@ -113,6 +116,7 @@ class PriceSource(Section):
     is_random: ClassVar[bool] = True
     has_optimum: ClassVar[bool] = True
     is_exact_chain: ClassVar[bool] = True
+    starts_at_month_zero: ClassVar[bool] = True
 
     start: Month | None = Field(default=None, description='The date of month 0, as "2006-01".')
     currency: Currency | None = Field(default=None, description="The currency of all money.")
@@ -158,6 +162,27 @@ class PriceSource(Section):
             Warnings, for example about months that were filled in.
         """
         return []
+
+    def date_mismatch(self, start: str, months: int) -> str | None:
+        """Compare the dates of the prices with those of the scenario.
+
+        Args:
+            start: The scenario's first month, such as "2027-01".
+            months: The horizon, in months.
+
+        Returns:
+            A warning if known prices belong to other months, or else None.
+        """
+        if self.is_random or self.start in (None, start):
+            return None
+        own, wanted = (
+            f"{first} to {month_label(month_number(first) + months - 1)}"
+            for first in (str(self.start), start)
+        )
+        return (
+            f"the prices are those of {own}, not of the scenario's months, {wanted}; give prices "
+            f"that cover these months, with prices.start = {start}"
+        )
 
     def paths(self, keys: Keys, months: int) -> Floats:
         """Sample price paths. Each path depends only on its own key.
@@ -224,6 +249,11 @@ class PriceSource(Section):
     def fitted_to(self) -> HistorySpan | None:
         """Return the part of a built-in series used in the fit, as in `history_used`, or None."""
         return None
+
+
+def start_is_month_zero(keys: Mapping[str, Any]) -> bool:
+    """Return whether the key `start` of this `[prices]` section is the date of month 0."""
+    return PROCESSES.get(str(keys.get("process")), PriceSource).starts_at_month_zero
 
 
 def price_source(keys: Any) -> PriceSource:

@@ -68,6 +68,15 @@ class Process(PriceSource):
         first = month_number(self.fitted_start)
         return self.fitted_series, first, first + self.fitted_months - 1
 
+    def date_mismatch(self, start: str, months: int) -> str | None:
+        own = self.start or start
+        if self.seasonal is None or (month_number(own) - month_number(start)) % 12 == 0:
+            return None
+        return (
+            f"the seasons of the prices begin in {own} and the scenario in {start}, which is "
+            "another month of the year; remove prices.start"
+        )
+
     def factors(self, months: int) -> Floats:
         """Look up the seasonal factors.
 

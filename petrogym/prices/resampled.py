@@ -19,6 +19,7 @@ from petrogym.schema.section import BadKeyError, Month, Whole
 class ResampledPrices(PriceSource):
     """Samples from `values`, or from `series` between the months `start` and `end`."""
 
+    starts_at_month_zero: ClassVar[bool] = False
     has_optimum: ClassVar[bool] = False
 
     series: SeriesName | None = Field(None, description="The built-in series to sample from.")

@@ -8,7 +8,7 @@ import typer
 
 from petrogym.common.errors import InputError
 from petrogym.scripts.terminal import options
-from petrogym.scripts.terminal.output import note, print_json
+from petrogym.scripts.terminal.output import note, print_json, warn
 from petrogym.scripts.terminal.progress import show_progress
 
 FLAGS = {"policies": "--policy", "normalizations": "--normalization"}
@@ -83,4 +83,10 @@ def parse_variation(given: str) -> tuple[str, list[Any]]:
     words = options.split_at_commas(text)
     if not key.strip() or not all(words):
         raise InputError(f"--vary {given}: must be KEY=V1,V2,... such as discount_rate=0,0.1")
-    return key.strip(), [options.parse_setting(f"{key}={word}", "--vary")[1] for word in words]
+    values = [options.parse_setting(f"{key}={word}", "--vary")[1] for word in words]
+    if key.strip() == "discount_rate":
+        from petrogym.model.discount_rate import as_fraction, discount_warnings
+
+        warn(warning for value in values for warning in discount_warnings(value))
+        values = [as_fraction(value) for value in values]
+    return key.strip(), values

@@ -41,7 +41,7 @@ Settings = Annotated[
     typer.Option(
         "--set",
         metavar="KEY=VALUE",
-        help="Change a scenario key, such as discount_rate=0.08. Can be repeated.",
+        help="Change a scenario key, such as discount_rate=8%. Can be repeated.",
     ),
 ]
 CertifyScore = Annotated[
@@ -127,10 +127,10 @@ def open_scenario(
 ) -> "Scenario":
     """Load a scenario, apply the price file and all `--set` changes, and print any warnings."""
     from petrogym.catalog import BUILT_IN, deck_options, load_scenario, load_with_overrides
-    from petrogym.prices.from_file import FilePrices, PriceFileWarning
+    from petrogym.prices.from_file import FilePrices
     from petrogym.scripts.terminal.price_option import describe, with_price_file
 
-    warnings.simplefilter("ignore", PriceFileWarning)  # they are printed below
+    silence_scenario_warnings()  # they are printed below
     changes = dict(map(parse_setting, settings or ()))
     file_keys = {key: value for key, value in {"column": column, "unit": unit}.items() if value}
     changes |= {f"prices.{key}": value for key, value in file_keys.items()}
@@ -150,11 +150,20 @@ def open_scenario(
         raise InputError(f"{name} with {'--prices' if prices else '--set'}: {error}") from None
     if isinstance(scenario.prices, FilePrices):
         note(describe(scenario))
-    warn(scenario.prices.notes(scenario.months))
+    warn([*scenario.prices.notes(scenario.months), *scenario.warnings])
     if "prices.currency" in changes and any(dict(scenario.economics).values()):
         symbol = scenario.prices.symbol
         warn([f"the costs in [economics] are not converted, and now count in {symbol}"])
     return scenario
+
+
+def silence_scenario_warnings() -> None:
+    """Turn off Python's warnings about scenarios, for a command that prints them itself."""
+    from petrogym.model.discount_rate import DiscountRateWarning
+    from petrogym.prices.from_file import PriceFileWarning
+
+    for category in (DiscountRateWarning, PriceFileWarning):
+        warnings.simplefilter("ignore", category)
 
 
 def parse_setting(setting: str, option: str = "--set") -> tuple[str, Any]:

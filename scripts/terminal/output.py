@@ -14,6 +14,8 @@ from petrogym.common.formatting import numbers as numbers
 if TYPE_CHECKING:
     from rich.console import Console
 
+_printed: set[str] = set()
+
 
 def console(stderr: bool = False) -> "Console":
     """Return a console that never interprets a user's text as markup."""
@@ -28,22 +30,27 @@ def note(text: str) -> None:
 
 
 def warn(texts: Iterable[str]) -> None:
-    """Print each warning on standard error."""
+    """Print each warning on standard error, unless this command has already printed it."""
     for text in texts:
-        note(f"warning: {text}")
+        if text not in _printed:
+            _printed.add(text)
+            note(f"warning: {text}")
+
+
+def forget_warnings() -> None:
+    """Let the next command print the same warnings again."""
+    _printed.clear()
 
 
 @contextlib.contextmanager
 def plain_deck_warnings() -> Iterator[None]:
     """Print each `DeckWarning` once, in the form of the command's other warnings."""
     show_other = warnings.showwarning
-    seen = set()
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **keys: Any) -> None:
         if category is not DeckWarning:
             show_other(message, category, *place, **keys)
-        elif str(message) not in seen:
-            seen.add(str(message))
+        else:
             warn([str(message)])
 
     with warnings.catch_warnings(action="always", category=DeckWarning):

@@ -80,7 +80,7 @@ def plan_facts(plan: "Plan", units: str = "metric") -> dict[str, str]:
 
 def month_name(scenario: "Scenario", month: int) -> str:
     """Return a month's date, or its number if the scenario has no calendar."""
-    start = scenario.prices.start
+    start = scenario.first_month
     return f"month {month}" if start is None else month_label(month_number(start) + month)
 
 
@@ -97,7 +97,7 @@ def plan_json(plan: "Plan | None") -> dict[str, Any]:
 
 def print_plan(plan: "Plan", units: str = "metric") -> None:
     """Print one row per year and one mark per month. On long horizons each covers more time."""
-    start = plan.scenario.prices.start
+    start = plan.scenario.first_month
     first_year, offset = (1, 0) if start is None else divmod(month_number(start), 12)
     step = math.ceil((offset + len(plan)) / 12 / MAX_ROWS)
     years = []

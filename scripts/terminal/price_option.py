@@ -9,7 +9,7 @@ from petrogym.common.errors import InputError, argument, argument_names
 from petrogym.common.months import month_label, month_number
 from petrogym.model.scenario import Scenario
 from petrogym.prices.from_file import READING_KEYS, FilePrices
-from petrogym.schema.section import explain, plain
+from petrogym.schema.section import Month, explain, plain
 
 _UNITS = {"gas": "EUR/MWh", "oil": "USD/bbl"}
 
@@ -44,9 +44,21 @@ def with_price_file(
     months = others.get("months", base.months)
     if price_keys.get("start") is None and isinstance(months, int):
         first, last = source.span()
-        start = month_number(base.prices.start) if base.prices.start else first
-        prices["start"] = month_label(start if first <= start <= last + 1 - months else first)
+        # A scenario with a date of its own is never moved just because the file ends too soon.
+        dated = _month(others.get("start", base.start))
+        wanted = dated or base.prices.start
+        start = month_number(wanted) if wanted else first
+        latest = last if dated else last + 1 - months
+        prices["start"] = month_label(start if first <= start <= latest else first)
     return base.replace(others, prices=prices)
+
+
+def _month(given: Any) -> str | None:
+    """Return the label of a month, or None. The scenario refuses a value that is not a month."""
+    try:
+        return pydantic.TypeAdapter[str](Month).validate_python(given)
+    except pydantic.ValidationError:
+        return None
 
 
 def describe(scenario: Scenario) -> str:

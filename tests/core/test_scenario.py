@@ -133,7 +133,7 @@ def test_an_environment_brings_its_scenario_and_actions(mode):
         (GAS, "months", 10**9, "12000"),
         (GAS, "months", 400, "has 1999-01 to 2025-12"),
         (GAS, "months", True, "integer"),
-        (GAS, "discount_rate", "4%", "number"),
+        (GAS, "discount_rate", "four", "number"),
         (GAS, "discount_rate", -1, "greater than -1"),
         (GAS, "rock", None, "missing"),
         (GAS, "rock.compressibility", float("nan"), "finite"),

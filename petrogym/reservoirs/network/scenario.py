@@ -165,7 +165,7 @@ class GasNetworkScenario(tanks.GasTanks, Scenario):
                 down[:, index] = down[:, outlet]
             for number, outage in enumerate(asset.downtime):
                 try:
-                    down[:, index] |= outage.covers(self.months, self.prices.start)
+                    down[:, index] |= outage.covers(self.months, self.first_month)
                 except InputError as error:
                     key = f"{self._key(asset)}.downtime[{number}]"
                     raise BadKeyError(key, str(error)) from None
