@@ -19,7 +19,7 @@ MEGA = 1e6
 # These options go to the library unchanged, under their own names.
 TABLE_OPTIONS = ("production_is", "time_column", "time_unit", "sheet", "dates", "decimal")
 FLUID_OPTIONS = ("gravity", "temperature", "rock_compressibility", "water_compressibility")
-PRESSURE_OPTIONS = ("initial_pressure", "pressure_column", "pressure_unit", "z_column")
+PRESSURE_OPTIONS = ("pressures", "initial_pressure", "pressure_column", "pressure_unit", "z_column")
 
 
 def _option(metavar: str, text: str, *names: str) -> Any:
@@ -36,6 +36,9 @@ def command(
     history: Annotated[
         Path, typer.Argument(metavar="HISTORY", help="A table of pressures and production.")
     ],
+    pressures: Annotated[
+        Path | None, _option("FILE", "Dated pressure surveys, in a file of their own.")
+    ] = None,
     base: Annotated[str | None, _option("SCENARIO", "Supplies what is not fitted.")] = None,
     settings: options.Settings = None,
     tanks: Annotated[int, _option("N", "The number of gas tanks, 1 or 2.")] = 1,
@@ -78,7 +81,8 @@ def command(
 
     options.check_outputs(force, out, figure=plot)
     for path in filter(None, (out, plot)):
-        if path.exists() and history.exists() and path.samefile(history):
+        inputs = (file for file in (history, pressures) if file and file.exists())
+        if path.exists() and any(map(path.samefile, inputs)):
             raise InputError(f"{path}: is the history itself; choose another name")
     starts_at_end(start)  # refuses a wrong value before the fit runs
     scenario = None if base is None else options.open_scenario(base, settings)

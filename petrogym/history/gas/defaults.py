@@ -8,6 +8,8 @@ from petrogym.history.gas.read import GasHistory
 from petrogym.reservoirs.gas.scenario import GasScenario
 
 DEFAULT_BASE = "gas-one-tank"
+GRAVITY = 0.6  # the gas of the default base
+TEMPERATURE = 100.0  # °C
 
 
 def well_load(field: GasScenario, tanks: Tanks, history: GasHistory) -> float:

@@ -13,6 +13,7 @@ from petrogym.reservoirs.gas.scenario import GasScenario
 
 SIGNIFICANCE = 0.001
 MIN_RISE = 0.03  # a smaller rise can come from the fluid table alone
+MIN_DEPLETION = 0.05  # of the gas produced; before that, even a smooth curve says little
 MIN_MISFIT = 2e-4  # of the initial pressure; gauges and fluid tables are not more accurate
 
 
@@ -28,12 +29,22 @@ class SecondTank(NamedTuple):
     p_value: float
 
 
-def second_tank(one: Regression, two: Regression) -> SecondTank:
+def second_tank(history: GasHistory, one: Regression, two: Regression) -> SecondTank:
     """Run an F-test of the two parameters that the second tank adds."""
-    ratio = min(two.sum_of_squares / one.sum_of_squares, 1.0) if one.sum_of_squares else 1.0
-    p_value = ratio ** (two.dof / 2)  # the F distribution with 2 and n degrees of dof
+    first, second = (np.sum(_by_occasion(history, fit.residuals) ** 2) for fit in (one, two))
+    ratio = min(second / first, 1.0) if first else 1.0
+    dof = max(history.occasions.max() + 1 - two.jacobian.shape[1], 0)
+    p_value = ratio ** (dof / 2)  # the F distribution with 2 and `dof` degrees of freedom
     misfit = np.sqrt(np.mean(one.residuals**2)) / one.tanks.pressure
     return SecondTank(bool(p_value < SIGNIFICANCE and misfit > MIN_MISFIT), float(p_value))
+
+
+def _by_occasion(history: GasHistory, values: Floats) -> Floats:
+    """Average the rows of `values` that have one time: several gauges are not several tests."""
+    occasions = history.occasions
+    sums = np.zeros((occasions.max() + 1, *values.shape[1:]))
+    np.add.at(sums, occasions, values)
+    return np.asarray((sums.T / np.bincount(occasions)).T)
 
 
 def pressure_support(
@@ -48,9 +59,10 @@ def pressure_support(
     if two is not None:
         pair = predict(field, two, history.production, history.months, history.produced)
         curves.append((two.pressure, pair.pressure))
+    is_depleted = history.produced >= MIN_DEPLETION * history.produced[-1]
     for initial, pressure in filter(None, curves):
         apparent = apparent_gas(field, initial, pressure, history.produced)
-        apparent = apparent[np.isfinite(apparent)]
+        apparent = apparent[np.isfinite(apparent) & is_depleted]
         if len(apparent) and apparent[-1] > (1 + MIN_RISE) * apparent.min():
             return float(apparent[-1] / apparent.min() - 1)
     return None
@@ -62,7 +74,8 @@ def _with_influx(history: GasHistory, one: Regression) -> tuple[float, Floats] |
     Return the initial pressure and the pressure at each reading, or None unless a one-sided t-test
     finds the influx significant.
     """
-    if one.dof < 2:
+    dof = history.occasions.max() + 1 - one.jacobian.shape[1] - 1
+    if dof < 1:
         return None
     fitted = history.pressure + one.residuals
     depletion = one.tanks.pressure - fitted
@@ -74,11 +87,13 @@ def _with_influx(history: GasHistory, one: Regression) -> tuple[float, Floats] |
     if not regressor.any():
         return None
     design = np.column_stack([one.jacobian, regressor / np.abs(regressor).max()])
-    inverse = np.linalg.pinv(design)
-    change = inverse @ -one.residuals
+    inverse = np.linalg.pinv(_by_occasion(history, design))
+    change = inverse @ -_by_occasion(history, one.residuals)
     residuals = one.residuals + design @ change
-    error = np.sqrt(residuals @ residuals / (one.dof - 1)) * np.linalg.norm(inverse[-1])
-    if change[-1] <= error * stats.t.isf(SIGNIFICANCE, one.dof - 1):
+    error = np.sqrt(np.sum(_by_occasion(history, residuals) ** 2) / dof) * np.linalg.norm(
+        inverse[-1]
+    )
+    if change[-1] <= error * stats.t.isf(SIGNIFICANCE, dof):
         return None
     pressure_change = change[1] if one.jacobian.shape[1] > 1 else 0.0
     return one.tanks.pressure * (1 + pressure_change), history.pressure + residuals

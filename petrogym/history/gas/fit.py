@@ -12,11 +12,14 @@ from petrogym.catalog import load_scenario
 from petrogym.common import limits
 from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike
-from petrogym.history.gas import defaults, diagnostics, fixed_inputs, regression
+from petrogym.history.gas import defaults, diagnostics, fixed_inputs, regression, sensitivity, start
 from petrogym.history.gas.forward_model import predict, with_tanks
+from petrogym.history.gas.outliers import without_outliers
+from petrogym.history.gas.pressure_columns import has_pressures
 from petrogym.history.gas.read import GasHistory, read_gas_history
 from petrogym.history.gas.regression import Interval, Regression, fit_one_tank, fit_two_tanks
 from petrogym.history.gas.result import GasFit
+from petrogym.history.gas.surveys import open_surveys
 from petrogym.history.reading.columns import likely_columns
 from petrogym.history.reading.timeline import read_timeline
 from petrogym.model.scenario import Scenario
@@ -26,6 +29,7 @@ from petrogym.tables import read_table
 MIN_READINGS = {1: 2, 2: 5}
 POOR_FIT = 0.05  # a residual of this fraction of the initial pressure gives a warning
 WIDE_INTERVAL = 2.0  # so does an interval whose ends have a larger ratio
+MAX_WELL_SPREAD = 0.03  # so do wells whose mean residuals differ by this fraction
 MAX_WELL_LOAD = 1.1  # a history that outproduces the base's well by more gives a note
 
 
@@ -34,6 +38,7 @@ def fit_history(
     base: Scenario | PathLike | None = None,
     tanks: int = 1,
     *,
+    pressures: PathLike | None = None,
     gravity: float | None = None,
     temperature: float | str | None = None,
     water_saturation: float | None = None,
@@ -63,13 +68,14 @@ def fit_history(
             rock, fluid, well and prices. Without it, `gravity` or a z column must describe the
             gas, and the rest comes from "gas-one-tank".
         tanks: 1 or 2. Two tanks need times and at least five pressures.
+        pressures: A file of dated pressure surveys. `path` then needs only the production.
         gravity: The specific gravity of the gas (air = 1). It needs `temperature`.
         temperature: The reservoir temperature in °C, or text such as "140F".
         water_saturation: The water saturation at discovery, as a fraction.
         rock_compressibility: In 1/bar, or text such as "3e-6/psi".
         water_compressibility: In 1/bar, or text such as "3e-6/psi".
         initial_pressure: Fixes the initial pressure, in bar or as text such as "5482psia".
-        pressure_column: The name or number of the pressure column.
+        pressure_column: The name or number of the column of reservoir pressure or p/z.
         pressure_unit: Its unit, such as "bar" or "psia".
         production_column: The name or number of the production column.
         production_unit: Its unit, such as "MMscf" or "Sm3/day".
@@ -102,42 +108,78 @@ def fit_history(
         problem = f"must be a gas field to fit pressures, not a {template.model}"
         raise InputError(problem, key="base")
     table = read_table(
-        path, sheet=sheet, decimal=decimal, suits=lambda t: bool(likely_columns(t, "pressure"))
+        path,
+        sheet=sheet,
+        decimal=decimal,
+        suits=has_pressures if pressures is None else lambda t: bool(likely_columns(t, "gas")),
     )
     timeline = read_timeline(table, time_column, time_unit, dates)
     if tanks == 2:
         timeline.require_times(table, "two tanks")
     gas = production_column, production_unit, production_is
-    history = read_gas_history(table, timeline, pressure_column, pressure_unit, *gas, z_column)
+    surveys = None
+    if pressures is not None:
+        surveys = open_surveys(pressures, time_column, time_unit, dates, decimal)
+    history = read_gas_history(
+        table, timeline, pressure_column, pressure_unit, *gas, z_column, surveys
+    )
+    notes = [*history.production.notes, *history.notes]
+    warnings = list(history.warnings)
+    _check_size(history)
+    history = without_outliers(history, warnings)
     _check_readings(history, tanks)
     has_own_gas = gravity is not None or history.has_z
-    if base is None and not has_own_gas:
+    if base is None and not has_own_gas and not history.is_p_over_z:
         raise InputError(
             f"{table.source}: the gas properties are unknown; give {argument('gravity')} and "
             f"{argument('temperature')}, or {argument('z_column')}, or {argument('base')}"
         )
 
-    notes = list(history.production.notes)
-    warnings = list(history.warnings)
+    given = {
+        "water_saturation": water_saturation,
+        "rock_compressibility": rock_compressibility,
+        "water_compressibility": water_compressibility,
+    }
+    assumed = [key for key, value in given.items() if value is None and base is None]
+    celsius = None if temperature is None else fixed_inputs.parse_temperature(temperature)
+    if history.is_p_over_z:
+        notes.append("The readings are p/z. The pressures that are shown follow from the gas.")
+        if len(assumed) == len(given):
+            rock_compressibility = 0.0
+            water_compressibility = 0.0
+            notes.append("p/z is fitted as a straight line: rock and water are incompressible.")
+        if base is None and gravity is None:
+            gravity = defaults.GRAVITY
+            celsius = defaults.TEMPERATURE if celsius is None else celsius
+            warnings.append(
+                "the gas is a default, which sets the pressures of the scenario but not the line "
+                f"of p/z; give {argument('gravity')} and {argument('temperature')}"
+            )
+        history = fixed_inputs.from_p_over_z(history, template, gravity, celsius)
     if water_compressibility is not None:
         water_compressibility = fixed_inputs.parse_compressibility(
             water_compressibility, "water_compressibility"
         )
-    celsius = None if temperature is None else fixed_inputs.parse_temperature(temperature)
-    fluid = fixed_inputs.fluid_table(
-        history, template, gravity, celsius, water_compressibility, notes, warnings
-    )
-    field = _with_fixed_inputs(template, fluid, history, water_saturation, rock_compressibility)
     if initial_pressure is not None:
         initial_pressure = fixed_inputs.parse_initial_pressure(initial_pressure)
-        if not history.pressure.min() < initial_pressure <= field.fluid.pressure[-1]:
-            raise InputError(
-                f"{initial_pressure:.4g} bar does not agree with readings of "
-                f"{history.pressure.min():.4g} to {history.pressure.max():.4g} bar; check its unit",
-                key="initial_pressure",
-            )
+
+    def field_up_to(highest: float, notes: list[str], warnings: list[str]) -> GasScenario:
+        fluid = fixed_inputs.fluid_table(
+            history, template, gravity, celsius, water_compressibility, highest, notes, warnings
+        )
+        return _with_fixed_inputs(template, fluid, history, water_saturation, rock_compressibility)
+
+    highest = start.highest_pressure(history, initial_pressure, lambda p: field_up_to(p, [], []))
+    field = field_up_to(highest, notes, warnings)
+    completed = None
+    if initial_pressure is not None:
+        start.check_initial_pressure(initial_pressure, history, field.fluid.pressure[-1])
+        if completed := start.with_earlier_production(field, history, initial_pressure, warnings):
+            history = completed[0]
 
     best, second = _fit_tanks(field, history, tanks, initial_pressure, notes, warnings)
+    if initial_pressure is None:
+        start.report_extrapolation(field, history, best.tanks.pressure, notes, warnings)
     field = cast(GasScenario, with_tanks(field, best.tanks).replace())  # `replace` validates it
     origin = "from the base" if base is not None else f"defaults from {defaults.DEFAULT_BASE}"
     not_fitted = {"well": origin, "prices, costs and horizon": origin}
@@ -157,7 +199,15 @@ def fit_history(
     if missing := [name for name, value in properties.items() if value is None]:
         not_fitted[", ".join(missing)] = origin
     intervals = _intervals(best)
-    warnings += _fit_warnings(field, history, best, intervals["total_gas_in_place"])
+    if completed and len(best.jacobian.T) == 1:
+        intervals |= {"gas_in_place": [completed[1]], "total_gas_in_place": completed[1]}
+    total = intervals["total_gas_in_place"]
+    warnings += _fit_warnings(field, history, best, total)
+    assumed += ["pressure_unit"] if history.may_be_gauge else []
+    fixed = None if completed else initial_pressure
+    warnings += sensitivity.default_warnings(
+        field, history, fixed, assumed, sum(best.tanks.gas), total
+    )
     return GasFit(
         field=field,
         tanks=best.tanks,
@@ -172,19 +222,24 @@ def fit_history(
     )
 
 
-def _check_readings(history: GasHistory, tanks: int) -> None:
-    """Refuse a history with too few or too many readings, or without depletion."""
-    if len(history.pressure) < MIN_READINGS[tanks] or np.ptp(history.produced) == 0:
-        raise InputError(
-            f"{history.source}: has {len(history.pressure)} pressures; {argument('tanks', tanks)} "
-            f"needs {MIN_READINGS[tanks]} or more, with production between them"
-        )
+def _check_size(history: GasHistory) -> None:
+    """Refuse a history with too many readings."""
     if len(history.pressure) > limits.HISTORY_READINGS:
         raise InputError(
             f"{history.source}: has {len(history.pressure):,} pressures, and the limit is "
             f"{limits.HISTORY_READINGS:,}; keep one per day or per month"
         )
-    if history.pressure[1:].min() >= history.pressure[0]:
+
+
+def _check_readings(history: GasHistory, tanks: int) -> None:
+    """Refuse a history with too few readings, or without depletion."""
+    if len(history.pressure) < MIN_READINGS[tanks] or np.ptp(history.produced) == 0:
+        raise InputError(
+            f"{history.source}: has {len(history.pressure)} pressures; {argument('tanks', tanks)} "
+            f"needs {MIN_READINGS[tanks]} or more, with production between them"
+        )
+    is_first = history.produced == history.produced[0]
+    if history.pressure[~is_first].min() >= history.pressure[is_first].max():
         raise InputError(
             f"{history.source}: the pressure never falls, so no tank fits; check the columns "
             f"({history.columns}) and the order of the rows"
@@ -227,7 +282,7 @@ def _fit_tanks(
     two = second = None
     if history.is_timed and len(history.pressure) >= MIN_READINGS[2]:
         two = fit_two_tanks(field, history, initial_pressure, one.tanks)
-        second = diagnostics.second_tank(one, two)
+        second = diagnostics.second_tank(history, one, two)
     if tanks == 2 and two and second:
         if not second.supported:
             warnings.append(
@@ -251,7 +306,8 @@ def _fit_tanks(
         )
         if initial_pressure is None and history.produced[0] == 0:
             # A free initial pressure would only absorb the misfit, and raise the gas further.
-            one = fit_one_tank(field, history, float(history.pressure[0]))
+            first = np.median(history.pressure[history.occasions == 0])
+            one = fit_one_tank(field, history, float(first))
             notes.append("The initial pressure is fixed at the first reading.")
     return one, second
 
@@ -286,10 +342,20 @@ def _fit_warnings(
             "the history does not determine the gas in place within a factor of two; it needs "
             "more readings or a larger fall in pressure"
         )
+    names, well, counts = np.unique(history.wells, return_inverse=True, return_counts=True)
+    offsets = np.bincount(well, -fit.residuals) / counts
+    if len(known := np.flatnonzero((counts >= 3) & (names != ""))) > 1:
+        low, high = known[np.argsort(offsets[known])[[0, -1]]]
+        if (gap := offsets[high] - offsets[low]) > MAX_WELL_SPREAD * fit.tanks.pressure:
+            warnings.append(
+                f"{str(names[high])!r} reads {gap:.3g} bar above {str(names[low])!r} on average, "
+                "and one pressure is fitted to all wells; check that they drain the same "
+                "reservoir, and that the pressures are at one depth"
+            )
     worst = int(np.argmax(np.abs(fit.residuals)))
     if abs(fit.residuals[worst]) > POOR_FIT * fit.tanks.pressure:
         warnings.append(
-            f"the fit misses reading {worst + 1} ({history.pressure[worst]:.4g} bar) by "
+            f"the fit misses the reading in {history.describe(worst)} by "
             f"{abs(fit.residuals[worst]):.3g} bar; check that it is a shut-in reservoir pressure"
         )
     return warnings

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -71,23 +72,25 @@ def fluid_table(
     gravity: float | None,
     temperature: float | None,
     water_compressibility: float | None,
+    highest: float,
     notes: list[str],
     warnings: list[str],
 ) -> dict[str, Any]:
     """Return the `[fluid]` section, from the gas gravity, the z column or else the base.
 
-    The table reaches above the highest reading, because the fitted initial pressure may too.
+    The table reaches above `highest`, the highest pressure in bar that the fit is expected to need.
     """
     rows, bg, bw = (np.array(getattr(base.fluid, key)) for key in ("pressure", "bg", "bw"))
-    top = HEADROOM * history.pressure.max()
+    top = HEADROOM * highest
     if gravity is not None:
-        if temperature is None:
-            problem = f"needs {argument('temperature')}, such as 60 (°C) or 140F"
-            raise InputError(problem, key="gravity")
+        temperature = _required(temperature)
+        top = max(min(top, correlation.highest_pressure(gravity)), history.pressure.max())
         table = correlation.gas_table(gravity, temperature, top)
         pressure = np.array(table["pressure"])
         expansion = 1 / np.array(table["bg"])
         notes.append(f"The gas has gravity {gravity:g} at {temperature:.4g} °C.")
+        if history.has_z:
+            notes.append(f"The file's z-factors are ignored, since {argument('gravity')} is given.")
     elif history.has_z:
         if temperature is None:
             temperature = _ideal_gas_temperature(rows[0], bg[0])
@@ -110,6 +113,7 @@ def fluid_table(
                 f"fluid table ({rows[0]:g} to {rows[-1]:g} bar); check their unit, extend the "
                 f"table, or give {argument('gravity')} and {argument('temperature')}"
             )
+        top = min(top, HEADROOM * max(high, rows[-1]))
         pressure = np.append(rows, top) if top > rows[-1] else rows
         expansion = extrapolate(pressure, rows, 1 / bg)
     water = extrapolate(pressure, rows, bw)
@@ -117,6 +121,38 @@ def fluid_table(
         water = water[0] * np.exp(-water_compressibility * (pressure - pressure[0]))
     volume = [float(f"{value:.12g}") for value in 1 / expansion]  # undoes rounding in 1/(1/bg)
     return {"pressure": pressure.tolist(), "bg": volume, "bw": water.tolist()}
+
+
+def from_p_over_z(
+    history: GasHistory, base: GasScenario, gravity: float | None, temperature: float | None
+) -> GasHistory:
+    """Return the history with the pressures at which the fit's gas has the given p/z."""
+    if gravity is None:
+        pressure = np.array(base.fluid.pressure)
+        ratio = pressure[0] * base.fluid.bg[0] / np.array(base.fluid.bg)  # z is 1 in the first row
+    else:
+        pressure = np.linspace(0.1, correlation.highest_pressure(gravity), 4000)
+        ratio = pressure / correlation.z_factor(pressure, _required(temperature), gravity)
+    if history.pressure.max() > (1 + MAX_EXTRAPOLATION) * ratio[-1]:
+        raise InputError(
+            f"{history.source}: p/z reaches {history.pressure.max():.4g} bar, but this gas only "
+            f"{ratio[-1]:.4g} bar; check the unit, {argument('gravity')} and "
+            f"{argument('temperature')}"
+        )
+
+    def converted(part: GasHistory) -> GasHistory:
+        found = extrapolate(part.pressure, ratio, pressure)
+        return replace(part, pressure=found, is_p_over_z=False)
+
+    return replace(converted(history), outliers=history.outliers and converted(history.outliers))
+
+
+def _required(temperature: float | None) -> float:
+    """Return the temperature, which a gas gravity cannot do without."""
+    if temperature is None:
+        problem = f"needs {argument('temperature')}, such as 60 (°C) or 140F"
+        raise InputError(problem, key="gravity")
+    return temperature
 
 
 def _smooth_z(
@@ -138,17 +174,20 @@ def _smooth_z(
             return 1e6 * gravity
 
     gravity = minimize_scalar(misfit, bounds=(0.55, 1.1), method="bounded").x
+    top = max(min(top, correlation.highest_pressure(gravity)), history.pressure.max())
     pressure = np.array(correlation.gas_table(gravity, temperature, top)["pressure"])
     ratio = z / correlation.z_factor(readings, temperature, gravity)
     span = np.ptp(readings) / readings.max()
     degree = min(len(set(readings)) - 1, 3 if span > 0.3 else 1)
-    curve = np.polynomial.Chebyshev.fit(readings, ratio, degree, domain=[0, top])
+    curve = np.polynomial.Chebyshev.fit(
+        readings, ratio, degree, domain=[0, HEADROOM * readings.max()]
+    )
     if (worst := np.abs(curve(readings) / ratio - 1).max()) > MAX_Z_MISFIT:
         warnings.append(f"the z column is up to {worst:.1%} off a smooth curve; check it")
     low = readings.min()
     high = readings.max()
     correction = curve(np.clip(pressure, low, high))
-    correction += curve.deriv()(high) * np.maximum(pressure - high, 0)
+    correction += curve.deriv()(high) * np.clip(pressure - high, 0, (HEADROOM - 1) * high)
     correction = 1 + (correction - 1) * np.minimum(pressure / low, 1)  # z tends to 1 at p = 0
     factors = correction * correlation.z_factor(pressure, temperature, gravity)
     if (np.diff(pressure / factors) <= 0).any():

@@ -12,12 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, stats
 
-from petrogym.common.arrays import Floats
+from petrogym.common.arrays import Floats, Ints
 from petrogym.history.gas.forward_model import Tanks, predict, with_tanks
 from petrogym.history.gas.read import GasHistory
 from petrogym.reservoirs.gas.scenario import GasScenario
 
 CONFIDENCE = 0.95
+SHARED_ERROR = 0.05  # the significance at which a group of readings counts as sharing an error
 MAX_IN_PLACE = 1e4  # times the gas produced
 MAX_LOG_SPREAD = np.log(100.0)  # an interval wider than a factor of 100 each way is not reported
 FIRST_SHARES = (0.15, 0.5, 0.85)  # starting values: the first tank's share of the gas
@@ -34,11 +35,13 @@ class Regression:
         tanks: The best parameters found.
         residuals: The fitted minus the measured pressure in bar, shape (readings,).
         jacobian: The derivative of the residuals with respect to θ, shape (readings, parameters).
+        clusters: Groupings of the readings that may share an error, as in `GasHistory.clusters`.
     """
 
     tanks: Tanks
     residuals: Floats
     jacobian: Floats
+    clusters: tuple[Ints, ...] = ()
 
     @property
     def sum_of_squares(self) -> float:
@@ -59,9 +62,36 @@ class Regression:
         # Rounding counts as noise, so that a parameter without effect gets no interval.
         noise = max(np.sqrt(self.sum_of_squares / self.dof), 1e-9 * self.tanks.pressure)
         spread = stats.t.ppf(0.5 + CONFIDENCE / 2, self.dof) * noise * np.linalg.norm(along)
+        spread = max([spread, *(self._cluster_spread(group, weights) for group in self.clusters)])
         if spread > MAX_LOG_SPREAD:
             return None
         return float(value * np.exp(-spread)), float(value * np.exp(spread))
+
+    def _cluster_spread(self, group: Ints, weights: Floats) -> float:
+        """Return an interval's half-width by leaving out one group at a time (the jackknife).
+
+        It is 0 unless an analysis of variance finds that the readings of a group share an error.
+        """
+        sizes = np.bincount(group)
+        count = len(sizes)
+        if count < 2 or self.dof < count:
+            return 0.0
+        between = float(np.sum(np.bincount(group, self.residuals) ** 2 / sizes))
+        within = (self.sum_of_squares - between) / (self.dof - count + 1)
+        if between / (count - 1) <= within * stats.f.isf(
+            SHARED_ERROR, count - 1, self.dof - count + 1
+        ):
+            return 0.0
+        jacobian = self.jacobian
+        size = jacobian.shape[1]
+        information = np.zeros((count, size, size))
+        np.add.at(information, group, jacobian[:, :, None] * jacobian[:, None, :])
+        scores = np.zeros((count, size))
+        np.add.at(scores, group, jacobian * self.residuals[:, None])
+        steps = np.linalg.pinv(information.sum(axis=0) - information) @ scores[..., None]
+        shifts = steps[:, : len(weights), 0] @ weights
+        error = np.sqrt((count - 1) / count * shifts @ shifts)
+        return float(stats.t.ppf(0.5 + CONFIDENCE / 2, count - 1) * error)
 
 
 def apparent_gas(field: GasScenario, initial: float, pressure: Floats, produced: Floats) -> Floats:
@@ -134,4 +164,4 @@ def _least_squares(
 
     rough = sorted((search(np.log(start), 10, 1e-3) for start in starts), key=lambda r: r.cost)
     best = min((search(found.x, 100, 1e-8) for found in rough[:2]), key=lambda r: r.cost)
-    return Regression(tanks_of(best.x), best.fun, best.jac)
+    return Regression(tanks_of(best.x), best.fun, best.jac, history.clusters)
