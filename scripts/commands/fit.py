@@ -7,7 +7,7 @@ import typer
 
 from petrogym.common.errors import InputError, argument_names
 from petrogym.common.formatting import with_interval
-from petrogym.scripts.commands import fit_waterflood
+from petrogym.scripts.commands import fit_aquifer, fit_waterflood
 from petrogym.scripts.terminal import options
 from petrogym.scripts.terminal.output import note, number, print_facts, print_json, warn
 
@@ -20,6 +20,13 @@ MEGA = 1e6
 TABLE_OPTIONS = ("production_is", "time_column", "time_unit", "sheet", "dates", "decimal")
 FLUID_OPTIONS = ("gravity", "temperature", "rock_compressibility", "water_compressibility")
 PRESSURE_OPTIONS = ("pressures", "initial_pressure", "pressure_column", "pressure_unit", "z_column")
+AQUIFER_OPTIONS = (
+    "aquifer_volume",
+    "aquifer_productivity",
+    "aquifer_compressibility",
+    "residual_gas_saturation",
+    "water_unit",
+)
 
 
 def _option(metavar: str, text: str, *names: str) -> Any:
@@ -42,6 +49,19 @@ def command(
     base: Annotated[str | None, _option("SCENARIO", "Supplies what is not fitted.")] = None,
     settings: options.Settings = None,
     tanks: Annotated[int, _option("N", "The number of gas tanks, 1 or 2.")] = 1,
+    aquifer: Annotated[
+        bool, typer.Option("--aquifer", help="Fit an aquifer with the gas tank.")
+    ] = False,
+    aquifer_volume: Annotated[
+        str | None, _option("VOLUME", "Do not fit it. In m³, or with a unit: 633MMrb.")
+    ] = None,
+    aquifer_productivity: Annotated[
+        str | None, _option("J", "Do not fit it. In m³/month/bar, or with a unit: 485rb/d/psi.")
+    ] = None,
+    aquifer_compressibility: Compressibility = None,
+    residual_gas_saturation: Annotated[
+        float | None, _option("SHARE", "The gas that an aquifer's water traps.")
+    ] = None,
     out: Annotated[Path | None, _option("FILE", "Write the fitted scenario.")] = None,
     start: Annotated[
         str, _option("discovery|end", "Where in the history the scenario starts.", "--from")
@@ -57,7 +77,8 @@ def command(
     oil_in_place: Annotated[
         str | None, _option("VOLUME", "Fit a waterflood. In Sm³, or with a unit: 117MMstb.")
     ] = None,
-    water_column: Annotated[str | None, _option("NAME", "A waterflood's produced water.")] = None,
+    water_column: Annotated[str | None, _option("NAME", "The column of produced water.")] = None,
+    water_unit: Annotated[str | None, _option("UNIT", "Its unit in a gas field.")] = None,
     holdout: Annotated[int | None, _option("MONTHS", "Last months to test a fit on.")] = None,
     pressure_column: ColumnName = None,
     pressure_unit: Annotated[str | None, _option("UNIT", "Such as bar or psia.")] = None,
@@ -89,11 +110,13 @@ def command(
     changes = dict(map(options.parse_setting, settings or ())) if base is None else {}
     table_options = {name: context.params[name] for name in TABLE_OPTIONS}
     gas_options = {name: context.params[name] for name in FLUID_OPTIONS + PRESSURE_OPTIONS}
+    gas_options |= {name: context.params[name] for name in AQUIFER_OPTIONS}
 
     if oil_in_place is not None or (scenario is not None and scenario.model == "waterflood"):
         from petrogym.history.water_cut import fit_water_cut, read_flood_history
 
         _refuse_options("waterflood", tanks=None if tanks == 1 else tanks, **gas_options)
+        _refuse_options("waterflood", aquifer=aquifer or None)
         with argument_names({"oil_column": "--production-column", "unit": "--production-unit"}):
             months = read_flood_history(
                 history,
@@ -111,11 +134,13 @@ def command(
 
     from petrogym.history.gas.fit import fit_history
 
-    _refuse_options("gas field", water_column=water_column, holdout=holdout)
+    _refuse_options("gas field", holdout=holdout)
     fit = fit_history(
         history,
         None if scenario is None else scenario.replace(units="metric"),  # the fit is in metric
         tanks,
+        aquifer=aquifer,
+        water_column=water_column,
         water_saturation=water_saturation,
         production_column=production_column,
         production_unit=production_unit,
@@ -159,13 +184,16 @@ def _facts(fit: "GasFit") -> dict[str, str]:
         facts["Transmissivity"] = _estimate(
             fit.transmissivity, intervals["transmissivity"], 1, "m³ per month per bar"
         )
+    facts |= fit_aquifer.facts(fit)
     bar = fit.initial_pressure
     facts["Initial pressure"] = with_interval(bar, intervals["initial_pressure"], bar, 4) + " bar"
     facts["Produced"] = f"{number(produced / MEGA)} MSm³ ({100 * produced / total:.1f} %)"
     facts["Largest error"] = (
         f"{100 * fit.max_relative_error:.2f} % of a pressure (rms {fit.rms_error:.2g} bar)"
     )
-    if fit.second_tank is None:
+    if fit.aquifer is not None:
+        facts["Second tank"] = "not tested; pressures cannot tell it from an aquifer"
+    elif fit.second_tank is None:
         facts["Second tank"] = "not tested; that needs times and five pressures"
     else:
         verdict = "supported" if fit.second_tank.supported else "not supported"

@@ -34,6 +34,14 @@ class Drive(NamedTuple):
     aquifer: Aquifer
 
 
+class Valley(NamedTuple):
+    """The least rms `error` in bar at each `gas` in Sm³, and the `limit` of the interval."""
+
+    gas: Floats
+    error: Floats
+    limit: float
+
+
 class DriveRegression(NamedTuple):
     """The fit of a tank with an aquifer.
 
@@ -44,6 +52,7 @@ class DriveRegression(NamedTuple):
             limit.
         extremes: The fits with the least and the most gas that the data allow.
         closed: The best fit without an aquifer.
+        valley: The least error at each gas in place, or None if there are no intervals.
         p_value: The probability that noise alone would make the aquifer fit this much better than
             the closed tank, or None if the aquifer was not fitted.
     """
@@ -53,6 +62,7 @@ class DriveRegression(NamedTuple):
     intervals: dict[str, OpenInterval | None]
     extremes: tuple[Drive, Drive]
     closed: Drive
+    valley: Valley | None
     p_value: float | None
 
 
@@ -105,6 +115,7 @@ class DriveSearch:
         best = minima[0]
         intervals: dict[str, OpenInterval | None] = {NAMES[index]: None for index in fitted}
         extremes = best, best
+        valley = None
         p_value = None
         if dof >= 1:
             for _ in range(3):
@@ -122,6 +133,7 @@ class DriveSearch:
                 minima = [best, *profile.inside]
             intervals = {NAMES[index]: _interval(profile, index) for index in fitted}
             extremes = profile.extreme(GAS, -1), profile.extreme(GAS, 1)
+            valley = self._valley(problem, profile, best.cost + allowance)
             if added := (VOLUME in fitted) + (PRODUCTIVITY in fitted):
                 gain = max(closed.cost - best.cost, 0.0) / added
                 p_value = float(stats.f.sf(gain / variance, added, dof))
@@ -131,8 +143,22 @@ class DriveSearch:
             intervals,
             (self._drive(extremes[0].x), self._drive(extremes[1].x)),
             self._drive(closed.x, is_closed=True),
+            valley,
             p_value,
         )
+
+    def _valley(self, problem: LeastSquares, profile: Profile, limit: float) -> Valley:
+        """Trace the profile of the gas in place through its interval and somewhat beyond."""
+        low, high = (profile.extreme(GAS, sign).x[GAS] for sign in (-1, 1))
+        values = low + (high - low) * np.linspace(-0.2, 1.2, 15)
+        values = np.unique(np.clip(values, problem.low[GAS], problem.high[GAS]))
+        costs = []
+        for value in values:
+            nearest = sorted(profile.inside, key=lambda point: abs(point.x[GAS] - value))[:2]
+            held = problem.holding(GAS, value)
+            costs.append(min(held.solve(point.x, 15, 1e-3).cost for point in nearest))
+        count = len(self._history.pressure)
+        return Valley(np.exp(values), np.sqrt(np.array(costs) / count), (limit / count) ** 0.5)
 
     def _problem(self, is_closed: bool = False) -> LeastSquares:
         return LeastSquares(lambda x: self._residuals(self._drive(x, is_closed)), *self._bounds)

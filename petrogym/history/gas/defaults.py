@@ -15,9 +15,10 @@ TEMPERATURE = 100.0  # °C
 def well_load(field: GasScenario, tanks: Tanks, history: GasHistory) -> float:
     """Return the largest ratio of a month's production to the maximum rate of the field's well."""
     edges, volumes = history.production.monthly()
-    pressure = predict(field, tanks, history.production, edges[:-1]).pressure
+    pressure, _, _, swept = predict(field, tanks, history.production, edges[:-1])
     drawdown = np.maximum(pressure - field.well.min_pressure, 0)
     inflow = extrapolate(drawdown, np.array(field.well.drawdown), np.array(field.well.inflow))
+    inflow *= 1 - swept
     max_rate = inflow * np.interp(pressure, field.fluid.pressure, 1 / np.array(field.fluid.bg))
     return float((volumes / np.maximum(max_rate, 1e-6 * volumes.max())).max())
 

@@ -12,7 +12,12 @@ from petrogym.catalog import load_scenario
 from petrogym.common import limits
 from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike
+<<<<<<< HEAD
 from petrogym.history.gas import defaults, diagnostics, fixed_inputs, regression, sensitivity, start
+=======
+from petrogym.history.gas import aquifer_inputs, defaults, diagnostics, fixed_inputs, regression
+from petrogym.history.gas.aquifer_fit import fit_aquifer
+>>>>>>> 899e911 (Fit a Fetkovich aquifer with a gas tank)
 from petrogym.history.gas.forward_model import predict, with_tanks
 from petrogym.history.gas.outliers import without_outliers
 from petrogym.history.gas.pressure_columns import has_pressures
@@ -38,7 +43,17 @@ def fit_history(
     base: Scenario | PathLike | None = None,
     tanks: int = 1,
     *,
+<<<<<<< HEAD
     pressures: PathLike | None = None,
+=======
+    aquifer: bool = False,
+    aquifer_volume: float | str | None = None,
+    aquifer_productivity: float | str | None = None,
+    aquifer_compressibility: float | str | None = None,
+    residual_gas_saturation: float | None = None,
+    water_column: str | int | None = None,
+    water_unit: str | None = None,
+>>>>>>> 899e911 (Fit a Fetkovich aquifer with a gas tank)
     gravity: float | None = None,
     temperature: float | str | None = None,
     water_saturation: float | None = None,
@@ -68,7 +83,20 @@ def fit_history(
             rock, fluid, well and prices. Without it, `gravity` or a z column must describe the
             gas, and the rest comes from "gas-one-tank".
         tanks: 1 or 2. Two tanks need times and at least five pressures.
+<<<<<<< HEAD
         pressures: A file of dated pressure surveys. `path` then needs only the production.
+=======
+        aquifer: Whether to fit a Fetkovich aquifer with the one tank. The next four arguments
+            imply it. Without it, an aquifer of the base is taken as given.
+        aquifer_volume: Fixes the aquifer's water, in reservoir m³ or as text such as "633MMrb".
+        aquifer_productivity: Fixes its productivity index, in reservoir m³ per month per bar or as
+            text such as "485rb/d/psi".
+        aquifer_compressibility: That of its rock plus its water, in 1/bar or as text.
+        residual_gas_saturation: The gas saturation behind the water, as a fraction.
+        water_column: The name or number of the column of produced water, or "none" to ignore it.
+            Only a fit with an aquifer reads it.
+        water_unit: Its unit, such as "stb" or "Sm3/day".
+>>>>>>> 899e911 (Fit a Fetkovich aquifer with a gas tank)
         gravity: The specific gravity of the gas (air = 1). It needs `temperature`.
         temperature: The reservoir temperature in °C, or text such as "140F".
         water_saturation: The water saturation at discovery, as a fraction.
@@ -107,6 +135,18 @@ def fit_history(
     if not isinstance(template, GasScenario):
         problem = f"must be a gas field to fit pressures, not a {template.model}"
         raise InputError(problem, key="base")
+    drive = aquifer_inputs.AquiferOptions(
+        aquifer,
+        aquifer_volume,
+        aquifer_productivity,
+        aquifer_compressibility,
+        residual_gas_saturation,
+    )
+    base_aquifer = template.aquifer
+    has_aquifer = drive.applies(
+        base_aquifer, tanks, water_column=water_column, water_unit=water_unit
+    )
+    template = template.model_copy(update={"aquifer": None})
     table = read_table(
         path,
         sheet=sheet,
@@ -114,8 +154,8 @@ def fit_history(
         suits=has_pressures if pressures is None else lambda t: bool(likely_columns(t, "gas")),
     )
     timeline = read_timeline(table, time_column, time_unit, dates)
-    if tanks == 2:
-        timeline.require_times(table, "two tanks")
+    if tanks == 2 or has_aquifer:
+        timeline.require_times(table, "the months of an aquifer" if has_aquifer else "two tanks")
     gas = production_column, production_unit, production_is
     surveys = None
     if pressures is not None:
@@ -128,6 +168,9 @@ def fit_history(
     _check_size(history)
     history = without_outliers(history, warnings)
     _check_readings(history, tanks)
+    if has_aquifer:
+        water = water_column, water_unit, production_is
+        history = aquifer_inputs.with_produced_water(history, table, timeline, *water)
     has_own_gas = gravity is not None or history.has_z
     if base is None and not has_own_gas and not history.is_p_over_z:
         raise InputError(
@@ -160,6 +203,17 @@ def fit_history(
         water_compressibility = fixed_inputs.parse_compressibility(
             water_compressibility, "water_compressibility"
         )
+<<<<<<< HEAD
+=======
+    celsius = None if temperature is None else fixed_inputs.parse_temperature(temperature)
+    if has_aquifer and celsius is None and gravity is None and history.has_z:
+        is_needed = base is None and drive.given_size(None) != (None, None)
+        celsius = aquifer_inputs.missing_temperature(table, history, is_needed, notes)
+    fluid = fixed_inputs.fluid_table(
+        history, template, gravity, celsius, water_compressibility, notes, warnings
+    )
+    field = _with_fixed_inputs(template, fluid, history, water_saturation, rock_compressibility)
+>>>>>>> 899e911 (Fit a Fetkovich aquifer with a gas tank)
     if initial_pressure is not None:
         initial_pressure = fixed_inputs.parse_initial_pressure(initial_pressure)
 
@@ -177,12 +231,24 @@ def fit_history(
         if completed := start.with_earlier_production(field, history, initial_pressure, warnings):
             history = completed[0]
 
+<<<<<<< HEAD
     best, second = _fit_tanks(field, history, tanks, initial_pressure, notes, warnings)
     if initial_pressure is None:
         start.report_extrapolation(field, history, best.tanks.pressure, notes, warnings)
     field = cast(GasScenario, with_tanks(field, best.tanks).replace())  # `replace` validates it
+=======
+>>>>>>> 899e911 (Fit a Fetkovich aquifer with a gas tank)
     origin = "from the base" if base is not None else f"defaults from {defaults.DEFAULT_BASE}"
     not_fitted = {"well": origin, "prices, costs and horizon": origin}
+    water_drive = second = None
+    if has_aquifer:
+        field, water_drive = fit_aquifer(
+            field, history, drive, base_aquifer, initial_pressure, not_fitted, notes, warnings
+        )
+        best = water_drive.as_regression()
+    else:
+        best, second = _fit_tanks(field, history, tanks, initial_pressure, notes, warnings)
+    field = cast(GasScenario, with_tanks(field, best.tanks).replace())  # `replace` validates it
     if base is None:
         inflow, not_fitted["well"] = defaults.scaled_inflow(field, best.tanks, history, template)
         field = cast(GasScenario, field.replace({"well.inflow": inflow}))
@@ -198,6 +264,7 @@ def fit_history(
     }
     if missing := [name for name, value in properties.items() if value is None]:
         not_fitted[", ".join(missing)] = origin
+<<<<<<< HEAD
     intervals = _intervals(best)
     if completed and len(best.jacobian.T) == 1:
         intervals |= {"gas_in_place": [completed[1]], "total_gas_in_place": completed[1]}
@@ -208,6 +275,10 @@ def fit_history(
     warnings += sensitivity.default_warnings(
         field, history, fixed, assumed, sum(best.tanks.gas), total
     )
+=======
+    intervals = water_drive.intervals() if water_drive else _intervals(best)
+    warnings += _fit_warnings(field, history, best, intervals["total_gas_in_place"])
+>>>>>>> 899e911 (Fit a Fetkovich aquifer with a gas tank)
     return GasFit(
         field=field,
         tanks=best.tanks,
@@ -219,6 +290,7 @@ def fit_history(
         notes=notes,
         warnings=warnings,
         prices_follow_history=base is None,
+        aquifer=water_drive,
     )
 
 
@@ -293,7 +365,8 @@ def _fit_tanks(
         else:
             notes.append(
                 "An aquifer would support the pressure as this second tank does. If the field has "
-                "an aquifer, the gas of the second tank may not exist."
+                "an aquifer, the gas of the second tank may not exist; "
+                f"try {argument('aquifer', True)}."
             )
         return two, second
     pair = two.tanks if two and second and second.supported else None
@@ -302,7 +375,7 @@ def _fit_tanks(
             f"the apparent gas in place keeps rising, by about {rise:.0%} in total, so the tank is "
             "not closed: an aquifer or a second tank supports the pressure. With an aquifer, the "
             "gas in place may be several times too high, however well the pressures fit; "
-            f"for a second tank, try {argument('tanks', 2)}"
+            f"try {argument('aquifer', True)}, or {argument('tanks', 2)} for a second tank"
         )
         if initial_pressure is None and history.produced[0] == 0:
             # A free initial pressure would only absorb the misfit, and raise the gas further.

@@ -31,7 +31,7 @@ _TO_CELSIUS: Mapping[str, Callable[[float], float]] = {
 
 def parse_temperature(given: float | str) -> float:
     """Return the temperature in °C, from a number in °C or from text with a unit."""
-    number, unit = _split(given, "temperature", "60, 60C or 140F")
+    number, unit = split_unit(given, "temperature", "60, 60C or 140F")
     convert = _TO_CELSIUS.get(re.sub(r"°|deg|\s", "", unit.lower()))
     if convert is None or not 0 <= convert(number) <= 300:
         problem = f"must be 0 to 300 °C, such as 60 or 140F, not {given!r}"
@@ -41,7 +41,7 @@ def parse_temperature(given: float | str) -> float:
 
 def parse_compressibility(given: float | str, key: str) -> float:
     """Return the argument `key` in 1/bar, from a number in 1/bar or from text with a unit."""
-    number, rest = _split(given, key, "4e-5 (per bar) or 3e-6/psi")
+    number, rest = split_unit(given, key, "4e-5 (per bar) or 3e-6/psi")
     unit = find_unit(re.sub(r"^(1?/|per)|\^?-1$", "", rest) or "bar")
     if unit is None or unit.kind != "pressure" or not 0 <= number / unit.size <= 0.01:
         problem = f"must be 0 to 0.01 per bar, such as 4e-5 or 3e-6/psi, not {given!r}"
@@ -51,7 +51,7 @@ def parse_compressibility(given: float | str, key: str) -> float:
 
 def parse_initial_pressure(given: float | str) -> float:
     """Return the absolute pressure in bar, from a number in bar or from text with a unit."""
-    number, rest = _split(given, "initial_pressure", "350 (bar) or 5482psia")
+    number, rest = split_unit(given, "initial_pressure", "350 (bar) or 5482psia")
     unit = find_unit(rest or "bar")
     if unit is None or unit.kind != "pressure" or not 1 < number * unit.size < 2500:
         problem = f"must be 1 to 2500 bar, such as 350 or 5482psia, not {given!r}"
@@ -59,7 +59,7 @@ def parse_initial_pressure(given: float | str) -> float:
     return number * unit.size + unit.offset
 
 
-def _split(given: float | str, key: str, examples: str) -> tuple[float, str]:
+def split_unit(given: float | str, key: str, examples: str) -> tuple[float, str]:
     """Split the argument `key` into its number and the unit that follows."""
     if (match := _NUMBER.fullmatch(str(given))) is None:
         raise InputError(f"must be a number such as {examples}, not {given!r}", key=key)

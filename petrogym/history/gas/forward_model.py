@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from petrogym.common.arrays import Floats
+from petrogym.history.gas.aquifer_model import DriveModel
 from petrogym.history.reading.production import Production
 from petrogym.jit.decorators import address_of, allocating_kernel, call_transition
 from petrogym.model.reservoir import PRESSURE
@@ -38,11 +39,19 @@ class Tanks(NamedTuple):
 
 
 class Prediction(NamedTuple):
-    """Each tank's pressure in bar at each time, and the number of months with a capped exchange."""
+    """The state of a field at each time.
+
+    Attributes:
+        pressure: Of the first tank, in bar.
+        second_pressure: Of the second tank or the aquifer, in bar.
+        capped_months: The number of months with a capped exchange.
+        swept: The share of its inflow that the well has lost to an aquifer's water.
+    """
 
     pressure: Floats
     second_pressure: Floats
     capped_months: int
+    swept: Floats | float = 0.0
 
 
 def with_tanks(field: GasScenario, tanks: Tanks) -> GasScenario:
@@ -66,6 +75,10 @@ def predict(
     produced: Floats | None = None,
 ) -> Prediction:
     """Return the pressures at `months`. `produced` overrides the Sm³ produced by those times."""
+    if field.aquifer is not None:
+        model = DriveModel(field, production, months, produced)
+        states = model.run(tanks.gas[0], tanks.pressure, field.aquifer)
+        return Prediction(states.pressure, states.aquifer_pressure, 0, states.swept)
     reservoir = with_tanks(field, tanks).physics()
     transition = address_of(reservoir.transition), reservoir.params
     min_gas = reservoir.lowest[0]

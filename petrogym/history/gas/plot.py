@@ -8,6 +8,7 @@ import numpy as np
 from petrogym.common.arrays import Floats
 from petrogym.common.files import PathLike
 from petrogym.common.plotting import BLACK, BLUE, ORANGE, figure_file
+from petrogym.history.gas.aquifer_plot import draw_aquifer
 from petrogym.history.gas.forward_model import predict
 from petrogym.history.gas.regression import apparent_gas
 from petrogym.simulation.economics import MILLION
@@ -28,8 +29,10 @@ def plot_fit(fit: "GasFit", path: PathLike, title: str, overwrite: bool) -> None
     produced = production.at(months)
     dots: dict[str, Any] = {"ls": "none", "marker": "o", "ms": 3.5, "color": BLACK, "zorder": 3}
     line: dict[str, Any] = {"linestyle": "-", "color": BLUE}
-    with figure_file(path, overwrite, size=(7.5, 7.0)) as figure:
-        panels = figure.subplot_mosaic("pp;za")
+    with figure_file(path, overwrite, size=(7.5, 9.5 if fit.aquifer else 7.0)) as figure:
+        panels = figure.subplot_mosaic("pp;za;wv" if fit.aquifer else "pp;za")
+        if fit.aquifer:
+            draw_aquifer(fit, panels["w"], panels["v"])
         heading = (
             f"{sum(fit.gas_in_place) / MILLION:,.0f} MSm³ in place, "
             f"pressures within {fit.max_relative_error:.1%}"
@@ -48,8 +51,9 @@ def plot_fit(fit: "GasFit", path: PathLike, title: str, overwrite: bool) -> None
             axis.set_xlabel("Gas produced, MSm³")
         axis.plot(x_measured, history.pressure, label="measured", **dots)
         axis.plot(x_fitted, curve.pressure, label="fitted", **line)
-        if len(fit.gas_in_place) == 2:
-            axis.plot(x_fitted, curve.second_pressure, "--", color=ORANGE, label="second tank")
+        if len(fit.gas_in_place) == 2 or fit.aquifer:
+            label = "aquifer" if fit.aquifer else "second tank"
+            axis.plot(x_fitted, curve.second_pressure, "--", color=ORANGE, label=label)
         axis.set_ylabel("Pressure, bar")
         axis.legend()
 
@@ -66,7 +70,8 @@ def plot_fit(fit: "GasFit", path: PathLike, title: str, overwrite: bool) -> None
             axis.plot(gas[late] / MILLION, apparent / MILLION, **style)
         axis.set(xlabel="Gas produced, MSm³", ylabel="Apparent gas in place, MSm³")
         axis.set_xlim(panels["z"].get_xlim())
-        axis.set_ylim(0, min(1.15 * axis.get_ylim()[1], 3 * sum(fit.gas_in_place) / MILLION))
+        closed = fit.aquifer.regression.closed.gas if fit.aquifer else sum(fit.gas_in_place)
+        axis.set_ylim(0, min(1.15 * axis.get_ylim()[1], 3 * closed / MILLION))
 
 
 def _p_over_z(fit: "GasFit", pressure: Floats) -> Floats:

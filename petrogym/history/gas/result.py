@@ -11,6 +11,8 @@ from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike, write_text
 from petrogym.common.months import month_label
 from petrogym.history.export import starts_at_end, toml_header, with_prices_from
+from petrogym.history.gas.aquifer_fit import AquiferFit
+from petrogym.history.gas.aquifer_model import state_at_end
 from petrogym.history.gas.diagnostics import SecondTank
 from petrogym.history.gas.forward_model import Tanks, predict
 from petrogym.history.gas.read import GasHistory
@@ -38,6 +40,8 @@ class GasFit:
         warnings: Reasons to doubt the fit.
         prices_follow_history: Whether `scenario` moves the start of the prices to the history's
             dates.
+        aquifer: What was found about the aquifer, or None without one. With one, `intervals` also
+            has `aquifer_volume` and `aquifer_productivity`, whose upper end may be None.
     """
 
     field: GasScenario
@@ -50,6 +54,7 @@ class GasFit:
     notes: list[str]
     warnings: list[str]
     prices_follow_history: bool = False
+    aquifer: AquiferFit | None = None
 
     @property
     def gas_in_place(self) -> list[float]:
@@ -103,7 +108,7 @@ class GasFit:
             A copy of the fit with the changed scenario.
         """
         for key in changes:
-            if key.startswith(("tank", "exchange", "rock", "fluid", "model")):
+            if key.startswith(("tank", "exchange", "aquifer", "rock", "fluid", "model")):
                 problem = f"{key} affects the fit; use its own option, or give {argument('base')}"
                 raise InputError(problem, key="changes")
         return replace(
@@ -126,6 +131,8 @@ class GasFit:
                 f"but the base produces only above {min_pressure:g} bar; lower well.min_pressure "
                 "or extend the fluid table"
             )
+        if self.aquifer is not None:
+            return self.field.replace(state_at_end(self.field, production))
         tanks = []
         for volume, pressure in zip(self.field.volumes(), pressures, strict=False):
             # The pores have shrunk and the water has expanded, so the saturation has changed.
@@ -183,6 +190,7 @@ class GasFit:
             "max_relative_error": self.max_relative_error,
             "rms_error": self.rms_error,
             "second_tank": self.second_tank and self.second_tank._asdict(),
+            "aquifer": self.aquifer and self.aquifer.to_dict(self.field.aquifer),
             "produced": float(history.production.cumulative[-1]),
             "readings": {
                 "month": history.months.tolist() if history.is_timed else None,

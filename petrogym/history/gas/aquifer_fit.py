@@ -1,0 +1,192 @@
+"""Fitting one gas tank together with a Fetkovich aquifer. See `docs/aquifer.md`."""
+
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+
+from petrogym.common.errors import InputError, argument
+from petrogym.history.gas.aquifer_inputs import AquiferOptions
+from petrogym.history.gas.aquifer_model import DriveModel
+from petrogym.history.gas.aquifer_regression import Drive, DriveRegression, DriveSearch
+from petrogym.history.gas.forward_model import Tanks
+from petrogym.history.gas.read import GasHistory
+from petrogym.history.gas.regression import Regression
+from petrogym.reservoirs.gas import Aquifer, GasScenario
+
+SIGNIFICANCE = 0.01
+MAX_SWEPT = 0.95  # the well produced until the end, so the water cannot have drowned it
+WIDE_INTERVAL = 1.25  # an interval of the gas whose ends have a larger ratio gives a warning
+
+
+@dataclass(frozen=True)
+class AquiferFit:
+    """What a fit found about the aquifer. Its keys are in the fitted scenario's `aquifer`.
+
+    Attributes:
+        regression: The least-squares fit.
+        influx: The water that has entered by the end of the history, in reservoir m³.
+        produced_water: The water produced by then in Sm³, or None if it was not read.
+        pressure: The aquifer's pressure then, in bar.
+        swept_fraction: The share of its inflow that the well has lost to the water by then.
+    """
+
+    regression: DriveRegression
+    influx: float
+    produced_water: float | None
+    pressure: float
+    swept_fraction: float
+
+    @property
+    def supported(self) -> bool | None:
+        """Whether the aquifer fits significantly better than none, or None if it was given."""
+        p_value = self.regression.p_value
+        return None if p_value is None else p_value < SIGNIFICANCE
+
+    def as_regression(self) -> Regression:
+        """Return the tank and the residuals. There is no Jacobian; use `intervals`."""
+        gas, pressure, _ = self.regression.best
+        residuals = self.regression.residuals
+        return Regression(Tanks((gas,), pressure), residuals, np.empty((len(residuals), 0)))
+
+    def intervals(self) -> dict[str, Any]:
+        """Return the confidence intervals, as `GasFit.intervals` holds them."""
+        found = self.regression.intervals
+        closed = {name: ends for name, ends in found.items() if ends and ends[1] is not None}
+        return {
+            "gas_in_place": [closed.get("gas_in_place")],
+            "total_gas_in_place": closed.get("gas_in_place"),
+            "transmissivity": None,
+            "initial_pressure": closed.get("initial_pressure"),
+            "aquifer_volume": found.get("aquifer_volume"),
+            "aquifer_productivity": found.get("aquifer_productivity"),
+        }
+
+    def to_dict(self, aquifer: Aquifer | None) -> dict[str, Any]:
+        """Return the key `aquifer` of the fit's JSON. `aquifer` is that of the scenario."""
+        assert aquifer is not None
+        return aquifer.model_dump(exclude={"initial_pressure"}) | {
+            "influx": self.influx,
+            "produced_water": self.produced_water,
+            "pressure": self.pressure,
+            "swept_fraction": self.swept_fraction,
+            "supported": self.supported,
+            "p_value": self.regression.p_value,
+            "closed_tank_gas_in_place": self.regression.closed.gas,
+        }
+
+
+def fit_aquifer(
+    field: GasScenario,
+    history: GasHistory,
+    options: AquiferOptions,
+    base: Aquifer | None,
+    initial_pressure: float | None,
+    not_fitted: dict[str, str],
+    notes: list[str],
+    warnings: list[str],
+) -> tuple[GasScenario, AquiferFit]:
+    """Fit the tank and its aquifer, and add to `not_fitted`, `notes` and `warnings`.
+
+    Args:
+        field: A scenario with the fixed rock and fluid, and without an aquifer.
+        history: The readings and the production.
+        options: What the arguments say about the aquifer.
+        base: The aquifer of the base scenario, if it has one.
+        initial_pressure: The initial pressure in bar, or None to fit it.
+        not_fitted: Where each part that is not fitted came from.
+        notes: What was assumed.
+        warnings: Reasons to doubt the fit.
+
+    Returns:
+        The field with the fitted aquifer, and the fit.
+    """
+    volume, productivity = options.given_size(base)
+    given = None, volume, productivity, initial_pressure
+    _check_readings(history, given.count(None), None in (volume, productivity))
+    sizes = (
+        ("volume", volume, options.aquifer_volume),
+        (
+            "productivity",
+            productivity,
+            options.aquifer_productivity,
+        ),
+    )
+    for name, value, option in sizes:
+        if value is not None:
+            not_fitted[f"aquifer {name}"] = "from the base" if option is None else "as given"
+    empty = options.fixed_part(field, base, not_fitted)
+    one_tank = {"tank": field.tank[:1], "exchange": None}
+    field = field.model_copy(update=one_tank | {"aquifer": empty})
+    regression = DriveSearch(field, history, given).fit()
+
+    production = history.production
+    model = DriveModel(field, production, production.monthly()[0][:-1])
+    best = _with_open_well(field, model, regression.best, warnings)
+    end = DriveModel(field, production, production.months[-1:]).run(*best)
+    water = production.water and float(production.water.at(production.months[-1:])[0])
+    if water:
+        notes.append(
+            "The produced water is part of the fit. A scenario produces no water, so all that "
+            "enters stays in its tank."
+        )
+    state = end.aquifer_pressure, end.swept
+    fit = AquiferFit(regression, float(end.influx[0]), water, *(float(x[0]) for x in state))
+    warnings += _warnings(fit)
+    return cast(GasScenario, field.model_copy(update={"aquifer": best.aquifer})), fit
+
+
+def _check_readings(history: GasHistory, unknowns: int, fits_aquifer: bool) -> None:
+    """Refuse a history that cannot show the unknowns and also the noise."""
+    times = len(np.unique(history.months))
+    if fits_aquifer and (len(history.pressure) <= unknowns or times < unknowns):
+        raise InputError(
+            f"{history.source}: has pressures at {times} times, and this fit of an aquifer needs "
+            f"{unknowns + 1}; add surveys, or give {argument('aquifer_volume')} and "
+            f"{argument('aquifer_productivity')}"
+        )
+
+
+def _with_open_well(
+    field: GasScenario, model: DriveModel, drive: Drive, warnings: list[str]
+) -> Drive:
+    """Lower the residual gas saturation if the water would have drowned the producing well."""
+    (tank,) = field.tank
+    expansion = np.interp(drive.pressure, field.fluid.pressure, 1 / np.array(field.fluid.bg))
+    gas_saturation = 1 - tank.water_saturation
+    pores = drive.gas / expansion / gas_saturation
+    highest = gas_saturation - model.run(*drive).retained.max() / pores / MAX_SWEPT
+    residual = drive.aquifer.residual_gas_saturation
+    if residual <= highest:
+        return drive
+    lowered = max(float(np.floor(1000 * highest) / 1000), 0.0)
+    warnings.append(
+        f"with a residual gas saturation of {residual:g}, the fitted water would have drowned the "
+        f"well during its history, so {lowered:g} is used and the field is almost watered out; if "
+        "it is not, the gas in place is higher than the estimate"
+    )
+    changed = drive.aquifer.model_copy(update={"residual_gas_saturation": lowered})
+    return drive._replace(aquifer=changed)
+
+
+def _warnings(fit: AquiferFit) -> list[str]:
+    """Return the reasons to doubt the split between gas and aquifer."""
+    regression = fit.regression
+    if fit.supported is None:
+        return []
+    warnings = []
+    if not fit.supported:
+        warnings.append(
+            f"the history does not show an aquifer (p = {regression.p_value:.2g}): a closed tank "
+            f"with {regression.closed.gas / regression.best.gas:.3g} times this gas fits about as "
+            f"well; unless you know of an aquifer, leave out {argument('aquifer')}"
+        )
+    least, most = (drive.gas for drive in regression.extremes)
+    if most > WIDE_INTERVAL * least:
+        warnings.append(
+            "the history cannot tell gas from aquifer: less gas with more water fits as well, "
+            f"from {least / regression.best.gas:.0%} to {most / regression.best.gas:.0%} of the "
+            f"estimated gas; if you know them, give {argument('aquifer_volume')} or "
+            f"{argument('aquifer_productivity')}"
+        )
+    return warnings

@@ -1,0 +1,171 @@
+"""What the user says about an aquifer, and the columns that only a water drive needs."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from petrogym.common.errors import InputError, argument, argument_names
+from petrogym.history.gas import fixed_inputs
+from petrogym.history.gas.read import GasHistory
+from petrogym.history.reading.columns import find_column, likely_columns
+from petrogym.history.reading.production import read_production
+from petrogym.history.reading.timeline import Timeline
+from petrogym.reservoirs.gas import Aquifer, GasScenario, z_factor
+from petrogym.tables import Table
+from petrogym.tables.quantities import header_words
+from petrogym.units import dimensions, parse
+
+RESIDUAL_GAS = 0.3  # the default, up to half of the initial gas saturation
+MAX_SIZE = 1e18
+BG_UNITS = (1.0, parse.BARREL / parse.CUBIC_FOOT / 1000, parse.BARREL / parse.CUBIC_FOOT)
+"""m³/Sm³, rb/Mscf and rb/scf. They differ so much that only one gives a possible temperature."""
+
+
+class AquiferOptions(NamedTuple):
+    """The arguments of `fit_history` that describe an aquifer."""
+
+    aquifer: bool = False
+    aquifer_volume: float | str | None = None
+    aquifer_productivity: float | str | None = None
+    aquifer_compressibility: float | str | None = None
+    residual_gas_saturation: float | None = None
+
+    def applies(self, base: Aquifer | None, tanks: int, **water_options: str | int | None) -> bool:
+        """Return whether the fit has an aquifer, and refuse the arguments that contradict that."""
+        if base is None and not self.aquifer and all(value is None for value in self[1:]):
+            for key, value in water_options.items():
+                if value not in (None, "none"):
+                    problem = (
+                        f"a gas fit reads produced water only with {argument('aquifer', True)}"
+                    )
+                    raise InputError(problem, key=key)
+            return False
+        if tanks != 1:
+            whose = "an aquifer" if base is None else "the base's aquifer"
+            raise InputError(f"must be 1 with {whose}; leave one of them out", key="tanks")
+        return True
+
+    def given_size(self, base: Aquifer | None) -> tuple[float | None, float | None]:
+        """Return the water volume and the productivity, each None if it is to be fitted."""
+        volume = _parse(self.aquifer_volume, "aquifer_volume", dimensions.RESERVOIR_VOLUME)
+        rate = _parse(self.aquifer_productivity, "aquifer_productivity", dimensions.PRODUCTIVITY)
+        if base is None or self.aquifer:
+            return volume, rate
+        return (
+            base.water_volume if volume is None else volume,
+            base.productivity if rate is None else rate,
+        )
+
+    def fixed_part(
+        self, field: GasScenario, base: Aquifer | None, not_fitted: dict[str, str]
+    ) -> Aquifer:
+        """Return an empty aquifer with the keys that are never fitted, and name their defaults."""
+        if self.aquifer_compressibility is not None:
+            compressibility = fixed_inputs.parse_compressibility(
+                self.aquifer_compressibility, "aquifer_compressibility"
+            )
+        elif base is not None:
+            compressibility = base.compressibility
+            not_fitted["aquifer compressibility"] = "from the base"
+        else:
+            rows = field.fluid.pressure
+            water = np.log(field.fluid.bw[0] / field.fluid.bw[-1]) / (rows[-1] - rows[0])
+            compressibility = float(f"{field.rock.compressibility + water:.6g}")
+            not_fitted["aquifer compressibility"] = "that of the rock plus the water"
+        if not compressibility >= 1e-9:
+            problem = "must be above 0, or no water could enter; give one such as 1e-4 or 7e-6/psi"
+            raise InputError(problem, key="aquifer_compressibility")
+        gas_saturation = 1 - field.tank[0].water_saturation
+        residual = self.residual_gas_saturation
+        if residual is None and base is not None:
+            residual = base.residual_gas_saturation
+            not_fitted["residual gas saturation"] = "from the base"
+        elif residual is None:
+            residual = min(RESIDUAL_GAS, gas_saturation / 2)
+            not_fitted["residual gas saturation"] = "a default, since pressures do not show it"
+        if not 0 <= residual < gas_saturation - 1e-6:
+            raise InputError(
+                f"must be a fraction below the initial gas saturation, {gas_saturation:g}, "
+                f"not {residual:g}",
+                key="residual_gas_saturation",
+            )
+        return Aquifer(
+            water_volume=0.0,
+            compressibility=compressibility,
+            productivity=0.0,
+            residual_gas_saturation=float(residual),
+        )
+
+
+def _parse(given: float | str | None, key: str, dimension: dimensions.Dimension) -> float | None:
+    """Return the argument `key` in metric units, from a number or from text with a unit."""
+    if given is None:
+        return None
+    examples = "1e8 (m3) or 633MMrb" if key == "aquifer_volume" else "3e4 or 485rb/d/psi"
+    number, unit = fixed_inputs.split_unit(given, key, examples)
+    try:
+        number *= dimensions.conversion(unit, dimension)[0] if unit else 1.0
+    except InputError as error:
+        raise InputError(str(error), key=key) from None
+    if not 0 <= number <= MAX_SIZE:
+        raise InputError(f"must be 0 to {MAX_SIZE:g} {dimension.metric}, not {given!r}", key=key)
+    return number
+
+
+def with_produced_water(
+    history: GasHistory,
+    table: Table,
+    timeline: Timeline,
+    water_column: str | int | None,
+    water_unit: str | None,
+    production_is: str | None,
+) -> GasHistory:
+    """Return the history with the produced water of the table, if it has any."""
+    likely = likely_columns(table, "water", timeline.columns)
+    if water_column == "none" or (water_column is None and not likely):
+        return history
+    column = find_column(table, timeline, "water", water_column, "water_column")
+    if not np.nan_to_num(table.numbers(column)).any():
+        return history
+    names = {
+        "production_unit": argument("water_unit"),
+        "production_column": argument("water_column"),
+    }
+    with argument_names(names):
+        water = read_production(table, timeline, column, water_unit, production_is, None)
+    production = replace(history.production, water=water)
+    return replace(history, production=production, columns=f"{history.columns}, with {column}")
+
+
+def missing_temperature(
+    table: Table, history: GasHistory, is_needed: bool, notes: list[str]
+) -> float | None:
+    """Return the °C of a gas that has only a z column, or None to leave it to the default.
+
+    The temperature scales the gas's reservoir volume. If the aquifer's size is given, it thus
+    changes the gas in place, and `is_needed` should be true.
+    """
+    celsius = _temperature_from_bg(table, history)
+    if celsius is not None:
+        notes.append(f"The Bg column sets the gas's volume, which matches {celsius:.0f} °C.")
+    elif is_needed:
+        problem = "is needed to compare the gas with a given aquifer; give one such as 115 or 239F"
+        raise InputError(problem, key="temperature")
+    return celsius
+
+
+def _temperature_from_bg(table: Table, history: GasHistory) -> float | None:
+    """Return the °C that a Bg column implies beside the z column, or None if there is none."""
+    columns = [column for column in table.value_columns if "bg" in header_words(column)]
+    known = ~np.isnan(history.z)
+    if len(columns) != 1 or not history.has_z:
+        return None
+    bg = table.numbers(columns[0])
+    ends = [np.argmax(history.pressure[known]), np.argmin(history.pressure[known])]
+    standard = z_factor.bg_from_z(history.pressure[known][ends], 15.0, history.z[known][ends])
+    ratios = np.array([np.nanmin(bg), np.nanmax(bg)]) / standard
+    if not abs(ratios[0] - ratios[1]) < 0.005 * ratios[0]:
+        return None
+    celsius = np.array(BG_UNITS) * ratios.mean() * parse.STANDARD_KELVIN - parse.ZERO_CELSIUS
+    return next((float(value) for value in celsius if 0 <= value <= 300), None)
