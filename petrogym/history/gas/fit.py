@@ -12,12 +12,16 @@ from petrogym.catalog import load_scenario
 from petrogym.common import limits
 from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike
-<<<<<<< HEAD
-from petrogym.history.gas import defaults, diagnostics, fixed_inputs, regression, sensitivity, start
-=======
-from petrogym.history.gas import aquifer_inputs, defaults, diagnostics, fixed_inputs, regression
+from petrogym.history.gas import (
+    aquifer_inputs,
+    defaults,
+    diagnostics,
+    fixed_inputs,
+    regression,
+    sensitivity,
+    start,
+)
 from petrogym.history.gas.aquifer_fit import fit_aquifer
->>>>>>> 899e911 (Fit a Fetkovich aquifer with a gas tank)
 from petrogym.history.gas.forward_model import predict, with_tanks
 from petrogym.history.gas.outliers import without_outliers
 from petrogym.history.gas.pressure_columns import has_pressures
@@ -43,9 +47,7 @@ def fit_history(
     base: Scenario | PathLike | None = None,
     tanks: int = 1,
     *,
-<<<<<<< HEAD
     pressures: PathLike | None = None,
-=======
     aquifer: bool = False,
     aquifer_volume: float | str | None = None,
     aquifer_productivity: float | str | None = None,
@@ -53,7 +55,6 @@ def fit_history(
     residual_gas_saturation: float | None = None,
     water_column: str | int | None = None,
     water_unit: str | None = None,
->>>>>>> 899e911 (Fit a Fetkovich aquifer with a gas tank)
     gravity: float | None = None,
     temperature: float | str | None = None,
     water_saturation: float | None = None,
@@ -83,9 +84,7 @@ def fit_history(
             rock, fluid, well and prices. Without it, `gravity` or a z column must describe the
             gas, and the rest comes from "gas-one-tank".
         tanks: 1 or 2. Two tanks need times and at least five pressures.
-<<<<<<< HEAD
         pressures: A file of dated pressure surveys. `path` then needs only the production.
-=======
         aquifer: Whether to fit a Fetkovich aquifer with the one tank. The next four arguments
             imply it. Without it, an aquifer of the base is taken as given.
         aquifer_volume: Fixes the aquifer's water, in reservoir m³ or as text such as "633MMrb".
@@ -96,7 +95,6 @@ def fit_history(
         water_column: The name or number of the column of produced water, or "none" to ignore it.
             Only a fit with an aquifer reads it.
         water_unit: Its unit, such as "stb" or "Sm3/day".
->>>>>>> 899e911 (Fit a Fetkovich aquifer with a gas tank)
         gravity: The specific gravity of the gas (air = 1). It needs `temperature`.
         temperature: The reservoir temperature in °C, or text such as "140F".
         water_saturation: The water saturation at discovery, as a fraction.
@@ -187,7 +185,7 @@ def fit_history(
     celsius = None if temperature is None else fixed_inputs.parse_temperature(temperature)
     if history.is_p_over_z:
         notes.append("The readings are p/z. The pressures that are shown follow from the gas.")
-        if len(assumed) == len(given):
+        if len(assumed) == len(given) and not has_aquifer:
             rock_compressibility = 0.0
             water_compressibility = 0.0
             notes.append("p/z is fitted as a straight line: rock and water are incompressible.")
@@ -203,17 +201,9 @@ def fit_history(
         water_compressibility = fixed_inputs.parse_compressibility(
             water_compressibility, "water_compressibility"
         )
-<<<<<<< HEAD
-=======
-    celsius = None if temperature is None else fixed_inputs.parse_temperature(temperature)
     if has_aquifer and celsius is None and gravity is None and history.has_z:
         is_needed = base is None and drive.given_size(None) != (None, None)
         celsius = aquifer_inputs.missing_temperature(table, history, is_needed, notes)
-    fluid = fixed_inputs.fluid_table(
-        history, template, gravity, celsius, water_compressibility, notes, warnings
-    )
-    field = _with_fixed_inputs(template, fluid, history, water_saturation, rock_compressibility)
->>>>>>> 899e911 (Fit a Fetkovich aquifer with a gas tank)
     if initial_pressure is not None:
         initial_pressure = fixed_inputs.parse_initial_pressure(initial_pressure)
 
@@ -231,13 +221,6 @@ def fit_history(
         if completed := start.with_earlier_production(field, history, initial_pressure, warnings):
             history = completed[0]
 
-<<<<<<< HEAD
-    best, second = _fit_tanks(field, history, tanks, initial_pressure, notes, warnings)
-    if initial_pressure is None:
-        start.report_extrapolation(field, history, best.tanks.pressure, notes, warnings)
-    field = cast(GasScenario, with_tanks(field, best.tanks).replace())  # `replace` validates it
-=======
->>>>>>> 899e911 (Fit a Fetkovich aquifer with a gas tank)
     origin = "from the base" if base is not None else f"defaults from {defaults.DEFAULT_BASE}"
     not_fitted = {"well": origin, "prices, costs and horizon": origin}
     water_drive = second = None
@@ -248,6 +231,8 @@ def fit_history(
         best = water_drive.as_regression()
     else:
         best, second = _fit_tanks(field, history, tanks, initial_pressure, notes, warnings)
+    if initial_pressure is None:
+        start.report_extrapolation(field, history, best.tanks.pressure, notes, warnings)
     field = cast(GasScenario, with_tanks(field, best.tanks).replace())  # `replace` validates it
     if base is None:
         inflow, not_fitted["well"] = defaults.scaled_inflow(field, best.tanks, history, template)
@@ -264,21 +249,17 @@ def fit_history(
     }
     if missing := [name for name, value in properties.items() if value is None]:
         not_fitted[", ".join(missing)] = origin
-<<<<<<< HEAD
-    intervals = _intervals(best)
+    intervals = water_drive.intervals() if water_drive else _intervals(best)
     if completed and len(best.jacobian.T) == 1:
         intervals |= {"gas_in_place": [completed[1]], "total_gas_in_place": completed[1]}
     total = intervals["total_gas_in_place"]
     warnings += _fit_warnings(field, history, best, total)
     assumed += ["pressure_unit"] if history.may_be_gauge else []
     fixed = None if completed else initial_pressure
-    warnings += sensitivity.default_warnings(
-        field, history, fixed, assumed, sum(best.tanks.gas), total
-    )
-=======
-    intervals = water_drive.intervals() if water_drive else _intervals(best)
-    warnings += _fit_warnings(field, history, best, intervals["total_gas_in_place"])
->>>>>>> 899e911 (Fit a Fetkovich aquifer with a gas tank)
+    if water_drive is None:
+        warnings += sensitivity.default_warnings(
+            field, history, fixed, assumed, sum(best.tanks.gas), total
+        )
     return GasFit(
         field=field,
         tanks=best.tanks,
