@@ -8,7 +8,6 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from petrogym.baselines.optimum.switching import Abandonment, SwitchingPrices
 from petrogym.common.files import PathLike
-from petrogym.common.formatting import number
 from petrogym.common.plotting import BLUE, GREY, ORANGE, SKY, figure_file
 from petrogym.model.scenario import Scenario
 from petrogym.units.display import display_units
@@ -50,8 +49,8 @@ def plot_decisions(
                 (expected, GREY, ":", "mean price"),
             ):
                 panel.stairs(line, edges, baseline=None, color=colour, ls=dashes, label=label)
-            left = f"{number(reserves / unit.volume.size)} {unit.volume.name}"
-            panel.set_title(f"{left} of {scenario.product} left", fontsize="medium")
+            left = f"{unit.volume.text(reserves)} of {scenario.product} left"
+            panel.set_title(left, fontsize="medium")
             panel.set(xlim=(0, scenario.months), ylim=(bottom, top), xlabel=months if i > 1 else "")
             panel.set_ylabel("" if i % 2 else f"Price, {price.name}")
             panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))

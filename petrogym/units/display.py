@@ -6,6 +6,7 @@ The sizes are those of `parse`, so a file in field units reads back to the same 
 from typing import NamedTuple
 
 from petrogym.common.errors import InputError
+from petrogym.common.formatting import number
 from petrogym.units.parse import BARREL, CUBIC_FOOT, DAYS_A_MONTH, PSI
 
 
@@ -14,6 +15,10 @@ class Scale(NamedTuple):
 
     name: str
     size: float
+
+    def text(self, value: float, digits: int = 4) -> str:
+        """Format a value, given in the model's units, with this unit and its name."""
+        return f"{number(value / self.size, digits)} {self.name}"
 
 
 class DisplayUnits(NamedTuple):

@@ -10,12 +10,12 @@ from petrogym.common.formatting import with_interval
 from petrogym.scripts.commands import fit_aquifer, fit_waterflood
 from petrogym.scripts.terminal import options
 from petrogym.scripts.terminal.output import note, number, print_facts, print_json, warn
+from petrogym.units.display import Scale, display_units
 
 if TYPE_CHECKING:
     from petrogym.history.gas.result import GasFit
 
 FLAGS = {"start": "--from", "changes": "--set"}
-MEGA = 1e6
 # These options go to the library unchanged, under their own names.
 TABLE_OPTIONS = ("production_is", "time_column", "time_unit", "sheet", "dates", "decimal")
 FLUID_OPTIONS = ("gravity", "temperature", "rock_compressibility", "water_compressibility")
@@ -94,6 +94,7 @@ def command(
     dates: Annotated[str | None, _option("ORDER", "dmy or mdy.")] = None,
     decimal: Annotated[str | None, _option("MARK", "The decimal mark, . or ,")] = None,
     plot: options.PlotFile = None,
+    units: options.Units = options.UnitSystem.METRIC,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
@@ -129,7 +130,7 @@ def command(
             changes["reservoir.water_saturation"] = water_saturation
         oil = fit_waterflood.number_or_text(oil_in_place)
         flood = fit_water_cut(months, scenario, oil_in_place=oil, holdout=holdout, changes=changes)
-        fit_waterflood.report(flood, start, out, plot, force, json)
+        fit_waterflood.report(flood, start, out, plot, force, json, units)
         return
 
     from petrogym.history.gas.fit import fit_history
@@ -158,7 +159,7 @@ def command(
     if json:
         print_json(fit.to_dict())
     else:
-        print_facts(f"Fit to {history}, with 95 % intervals", _facts(fit))
+        print_facts(f"Fit to {history}, with 95 % intervals", _facts(fit, units))
     warn(fit.warnings)
 
 
@@ -169,28 +170,31 @@ def _refuse_options(kind: str, **given: Any) -> None:
             raise InputError(f"does not apply to a {kind}; leave it out", key=key)
 
 
-def _facts(fit: "GasFit") -> dict[str, str]:
+def _facts(fit: "GasFit", units: str) -> dict[str, str]:
     """Return the rows of the summary of a gas fit."""
+    unit = display_units(units, "gas")
     intervals = fit.intervals
     produced = fit.history.production.cumulative[-1]
     total = sum(fit.gas_in_place)
     facts = {
         "Read": f"{len(fit.history.pressure)} pressures, from columns {fit.history.columns}",
-        "Gas in place": _estimate(total, intervals["total_gas_in_place"], MEGA, "MSm³"),
+        "Gas in place": _estimate(total, intervals["total_gas_in_place"], unit.volume),
     }
     if fit.transmissivity is not None:
         for i, gas in enumerate(fit.gas_in_place):
-            facts[f"  tank {i + 1}"] = _estimate(gas, intervals["gas_in_place"][i], MEGA, "MSm³")
+            facts[f"  tank {i + 1}"] = _estimate(gas, intervals["gas_in_place"][i], unit.volume)
         facts["Transmissivity"] = _estimate(
-            fit.transmissivity, intervals["transmissivity"], 1, "m³ per month per bar"
+            fit.transmissivity, intervals["transmissivity"], unit.productivity
         )
     facts |= fit_aquifer.facts(fit)
-    bar = fit.initial_pressure
-    facts["Initial pressure"] = with_interval(bar, intervals["initial_pressure"], bar, 4) + " bar"
-    facts["Produced"] = f"{number(produced / MEGA)} MSm³ ({100 * produced / total:.1f} %)"
-    facts["Largest error"] = (
-        f"{100 * fit.max_relative_error:.2f} % of a pressure (rms {fit.rms_error:.2g} bar)"
+    facts["Initial pressure"] = _estimate(
+        fit.initial_pressure,
+        intervals["initial_pressure"] or (fit.initial_pressure,) * 2,
+        unit.pressure,
     )
+    facts["Produced"] = f"{unit.volume.text(produced)} ({100 * produced / total:.1f} %)"
+    rms = unit.difference.text(fit.rms_error, 2)
+    facts["Largest error"] = f"{100 * fit.max_relative_error:.2f} % of a pressure (rms {rms})"
     if fit.aquifer is not None:
         facts["Second tank"] = "not tested; pressures cannot tell it from an aquifer"
     elif fit.second_tank is None:
@@ -202,8 +206,9 @@ def _facts(fit: "GasFit") -> dict[str, str]:
     return facts | ({"Notes": "\n".join(fit.notes)} if fit.notes else {})
 
 
-def _estimate(value: float, interval: tuple[float, float] | None, size: float, unit: str) -> str:
-    """Format an estimate with its interval, in multiples of `size`."""
+def _estimate(value: float, interval: tuple[float, float] | None, scale: Scale) -> str:
+    """Format an estimate with its interval, in the unit `scale`."""
+    unit, size = scale
     if interval is None:
         return f"{number(value / size)} {unit}, which the history does not determine"
     ends = [end / size for end in interval]

@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from petrogym.scripts.terminal.output import note, number, print_facts, print_json, warn
+from petrogym.scripts.terminal.output import note, print_facts, print_json, warn
+from petrogym.units.display import display_units
 
 if TYPE_CHECKING:
     from petrogym.history.water_cut import Errors, WaterCutFit
@@ -18,7 +19,13 @@ def number_or_text(text: str | None) -> float | str | None:
 
 
 def report(
-    fit: "WaterCutFit", start: str, out: Path | None, plot: Path | None, force: bool, json: bool
+    fit: "WaterCutFit",
+    start: str,
+    out: Path | None,
+    plot: Path | None,
+    force: bool,
+    json: bool,
+    units: str,
 ) -> None:
     """Write the requested files, and print the fit."""
     if out is not None:
@@ -32,19 +39,20 @@ def report(
     if json:
         print_json(fit.to_dict())
     else:
-        print_facts(f"Water cut fitted to {fit.history.source}", _facts(fit, start))
+        print_facts(f"Water cut fitted to {fit.history.source}", _facts(fit, start, units))
     warn(fit.warnings)
 
 
-def _facts(fit: "WaterCutFit", start: str) -> dict[str, str]:
+def _facts(fit: "WaterCutFit", start: str, units: str) -> dict[str, str]:
     """Return the rows of the summary."""
     history = fit.history
     held = fit.holdout
+    volume = display_units(units, "oil").volume
     last = history.label(len(history.oil) - 1)
     facts = {
         "Read": f"{history.label(0)} to {last}, from columns {history.columns}",
-        "Oil in place": f"{number(fit.base.reservoir.oil_in_place / 1e6)} MSm³, as given",
-        "Produced": f"{number(history.oil.sum() / 1e6)} MSm³ ({100 * fit.recovery[-1]:.1f} %)",
+        "Oil in place": f"{volume.text(fit.base.reservoir.oil_in_place)}, as given",
+        "Produced": f"{volume.text(history.oil.sum())} ({100 * fit.recovery[-1]:.1f} %)",
         "Error of the fit": f"{100 * fit.error:.1f} points of water cut, on average",
         "Held out": f"{history.label(held.first)} to {last}" if held else "nothing",
     }

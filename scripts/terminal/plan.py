@@ -67,8 +67,8 @@ def plan_facts(plan: "Plan", units: str = "metric") -> dict[str, str]:
     volume = display_units(units, plan.scenario.product).volume
     recovery = f"{100 * plan.produced / plan.states[0].sum():.1f} % of the volume in place"
     facts = {
-        f"{product} produced": f"{number(plan.produced / volume.size)} {volume.name} ({recovery})",
-        f"{product} left": f"{number(plan.remaining / volume.size)} {volume.name}",
+        f"{product} produced": f"{volume.text(plan.produced)} ({recovery})",
+        f"{product} left": volume.text(plan.remaining),
         "Shut in": _shut_ins(plan),
     }
     if plan.abandonment_month == len(plan):

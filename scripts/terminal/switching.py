@@ -75,14 +75,13 @@ class SwitchingReport:
         prices = self.prices
         shown = display_units(self.units, self.scenario.product)
         price = shown.price(self.scenario.prices.symbol)
-        volume = shown.volume
         rows = []
         for row in np.searchsorted(prices.months, self.printed_months):
             pairs = map(
                 _price_pair, prices.shut_in[row] / price.size, prices.restart[row] / price.size
             )
             rows.append([month_name(self.scenario, int(prices.months[row])), *pairs])
-        left = [f"{number(each / volume.size)} {volume.name}\nleft" for each in prices.reserves]
+        left = [f"{shown.volume.text(reserves)}\nleft" for reserves in prices.reserves]
         console().print()
         print_table([f"Prices in\n{price.name}", *left], rows, text_columns=1)
         console().print(LEGEND)
