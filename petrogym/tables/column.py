@@ -1,10 +1,13 @@
 """One column of a table."""
 
+import functools
+import math
 from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
 from petrogym.common.words import DATE, TIME, UNIT, fold, words
 from petrogym.tables.cells import Cell, is_missing, text_of
+from petrogym.units.multipliers import split_multiplier
 from petrogym.units.parse import Unit, find_unit
 
 Kind: TypeAlias = Literal["date", "number", "text"]
@@ -33,8 +36,8 @@ class Column:
 
     @property
     def unit(self) -> Unit | None:
-        """The unit of volume, rate or pressure in the header, or None."""
-        return next(filter(None, map(find_unit, self.labels)), None)
+        """The unit of volume, rate or pressure in the header, times its multiplier, or None."""
+        return _header_unit(self.labels)
 
     @property
     def time_words(self) -> frozenset[str]:
@@ -48,6 +51,14 @@ class Column:
 
     def __str__(self) -> str:
         return repr(self.name) if self.name else str(self.number)
+
+
+@functools.lru_cache(maxsize=4096)
+def _header_unit(labels: tuple[str, ...]) -> Unit | None:
+    """Find the unit in any of the header cells, and its multiplier in the same or another."""
+    parts = [split_multiplier(label) for label in labels]
+    unit = next(filter(None, (find_unit(text) for text, _ in parts)), None)
+    return unit and unit._replace(size=unit.size * math.prod(factor for _, factor in parts))
 
 
 def time_words(header: str) -> frozenset[str]:

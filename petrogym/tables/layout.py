@@ -116,10 +116,14 @@ def _body(rows: list[Row], key: int, data_columns: list[int]) -> list[int]:
     """Return the data rows. A malformed row is kept, so that parsing it reports its line."""
     others = [i for i in data_columns if i != key]
 
+    leads = Counter(row[0] for row in rows) if key else Counter()
+
     def is_remark(row: Row) -> bool:
         lead = next((cell for cell in row[: key + 1] if cell != ""), "")
         if not isinstance(lead, str) or is_missing(lead) or is_value(lead):
             return False
+        if leads[lead] > 2 and spelling(row[key]) and not TOTAL.issuperset(lead.lower().split()):
+            return lead.startswith(("#", "//"))  # a name, such as the well "Max 1"
         return lead.startswith(("#", "//")) or not TOTAL.isdisjoint(words(lead)[:1])
 
     def has_data(row: Row) -> bool:

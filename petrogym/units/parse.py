@@ -51,6 +51,8 @@ _ADJECTIVES = {
     "annual|yearly|jahrlich|annuel|anual": 365.25,
 }
 _PER = r"(?: ?/ ?| (?:per|pro|par|por|al|pr\.?|a) )"
+_KIND_OF_DAY = rf"{_PER}(?:(?:calendar|cal|producing|prod|operating|stream)\.?[ -]?day|[cps]d)\b"
+_NORMAL = r"\bnorm(?:al)?[ -]?(?:m3|cubic met(?:er|re)s?)|(?<!s)m3 ?(?:\(n\)|\(?i\. ?n\.\)?|n\b)"
 _PRESSURE = re.compile(
     rf"(?<![^\W\d])({'|'.join(_PRESSURES)})s?(?: ?\(?(a|g|abs|gauge)\b\)?)?(?!\w)"
 )
@@ -125,6 +127,7 @@ def find_unit(header: str) -> Unit | None:
     """
     text = fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", header))
     text = re.sub(r"(?<=[3fbl]) p\.?a\b\.?", "/year", re.sub(r"(?<=m)\^3", "3", text))
+    text = re.sub(_NORMAL, "nm3", re.sub(_KIND_OF_DAY, "/d", text))
     if match := _VOLUME.search(text):
         return None if _is_ratio(text, match) else _volume_or_rate(text, match)
     if (match := _PRESSURE.search(text)) and not _is_ratio(text, match):

@@ -1,7 +1,7 @@
 """Cumulative production over time, from a column of running totals, rates or volumes per row."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,12 +9,34 @@ from numpy.typing import NDArray
 from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError, argument, argument_names
 from petrogym.common.files import PathLike
-from petrogym.history.reading.columns import find_column, is_cumulative, likely_columns, unit_of
+from petrogym.history.reading.columns import find_column, injection_columns, is_cumulative, likely_columns, unit_of
 from petrogym.history.reading.timeline import Timeline, calendar_months, read_timeline
 from petrogym.tables import Column, Table, Unit, read_table
+from petrogym.history.reading.periods import align_periods
+from petrogym.history.reading.prepare import prepare_table
+from petrogym.history.reading.unused import unused_columns
+from petrogym.history.reading.uptime import producing_days, uptime_for
+from petrogym.history.reading.series import Well, never_falls, split_wells
+from petrogym.tables.table import list_some
+from petrogym.units.parse import parse_unit
 
 LONG_GAP = 1.5  # times the median step
-READING_KEYS = ("time_column", "production_is", "sheet", "dates", "decimal")
+READING_KEYS = ("time_column", "production_is", "sheet", "dates", "decimal", "field", "wells")
+_NORMAL = parse_unit("Nm3")
+
+Curve = tuple[Floats, Floats]  # months, and the Sm³ produced by then
+
+
+class _Stream(NamedTuple):
+    """A column of volumes or rates, with `values` in the table's order, and the remarks on it."""
+
+    table: Table
+    column: Column
+    unit: Unit
+    values: Floats
+    uptime: Column | None
+    notes: list[str]
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -73,15 +95,17 @@ def read_production_file(
             suits=lambda sheet: bool(likely_columns(sheet, product)),
             decimal=keys.get("decimal"),
         )
+        table = prepare_table(table, product, history_column, keys.get("field"), keys.get("wells"))
         timeline = read_timeline(
             table, keys.get("time_column"), history_time_unit, keys.get("dates")
         )
         timeline.require_times(table, "the plot")
+        timeline = align_periods(table, timeline, keys.get("production_is"))
         pressures = likely_columns(table, "pressure", timeline.columns)
         pressure = table.numbers(pressures[0])[timeline.rows] if pressures else None
         column = find_column(table, timeline, product, history_column, "production_column")
         side = keys.get("production_is")
-        production = read_production(table, timeline, column, history_unit, side, pressure)
+        production = read_production(table, timeline, column, history_unit, side, pressure, product)
     return replace(production, warnings=(*table.notes, *production.warnings))
 
 
@@ -98,43 +122,201 @@ def read_production(
     unit_name: str | None,
     production_is: str | None,
     pressure: Floats | None,
+    fluid: str = "gas",
 ) -> Production:
-    """Read a column of production.
+    """Read a column of production, summed over the wells and net of injected gas.
 
     If `production_is` is None, it is inferred from the header, the values and `pressure`, which
     has one value per row in the order of the timeline.
     """
     check_production_is(production_is)
     unit = unit_of(table, column, unit_name, "volume", "production_unit")
-    values = table.numbers(column)[timeline.rows]
-    for row in timeline.rows[values < 0][:1]:
-        raise InputError(f"{table.where(row)}, column {column}: is negative; fix or empty the cell")
-    known = values[~np.isnan(values)]
+    notes: list[str] = []
+    warnings: list[str] = []
+    uptime = uptime_for(table, timeline, column, unit, warnings)
+    stream = _Stream(table, column, unit, _volumes(table, column), uptime, notes, warnings)
+    known = stream.values[~np.isnan(stream.values)]
     if len(known) < 2 or not known.any():
         raise InputError(f"{table.source}: column {column} holds no production; check the file")
-
-    notes = []
-    warnings = []
-    if production_is is None and unit.kind == "volume":
-        if is_cumulative(column):
-            production_is = "cumulative"
-        elif (np.diff(known) >= 0).all() and len(set(known)) > max(2, len(known) / 3):
-            production_is = "cumulative"
-            warnings.append(f"column {column} never falls and was read as cumulative; {_per_row()}")
-    if production_is == "cumulative":
-        if unit.kind == "rate":
-            raise InputError(f"{table.source}: column {column} is a rate and cannot be cumulative")
-        months, total = _from_cumulative(table, timeline, column, values * unit.size, warnings)
-    else:
-        if unit.kind == "rate":
-            timeline.require_times(table, "rates")
-        side = production_is or _infer_side(timeline, values, pressure)
-        if production_is is None:
-            key = argument("production_is")
-            notes.append(f"Each row of {column} covers the time {side} it; {key} changes that.")
-        months, total = _from_periods(table, timeline, column, unit, values, side, warnings)
+    wells = split_wells(table, timeline, column, stream.values, warnings)
+    form = production_is or _infer_form(stream, wells, timeline, pressure)
+    curves = _curves(stream, wells, timeline, form)
+    if len(wells) > 1:
+        notes.append(f"Summed {len(wells)} wells: {list_some([name for name, _ in wells])}.")
+    if uptime is not None:
+        notes.append(f"The rates are multiplied by the time on production from {uptime}.")
+    if np.isclose(unit.size, _NORMAL.size * 10.0 ** np.arange(13)).any():
+        notes.append(f"Nm³ (0 °C) are converted to Sm³ (15 °C): 1 Nm³ is {_NORMAL.size:.4f} Sm³.")
+    used = [*timeline.columns, column, uptime]
+    injected = [c for c in injection_columns(table) if c is not column] if fluid == "gas" else []
+    if injected:
+        used.append(injected[0])
+        own_unit = unit_name if injected[0].unit is None else None
+        curves += _injection(stream, injected[0], own_unit, timeline, form, pressure)
+    months = np.unique(np.concatenate([times for times, _ in curves]))
+    months = months[np.append(True, np.diff(months) > 1e-9)]
+    total = np.sum([np.interp(months, *curve) for curve in curves], axis=0)
+    if len(curves) == 1:
+        months, total = curves[0]  # keeps rows that share a time
+    if total[-1] <= 0:
+        raise InputError(
+            f"{table.source}: no more gas was produced than injected; check the units, or give "
+            f"{argument('injection_column', 'none')}"
+        )
+    remarks, doubts = unused_columns(table, used, fluid)
     origin = None if timeline.dates is None else float(calendar_months(timeline.dates[:1])[0])
-    return Production(months, total, origin, tuple(notes), tuple(warnings))
+    warnings = list(dict.fromkeys(warnings + doubts))
+    return Production(months, total, origin, (*notes, *remarks), tuple(warnings))
+
+
+def _volumes(table: Table, column: Column) -> Floats:
+    """Return the numbers of a column, which must not be negative."""
+    values = table.numbers(column)
+    for row in np.flatnonzero(values < 0)[:1]:
+        raise InputError(f"{table.where(row)}, column {column}: is negative; fix or empty the cell")
+    return values
+
+
+def _infer_form(
+    stream: _Stream, wells: list[Well], timeline: Timeline, pressure: Floats | None
+) -> str:
+    """Return "cumulative", or the side of its row on which each row's production took place."""
+    column = stream.column
+    if stream.unit.kind == "volume":
+        if is_cumulative(column):
+            return "cumulative"
+        if never_falls([stream.values[well.rows] for _, well in wells], 3):
+            problem = f"column {column} never falls and was read as cumulative"
+            stream.warnings.append(f"{problem}; {_per_row()}")
+            return "cumulative"
+    side = timeline.side
+    if side is None:
+        values = stream.values[timeline.rows]
+        if len(wells) > 1:
+            timeline, values, pressure = _by_time(timeline, values, pressure)
+        side = _infer_side(timeline, values, pressure)
+    place = "around" if side == "middle" else side
+    key = argument("production_is")
+    stream.notes.append(f"Each row of {column} covers the time {place} it; {key} changes that.")
+    return side
+
+
+def _by_time(
+    timeline: Timeline, values: Floats, pressure: Floats | None
+) -> tuple[Timeline, Floats, Floats | None]:
+    """Return one row for each time, with the largest of the values and pressures at that time."""
+    is_first = np.append(True, np.diff(timeline.months) > 0)
+    starts = np.flatnonzero(is_first)
+    highest = None if pressure is None else np.fmax.reduceat(pressure, starts)
+    return timeline.take(is_first), np.fmax.reduceat(values, starts), highest
+
+
+def _curves(stream: _Stream, wells: list[Well], timeline: Timeline, form: str) -> list[Curve]:
+    """Return the cumulative production of each well."""
+    table = stream.table
+    if form != "cumulative":
+        if stream.unit.kind == "rate":
+            timeline.require_times(table, "rates")
+        reported = timeline.take(~np.isnan(stream.values[timeline.rows]))
+        if len(wells) == 1:
+            return [_from_periods(stream, wells[0][1], form)]
+        return [_well_periods(stream, well, reported, form) for _, well in wells]
+    if stream.unit.kind == "rate":
+        problem = f"column {stream.column} is a rate and cannot be cumulative"
+        raise InputError(f"{table.source}: {problem}")
+    if len(wells) == 1:
+        well = wells[0][1]
+        values = stream.values[well.rows] * stream.unit.size
+        return [_from_cumulative(table, well, stream.column, values, stream.warnings)]
+    timeline.require_times(table, "a sum of wells")
+    end = max(well.months[-1] for _, well in wells)
+    return [_well_cumulative(stream, well, timeline, end) for _, well in wells]
+
+
+def _injection(
+    produced: _Stream,
+    column: Column,
+    unit_name: str | None,
+    timeline: Timeline,
+    form: str,
+    pressure: Floats | None,
+) -> list[Curve]:
+    """Return the cumulative injection of each well, as negative production."""
+    table = produced.table
+    values = table.numbers(column)
+    if not np.nan_to_num(values).any():
+        return []
+    if column.unit is None and unit_name is None:
+        raise InputError(
+            f"{table.source}: column {column} names no unit; add one to its header, or ignore it "
+            f"with {argument('injection_column', 'none')}"
+        )
+    values = -values if np.nanmax(values) <= 0 else _volumes(table, column)
+    unit = unit_of(table, column, unit_name, "volume", "production_unit")
+    stream = _Stream(table, column, unit, values, None, [], produced.warnings)
+    if produced.uptime is not None and unit.kind == "rate":
+        stream.warnings.append(f"column {column} is read as a rate per calendar day")
+    wells = split_wells(table, timeline, column, values, stream.warnings)
+    if form == "cumulative" or is_cumulative(column):
+        form = _infer_form(stream, wells, timeline, pressure)
+        if form != "cumulative" and np.nan_to_num(produced.values[timeline.rows[0]]) > 0:
+            form = "before"  # like the running total of its row
+    if form != "cumulative":  # an empty cell beside a produced volume means no injection
+        is_empty = np.isnan(values) & ~np.isnan(produced.values)
+        stream = stream._replace(values=np.where(is_empty, 0.0, values))
+        wells = split_wells(table, timeline, column, stream.values, [])
+    curves = _curves(stream, wells, timeline, form)
+    total = sum(float(volumes[-1]) for _, volumes in curves)
+    produced.notes.append(f"The {total / 1e6:,.4g} MSm³ of {column} are subtracted from production.")
+    return [(months, -volumes) for months, volumes in curves]
+
+
+def _well_cumulative(stream: _Stream, well: Timeline, timeline: Timeline, end: float) -> Curve:
+    """Return the running total of one well among several, whose last row is at `end`."""
+    values = stream.values[well.rows] * stream.unit.size
+    earlier = timeline.months[timeline.months < well.months[0]]
+    if np.ptp(values) == 0:  # the well produced only before its first row
+        start = earlier[-1] if len(earlier) else well.months[0] - 1
+        return np.array([start, well.months[0]]), np.array([0.0, values[0]])
+    doubts = [] if len(earlier) else stream.warnings
+    months, total = _from_cumulative(stream.table, well, stream.column, values, doubts)
+    step = months[-1] - months[-2]
+    if 0 < end - months[-1] < 0.9 * step:  # the well's next row is not yet due
+        stream.warnings.append("wells that report on other dates keep their last rate to the end")
+        last = total[-1] + (total[-1] - total[-2]) * (end - months[-1]) / step
+        return np.append(months, end), np.append(total, last)
+    return months, total
+
+
+def _well_periods(stream: _Stream, well: Timeline, reported: Timeline, side: str) -> Curve:
+    """Return the running total of one well among several, from its rates or volumes per row.
+
+    A well that reports at the same times as the field is shut in where it has no row.
+    """
+    grid = reported.take(np.append(True, np.diff(reported.months) > 0))
+    _require_one_per_time(stream, well)
+    if len(grid.months) < 2:
+        raise InputError(f"{stream.table.source}: all rows have the same time; check the file")
+    own_steps = np.diff(well.months)
+    if len(own_steps) and own_steps.min() > LONG_GAP * np.median(np.diff(grid.months)):
+        return _from_periods(stream, well, side)
+    places = np.searchsorted(grid.months, well.months)
+    if stream.unit.kind == "rate" and (np.diff(places) > 1).any():
+        stream.warnings.append("a well counts as shut in where only other wells have a rate")
+    rows = np.full(len(grid.rows), -1)
+    rows[places] = well.rows
+    # Row -1 is an added row without production.
+    padded = stream._replace(values=np.append(stream.values, 0.0))
+    return _from_periods(padded, replace(grid, rows=rows), side)
+
+
+def _require_one_per_time(stream: _Stream, timeline: Timeline) -> None:
+    """Refuse two values of one well for the same time."""
+    for row in timeline.rows[1:][np.diff(timeline.months) == 0][:1]:
+        raise InputError(
+            f"{stream.table.where(row)}, column {stream.column}: is a second value for the same "
+            "time; remove it, or add a column 'Well' that tells the rows apart"
+        )
 
 
 def _per_row() -> str:
@@ -184,23 +366,15 @@ def _infer_side(timeline: Timeline, values: Floats, pressure: Floats | None) -> 
     return "before" if np.isnan(values[0]) and not np.isnan(values[-1]) else "after"
 
 
-def _from_periods(
-    table: Table,
-    timeline: Timeline,
-    column: Column,
-    unit: Unit,
-    values: Floats,
-    side: str,
-    warnings: list[str],
-) -> tuple[Floats, Floats]:
+def _from_periods(stream: _Stream, timeline: Timeline, side: str) -> Curve:
     """Return the times and running totals of rates or of volumes per row."""
+    table, column, unit, values, uptime, _, warnings = stream
+    values = values[timeline.rows]
     known = ~np.isnan(values)
+    _require_one_per_time(stream, timeline.take(known))
     steps = np.diff(timeline.months[known])
-    for row in timeline.rows[known][1:][steps == 0][:1]:
-        raise InputError(
-            f"{table.where(row)}, column {column}: is a second value for the same time; "
-            "give one row for the whole field"
-        )
+    if not len(steps):
+        raise InputError(f"{table.source}: column {column} has one value; write 0 in other rows")
     median_step = float(np.median(steps))
     gaps = steps > LONG_GAP * median_step
     if gaps.any() and np.mean(np.abs(steps / median_step - 1) < 0.15) >= 0.5:
@@ -212,8 +386,10 @@ def _from_periods(
     months = _period_edges(timeline.months, known, side)
     volumes = values[known]
     if unit.kind == "rate":
-        days = _period_edges(timeline.days, known, side)
-        volumes *= np.diff(months) if unit.days is None else np.diff(days) / unit.days
+        days = np.diff(_period_edges(timeline.days, known, side))
+        if uptime is not None:
+            days = producing_days(table, uptime, timeline.rows[known], days, volumes)
+        volumes *= np.diff(months) if unit.days is None else days / unit.days
     return months, np.append(0.0, np.cumsum(volumes * unit.size))
 
 
@@ -224,6 +400,8 @@ def _period_edges(times: Floats, known: NDArray[np.bool_], side: str) -> Floats:
     """
     given = times[known]
     step = np.median(np.diff(given))
+    if side == "middle":
+        return np.append(given - step / 2, given[-1] + step / 2)
     if side == "after":
         return np.append(given, times[-1] if times[-1] > given[-1] else given[-1] + step)
     return np.append(times[0] if times[0] < given[0] else given[0] - step, given)

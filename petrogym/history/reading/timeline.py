@@ -1,8 +1,9 @@
 """The time of each row of a history: dated, or numbered in days, months or years."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints
@@ -24,7 +25,9 @@ _UNIT_DAYS = (
     (_WEEKS, 7.0),
 )
 _TIME_WORDS = vocabulary("t elapsed temps tijd czas время") | _HOURS | _WEEKS
-_UPTIME_WORDS = vocabulary("on online stream onstream producing produced uptime downtime open")
+_UPTIME_WORDS = vocabulary(
+    "on online stream onstream producing produced prod operating flowing uptime downtime down open"
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ class Timeline:
         columns: The columns that the time was read from.
         is_timed: False if the file gives no time, or no unit for it. `months` and `days` then
             give only the order of the rows.
+        side: "before" or "middle" if the headers put each row at the end or in the middle of the
+            period that its production covers.
     """
 
     rows: Ints
@@ -47,6 +52,13 @@ class Timeline:
     dates: Dates | None = None
     columns: tuple[Column, ...] = ()
     is_timed: bool = True
+    side: str | None = None
+
+    def take(self, keep: NDArray[np.bool_]) -> "Timeline":
+        """Return the part of the timeline to `keep`. Times still count from the same row."""
+        dates = None if self.dates is None else self.dates[keep]
+        months = self.months[keep]
+        return replace(self, rows=self.rows[keep], months=months, days=self.days[keep], dates=dates)
 
     def require_times(self, table: Table, purpose: str) -> None:
         """Refuse a table without times, and say that `purpose` needs them."""
@@ -90,6 +102,11 @@ def read_timeline(
         years = months.astype("datetime64[M]").astype("datetime64[s]")
     timeline = Timeline(rows, days / DAYS_A_MONTH, days, years, (chosen,), step is not None)
     return _check_span(table, timeline)
+
+
+def time_columns(table: Table) -> list[Column]:
+    """Return the columns that probably give the time."""
+    return table.date_columns or [c for c in table.value_columns if _is_time_column(c)][:1]
 
 
 def choose_column(table: Table, name: str | int | None, likely: list[Column], key: str) -> Column:

@@ -8,10 +8,16 @@ from petrogym.common.arrays import Floats, Ints
 from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike
 from petrogym.common.months import month_label
-from petrogym.history.reading.columns import find_column, is_cumulative, likely_columns, unit_of
+from petrogym.history.reading.columns import FLUIDS, find_column, is_cumulative, is_uptime, likely_columns, unit_of
 from petrogym.history.reading.production import check_production_is
 from petrogym.history.reading.timeline import EPOCH_MONTH, Timeline, read_timeline
-from petrogym.tables import Column, Table, read_table
+from petrogym.tables import Column, Table, find_unit, read_table
+from petrogym.history.reading.prepare import prepare_table
+from petrogym.history.reading.unused import unused_columns
+from petrogym.history.reading.uptime import producing_days, uptime_for
+from petrogym.history.reading.series import never_falls, split_wells
+from petrogym.history.reading.wells import Names, well_of_rows
+from petrogym.tables.quantities import header_words
 from petrogym.units.parse import DAYS_A_MONTH
 
 MIN_MONTH_DAYS = 27  # rows that are at least this far apart are monthly
@@ -62,6 +68,9 @@ def read_flood_history(
     dates: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
+    field: Names = None,
+    wells: Names = None,
+    uptime_column: str | None = None,
 ) -> FloodHistory:
     """Read a waterflood's oil and water from a table, and sum the rows of each month.
 
@@ -80,6 +89,9 @@ def read_flood_history(
         dates: The order of day, month and year in dates: "dmy", "mdy" or "ymd".
         sheet: The name of a workbook's sheet.
         decimal: The decimal mark, "." or ",".
+        field: The field to read from a file with several, or "all" for their sum.
+        wells: The wells to sum, as a list or as text with commas. The default is all of them.
+        uptime_column: The column of days or hours on production, or "none" to ignore it.
 
     Returns:
         A `FloodHistory` for `fit_water_cut`.
@@ -92,16 +104,20 @@ def read_flood_history(
         suits=lambda t: bool(likely_columns(t, "water")),
         decimal=decimal,
     )
+    table = prepare_table(table, "oil", oil_column, field, wells, uptime_column)
     timeline = read_timeline(table, time_column, time_unit, dates)
     timeline.require_times(table, "a waterflood")
-    month, days, start = _calendar(table, timeline)
+    start = _calendar(table, timeline, timeline)[2]
     columns = [
         find_column(table, timeline, "oil", oil_column, "oil_column"),
         find_column(table, timeline, "water", water_column, "water_column"),
     ]
     if columns[0] is columns[1]:
         raise InputError(f"{table.source}: oil and water are both {columns[0]}; name two columns")
-    oil, water = (_monthly(table, timeline, c, unit, production_is, month, days) for c in columns)
+    doubts: list[str] = []
+    oil, water = (_summed(table, timeline, c, unit, production_is, doubts) for c in columns)
+    uptimes = [c for c in table.columns if is_uptime(c)]
+    doubts += unused_columns(table, [*timeline.columns, *columns, *uptimes], "oil")[1]
     if not (oil > 0).any():
         raise InputError(f"{table.source}: column {columns[0]} holds no oil; check the column")
     first = int(np.argmax(oil > 0))
@@ -115,7 +131,7 @@ def read_flood_history(
             f"{table.source}: column {columns[0]} never falls; set {argument('production_is')} to "
             "cumulative, or to after if each row holds its own oil"
         )
-    notes = list(table.notes)
+    notes = list(dict.fromkeys(table.notes + doubts))
     if gaps := np.count_nonzero(np.isnan(oil)):
         notes.append(
             f"{table.source}: {gaps} months give no oil and count as shut in; if the field "
@@ -126,20 +142,35 @@ def read_flood_history(
     water = np.where((oil >= 0) & (water >= 0), water, np.nan)
     start = None if start is None else start + first
     named = f"{columns[0]} and {columns[1]}"
+    if (count := len(well_of_rows(table)[1])) > 1:
+        named += f", summed over {count} wells"
+    used = [*timeline.columns, *columns, *(uptimes if _has_rates(columns[0], unit) else ())]
+    named = ". ".join([named, *unused_columns(table, used, "oil")[0]]).removesuffix(".")
     history = FloodHistory(np.nan_to_num(oil), water, start, table.source, tuple(notes), named)
     for index in np.flatnonzero(oil < 0)[:1]:
         raise InputError(f"{table.source}: the oil of {history.label(index)} is negative; fix it")
     return history
 
 
-def _calendar(table: Table, timeline: Timeline) -> tuple[Ints, Floats, int | None]:
-    """Return each row's month, the days that it covers, and the first month if there are dates."""
+def _has_rates(column: Column, unit_name: str | None) -> bool:
+    """Return whether a column holds rates."""
+    unit = column.unit if unit_name is None else find_unit(unit_name)
+    return unit is not None and unit.kind == "rate"
+
+
+def _calendar(table: Table, timeline: Timeline, whole: Timeline) -> tuple[Ints, Floats, int | None]:
+    """Return each row's month, the days that it covers, and the first month if there are dates.
+
+    `timeline` has the rows of one well, and months count from the first row of the `whole` table.
+    """
     steps = np.diff(np.unique(timeline.days))
+    if not len(steps) or np.median(steps) > MAX_STEP_DAYS:  # a well that seldom produces
+        steps = np.diff(np.unique(whole.days))
     step = float(np.median(steps)) if len(steps) else DAYS_A_MONTH
     if step > MAX_STEP_DAYS:
         raise InputError(f"{table.source}: rows are {step:.0f} days apart; give one for each month")
     monthly = step >= MIN_MONTH_DAYS
-    if timeline.dates is None:
+    if timeline.dates is None or whole.dates is None:
         month = np.floor(timeline.months + (0.5 if monthly else 1e-9)).astype(np.int64)
         return month, np.full(len(month), DAYS_A_MONTH if monthly else step), None
     months = timeline.dates.astype("datetime64[M]")
@@ -147,29 +178,60 @@ def _calendar(table: Table, timeline: Timeline) -> tuple[Ints, Floats, int | Non
     month_days = (ends - months.astype("datetime64[D]")).astype(float)
     days = month_days if monthly else np.full(len(months), step)
     month = months.astype(np.int64)
-    return month - month[0], days, int(month[0]) + EPOCH_MONTH
+    first = int(whole.dates[:1].astype("datetime64[M]").astype(np.int64)[0])
+    return month - first, days, first + EPOCH_MONTH
+
+
+def _summed(
+    table: Table,
+    timeline: Timeline,
+    column: Column,
+    unit_name: str | None,
+    production_is: str | None,
+    warnings: list[str],
+) -> Floats:
+    """Return the column's Sm³ in each month over all wells, or NaN for a month without a value."""
+    unit = unit_of(table, column, unit_name, "volume", "unit")
+    cumulative = is_cumulative(column) if production_is is None else production_is == "cumulative"
+    if cumulative and unit.kind == "rate":
+        raise InputError(f"{table.source}: column {column} is a rate and cannot be cumulative")
+    numbers = table.numbers(column) * unit.size
+    uptime = uptime_for(table, timeline, column, unit, warnings)
+    wells = [well for _, well in split_wells(table, timeline, column, numbers, warnings)]
+    if wells[1:] and production_is is None and not cumulative and unit.kind == "volume":
+        if never_falls([numbers[well.rows] for well in wells], 2) and not header_words(column) & FLUIDS["water"]:
+            raise InputError(
+                f"{table.source}: column {column} never falls; set {argument('production_is')} to "
+                "cumulative, or to after if each row holds its own oil"
+            )
+    count = _calendar(table, timeline, timeline)[0][-1] + 1
+    total = np.full(count, np.nan)
+    for well in wells:
+        month, days, _ = _calendar(table, well, timeline)
+        values = numbers[well.rows]
+        if (np.diff(well.days[~np.isnan(values)]) == 0).any():
+            warnings.append(f"{table.source}: rows of the same time are summed; remove any copies")
+        if uptime is not None:
+            values = values * producing_days(table, uptime, well.rows, days, values) / days
+        if unit.kind == "rate":
+            share = np.where(days < MIN_MONTH_DAYS, days / DAYS_A_MONTH, 1.0)
+            values = values * (share if unit.days is None else days / unit.days)
+        own = _monthly(table, well, column, values, cumulative, month, count)
+        total = np.where(np.isnan(total), own, total + np.nan_to_num(own))
+    return total
 
 
 def _monthly(
     table: Table,
     timeline: Timeline,
     column: Column,
-    unit_name: str | None,
-    production_is: str | None,
+    values: Floats,
+    cumulative: bool,
     month: Ints,
-    days: Floats,
+    count: int,
 ) -> Floats:
-    """Return the column's Sm³ in each month, or NaN for a month without a value."""
-    unit = unit_of(table, column, unit_name, "volume", "unit")
-    cumulative = is_cumulative(column) if production_is is None else production_is == "cumulative"
-    values = table.numbers(column)[timeline.rows] * unit.size
+    """Return one well's Sm³ in each of `count` months, or NaN for a month without a value."""
     known = ~np.isnan(values)
-    if unit.kind == "rate":
-        if cumulative:
-            raise InputError(f"{table.source}: column {column} is a rate and cannot be cumulative")
-        share = np.where(days < MIN_MONTH_DAYS, days / DAYS_A_MONTH, 1.0)
-        values *= share if unit.days is None else days / unit.days
-    count = month[-1] + 1
     has_value = np.bincount(month[known], minlength=count) > 0
     if not cumulative or not has_value.any():
         return np.where(has_value, np.bincount(month[known], values[known], count), np.nan)

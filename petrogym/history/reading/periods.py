@@ -1,0 +1,91 @@
+"""Where in its year or month the pressure and the running total of a row belong."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from petrogym.common.errors import argument
+from petrogym.common.words import DAY, MONTH, YEAR, vocabulary
+from petrogym.history.reading.columns import is_cumulative, likely_columns
+from petrogym.history.reading.timeline import Timeline, calendar_months
+from petrogym.tables import Table
+from petrogym.tables.cells import text_of
+from petrogym.tables.quantities import header_words, infer_quantity
+
+_END = vocabulary(
+    "end ending ended yearend monthend eoy eom eop ye closing dec december ende jahresende "
+    "monatsende fin fim fine eind einde slutt årsslutt конец"
+)
+_START = vocabulary(
+    "start beginning begin boy bom opening jan january anfang jahresanfang début inicio начало"
+)
+_MIDDLE = vocabulary("mid midyear middle mitte jahresmitte jahresmittel")
+_MEAN = vocabulary("average avg mean")
+_PERIODIC = YEAR | MONTH | vocabulary("annual yearly monthly")
+
+
+def align_periods(table: Table, timeline: Timeline, production_is: str | None = None) -> Timeline:
+    """Move rows that name a year or a month to its end or middle, if their readings belong there.
+
+    The headers decide, as in `Year-end pressure`. A running total includes the period of its row.
+    """
+    steps = np.diff(np.unique(timeline.months))
+    if not timeline.is_timed or not len(steps) or production_is == "after":
+        return timeline
+    pressures = likely_columns(table, "pressure", timeline.columns) or [
+        c for c in table.value_columns if infer_quantity(c) == "pressure"
+    ]
+    gas = likely_columns(table, "gas", timeline.columns)[:1]
+    totals = [c for c in gas if is_cumulative(c) or production_is == "cumulative"]
+    found = frozenset().union(*map(header_words, [*pressures[:1], *totals, *timeline.columns]))
+    own = header_words(pressures[0]) if pressures else frozenset()
+    step = max(round(float(steps.min())), 1)
+    names_periods = _names_periods(timeline)
+    if found & _START:
+        return timeline
+    if not totals and (own & _MIDDLE or (own & _MEAN and own & _PERIODIC)):
+        if names_periods or (_starts_months(timeline) and step == 12):
+            return replace(_shifted(timeline, step / 2), side="middle")
+        return timeline
+    first = table.numbers(gas[0])[timeline.rows[0]] if gas else 0.0
+    if found & _END or (names_periods and (production_is == "before" or (totals and first > 0))):
+        if _starts_months(timeline):
+            assert timeline.dates is not None
+            starts_period = calendar_months(timeline.dates[:1])[0] % step == 0
+            if starts_period or names_periods:
+                timeline = _shifted(timeline, step if starts_period else 1)
+        return replace(timeline, side="before")
+    if names_periods and step >= 12 and pressures and first > 0 and production_is is None:
+        table.notes.append(
+            f"{table.source}: column {pressures[0]} is taken at the start of each year; if it is "
+            f"measured at the end, give {argument('production_is', 'before')}"
+        )
+    return timeline
+
+
+def _starts_months(timeline: Timeline) -> bool:
+    """Return whether every date is the first of a month."""
+    dates = timeline.dates
+    return dates is not None and bool((dates == dates.astype("datetime64[M]")).all())
+
+
+def _names_periods(timeline: Timeline) -> bool:
+    """Return whether the rows name years or months, and not days."""
+    if not _starts_months(timeline):
+        return False
+    named = frozenset().union(*(column.time_words for column in timeline.columns))
+    if named & (YEAR | MONTH):
+        return not named & DAY
+    text = text_of(timeline.columns[0].cells[0])
+    return len(re.findall(r"\d+|[^\W\d]+", text)) == 2 or (text.isdecimal() and len(text) == 6)
+
+
+def _shifted(timeline: Timeline, months: float) -> Timeline:
+    """Return the timeline with each date, the first of a month, later by `months`."""
+    assert timeline.dates is not None
+    whole = timeline.dates.astype("datetime64[M]") + np.timedelta64(int(months), "M")
+    start = whole.astype("datetime64[s]")
+    length = (whole + np.timedelta64(1, "M")).astype("datetime64[s]") - start
+    dates = start + length * (months % 1)
+    return replace(timeline, dates=dates, days=(dates - dates[0]) / np.timedelta64(1, "D"))
