@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 FLAGS = {"start": "--from", "changes": "--set"}
 # These options go to the library unchanged, under their own names.
 TABLE_OPTIONS = ("production_is", "time_column", "time_unit", "sheet", "dates", "decimal")
+ROW_OPTIONS = ("field", "wells", "uptime_column")
 FLUID_OPTIONS = ("gravity", "temperature", "rock_compressibility", "water_compressibility")
 PRESSURE_OPTIONS = ("pressures", "initial_pressure", "pressure_column", "pressure_unit", "z_column")
 AQUIFER_OPTIONS = (
@@ -87,6 +88,10 @@ def command(
     production_is: Annotated[
         str | None, _option("WHAT", "cumulative, or the period before or after each row.")
     ] = None,
+    field: Annotated[str | None, _option("NAME", "The field to read, or all.")] = None,
+    wells: Annotated[str | None, _option("A,B", "The wells to sum; by default all.")] = None,
+    uptime_column: Annotated[str | None, _option("NAME", "Time on production, or none.")] = None,
+    injection_column: Annotated[str | None, _option("NAME", "Injected gas, or none.")] = None,
     time_column: ColumnName = None,
     time_unit: Annotated[str | None, _option("UNIT", "days, months or years.")] = None,
     z_column: Annotated[str | None, _option("NAME", "The z-factor column, or none.")] = None,
@@ -109,9 +114,10 @@ def command(
     starts_at_end(start)  # refuses a wrong value before the fit runs
     scenario = None if base is None else options.open_scenario(base, settings)
     changes = dict(map(options.parse_setting, settings or ())) if base is None else {}
-    table_options = {name: context.params[name] for name in TABLE_OPTIONS}
+    table_options = {name: context.params[name] for name in TABLE_OPTIONS + ROW_OPTIONS}
     gas_options = {name: context.params[name] for name in FLUID_OPTIONS + PRESSURE_OPTIONS}
     gas_options |= {name: context.params[name] for name in AQUIFER_OPTIONS}
+    gas_options["injection_column"] = injection_column
 
     if oil_in_place is not None or (scenario is not None and scenario.model == "waterflood"):
         from petrogym.history.water_cut import fit_water_cut, read_flood_history

@@ -133,7 +133,7 @@ def with_produced_water(
         "production_column": argument("water_column"),
     }
     with argument_names(names):
-        water = read_production(table, timeline, column, water_unit, production_is, None)
+        water = read_production(table, timeline, column, water_unit, production_is, None, "water")
     production = replace(history.production, water=water)
     return replace(history, production=production, columns=f"{history.columns}, with {column}")
 

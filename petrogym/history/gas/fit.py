@@ -4,6 +4,7 @@ The steps are to read the file (`read`), fix the rock and fluid (`fixed_inputs`)
 (`regression`) and test for a second tank or an aquifer (`diagnostics`). See `docs/fitting.md`.
 """
 
+from collections.abc import Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -30,6 +31,8 @@ from petrogym.history.gas.regression import Interval, Regression, fit_one_tank, 
 from petrogym.history.gas.result import GasFit
 from petrogym.history.gas.surveys import open_surveys
 from petrogym.history.reading.columns import likely_columns
+from petrogym.history.reading.periods import align_periods
+from petrogym.history.reading.prepare import prepare_table
 from petrogym.history.reading.timeline import read_timeline
 from petrogym.model.scenario import Scenario
 from petrogym.reservoirs.gas.scenario import GasScenario
@@ -72,6 +75,10 @@ def fit_history(
     sheet: str | int | None = None,
     dates: str | None = None,
     decimal: str | None = None,
+    field: str | Sequence[str] | None = None,
+    wells: str | Sequence[str] | None = None,
+    uptime_column: str | int | None = None,
+    injection_column: str | int | None = None,
 ) -> GasFit:
     """Fit one or two gas tanks to measured pressures and production.
 
@@ -113,6 +120,10 @@ def fit_history(
         sheet: The name or number of a workbook's sheet.
         dates: The order of day, month and year in dates: "dmy", "mdy" or "ymd".
         decimal: The decimal mark, "." or ",".
+        field: The field to read from a file with several, or "all" for their sum.
+        wells: The wells to sum, as a list or as text with commas. The default is all of them.
+        uptime_column: The column of days or hours on production, or "none" to ignore it.
+        injection_column: The column of injected gas, or "none" to ignore it.
 
     Returns:
         A `GasFit` with the estimates, their intervals and any warnings. Its method `scenario`
@@ -151,7 +162,10 @@ def fit_history(
         decimal=decimal,
         suits=has_pressures if pressures is None else lambda t: bool(likely_columns(t, "gas")),
     )
+    choices = field, wells, uptime_column, injection_column
+    table = prepare_table(table, "gas", production_column, *choices)
     timeline = read_timeline(table, time_column, time_unit, dates)
+    timeline = align_periods(table, timeline, production_is)
     if tanks == 2 or has_aquifer:
         timeline.require_times(table, "the months of an aquifer" if has_aquifer else "two tanks")
     gas = production_column, production_unit, production_is

@@ -18,7 +18,8 @@ CUMULATIVE = vocabulary(
     "cumulatieve akkumulert skumulowane накопленная"
 )
 FLUIDS = {
-    "gas": PRODUCTS["gas"] | vocabulary("gp fgpt fgpr wgpt wgpr cumgas gascum gasförderung gasproduktion gasrate"),
+    "gas": PRODUCTS["gas"]
+    | vocabulary("gp fgpt fgpr wgpt wgpr cumgas gascum gasförderung gasproduktion gasrate"),
     "oil": PRODUCTS["oil"] | vocabulary("np fopt fopr wopt wopr cumoil oilcum oilrate condensate"),
     "water": vocabulary(
         "water wat wtr wasser eau agua água acqua vann vand vatten woda вода wp qw fwpt fwpr wwpt "

@@ -9,14 +9,20 @@ from numpy.typing import NDArray
 from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError, argument, argument_names
 from petrogym.common.files import PathLike
-from petrogym.history.reading.columns import find_column, injection_columns, is_cumulative, likely_columns, unit_of
-from petrogym.history.reading.timeline import Timeline, calendar_months, read_timeline
-from petrogym.tables import Column, Table, Unit, read_table
+from petrogym.history.reading.columns import (
+    find_column,
+    injection_columns,
+    is_cumulative,
+    likely_columns,
+    unit_of,
+)
 from petrogym.history.reading.periods import align_periods
 from petrogym.history.reading.prepare import prepare_table
+from petrogym.history.reading.series import Well, never_falls, split_wells
+from petrogym.history.reading.timeline import Timeline, calendar_months, read_timeline
 from petrogym.history.reading.unused import unused_columns
 from petrogym.history.reading.uptime import producing_days, uptime_for
-from petrogym.history.reading.series import Well, never_falls, split_wells
+from petrogym.tables import Column, Table, Unit, read_table
 from petrogym.tables.table import list_some
 from petrogym.units.parse import parse_unit
 
@@ -267,7 +273,9 @@ def _injection(
         wells = split_wells(table, timeline, column, stream.values, [])
     curves = _curves(stream, wells, timeline, form)
     total = sum(float(volumes[-1]) for _, volumes in curves)
-    produced.notes.append(f"The {total / 1e6:,.4g} MSm³ of {column} are subtracted from production.")
+    produced.notes.append(
+        f"The {total / 1e6:,.4g} MSm³ of {column} are subtracted from production."
+    )
     return [(months, -volumes) for months, volumes in curves]
 
 

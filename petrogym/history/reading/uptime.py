@@ -52,9 +52,7 @@ def uptime_for(
     return uptime
 
 
-def producing_days(
-    table: Table, uptime: Column, rows: Ints, days: Floats, rates: Floats
-) -> Floats:
+def producing_days(table: Table, uptime: Column, rows: Ints, days: Floats, rates: Floats) -> Floats:
     """Return the days on production of the table's `rows`, whose periods last `days`.
 
     A row needs no time on production if its entry in `rates` is 0.
@@ -100,5 +98,9 @@ def _is_elapsed(table: Table, timeline: Timeline, column: Column) -> bool:
         return True
     hours = 24 if header_words(column) & HOURS else 1
     longest = np.diff(timeline.days).max(initial=0)
-    return bool(np.nanmax(values) > 1.5 * hours * longest and header_words(column) & (DAY | HOURS)
-                and np.ptp(values) > 0 and np.corrcoef(values, timeline.days)[0, 1] > 0.9)
+    return bool(
+        np.nanmax(values) > 1.5 * hours * longest
+        and header_words(column) & (DAY | HOURS)
+        and np.ptp(values) > 0
+        and np.corrcoef(values, timeline.days)[0, 1] > 0.9
+    )

@@ -8,15 +8,22 @@ from petrogym.common.arrays import Floats, Ints
 from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike
 from petrogym.common.months import month_label
-from petrogym.history.reading.columns import FLUIDS, find_column, is_cumulative, is_uptime, likely_columns, unit_of
-from petrogym.history.reading.production import check_production_is
-from petrogym.history.reading.timeline import EPOCH_MONTH, Timeline, read_timeline
-from petrogym.tables import Column, Table, find_unit, read_table
+from petrogym.history.reading.columns import (
+    FLUIDS,
+    find_column,
+    is_cumulative,
+    is_uptime,
+    likely_columns,
+    unit_of,
+)
 from petrogym.history.reading.prepare import prepare_table
+from petrogym.history.reading.production import check_production_is
+from petrogym.history.reading.series import never_falls, split_wells
+from petrogym.history.reading.timeline import EPOCH_MONTH, Timeline, read_timeline
 from petrogym.history.reading.unused import unused_columns
 from petrogym.history.reading.uptime import producing_days, uptime_for
-from petrogym.history.reading.series import never_falls, split_wells
 from petrogym.history.reading.wells import Names, well_of_rows
+from petrogym.tables import Column, Table, find_unit, read_table
 from petrogym.tables.quantities import header_words
 from petrogym.units.parse import DAYS_A_MONTH
 
@@ -198,12 +205,13 @@ def _summed(
     numbers = table.numbers(column) * unit.size
     uptime = uptime_for(table, timeline, column, unit, warnings)
     wells = [well for _, well in split_wells(table, timeline, column, numbers, warnings)]
-    if wells[1:] and production_is is None and not cumulative and unit.kind == "volume":
-        if never_falls([numbers[well.rows] for well in wells], 2) and not header_words(column) & FLUIDS["water"]:
-            raise InputError(
-                f"{table.source}: column {column} never falls; set {argument('production_is')} to "
-                "cumulative, or to after if each row holds its own oil"
-            )
+    is_unlabelled = production_is is None and not cumulative and unit.kind == "volume"
+    is_oil = not header_words(column) & FLUIDS["water"]
+    if wells[1:] and is_unlabelled and is_oil and never_falls([numbers[w.rows] for w in wells], 2):
+        raise InputError(
+            f"{table.source}: column {column} never falls; set {argument('production_is')} to "
+            "cumulative, or to after if each row holds its own oil"
+        )
     count = _calendar(table, timeline, timeline)[0][-1] + 1
     total = np.full(count, np.nan)
     for well in wells:
