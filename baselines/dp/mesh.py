@@ -83,6 +83,10 @@ def build_mesh(simulator: Simulator, columns: int, rows: int) -> Mesh:
         stride = -(-2 * months // columns)
         first, later = np.split(open_totals, [OVERSHOOT_MONTHS])
         axis0 = _axis0(np.append(first, later[::stride]), floor, columns, 0.75)
+    elif has_cumulative_state(simulator) and simulator.scenario.operations is not None:
+        # Memory allows few columns, and costs keep the well off the open trajectory.
+        stride = -(-2 * months // columns)
+        axis0 = _axis0(np.append(open_totals[:-1:stride], open_totals[-1]), floor, columns, 0.75)
     else:
         axis0 = _axis0(open_totals, floor, columns)
     axis1 = _axis1(simulator, axis0, rows)
@@ -234,11 +238,12 @@ def _cumulative_edges(simulator: Simulator, totals: Floats) -> list[Floats]:
     months = np.unique(np.rint(np.linspace(0, 1, 4 * BAND_SAMPLES) ** 2 * (len(at_once) - 1)))
     rested = np.array([_rest(simulator, at_once[int(t)])[-1] for t in months])
     resting = _rest(simulator, start)
+    latest = np.vstack([resting, rested[rested[:, 0] < resting[-1, 0]]])
+    # The state can rise at one total. The lower edge takes its first value, and the upper its last.
     edges = []
-    for path in (at_once, np.vstack([resting, rested[rested[:, 0] < resting[-1, 0]]])):
-        # Where the well has died, the state goes on rising at one total. The first value counts.
-        held, first = np.unique(np.minimum.accumulate(path[:, 0]), return_index=True)
-        edges.append(np.interp(totals, held, path[first, 1]))
+    for path, order in ((at_once, 1), (latest, -1)):
+        held, first = np.unique(np.minimum.accumulate(path[:, 0])[::order], return_index=True)
+        edges.append(np.interp(totals, held, path[::order][first, 1]))
     return edges
 
 

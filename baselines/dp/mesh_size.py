@@ -65,11 +65,13 @@ def grid_size(simulator: Simulator, nodes: Nodes, levels: int) -> tuple[int, int
 
 
 def _cumulative_size(simulator: Simulator, levels: int) -> tuple[int, int]:
-    """Return the default for a tank with an aquifer. To fit in memory, drop the extra rows first."""
+    """Return the default for a tank with an aquifer. To save memory, drop extra rows first."""
     columns = CUMULATIVE_COLUMNS[levels > 1]
     rows = _rows_for(2, columns, CUMULATIVE_ROW_FACTOR)
+    # Without operations, a column for each month of the open well matters more than the rows.
+    min_factor = 1.0 if simulator.scenario.operations is None else 1.6
     while memory_needed(simulator, columns, rows, levels) > CUMULATIVE_MEMORY:
-        if rows > _rows_for(2, columns):
+        if rows > min_factor * _rows_for(2, columns):
             rows -= 1
         elif columns > CUMULATIVE_MIN_COLUMNS:
             columns = int(0.95 * columns)

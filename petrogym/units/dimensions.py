@@ -55,7 +55,7 @@ _TEMPERATURES = {
     "k|kelvin": (1.0, -parse.ZERO_CELSIUS),
     "r|rankine": (1 / 1.8, -parse.ZERO_CELSIUS),
 }
-_PORE_VOLUMES = {"m3": 1.0, "b|bbls?": parse.BARREL, "cf|ft3": parse.CUBIC_FOOT}
+_PORE_VOLUMES = {"m3": 1.0, "b|bbls?|barrels?": parse.BARREL, "cf|ft3": parse.CUBIC_FOOT}
 _MULTIPLES = {"": 1.0, "thousand ": 1e3, "mm ?": 1e6, "million ": 1e6, "billion ": 1e9}
 _ONE_UNIT = re.compile(r"((thousand|million|billion) )?[a-z]+3?(\([ag]\))?", re.IGNORECASE)
 """A unit and nothing else. `find_unit` skips other words, which here could change the meaning."""

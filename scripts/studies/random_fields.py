@@ -131,6 +131,8 @@ def _aquifer(rng: Generator) -> Scenario:
         "residual_gas_saturation": rng.uniform(0.1, 0.45),
     }
     keys["productivity"] = 1e-4 * keys["water_volume"] / _log_uniform(rng, 0.2, 300)
+    if rng.random() < 0.25:  # as in a field that has already produced
+        keys["initial_pressure"] = rng.uniform(field.tank[0].initial_pressure, 400)
     driven: Scenario = field.replace(aquifer=keys)
     return _with_operations(rng, driven) if rng.random() < 0.3 else driven
 

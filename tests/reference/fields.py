@@ -82,6 +82,24 @@ def gas_scenarios(draw, tanks=None, months=(1, 12)):
 
 
 @st.composite
+def aquifer_scenarios(draw, months=(1, 12)):
+    """One tank and an aquifer of 1 to a million pore volumes, which responds at any speed."""
+    field = draw(gas_scenarios(tanks=1, months=months))
+    tank = field.tank[0]
+    water = field.volumes()[0].pores * 10 ** draw(between(0, 6))
+    higher = between(tank.initial_pressure, field.fluid.pressure[-1] - 1e-9)
+    aquifer = {
+        "water_volume": water,
+        "compressibility": 1e-4,
+        "productivity": 1e-4 * water / 10 ** draw(between(-2, 4)),
+        "residual_gas_saturation": draw(_or_zero(between(0.05, 0.45))),
+    }
+    if draw(st.booleans()):
+        aquifer["initial_pressure"] = max(draw(higher), tank.initial_pressure)
+    return field.replace(aquifer=aquifer)
+
+
+@st.composite
 def waterflood_scenarios(draw, months=(1, 12)):
     """A waterflood whose well lifts 1 % to 20 % of the oil in place, as liquid, in a month."""
     rows = draw(st.integers(2, 6))

@@ -11,6 +11,8 @@ from scipy.optimize import brentq
 
 
 def plain_field(scenario):
+    if getattr(scenario, "aquifer", None):
+        return PlainAquifer(scenario)
     return {"gas": PlainGas, "waterflood": PlainWaterflood}[scenario.model](scenario)
 
 
@@ -91,6 +93,45 @@ class PlainGas:
         bottom = first - _extended(rate * self.bg(first), well.inflow, well.drawdown)
         row |= {"rate": rate, "min_rate": least, "max_rate": most, "bottom_hole_pressure": bottom}
         return [state[0] - rate + q, *(gas - q for gas in state[1:])], row
+
+
+class PlainAquifer(PlainGas):
+    """The equations of docs/aquifer.md. The state is the gas and the water that has entered."""
+
+    def __init__(self, scenario):
+        super().__init__(scenario)
+        self.initial = [*self.initial, 0.0]
+        self.remaining = lambda state: state[0]
+
+    def gas(self, pressure, water):
+        return self.content(0, pressure) - water / self.bg(pressure)
+
+    def month(self, state, action):
+        gas, water = state
+        (tank,), aquifer, well = self.scenario.tank, self.scenario.aquifer, self.scenario.well
+        floor, top = self.fluid.pressure[0], aquifer.initial_pressure or tank.initial_pressure
+        storage = aquifer.compressibility * aquifer.water_volume
+
+        def root(excess):
+            if excess(floor) >= 0 or excess(top) <= 0:
+                return floor if excess(floor) >= 0 else top
+            return brentq(excess, floor, top, xtol=1e-13, rtol=1e-15)
+
+        pressure = root(lambda p: self.gas(p, water) - gas)
+        equal = root(lambda p: self.gas(p, storage * (top - p)) - gas)
+        outside = top - water / storage
+        influx = storage * (outside - pressure) * (1 - math.exp(-aquifer.productivity / storage))
+        influx = max(min(influx, (self.content(0, equal) - gas) * self.bg(equal) - water), 0)
+        saturation = 1 - tank.water_saturation
+        pores = tank.gas_in_place * self.bg(tank.initial_pressure) / saturation
+        swept = min(water / (pores * (saturation - aquifer.residual_gas_saturation)), 1)
+        inflow = _extended(max(pressure - well.min_pressure, 0), well.drawdown, well.inflow)
+        available = gas - max(self.gas(floor, water), 1e-6 * tank.gas_in_place)
+        least, most = self.scenario.limits.gas
+        most = max(min((1 - swept) * inflow / self.bg(pressure), available, most), 0)
+        rate = _pick(min(least, most), most, action)
+        row = {"rate": rate, "max_rate": most, "pressure": pressure, "aquifer_pressure": outside}
+        return [gas - rate, water + influx], row | {"water_influx": influx, "swept_fraction": swept}
 
 
 class PlainWaterflood:

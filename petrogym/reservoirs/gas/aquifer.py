@@ -236,8 +236,11 @@ def _solve_balance(
     excess = max(gas - free * first, 0.0)
     linear = free * slope + chord * first
     root = math.sqrt(linear * linear + 4.0 * chord * slope * excess)
-    step = 2.0 * excess / (linear + root) if linear > 0.0 else (root - linear) / (2 * chord * slope)
-    step = min(step, top - base)
+    step = top - base  # stays if the water leaves no space at any pressure
+    if linear > 0.0:
+        step = min(2.0 * excess / (linear + root), step)
+    elif chord > 0.0:
+        step = min((root - linear) / (2.0 * chord * slope), step)
     compressibility = params[COMPRESSIBILITY]
     gained = 0.0
     for _ in range(60):

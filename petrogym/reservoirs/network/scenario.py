@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pydantic
@@ -62,6 +62,13 @@ class GasNetworkScenario(tanks.GasTanks, Scenario):
     pipe: Annotated[tuple[Pipe, ...], ASSETS] = Field(default=(), description="The pipes.")
     joint: Annotated[tuple[Joint, ...], ASSETS] = Field(default=(), description="The junctions.")
     fluid: tanks.FluidKey
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _refuse_aquifer(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and "aquifer" in given:
+            raise BadKeyError("aquifer", 'does not apply to a network; use model = "gas"')
+        return given
 
     @pydantic.model_validator(mode="after")
     def _check_network(self) -> Self:
