@@ -9,6 +9,7 @@ from petrogym.common.errors import InputError, argument_names
 from petrogym.common.formatting import with_interval
 from petrogym.scripts.commands import fit_aquifer, fit_waterflood
 from petrogym.scripts.terminal import options
+from petrogym.scripts.terminal.forecast import forecast_facts
 from petrogym.scripts.terminal.output import note, number, print_facts, print_json, warn
 from petrogym.units.display import Scale, display_units
 
@@ -81,6 +82,9 @@ def command(
     water_column: Annotated[str | None, _option("NAME", "The column of produced water.")] = None,
     water_unit: Annotated[str | None, _option("UNIT", "Its unit in a gas field.")] = None,
     holdout: Annotated[int | None, _option("MONTHS", "Last months to test a fit on.")] = None,
+    hindcast: Annotated[
+        int | None, _option("MONTHS", "Forecast the last months from the rest, and score it.")
+    ] = None,
     pressure_column: ColumnName = None,
     pressure_unit: Annotated[str | None, _option("UNIT", "Such as bar or psia.")] = None,
     production_column: ColumnName = None,
@@ -111,6 +115,7 @@ def command(
         inputs = (file for file in (history, pressures) if file and file.exists())
         if path.exists() and any(map(path.samefile, inputs)):
             raise InputError(f"{path}: is the history itself; choose another name")
+    options.silence_scenario_warnings()
     starts_at_end(start)  # refuses a wrong value before the fit runs
     scenario = None if base is None else options.open_scenario(base, settings)
     changes = dict(map(options.parse_setting, settings or ())) if base is None else {}
@@ -135,7 +140,9 @@ def command(
         if water_saturation is not None:
             changes["reservoir.water_saturation"] = water_saturation
         oil = fit_waterflood.number_or_text(oil_in_place)
-        flood = fit_water_cut(months, scenario, oil_in_place=oil, holdout=holdout, changes=changes)
+        flood = fit_water_cut(
+            months, scenario, oil_in_place=oil, holdout=holdout, hindcast=hindcast, changes=changes
+        )
         fit_waterflood.report(flood, start, out, plot, force, json, units)
         return
 
@@ -149,6 +156,7 @@ def command(
         aquifer=aquifer,
         water_column=water_column,
         water_saturation=water_saturation,
+        hindcast=hindcast,
         production_column=production_column,
         production_unit=production_unit,
         **gas_options,
@@ -165,8 +173,11 @@ def command(
     if json:
         print_json(fit.to_dict())
     else:
-        print_facts(f"Fit to {history}, with 95 % intervals", _facts(fit, units))
+        facts = _facts(fit, units) | forecast_facts(fit, start, units)
+        print_facts(f"Fit to {history}, with 95 % intervals", facts)
     warn(fit.warnings)
+    if out is not None or start == "end":
+        warn(fit.scenario_warnings(start))
 
 
 def _refuse_options(kind: str, **given: Any) -> None:

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from petrogym.scripts.terminal.forecast import forecast_facts
 from petrogym.scripts.terminal.output import note, print_facts, print_json, warn
 from petrogym.units.display import display_units
 
@@ -41,6 +42,8 @@ def report(
     else:
         print_facts(f"Water cut fitted to {fit.history.source}", _facts(fit, start, units))
     warn(fit.warnings)
+    if out is not None or start == "end":
+        warn(fit.scenario_warnings(start))
 
 
 def _facts(fit: "WaterCutFit", start: str, units: str) -> dict[str, str]:
@@ -59,6 +62,7 @@ def _facts(fit: "WaterCutFit", start: str, units: str) -> dict[str, str]:
     if held:
         facts["  earlier months' curve"] = _errors(held.errors)
         facts["  last water cut"] = _errors(held.naive_errors)
+    facts |= forecast_facts(fit, start, units)
     first = fit.scenario(start).prices.start
     return facts | ({"Scenario's prices": f"from {first}"} if first else {})
 

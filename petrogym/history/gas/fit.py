@@ -4,6 +4,7 @@ The steps are to read the file (`read`), fix the rock and fluid (`fixed_inputs`)
 (`regression`) and test for a second tank or an aquifer (`diagnostics`). See `docs/fitting.md`.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import Any, cast
 
@@ -23,7 +24,8 @@ from petrogym.history.gas import (
     start,
 )
 from petrogym.history.gas.aquifer_fit import fit_aquifer
-from petrogym.history.gas.forward_model import predict, with_tanks
+from petrogym.history.gas.forecast import with_fitted_well
+from petrogym.history.gas.forward_model import Tanks, predict, with_tanks
 from petrogym.history.gas.outliers import without_outliers
 from petrogym.history.gas.pressure_columns import has_pressures
 from petrogym.history.gas.read import GasHistory, read_gas_history
@@ -79,6 +81,7 @@ def fit_history(
     wells: str | Sequence[str] | None = None,
     uptime_column: str | int | None = None,
     injection_column: str | int | None = None,
+    hindcast: int | None = None,
 ) -> GasFit:
     """Fit one or two gas tanks to measured pressures and production.
 
@@ -124,6 +127,8 @@ def fit_history(
         wells: The wells to sum, as a list or as text with commas. The default is all of them.
         uptime_column: The column of days or hours on production, or "none" to ignore it.
         injection_column: The column of injected gas, or "none" to ignore it.
+        hindcast: The number of last months to forecast from the earlier ones, as a test. The
+            result is `GasFit.hindcast`.
 
     Returns:
         A `GasFit` with the estimates, their intervals and any warnings. Its method `scenario`
@@ -274,7 +279,7 @@ def fit_history(
         warnings += sensitivity.default_warnings(
             field, history, fixed, assumed, sum(best.tanks.gas), total
         )
-    return GasFit(
+    fit = GasFit(
         field=field,
         tanks=best.tanks,
         history=history,
@@ -286,7 +291,19 @@ def fit_history(
         warnings=warnings,
         prices_follow_history=base is None,
         aquifer=water_drive,
+        default_well=field.well if base is None else None,
+        refit=functools.partial(_refit, field, tanks, initial_pressure),
+        hindcast_months=hindcast,
     )
+    fit = with_fitted_well(fit)
+    _ = fit.hindcast  # refuses a wrong number of months now
+    return fit
+
+
+def _refit(field: GasScenario, tanks: int, pressure: float | None, history: GasHistory) -> Tanks:
+    """Fit the tanks to a part of the history, for a hindcast."""
+    _check_readings(history, tanks)
+    return _fit_tanks(field, history, tanks, pressure, [], [])[0].tanks
 
 
 def _check_size(history: GasHistory) -> None:

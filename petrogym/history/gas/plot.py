@@ -1,4 +1,4 @@
-"""A gas fit as a figure: pressure in time, p/z and the apparent gas in place."""
+"""A gas fit as a figure: rate and pressure in time, p/z and the apparent gas in place."""
 
 import textwrap
 from typing import TYPE_CHECKING, Any
@@ -8,9 +8,12 @@ import numpy as np
 from petrogym.common.arrays import Floats
 from petrogym.common.files import PathLike
 from petrogym.common.plotting import BLACK, BLUE, ORANGE, figure_file
+from petrogym.history.forecast.plot import draw_rates
 from petrogym.history.gas.aquifer_plot import draw_aquifer
+from petrogym.history.gas.forecast import forecast_plan
 from petrogym.history.gas.forward_model import predict
 from petrogym.history.gas.regression import apparent_gas
+from petrogym.history.gas.well import whole_months
 from petrogym.simulation.economics import MILLION
 
 if TYPE_CHECKING:
@@ -20,7 +23,7 @@ MIN_DEPLETION = 0.1  # of the gas produced; before that the apparent gas is most
 
 
 def plot_fit(fit: "GasFit", path: PathLike, title: str, overwrite: bool) -> None:
-    """Draw the three panels and write them to `path`."""
+    """Draw the panels and write them to `path`."""
     history = fit.history
     production = history.production
     grid = np.linspace(production.months[0], production.months[-1], 400)
@@ -29,8 +32,9 @@ def plot_fit(fit: "GasFit", path: PathLike, title: str, overwrite: bool) -> None
     produced = production.at(months)
     dots: dict[str, Any] = {"ls": "none", "marker": "o", "ms": 3.5, "color": BLACK, "zorder": 3}
     line: dict[str, Any] = {"linestyle": "-", "color": BLUE}
-    with figure_file(path, overwrite, size=(7.5, 9.5 if fit.aquifer else 7.0)) as figure:
-        panels = figure.subplot_mosaic("pp;za;wv" if fit.aquifer else "pp;za")
+    rows = ["rr"] * history.is_timed + ["pp", "za"] + ["wv"] * bool(fit.aquifer)
+    with figure_file(path, overwrite, size=(7.5, 2.0 + 2.5 * len(rows))) as figure:
+        panels = figure.subplot_mosaic(";".join(rows))
         if fit.aquifer:
             draw_aquifer(fit, panels["w"], panels["v"])
         heading = (
@@ -45,6 +49,7 @@ def plot_fit(fit: "GasFit", path: PathLike, title: str, overwrite: bool) -> None
             x_measured = first + history.months / 12
             x_fitted = first + months / 12
             axis.set_xlabel("Years from the first row" if production.origin is None else "Year")
+            _draw_forecast(fit, first, panels["r"], axis)
         else:
             x_measured = history.produced / MILLION
             x_fitted = produced / MILLION
@@ -72,6 +77,21 @@ def plot_fit(fit: "GasFit", path: PathLike, title: str, overwrite: bool) -> None
         axis.set_xlim(panels["z"].get_xlim())
         closed = fit.aquifer.regression.closed.gas if fit.aquifer else sum(fit.gas_in_place)
         axis.set_ylim(0, min(1.15 * axis.get_ylim()[1], 3 * closed / MILLION))
+
+
+def _draw_forecast(fit: "GasFit", first: float, rate: Any, pressure: Any) -> None:
+    """Draw the rates, and continue them and the pressure. `first` is the year of the first row."""
+    production = fit.history.production
+    edges = whole_months(production)
+    plan = forecast_plan(fit)
+    years = first + edges / 12
+    rates = None if plan is None else plan["rate"]
+    draw_rates(rate, years, np.diff(production.at(edges)), rates, fit.hindcast)
+    rate.sharex(pressure)
+    pressure.locator_params(axis="x", integer=True)
+    if plan is not None:
+        later = years[-1] + np.arange(len(plan)) / 12
+        pressure.plot(later, plan["pressure"], ":", color=BLUE, label="forecast")
 
 
 def _p_over_z(fit: "GasFit", pressure: Floats) -> Floats:

@@ -1,24 +1,29 @@
 """The result of matching a gas history."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self, cast
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 
 from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike, write_text
-from petrogym.common.months import month_label
-from petrogym.history.export import starts_at_end, toml_header, with_prices_from
+from petrogym.history.export import dated, starts_at_end, toml_header
+from petrogym.history.forecast.hindcast import Hindcast
+from petrogym.history.gas import forecast
 from petrogym.history.gas.aquifer_fit import AquiferFit
 from petrogym.history.gas.aquifer_model import state_at_end
 from petrogym.history.gas.diagnostics import SecondTank
 from petrogym.history.gas.forward_model import Tanks, predict
 from petrogym.history.gas.read import GasHistory
+from petrogym.history.gas.well import Deliverability
 from petrogym.history.reading.timeline import EPOCH_MONTH
 from petrogym.model.scenario import Scenario
-from petrogym.reservoirs.gas.scenario import GasScenario
+from petrogym.reservoirs.gas.scenario import GasScenario, GasWell
+
+FLOOR_KEY = "well.min_pressure"
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,12 @@ class GasFit:
             dates.
         aquifer: What was found about the aquifer, or None without one. With one, `intervals` also
             has `aquifer_volume` and `aquifer_productivity`, whose upper end may be None.
+        deliverability: The back-pressure equation that the history's rates follow, or None.
+        default_well: The placeholder that the fitted well replaces, or None if the well was given.
+        min_pressure_is_set: Whether `well.min_pressure` was given, and so is not fitted.
+        start_is_set: Whether `start` was given, and so does not follow the history's dates.
+        refit: Fits the tanks to another history in the same way.
+        hindcast_months: The number of last months that `hindcast` forecasts, or None.
     """
 
     field: GasScenario
@@ -55,6 +66,18 @@ class GasFit:
     warnings: list[str]
     prices_follow_history: bool = False
     aquifer: AquiferFit | None = None
+    deliverability: Deliverability | None = None
+    default_well: GasWell | None = None
+    min_pressure_is_set: bool = False
+    start_is_set: bool = False
+    refit: Callable[[GasHistory], Tanks] | None = None
+    hindcast_months: int | None = None
+
+    @cached_property
+    def hindcast(self) -> Hindcast | None:
+        """The forecast of the last months from the earlier ones, if `fit_history` was asked."""
+        months = self.hindcast_months
+        return None if months is None else forecast.gas_hindcast(self, months)
 
     @property
     def gas_in_place(self) -> list[float]:
@@ -93,13 +116,29 @@ class GasFit:
         at_end = starts_at_end(start)
         scenario = self._at_end() if at_end else self.field
         production = self.history.production
-        if not self.prices_follow_history or production.origin is None:
+        if self.start_is_set or not self.history.is_timed:
             return scenario
-        month = round(production.origin + production.months[-1 if at_end else 0])
-        return with_prices_from(scenario, month_label(EPOCH_MONTH + month))
+        origin = production.origin
+        first = None if origin is None else EPOCH_MONTH
+        elapsed = round((origin or 0) + production.months[-1 if at_end else 0])
+        return dated(scenario, first, elapsed, self.prices_follow_history)
 
-    def with_settings(self, changes: Mapping[str, Any]) -> Self:
+    def scenario_warnings(self, start: str = "discovery") -> list[str]:
+        """List the reasons to doubt a plan for `scenario(start)`, apart from those in `warnings`.
+
+        Args:
+            start: "discovery" or "end", as for `scenario`.
+
+        Returns:
+            Warnings about the well, the dates of the prices and the discount rate.
+        """
+        scenario = self.scenario(start)
+        return [*forecast.well_warnings(self, starts_at_end(start)), *scenario.warnings]
+
+    def with_settings(self, changes: Mapping[str, Any]) -> "GasFit":
         """Change scenario keys that do not affect the fit, such as the well or the prices.
+
+        If `well.min_pressure` is the only key of the well, the inflow is fitted again for it.
 
         Args:
             changes: New values by dotted key, as for `Scenario.replace`.
@@ -111,13 +150,26 @@ class GasFit:
             if key.startswith(("tank", "exchange", "aquifer", "rock", "fluid", "model")):
                 problem = f"{key} affects the fit; use its own option, or give {argument('base')}"
                 raise InputError(problem, key="changes")
-        return replace(
+        field: Any = self.field
+        not_fitted = self.not_fitted | {", ".join(changes): "as set"}
+        default_well = self.default_well
+        if default_well and any(key.startswith("well") for key in changes.keys() - {FLOOR_KEY}):
+            # A column of the user's table cannot be paired with one of the fitted table.
+            floor = field.well.min_pressure if self.min_pressure_is_set else 0.0
+            field = field.replace(well=default_well.model_copy(update={"min_pressure": floor}))
+            not_fitted["well"] = "as set"
+            default_well = None
+        changed = replace(
             self,
-            field=cast(GasScenario, self.field.replace(changes)),
-            not_fitted=self.not_fitted | {", ".join(changes): "as set"},
+            field=cast(GasScenario, field.replace(changes)),
+            not_fitted=not_fitted,
             prices_follow_history=self.prices_follow_history
-            and not any(key.startswith("prices") for key in changes),
+            and not any(key.startswith("prices") and key != "prices.currency" for key in changes),
+            default_well=default_well,
+            min_pressure_is_set=self.min_pressure_is_set or FLOOR_KEY in changes,
+            start_is_set=self.start_is_set or "start" in changes,
         )
+        return forecast.with_fitted_well(changed) if FLOOR_KEY in changes else changed
 
     def _at_end(self) -> Scenario:
         """Return the field with each tank in its state at the end of the history."""
@@ -160,11 +212,11 @@ class GasFit:
             f"A fitted gas field, at {when}. Largest pressure error {self.max_relative_error:.2%}.",
             *(f"Not fitted: {part}: {origin}." for part, origin in self.not_fitted.items()),
         ]
-        header = toml_header(remarks, self.warnings)
+        header = toml_header(remarks, [*self.warnings, *self.scenario_warnings(start)])
         write_text(path, header + self.scenario(start).to_toml(), overwrite)
 
     def plot(self, path: PathLike, *, title: str = "", overwrite: bool = False) -> None:
-        """Draw the measured and fitted pressure, p/z and the apparent gas in place.
+        """Draw the rates and pressures of history and forecast, p/z and the apparent gas in place.
 
         Args:
             path: The image to write. Its suffix selects the format.
@@ -198,6 +250,7 @@ class GasFit:
                 "pressure": history.pressure.tolist(),
                 "fitted_pressure": self.fitted_pressure.tolist(),
             },
+            "hindcast": self.hindcast and self.hindcast.to_dict(),
             "not_fitted": self.not_fitted,
             "notes": self.notes,
             "warnings": self.warnings,

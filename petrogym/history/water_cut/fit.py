@@ -1,7 +1,7 @@
 """Fitting a waterflood's water-cut curve to its monthly oil and water. See `docs/water-cut.md`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,17 @@ from petrogym.catalog import load_scenario
 from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike, write_text
-from petrogym.history.export import starts_at_end, toml_header, with_prices_from
+from petrogym.history.export import dated, starts_at_end, toml_header
+from petrogym.history.forecast.hindcast import Hindcast, always_open, first_forecast_month
 from petrogym.history.water_cut.curve import MIN_MONTHS, Curve, fit_curve
 from petrogym.history.water_cut.holdout import Holdout, hold_out
 from petrogym.history.water_cut.read import FloodHistory
+from petrogym.history.water_cut.well import Capacity, final_capacity
 from petrogym.model.scenario import Scenario
 from petrogym.reservoirs.waterflood import WaterfloodScenario
+
+MAX_JUMP = 0.1  # a well that starts further than this from the history's capacity gives a warning
+MAX_DECLINE = 0.1  # so does a liquid rate that falls by more than this in a year
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,11 @@ class WaterCutFit:
         warnings: What was assumed, and reasons to doubt the fit.
         prices_follow_history: Whether `scenario` moves the start of the prices to the history's
             dates.
+        capacity: The liquid rate that continues the history's last months at capacity.
+        well_is_fitted: Whether the well at the end of the history has that capacity. If not, it is
+            the base's well.
+        start_is_set: Whether `start` was given, and so does not follow the history's dates.
+        hindcast: The forecast of the last months from the earlier ones, if it was asked for.
     """
 
     history: FloodHistory
@@ -45,6 +55,10 @@ class WaterCutFit:
     holdout: Holdout | None
     warnings: tuple[str, ...]
     prices_follow_history: bool = False
+    capacity: Capacity | None = None
+    well_is_fitted: bool = False
+    start_is_set: bool = False
+    hindcast: Hindcast | None = None
 
     def saturation(self, recovery: Floats) -> Floats:
         """Convert recovery to water saturation.
@@ -73,10 +87,47 @@ class WaterCutFit:
             remaining = self.base.reservoir.oil_in_place - self.history.oil.sum()
             changes["reservoir.oil_in_place"] = remaining
             changes["reservoir.water_saturation"] = self.saturation(self.recovery)[-1]
+            if self.capacity and self.well_is_fitted:
+                drawdown = self.base.reservoir.pressure - self.base.well.min_pressure
+                changes["well.productivity"] = self.capacity.liquid / drawdown
         scenario = self.base.replace(changes, units="metric")
-        if not self.prices_follow_history:
+        if self.start_is_set:
             return scenario
-        return with_prices_from(scenario, self.history.label(len(self.cut) if at_end else 0))
+        elapsed = len(self.cut) if at_end else 0
+        return dated(scenario, self.history.start, elapsed, self.prices_follow_history)
+
+    def scenario_warnings(self, start: str = "discovery") -> list[str]:
+        """List the reasons to doubt a plan for `scenario(start)`, apart from those in `warnings`.
+
+        Args:
+            start: "discovery" or "end", as for `scenario`.
+
+        Returns:
+            Warnings about the well, the dates of the prices and the discount rate.
+        """
+        scenario = self.scenario(start)
+        capacity = self.capacity
+        if capacity is None or not starts_at_end(start):
+            return scenario.warnings
+        warnings = []
+        oil = capacity.liquid * (1 - self.curve.at(self.recovery[-1])) / self.base.reservoir.bo
+        rate = always_open(scenario, 1)["rate"][0]
+        if oil > 0 and abs(rate / oil - 1) > MAX_JUMP:
+            warnings.append(
+                f"the forecast starts at {rate / oil:.2f} times the capacity that the history's "
+                "last months show; check [well] and [limits], or let the well be fitted"
+            )
+        elif capacity.until < len(self.cut) - 2:
+            warnings.append(
+                f"the well was last at capacity in {self.history.label(capacity.until)}, and the "
+                "forecast continues that capacity; if it has been lost since, set limits.oil"
+            )
+        if capacity.decline > MAX_DECLINE:
+            warnings.append(
+                f"the liquid rate was falling by {capacity.decline:.0%} a year, and a waterflood "
+                "holds it constant, so the later months of the forecast may be too high"
+            )
+        return [*warnings, *scenario.warnings]
 
     def save(self, path: PathLike, start: str = "discovery", *, overwrite: bool = False) -> None:
         """Write the scenario as TOML, with the fit's warnings as comments.
@@ -89,7 +140,7 @@ class WaterCutFit:
         when = "discovery" if start == "discovery" else "the end of its history"
         seen = self.saturation(np.array(self.curve.seen))
         remark = f"A waterflood at {when}. The water cut is fitted up to saturation {seen:.4f}."
-        header = toml_header([remark], self.warnings)
+        header = toml_header([remark], [*self.warnings, *self.scenario_warnings(start)])
         write_text(path, header + self.scenario(start).to_toml(), overwrite)
 
     def to_dict(self) -> dict[str, Any]:
@@ -111,6 +162,7 @@ class WaterCutFit:
                 "curve": held.errors._asdict(),
                 "last_water_cut": held.naive_errors._asdict(),
             },
+            "hindcast": self.hindcast and self.hindcast.to_dict(),
             "warnings": list(self.warnings),
         }
 
@@ -121,6 +173,7 @@ def fit_water_cut(
     *,
     oil_in_place: float | str | None = None,
     holdout: int | None = None,
+    hindcast: int | None = None,
     changes: Mapping[str, Any] | None = None,
 ) -> WaterCutFit:
     """Fit a waterflood's water-cut curve to its monthly oil and water.
@@ -131,11 +184,13 @@ def fit_water_cut(
     Args:
         history: The monthly oil and water, for example from `read_flood_history`.
         base: The field at discovery: a waterflood scenario, a built-in name or a TOML file. The
-            default is the built-in waterflood, with a well that just delivers the history's
-            highest liquid rate.
+            default is the built-in waterflood, with a well that just delivers the history. At
+            the end of the history, that well has the capacity of the last months.
         oil_in_place: The oil in place at discovery in Sm³, or text such as "117MMstb". It is
             required if there is no `base`.
         holdout: The number of months to hold out. The default is a quarter of the history.
+        hindcast: The number of last months whose oil is forecast from the earlier months alone, as
+            a test. Unlike `holdout`, it does not use their liquid rates.
         changes: New values for keys of the base, as for `Scenario.replace`.
 
     Returns:
@@ -177,11 +232,16 @@ def fit_water_cut(
     if base is None:
         warnings.append(
             f"without {argument('base')}, the pressure, Bo, Bw, saturations, costs and prices are "
-            "those of the built-in waterflood, and the well just delivers the history's highest "
-            "liquid rate, unless you have set them"
+            "those of the built-in waterflood, and the well is sized by the history's "
+            "rates, unless you have set them"
         )
-    needed = float(np.nanmax(liquid)) / (reservoir.pressure - field.well.min_pressure)
-    if base is None and not {"well", "well.productivity"} & set(changes):
+    # The liquid that gives each month's oil at the fitted cut. The well must lift this too.
+    oil_share = 1 - curve.at(recovery[:-1])
+    lifted = np.where(oil_share > 1e-3, history.oil * reservoir.bo / np.maximum(oil_share, 1e-3), 0)
+    highest = max(np.nanmax(liquid), lifted.max())
+    needed = float(highest) / (reservoir.pressure - field.well.min_pressure)
+    well_is_fitted = base is None and not {"well", "well.productivity"} & set(changes)
+    if well_is_fitted:
         field = _require_waterflood(field.replace({"well.productivity": needed}, units="metric"))
     elif needed > 1.01 * field.well.productivity:
         warnings.append(
@@ -199,9 +259,27 @@ def fit_water_cut(
             "wells or workovers can cause that, so treat the curve past the history with caution"
         )
     error = float(np.average(misfit, weights=liquid[usable]))
-    own_prices = base is not None or any(key.startswith("prices") for key in changes)
-    follow = history.start is not None and not own_prices
-    return WaterCutFit(history, field, recovery, cut, curve, error, held, tuple(warnings), follow)
+    own_prices = any(key.startswith("prices") and key != "prices.currency" for key in changes)
+    fit = WaterCutFit(
+        history=history,
+        base=field,
+        recovery=recovery,
+        cut=cut,
+        curve=curve,
+        error=error,
+        holdout=held,
+        warnings=tuple(warnings),
+        prices_follow_history=history.start is not None and base is None and not own_prices,
+        capacity=final_capacity(lifted if lifted.any() else np.nan_to_num(liquid)),
+        well_is_fitted=well_is_fitted,
+        start_is_set="start" in changes,
+    )
+    if hindcast is None:
+        return fit
+    first = first_forecast_month(history.oil, hindcast)
+    earlier = replace(history, oil=history.oil[:first], water=history.water[:first])
+    refitted = fit_water_cut(earlier, base, oil_in_place=oil_in_place, holdout=0, changes=changes)
+    return replace(fit, hindcast=Hindcast.of(history.oil, first, refitted.scenario("end")))
 
 
 def _load_base(

@@ -4,19 +4,32 @@ import numpy as np
 
 from petrogym.common import plotting
 from petrogym.common.files import PathLike
+from petrogym.history.forecast.hindcast import always_open
+from petrogym.history.forecast.plot import draw_rates
 from petrogym.history.water_cut.fit import WaterCutFit
 
 
 def plot_water_cut(fit: WaterCutFit, path: PathLike, overwrite: bool = False) -> None:
-    """Draw the curve against saturation, and the held-out forecast against time."""
+    """Draw the oil of history and forecast, the curve, and the water cut against time."""
     curve = fit.curve
     held = fit.holdout
     start = fit.history.start
     months = np.arange(len(fit.cut))
     time = months if start is None else (start + months + 0.5) / 12
     dots = {"linestyle": "", "marker": "o", "markersize": 2.5, "color": plotting.GREY}
-    with plotting.figure_file(path, overwrite, (10, 4.2)) as figure:
-        left, right = figure.subplots(1, 2, sharey=True)
+    with plotting.figure_file(path, overwrite, (10, 7.5)) as figure:
+        panels = figure.subplot_mosaic("oo;lr")
+        edges = ((start or 0) + np.arange(len(months) + 1)) / 12
+        forecast = always_open(fit.scenario("end"), fit.base.months)["rate"]
+        # A long forecast would squeeze a short history into a corner.
+        shown = forecast[: max(2 * len(months), 60)]
+        draw_rates(panels["o"], edges, fit.history.oil, shown, fit.hindcast)
+        panels["o"].set_xlabel("Years from the first oil" if start is None else "Year")
+        panels["o"].set_title("Oil", loc="left")
+        panels["o"].locator_params(axis="x", integer=True)
+        left = panels["l"]
+        right = panels["r"]
+        right.sharey(left)
         left.plot(fit.saturation(fit.recovery[:-1]), fit.cut, label="Measured", **dots)
         for rows, dashes, label in (
             (curve.recovery <= curve.seen, "-", "Fitted to every month"),

@@ -1,0 +1,69 @@
+"""Finding the months in which a well flowed at its capacity.
+
+A month's rate either lies on the capacity curve, within the noise, or anywhere below it, because of
+a plateau, low demand or downtime. The curve is the candidate with the highest likelihood under this
+mixture, in which recent months count most. All rates here are logarithms.
+"""
+
+import numpy as np
+
+from petrogym.common.arrays import Bools, Floats
+
+NOISE_RANGE = (0.01, 0.15)
+TOLERANCE = 2.5  # standard deviations within which a month is at capacity
+MEMORY = 12.0  # months after which a weight has fallen by a factor of e
+WINDOW = 48  # the number of latest periods that choose the curve
+BELOW_DENSITY = 0.3
+ABOVE_DENSITY = 0.006  # not 0, so that a lasting loss of capacity is followed after about a year
+LEVEL_MONTHS = 6  # the last months at capacity that set the level of the forecast
+
+
+def noise_of(rates: Floats) -> float:
+    """Estimate the scatter of rates from their second differences, which ignore a trend."""
+    if len(rates) < 3:
+        return NOISE_RANGE[0]
+    # The lower quartile is not moved by the steps of shut-ins and seasons. For normal noise it is
+    # 0.32 standard deviations, and a second difference has six times the variance of a rate.
+    quartile = np.quantile(np.abs(np.diff(rates[-2 * WINDOW :], 2)), 0.25)
+    return float(np.clip(quartile / 0.32 / np.sqrt(6), *NOISE_RANGE))
+
+
+def not_exceeded(rates: Floats, noise: float) -> Bools:
+    """Return which rates no later one exceeds by more than the noise can explain."""
+    highest_later = np.maximum.accumulate(rates[::-1])[::-1]
+    return np.asarray(rates >= highest_later - 2 * TOLERANCE * noise)
+
+
+def recency(lengths: Floats) -> Floats:
+    """Return the weight of each period, from the lengths of the periods in months."""
+    age = np.cumsum(lengths[::-1])[::-1] - lengths
+    return np.asarray(np.exp(-age / max(MEMORY, 3 * float(np.median(lengths)))))
+
+
+def best_curve(rates: Floats, shapes: Floats, lengths: Floats, noise: float) -> tuple[int, Bools]:
+    """Choose the capacity curve among shapes that may each be shifted up or down.
+
+    Args:
+        rates: The rate of each period, shape (periods,).
+        shapes: The candidate curves, shape (curves, periods).
+        lengths: The length of each period in months, shape (periods,).
+        noise: The standard deviation of a rate at capacity.
+
+    Returns:
+        The index of the best shape, and which periods lie on it, shape (periods,).
+    """
+    offsets = rates - shapes
+    recent = offsets[:, -WINDOW:]
+    # The level is tried at every period's offset: axes are shape, level and period.
+    residuals = (recent[:, None, :] - recent[:, :, None]) / noise
+    density = np.exp(-0.5 * residuals**2) / (np.sqrt(2 * np.pi) * noise)
+    density += np.where(residuals < 0, BELOW_DENSITY, ABOVE_DENSITY)
+    likelihood = np.log(density) @ recency(lengths)[-WINDOW:]
+    shape, level = np.unravel_index(np.argmax(likelihood), likelihood.shape)
+    return int(shape), np.abs(offsets[shape] - recent[shape, level]) <= TOLERANCE * noise
+
+
+def latest_level(offsets: Floats, lengths: Floats) -> float:
+    """Return the mean of the last offsets from a curve, over `LEVEL_MONTHS` months."""
+    count = int(np.searchsorted(np.cumsum(lengths[::-1]), LEVEL_MONTHS - 0.5)) + 1
+    return float(offsets[-count:].mean())

@@ -1,0 +1,30 @@
+"""The panel of a fit's figure that shows history and forecast on one axis."""
+
+from typing import Any
+
+import numpy as np
+
+from petrogym.common.arrays import Floats
+from petrogym.common.plotting import BLUE, GREEN, GREY, ORANGE
+from petrogym.history.forecast.hindcast import Hindcast
+
+
+def draw_rates(
+    axis: Any, edges: Floats, volumes: Floats, forecast: Floats | None, hindcast: Hindcast | None
+) -> None:
+    """Draw monthly rates. `edges` are the years at which the history's months begin and end."""
+    size, unit = (1e6, "MSm³") if volumes.max() >= 1e6 else (1e3, "1,000 Sm³")
+    axis.stairs(volumes / size, edges, fill=True, color=GREY, alpha=0.45, label="history")
+
+    def line(rates: Floats, start: float, dashes: str, color: str, label: str) -> None:
+        middles = start + (np.arange(len(rates)) + 0.5) / 12
+        axis.plot(middles, rates / size, dashes, color=color, label=label)
+
+    if forecast is not None:
+        line(forecast, edges[-1], "-", BLUE, "forecast, always open")
+    if hindcast is not None:
+        line(hindcast.model, edges[hindcast.first], "--", ORANGE, "hindcast")
+        line(hindcast.arps, edges[hindcast.first], ":", GREEN, "hindcast, Arps")
+    axis.set_ylabel(f"Rate, {unit}/month")
+    axis.set_ylim(bottom=min(volumes.min() / size, 0))
+    axis.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0)
