@@ -21,7 +21,8 @@ DAYS_A_MONTH = 365.25 / 12
 EXAMPLES = "Sm3/month, MSm3, Sm3/day, Mscf/d, stb/d, bar or psia"
 
 _PRESSURES = {"bar": 1.0, "psi": PSI, "kpa": 0.01, "mpa": 10.0, "pa": 1e-5, "atm": ATMOSPHERE}
-_PRESSURES |= {"бар": 1.0, "мпа": 10.0}
+_PRESSURES |= {"бар": 1.0, "мпа": 10.0, "атм": ATMOSPHERE, "mbar": 1e-3}
+_PRESSURES |= dict.fromkeys(["kgf/cm2", "kg/cm2", "kp/cm2", "кгс/см2"], 0.980665)
 _METRIC = {"": 1.0, "k": 1e3, "m": 1e6, "mm": 1e6, "g": 1e9, "b": 1e9}
 _FIELD = {"": 1.0, "k": 1e3, "m": 1e3, "mm": 1e6, "b": 1e9, "t": 1e12}
 CUBIC_METRE_NAMES = "s?m3|scm|(?:standard )?cubic met(?:er|re)s?"
@@ -54,7 +55,7 @@ _PER = r"(?: ?/ ?| (?:per|pro|par|por|al|pr\.?|a) )"
 _KIND_OF_DAY = rf"{_PER}(?:(?:calendar|cal|producing|prod|operating|stream)\.?[ -]?day|[cps]d)\b"
 _NORMAL = r"\bnorm(?:al)?[ -]?(?:m3|cubic met(?:er|re)s?)|(?<!s)m3 ?(?:\(n\)|\(?i\. ?n\.\)?|n\b)"
 _PRESSURE = re.compile(
-    rf"(?<![^\W\d])({'|'.join(_PRESSURES)})s?(?: ?\(?(a|g|abs|gauge)\b\)?)?(?!\w)"
+    rf"(?<![^\W\d])({'|'.join(_PRESSURES)})s?(?: ?\(?(a|g|u|abs|absolute|gauge)\b\)?)?(?!\w)"
 )
 _VOLUME = re.compile(
     rf"(?:(?<![\w.])(?:(?P<multiple>{'|'.join(_MULTIPLES)})\.? (?:of |de |di )?"
@@ -131,7 +132,7 @@ def find_unit(header: str) -> Unit | None:
     if match := _VOLUME.search(text):
         return None if _is_ratio(text, match) else _volume_or_rate(text, match)
     if (match := _PRESSURE.search(text)) and not _is_ratio(text, match):
-        gauge = match[2] in ("g", "gauge") or "gauge)" in text
+        gauge = match[2] in ("g", "u", "gauge") or "gauge)" in text  # "ü" is Überdruck
         return Unit("pressure", _PRESSURES[match[1]], ATMOSPHERE if gauge else 0.0)
     return None
 
