@@ -180,7 +180,7 @@ def _candidates(table: Table, control: str | None, product: str) -> list[Column]
     """Return the columns that could hold the plan."""
     named = {_key(column): column for column in table.value_columns}
     if "least_rate_unmet" in named:  # `Plan.to_csv` in field units writes "rate (MMscf/d)"
-        named = {name.partition("_(")[0]: column for name, column in named.items()}
+        named = {fold(name).partition("(")[0].rstrip("_"): column for name, column in named.items()}
     if all(name in named for name in CSV_COLUMNS.values()):
         return [named[CSV_COLUMNS[control or "rate"]]]
     excluded = _NOT_A_CONTROL.union(

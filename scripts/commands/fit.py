@@ -1,5 +1,6 @@
 """`petrogym fit`."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,7 +12,7 @@ from petrogym.scripts.commands import fit_aquifer, fit_waterflood
 from petrogym.scripts.terminal import options
 from petrogym.scripts.terminal.forecast import forecast_facts
 from petrogym.scripts.terminal.output import note, number, print_facts, print_json, warn
-from petrogym.units.display import Scale, display_units
+from petrogym.units.display import DisplayUnits, Scale, display_units
 
 if TYPE_CHECKING:
     from petrogym.history.gas.result import GasFit
@@ -168,7 +169,7 @@ def command(
         fit.save(out, start, overwrite=force)
         note(f"Wrote {out}")
     if plot is not None:
-        fit.plot(plot, title=history.name, overwrite=force)
+        fit.plot(plot, title=history.name, units=units, overwrite=force)
         note(f"Wrote {plot}")
     if json:
         print_json(fit.to_dict())
@@ -203,14 +204,14 @@ def _facts(fit: "GasFit", units: str) -> dict[str, str]:
         facts["Transmissivity"] = _estimate(
             fit.transmissivity, intervals["transmissivity"], unit.productivity
         )
-    facts |= fit_aquifer.facts(fit)
+    facts |= fit_aquifer.facts(fit, unit)
     facts["Initial pressure"] = _estimate(
         fit.initial_pressure,
         intervals["initial_pressure"] or (fit.initial_pressure,) * 2,
         unit.pressure,
     )
     facts["Produced"] = f"{unit.volume.text(produced)} ({100 * produced / total:.1f} %)"
-    rms = unit.difference.text(fit.rms_error, 2)
+    rms = unit.difference.text(round(fit.rms_error, 4), 2)
     facts["Largest error"] = f"{100 * fit.max_relative_error:.2f} % of a pressure (rms {rms})"
     if fit.aquifer is not None:
         facts["Second tank"] = "not tested; pressures cannot tell it from an aquifer"
@@ -219,8 +220,29 @@ def _facts(fit: "GasFit", units: str) -> dict[str, str]:
     else:
         verdict = "supported" if fit.second_tank.supported else "not supported"
         facts["Second tank"] = f"{verdict} by the data (p = {fit.second_tank.p_value:.2g})"
-    facts["Not fitted"] = "\n".join(f"{part}: {how}" for part, how in fit.not_fitted.items())
-    return facts | ({"Notes": "\n".join(fit.notes)} if fit.notes else {})
+    remarks = {
+        "Not fitted": [f"{part}: {how}" for part, how in fit.not_fitted.items()],
+        "Notes": fit.notes,
+    }
+    return facts | {
+        name: _restate("\n".join(lines), unit) for name, lines in remarks.items() if lines
+    }
+
+
+def _restate(text: str, unit: DisplayUnits) -> str:
+    """Convert the pressures and gas volumes in a fit's remarks, which JSON holds in metric."""
+    scales = {"bar": (1.0, unit.pressure), "MSm³": (1e6, unit.volume)}
+
+    def convert(match: re.Match[str]) -> str:
+        size, scale = scales[match[2]]
+        value = size * float(match[1].replace(",", ""))
+        return match[0] if scale.name == match[2] else scale.text(value, 3)
+
+    return re.sub(
+        r"(?<![\w.,])(?<!\d to )(\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?) (bar|MSm³)(?![\w/'])",
+        convert,
+        text,
+    )
 
 
 def _estimate(value: float, interval: tuple[float, float] | None, scale: Scale) -> str:

@@ -3,14 +3,13 @@
 from typing import TYPE_CHECKING
 
 from petrogym.scripts.terminal.output import number
+from petrogym.units.display import DisplayUnits, Scale
 
 if TYPE_CHECKING:
     from petrogym.history.gas.result import GasFit
 
-MEGA = 1e6
 
-
-def facts(fit: "GasFit") -> dict[str, str]:
+def facts(fit: "GasFit", unit: DisplayUnits) -> dict[str, str]:
     """Return the rows about the aquifer, or none if the fit has no aquifer."""
     found = fit.aquifer
     aquifer = fit.field.aquifer
@@ -18,23 +17,24 @@ def facts(fit: "GasFit") -> dict[str, str]:
         return {}
     rows = {
         "Aquifer volume": _estimate(
-            fit, "aquifer_volume", aquifer.water_volume, MEGA, "million m³"
+            fit, "aquifer_volume", aquifer.water_volume, unit.reservoir_volume
         ),
         "  productivity": _estimate(
-            fit, "aquifer_productivity", aquifer.productivity, 1, "m³ per month per bar"
+            fit, "aquifer_productivity", aquifer.productivity, unit.productivity
         ),
-        "Water influx": f"{number(found.influx / MEGA)} million m³, which has taken "
+        "Water influx": f"{unit.reservoir_volume.text(found.influx)}, which has taken "
         f"{100 * found.swept_fraction:.0f} % of the well's inflow",
     }
-    closed = f"{number(found.regression.closed.gas / MEGA)} MSm³"
+    closed = unit.volume.text(found.regression.closed.gas)
     if found.supported is not None:
         verdict = "rejected" if found.supported else "not rejected"
         closed += f"; {verdict} by the data (p = {found.regression.p_value:.2g})"
     return rows | {"As a closed tank": closed}
 
 
-def _estimate(fit: "GasFit", key: str, value: float, size: float, unit: str) -> str:
-    """Format a value with an interval that may be open, in multiples of `size`."""
+def _estimate(fit: "GasFit", key: str, value: float, scale: Scale) -> str:
+    """Format a value with an interval that may be open, in the unit `scale`."""
+    unit, size = scale
     text = number(value / size)
     if (interval := fit.intervals[key]) is None:
         return f"{text} {unit}, not fitted"

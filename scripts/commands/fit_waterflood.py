@@ -35,7 +35,7 @@ def report(
     if plot is not None:
         from petrogym.history.water_cut.plot import plot_water_cut
 
-        plot_water_cut(fit, plot, force)
+        plot_water_cut(fit, plot, force, units=units)
         note(f"Wrote {plot}")
     if json:
         print_json(fit.to_dict())

@@ -89,7 +89,7 @@ def test_each_fluid_has_its_own_field_units(tmp_path):
 def test_calendar_years_by_hand():
     scenario = petrogym.load_scenario("gas-one-tank").replace(
         months=3,
-        discount_rate=1.1**12 - 1,
+        discount_rate=1.01**12 - 1,
         prices={"values": [1, 2, 4], "start": "2030-11"},
         economics={"operating_cost": 0.25},
         operations=OPERATIONS,
@@ -98,10 +98,10 @@ def test_calendar_years_by_hand():
     first, second = ({k.split()[0]: v for k, v in row.items()} for row in plan.yearly())
     expected = {"year": 2030, "months": 2, "mean_price": 1.5, "produced": 2.5, "mean_rate": 1.25}
     expected |= {"revenue": 1.5 + 0.25, "costs": 0.6 + 0.275, "terminal_value": 0}
-    expected |= {"cash_flow": 0.875, "present_value": 0.9 - 0.025 / 1.1}
+    expected |= {"cash_flow": 0.875, "present_value": 0.9 - 0.025 / 1.01}
     assert {key: first[key] for key in expected} == pytest.approx(expected)
     expected = {"year": 2031, "months": 1, "revenue": 8.5, "costs": 0.85, "terminal_value": -3}
-    expected |= {"cash_flow": 4.65, "present_value": 7.65 / 1.1**2 - 3 / 1.1**3}
+    expected |= {"cash_flow": 4.65, "present_value": 7.65 / 1.01**2 - 3 / 1.01**3}
     assert {key: second[key] for key in expected} == pytest.approx(expected)
 
 
@@ -113,11 +113,11 @@ def test_the_gas_sold_with_oil_is_revenue():
 @pytest.mark.slow
 def test_the_option_changes_text_and_files_but_not_json(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "p.csv").write_text("Gas (MMscf/d)\n2\n2\n")
+    (tmp_path / "p.csv").write_text("Gas (MMscf/d)\n2\n3\n")
     words = ["simulate", "gas-one-tank", "p.csv", "--set", "months=2"]
     assert main([*words, "--units", "field", "--yearly", "y.csv", "--plot", "p.svg"]) == 0
     summary = capsys.readouterr().out
-    assert "0.1218 Bscf" in summary or "0.1217 Bscf" in summary
+    assert "0.1522 Bscf" in summary  # 5 MMscf/d for 30.4375 days
     for text in (summary, *((tmp_path / name).read_text("utf-8") for name in ("y.csv", "p.svg"))):
         assert "/Mscf" in text
         assert "Sm" not in text
@@ -126,3 +126,17 @@ def test_the_option_changes_text_and_files_but_not_json(tmp_path, monkeypatch, c
         main([*words, "--json", "--units", units])
         results.append(json.loads(capsys.readouterr().out))
     assert results[0] == results[1]
+
+
+@pytest.mark.slow
+def test_a_fit_in_field_units_gives_the_tank_that_made_the_history(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    played("gas-one-tank").to_csv("history.csv")
+    words = ["fit", "history.csv", "--base", "gas-one-tank", "--from", "end", "--plot", "fit.svg"]
+    assert main([*words, "--units", "field"]) == 0
+    summary = " ".join(capsys.readouterr().out.split())
+    assert f"Gas in place {3150 * SCF_PER_SM3 / 1000:.1f} " in summary
+    assert f"Initial pressure {350 * 14.5037738:,.0f} " in summary
+    for text in (summary, (tmp_path / "fit.svg").read_text("utf-8")):
+        assert all(unit in text for unit in ("Bscf", "psia", "MMscf/d"))
+        assert not any(unit in text for unit in ("Sm³", " bar"))

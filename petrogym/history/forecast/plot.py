@@ -7,13 +7,20 @@ import numpy as np
 from petrogym.common.arrays import Floats
 from petrogym.common.plotting import BLUE, GREEN, GREY, ORANGE
 from petrogym.history.forecast.hindcast import Hindcast
+from petrogym.units.display import Scale
 
 
 def draw_rates(
-    axis: Any, edges: Floats, volumes: Floats, forecast: Floats | None, hindcast: Hindcast | None
+    axis: Any,
+    edges: Floats,
+    volumes: Floats,
+    forecast: Floats | None,
+    hindcast: Hindcast | None,
+    scale: Scale,
 ) -> None:
     """Draw monthly rates. `edges` are the years at which the history's months begin and end."""
-    size, unit = (1e6, "MSm³") if volumes.max() >= 1e6 else (1e3, "1,000 Sm³")
+    is_small = scale.name == "MSm³/month" and volumes.max() < scale.size
+    unit, size = Scale("1,000 Sm³/month", 1e3) if is_small else scale
     axis.stairs(volumes / size, edges, fill=True, color=GREY, alpha=0.45, label="history")
 
     def line(rates: Floats, start: float, dashes: str, color: str, label: str) -> None:
@@ -25,6 +32,6 @@ def draw_rates(
     if hindcast is not None:
         line(hindcast.model, edges[hindcast.first], "--", ORANGE, "hindcast")
         line(hindcast.arps, edges[hindcast.first], ":", GREEN, "hindcast, Arps")
-    axis.set_ylabel(f"Rate, {unit}/month")
+    axis.set_ylabel(f"Rate, {unit}")
     axis.set_ylim(bottom=min(volumes.min() / size, 0))
     axis.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0)

@@ -14,7 +14,7 @@ from petrogym.history.gas.forecast import forecast_plan
 from petrogym.history.gas.forward_model import predict
 from petrogym.history.gas.regression import apparent_gas
 from petrogym.history.gas.well import whole_months
-from petrogym.simulation.economics import MILLION
+from petrogym.units.display import DisplayUnits, display_units
 
 if TYPE_CHECKING:
     from petrogym.history.gas.result import GasFit
@@ -22,8 +22,12 @@ if TYPE_CHECKING:
 MIN_DEPLETION = 0.1  # of the gas produced; before that the apparent gas is mostly noise
 
 
-def plot_fit(fit: "GasFit", path: PathLike, title: str, overwrite: bool) -> None:
+def plot_fit(
+    fit: "GasFit", path: PathLike, title: str, overwrite: bool, units: str = "metric"
+) -> None:
     """Draw the panels and write them to `path`."""
+    unit = display_units(units, "gas")
+    volume = unit.volume
     history = fit.history
     production = history.production
     grid = np.linspace(production.months[0], production.months[-1], 400)
@@ -36,9 +40,9 @@ def plot_fit(fit: "GasFit", path: PathLike, title: str, overwrite: bool) -> None
     with figure_file(path, overwrite, size=(7.5, 2.0 + 2.5 * len(rows))) as figure:
         panels = figure.subplot_mosaic(";".join(rows))
         if fit.aquifer:
-            draw_aquifer(fit, panels["w"], panels["v"])
+            draw_aquifer(fit, panels["w"], panels["v"], unit)
         heading = (
-            f"{sum(fit.gas_in_place) / MILLION:,.0f} MSm³ in place, "
+            f"{volume.text(sum(fit.gas_in_place))} in place, "
             f"pressures within {fit.max_relative_error:.1%}"
         )
         figure.suptitle(f"{textwrap.fill(title, 70)}\n{heading}".strip())
@@ -49,49 +53,56 @@ def plot_fit(fit: "GasFit", path: PathLike, title: str, overwrite: bool) -> None
             x_measured = first + history.months / 12
             x_fitted = first + months / 12
             axis.set_xlabel("Years from the first row" if production.origin is None else "Year")
-            _draw_forecast(fit, first, panels["r"], axis)
+            _draw_forecast(fit, first, panels["r"], axis, unit)
         else:
-            x_measured = history.produced / MILLION
-            x_fitted = produced / MILLION
-            axis.set_xlabel("Gas produced, MSm³")
-        axis.plot(x_measured, history.pressure, label="measured", **dots)
-        axis.plot(x_fitted, curve.pressure, label="fitted", **line)
+            x_measured = history.produced / volume.size
+            x_fitted = produced / volume.size
+            axis.set_xlabel(f"Gas produced, {volume.name}")
+        axis.plot(x_measured, history.pressure / unit.pressure.size, label="measured", **dots)
+        axis.plot(x_fitted, curve.pressure / unit.pressure.size, label="fitted", **line)
         if len(fit.gas_in_place) == 2 or fit.aquifer:
             label = "aquifer" if fit.aquifer else "second tank"
-            axis.plot(x_fitted, curve.second_pressure, "--", color=ORANGE, label=label)
-        axis.set_ylabel("Pressure, bar")
+            second = curve.second_pressure / unit.pressure.size
+            axis.plot(x_fitted, second, "--", color=ORANGE, label=label)
+        axis.set_ylabel(f"Pressure, {unit.pressure.name}")
         axis.legend()
 
+        series = (history.produced, history.pressure, dots), (produced, curve.pressure, line)
         axis = panels["z"]
-        axis.plot(history.produced / MILLION, _p_over_z(fit, history.pressure), **dots)
-        axis.plot(produced / MILLION, _p_over_z(fit, curve.pressure), **line)
-        axis.set(xlabel="Gas produced, MSm³", ylabel="p/z, bar")
+        for gas, pressure, style in series:
+            axis.plot(gas / volume.size, _p_over_z(fit, pressure) / unit.pressure.size, **style)
+        axis.set(xlabel=f"Gas produced, {volume.name}", ylabel=f"p/z, {unit.pressure.name}")
 
         axis = panels["a"]
-        series = (history.produced, history.pressure, dots), (produced, curve.pressure, line)
         for gas, pressure, style in series:
             late = gas >= MIN_DEPLETION * history.produced[-1]
             apparent = apparent_gas(fit.field, fit.initial_pressure, pressure[late], gas[late])
-            axis.plot(gas[late] / MILLION, apparent / MILLION, **style)
-        axis.set(xlabel="Gas produced, MSm³", ylabel="Apparent gas in place, MSm³")
+            axis.plot(gas[late] / volume.size, apparent / volume.size, **style)
+        axis.set(
+            xlabel=f"Gas produced, {volume.name}", ylabel=f"Apparent gas in place, {volume.name}"
+        )
         axis.set_xlim(panels["z"].get_xlim())
         closed = fit.aquifer.regression.closed.gas if fit.aquifer else sum(fit.gas_in_place)
-        axis.set_ylim(0, min(1.15 * axis.get_ylim()[1], 3 * closed / MILLION))
+        axis.set_ylim(0, min(1.15 * axis.get_ylim()[1], 3 * closed / volume.size))
 
 
-def _draw_forecast(fit: "GasFit", first: float, rate: Any, pressure: Any) -> None:
+def _draw_forecast(
+    fit: "GasFit", first: float, rate: Any, pressure: Any, unit: DisplayUnits
+) -> None:
     """Draw the rates, and continue them and the pressure. `first` is the year of the first row."""
     production = fit.history.production
     edges = whole_months(production)
     plan = forecast_plan(fit)
     years = first + edges / 12
     rates = None if plan is None else plan["rate"]
-    draw_rates(rate, years, np.diff(production.at(edges)), rates, fit.hindcast)
+    draw_rates(rate, years, np.diff(production.at(edges)), rates, fit.hindcast, unit.rate)
     rate.sharex(pressure)
     pressure.locator_params(axis="x", integer=True)
     if plan is not None:
         later = years[-1] + np.arange(len(plan)) / 12
-        pressure.plot(later, plan["pressure"], ":", color=BLUE, label="forecast")
+        pressure.plot(
+            later, plan["pressure"] / unit.pressure.size, ":", color=BLUE, label="forecast"
+        )
 
 
 def _p_over_z(fit: "GasFit", pressure: Floats) -> Floats:

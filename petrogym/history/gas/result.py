@@ -215,17 +215,20 @@ class GasFit:
         header = toml_header(remarks, [*self.warnings, *self.scenario_warnings(start)])
         write_text(path, header + self.scenario(start).to_toml(), overwrite)
 
-    def plot(self, path: PathLike, *, title: str = "", overwrite: bool = False) -> None:
+    def plot(
+        self, path: PathLike, *, title: str = "", units: str = "metric", overwrite: bool = False
+    ) -> None:
         """Draw the rates and pressures of history and forecast, p/z and the apparent gas in place.
 
         Args:
             path: The image to write. Its suffix selects the format.
             title: Text to put above the figure.
+            units: "metric" or "field".
             overwrite: Whether an existing file may be replaced.
         """
         from petrogym.history.gas.plot import plot_fit
 
-        plot_fit(self, path, title, overwrite)
+        plot_fit(self, path, title, overwrite, units)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fit as plain data.

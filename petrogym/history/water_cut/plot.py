@@ -7,10 +7,14 @@ from petrogym.common.files import PathLike
 from petrogym.history.forecast.hindcast import always_open
 from petrogym.history.forecast.plot import draw_rates
 from petrogym.history.water_cut.fit import WaterCutFit
+from petrogym.units.display import display_units
 
 
-def plot_water_cut(fit: WaterCutFit, path: PathLike, overwrite: bool = False) -> None:
+def plot_water_cut(
+    fit: WaterCutFit, path: PathLike, overwrite: bool = False, *, units: str = "metric"
+) -> None:
     """Draw the oil of history and forecast, the curve, and the water cut against time."""
+    rate_unit = display_units(units, "oil").rate
     curve = fit.curve
     held = fit.holdout
     start = fit.history.start
@@ -23,7 +27,7 @@ def plot_water_cut(fit: WaterCutFit, path: PathLike, overwrite: bool = False) ->
         forecast = always_open(fit.scenario("end"), fit.base.months)["rate"]
         # A long forecast would squeeze a short history into a corner.
         shown = forecast[: max(2 * len(months), 60)]
-        draw_rates(panels["o"], edges, fit.history.oil, shown, fit.hindcast)
+        draw_rates(panels["o"], edges, fit.history.oil, shown, fit.hindcast, rate_unit)
         panels["o"].set_xlabel("Years from the first oil" if start is None else "Year")
         panels["o"].set_title("Oil", loc="left")
         panels["o"].locator_params(axis="x", integer=True)
