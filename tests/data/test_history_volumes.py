@@ -50,6 +50,10 @@ TANKS = {
         + wells("A-1,{t},17,{p}")[1:]
         + [f"A-2,{2017 + n}-07-01,15.854,{p}" for n, p in enumerate(JULY)],
     ),
+    "other dates": (
+        f"Well,Date,Gas rate (MMscf/d),{P}",
+        wells("A-1,{t},17,{p}") + [f"A-2,{2017 + n}-07-01,15.854,{p}" for n, p in enumerate(JULY)],
+    ),
     "surveys beside the field's total": (
         f"Well,Date,Gp (Bscf),{P}",
         [f"A-{n % 3},{day(n)},{12 * n},{p}" for n, p in YEARS],
@@ -99,6 +103,21 @@ TANKS = {
 @pytest.mark.parametrize("layout", TANKS)
 def test_each_layout_gives_the_tank(tmp_path, layout):
     fit = fit_history(write(tmp_path, *TANKS[layout]), **GAS)
+    assert fit.gas_in_place[0] == pytest.approx(5.59e9, rel=0.006)
+
+
+def test_a_well_keeps_its_rate_when_another_reports_in_between(tmp_path):
+    rows = [f"A1,2021-{month:02}-01,10" for month in range(1, 13) if month != 9]
+    rows += [f"B1,2021-{month:02}-16,1" for month in (3, 4, 5)] + ["C1,2021-09-01,0"]
+    production = read_production_file(write(tmp_path, "Well,Date,Gas (Sm3/d)", rows), "gas")
+    assert production.cumulative[-1] == pytest.approx(10 * 335 + 92, abs=6)
+
+
+def test_the_field_is_also_chosen_among_the_surveys(tmp_path):
+    surveys = write(tmp_path, f"Field,Date,{P}", wells("North,{t},{p}", "South,{t},3000"))
+    surveys = surveys.rename(tmp_path / "surveys.csv")
+    path = write(tmp_path, "Field,Date,Gas (Bscf)", wells("North,{t},12", "South,{t},1"))
+    fit = fit_history(path, pressures=surveys, field="North", **GAS)
     assert fit.gas_in_place[0] == pytest.approx(5.59e9, rel=0.006)
 
 

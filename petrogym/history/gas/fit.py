@@ -176,7 +176,7 @@ def fit_history(
     gas = production_column, production_unit, production_is
     surveys = None
     if pressures is not None:
-        surveys = open_surveys(pressures, time_column, time_unit, dates, decimal)
+        surveys = open_surveys(pressures, time_column, time_unit, dates, decimal, field, wells)
     history = read_gas_history(
         table, timeline, pressure_column, pressure_unit, *gas, z_column, surveys
     )

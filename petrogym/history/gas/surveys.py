@@ -13,6 +13,7 @@ from petrogym.history.gas.pressure_columns import has_pressures
 from petrogym.history.gas.readings import Readings, read_readings
 from petrogym.history.reading.production import Production
 from petrogym.history.reading.timeline import Timeline, calendar_months, read_timeline
+from petrogym.history.reading.wells import Names, select_surveys
 from petrogym.tables import Table, read_table
 from petrogym.tables.quantities import header_words
 
@@ -35,9 +36,12 @@ def open_surveys(
     time_unit: str | None,
     dates: str | None,
     decimal: str | None,
+    field: Names = None,
+    wells: Names = None,
 ) -> Surveys:
     """Open the file of the argument `pressures`. The others are those of `fit_history`."""
     table = read_table(path, decimal=decimal, suits=has_pressures)
+    table = select_surveys(table, field, wells)
     is_shared = isinstance(time_column, str) and not time_column.isdecimal()
     column = time_column if is_shared and table.named(str(time_column)) else None
     timeline = read_timeline(table, column, time_unit, dates)

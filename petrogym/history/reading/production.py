@@ -1,10 +1,9 @@
-"""Cumulative production over time, from a column of running totals, rates or volumes per row."""
+"""Reading the production of a field: the sum of its wells, less the gas that was injected."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError, argument, argument_names
@@ -16,33 +15,25 @@ from petrogym.history.reading.columns import (
     likely_columns,
     unit_of,
 )
+from petrogym.history.reading.curves import (
+    Curve,
+    Stream,
+    per_row_remedy,
+    well_curves,
+    with_early_starts,
+)
 from petrogym.history.reading.periods import align_periods
 from petrogym.history.reading.prepare import prepare_table
 from petrogym.history.reading.series import Well, never_falls, split_wells
 from petrogym.history.reading.timeline import Timeline, calendar_months, read_timeline
 from petrogym.history.reading.unused import unused_columns
-from petrogym.history.reading.uptime import producing_days, uptime_for
-from petrogym.tables import Column, Table, Unit, read_table
+from petrogym.history.reading.uptime import uptime_for
+from petrogym.tables import Column, Table, read_table
 from petrogym.tables.table import list_some
 from petrogym.units.parse import parse_unit
 
-LONG_GAP = 1.5  # times the median step
 READING_KEYS = ("time_column", "production_is", "sheet", "dates", "decimal", "field", "wells")
 _NORMAL = parse_unit("Nm3")
-
-Curve = tuple[Floats, Floats]  # months, and the Sm³ produced by then
-
-
-class _Stream(NamedTuple):
-    """A column of volumes or rates, with `values` in the table's order, and the remarks on it."""
-
-    table: Table
-    column: Column
-    unit: Unit
-    values: Floats
-    uptime: Column | None
-    notes: list[str]
-    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -140,14 +131,18 @@ def read_production(
     notes: list[str] = []
     warnings: list[str] = []
     uptime = uptime_for(table, timeline, column, unit, warnings)
-    stream = _Stream(table, column, unit, _volumes(table, column), uptime, notes, warnings)
+    stream = Stream(table, column, unit, _volumes(table, column), uptime, notes, warnings)
     known = stream.values[~np.isnan(stream.values)]
     if len(known) < 2 or not known.any():
         raise InputError(f"{table.source}: column {column} holds no production; check the file")
     wells = split_wells(table, timeline, column, stream.values, warnings)
-    form = production_is or _infer_form(stream, wells, timeline, pressure)
-    curves = _curves(stream, wells, timeline, form)
+    # Water often rises from row to row, so it is a running total only beside one of gas.
+    may_be_total = fluid != "water" or any(map(is_cumulative, likely_columns(table, "gas")))
+    form = production_is or _infer_form(stream, wells, timeline, pressure, may_be_total)
+    curves = well_curves(stream, wells, timeline, form)
     if len(wells) > 1:
+        if unit.kind == "rate" and form == "after" and pressure is not None:
+            curves = with_early_starts(curves, timeline, pressure, warnings)
         notes.append(f"Summed {len(wells)} wells: {list_some([name for name, _ in wells])}.")
     if uptime is not None:
         notes.append(f"The rates are multiplied by the time on production from {uptime}.")
@@ -184,16 +179,20 @@ def _volumes(table: Table, column: Column) -> Floats:
 
 
 def _infer_form(
-    stream: _Stream, wells: list[Well], timeline: Timeline, pressure: Floats | None
+    stream: Stream,
+    wells: list[Well],
+    timeline: Timeline,
+    pressure: Floats | None,
+    may_be_total: bool,
 ) -> str:
     """Return "cumulative", or the side of its row on which each row's production took place."""
     column = stream.column
     if stream.unit.kind == "volume":
         if is_cumulative(column):
             return "cumulative"
-        if never_falls([stream.values[well.rows] for _, well in wells], 3):
+        if may_be_total and never_falls([stream.values[well.rows] for _, well in wells], 3):
             problem = f"column {column} never falls and was read as cumulative"
-            stream.warnings.append(f"{problem}; {_per_row()}")
+            stream.warnings.append(f"{problem}; {per_row_remedy()}")
             return "cumulative"
     side = timeline.side
     if side is None:
@@ -217,30 +216,8 @@ def _by_time(
     return timeline.take(is_first), np.fmax.reduceat(values, starts), highest
 
 
-def _curves(stream: _Stream, wells: list[Well], timeline: Timeline, form: str) -> list[Curve]:
-    """Return the cumulative production of each well."""
-    table = stream.table
-    if form != "cumulative":
-        if stream.unit.kind == "rate":
-            timeline.require_times(table, "rates")
-        reported = timeline.take(~np.isnan(stream.values[timeline.rows]))
-        if len(wells) == 1:
-            return [_from_periods(stream, wells[0][1], form)]
-        return [_well_periods(stream, well, reported, form) for _, well in wells]
-    if stream.unit.kind == "rate":
-        problem = f"column {stream.column} is a rate and cannot be cumulative"
-        raise InputError(f"{table.source}: {problem}")
-    if len(wells) == 1:
-        well = wells[0][1]
-        values = stream.values[well.rows] * stream.unit.size
-        return [_from_cumulative(table, well, stream.column, values, stream.warnings)]
-    timeline.require_times(table, "a sum of wells")
-    end = max(well.months[-1] for _, well in wells)
-    return [_well_cumulative(stream, well, timeline, end) for _, well in wells]
-
-
 def _injection(
-    produced: _Stream,
+    produced: Stream,
     column: Column,
     unit_name: str | None,
     timeline: Timeline,
@@ -259,103 +236,24 @@ def _injection(
         )
     values = -values if np.nanmax(values) <= 0 else _volumes(table, column)
     unit = unit_of(table, column, unit_name, "volume", "production_unit")
-    stream = _Stream(table, column, unit, values, None, [], produced.warnings)
+    stream = Stream(table, column, unit, values, None, [], produced.warnings)
     if produced.uptime is not None and unit.kind == "rate":
         stream.warnings.append(f"column {column} is read as a rate per calendar day")
     wells = split_wells(table, timeline, column, values, stream.warnings)
     if form == "cumulative" or is_cumulative(column):
-        form = _infer_form(stream, wells, timeline, pressure)
+        form = _infer_form(stream, wells, timeline, pressure, form == "cumulative")
         if form != "cumulative" and np.nan_to_num(produced.values[timeline.rows[0]]) > 0:
             form = "before"  # like the running total of its row
     if form != "cumulative":  # an empty cell beside a produced volume means no injection
         is_empty = np.isnan(values) & ~np.isnan(produced.values)
         stream = stream._replace(values=np.where(is_empty, 0.0, values))
         wells = split_wells(table, timeline, column, stream.values, [])
-    curves = _curves(stream, wells, timeline, form)
+    curves = well_curves(stream, wells, timeline, form)
     total = sum(float(volumes[-1]) for _, volumes in curves)
     produced.notes.append(
         f"The {total / 1e6:,.4g} MSm³ of {column} are subtracted from production."
     )
     return [(months, -volumes) for months, volumes in curves]
-
-
-def _well_cumulative(stream: _Stream, well: Timeline, timeline: Timeline, end: float) -> Curve:
-    """Return the running total of one well among several, whose last row is at `end`."""
-    values = stream.values[well.rows] * stream.unit.size
-    earlier = timeline.months[timeline.months < well.months[0]]
-    if np.ptp(values) == 0:  # the well produced only before its first row
-        start = earlier[-1] if len(earlier) else well.months[0] - 1
-        return np.array([start, well.months[0]]), np.array([0.0, values[0]])
-    doubts = [] if len(earlier) else stream.warnings
-    months, total = _from_cumulative(stream.table, well, stream.column, values, doubts)
-    step = months[-1] - months[-2]
-    if 0 < end - months[-1] < 0.9 * step:  # the well's next row is not yet due
-        stream.warnings.append("wells that report on other dates keep their last rate to the end")
-        last = total[-1] + (total[-1] - total[-2]) * (end - months[-1]) / step
-        return np.append(months, end), np.append(total, last)
-    return months, total
-
-
-def _well_periods(stream: _Stream, well: Timeline, reported: Timeline, side: str) -> Curve:
-    """Return the running total of one well among several, from its rates or volumes per row.
-
-    A well that reports at the same times as the field is shut in where it has no row.
-    """
-    grid = reported.take(np.append(True, np.diff(reported.months) > 0))
-    _require_one_per_time(stream, well)
-    if len(grid.months) < 2:
-        raise InputError(f"{stream.table.source}: all rows have the same time; check the file")
-    own_steps = np.diff(well.months)
-    if len(own_steps) and own_steps.min() > LONG_GAP * np.median(np.diff(grid.months)):
-        return _from_periods(stream, well, side)
-    places = np.searchsorted(grid.months, well.months)
-    if stream.unit.kind == "rate" and (np.diff(places) > 1).any():
-        stream.warnings.append("a well counts as shut in where only other wells have a rate")
-    rows = np.full(len(grid.rows), -1)
-    rows[places] = well.rows
-    # Row -1 is an added row without production.
-    padded = stream._replace(values=np.append(stream.values, 0.0))
-    return _from_periods(padded, replace(grid, rows=rows), side)
-
-
-def _require_one_per_time(stream: _Stream, timeline: Timeline) -> None:
-    """Refuse two values of one well for the same time."""
-    for row in timeline.rows[1:][np.diff(timeline.months) == 0][:1]:
-        raise InputError(
-            f"{stream.table.where(row)}, column {stream.column}: is a second value for the same "
-            "time; remove it, or add a column 'Well' that tells the rows apart"
-        )
-
-
-def _per_row() -> str:
-    """Return the remedy for a column that was wrongly read as cumulative."""
-    return f"if each row holds its own volume, set {argument('production_is')} to after or before"
-
-
-def _from_cumulative(
-    table: Table, timeline: Timeline, column: Column, values: Floats, warnings: list[str]
-) -> tuple[Floats, Floats]:
-    """Return the times and running totals, extended back to where the total was 0."""
-    known = ~np.isnan(values)
-    months = timeline.months[known]
-    total = values[known]
-    for row in timeline.rows[known][1:][np.diff(total) < 0][:1]:
-        problem = "the cumulative volume falls; fix the cell"
-        raise InputError(f"{table.where(row)}, column {column}: {problem}, or, {_per_row()}")
-    if months[-1] == months[0] or total[-1] == total[0]:
-        raise InputError(f"{table.source}: column {column} does not grow in time; check the file")
-    if total[0] == 0:
-        return months, total
-    start = timeline.months[0]
-    if known[0]:
-        first = int(np.argmax((total > total[0]) & (months > months[0])))
-        start -= total[0] * (months[first] - months[0]) / (total[first] - total[0])
-        start = max(start, -10 * months[-1])
-        warnings.append(
-            f"column {column} does not start at 0; the volume before the first row is assumed to "
-            "have flowed at the first rate"
-        )
-    return np.append(start, months), np.append(0.0, total)
 
 
 def _infer_side(timeline: Timeline, values: Floats, pressure: Floats | None) -> str:
@@ -372,44 +270,3 @@ def _infer_side(timeline: Timeline, values: Floats, pressure: Floats | None) -> 
         drops = -np.diff(pressure[first - 1 : first + 2])
         return "before" if drops[0] > 0.3 * np.nanmax(np.abs(drops)) else "after"
     return "before" if np.isnan(values[0]) and not np.isnan(values[-1]) else "after"
-
-
-def _from_periods(stream: _Stream, timeline: Timeline, side: str) -> Curve:
-    """Return the times and running totals of rates or of volumes per row."""
-    table, column, unit, values, uptime, _, warnings = stream
-    values = values[timeline.rows]
-    known = ~np.isnan(values)
-    _require_one_per_time(stream, timeline.take(known))
-    steps = np.diff(timeline.months[known])
-    if not len(steps):
-        raise InputError(f"{table.source}: column {column} has one value; write 0 in other rows")
-    median_step = float(np.median(steps))
-    gaps = steps > LONG_GAP * median_step
-    if gaps.any() and np.mean(np.abs(steps / median_step - 1) < 0.15) >= 0.5:
-        effect = "the adjacent rate is held" if unit.kind == "rate" else "they add no production"
-        warnings.append(
-            f"column {column} has gaps ({gaps.sum()}), and {effect}; write 0 for a shut-in and an "
-            "estimate for a missing value"
-        )
-    months = _period_edges(timeline.months, known, side)
-    volumes = values[known]
-    if unit.kind == "rate":
-        days = np.diff(_period_edges(timeline.days, known, side))
-        if uptime is not None:
-            days = producing_days(table, uptime, timeline.rows[known], days, volumes)
-        volumes *= np.diff(months) if unit.days is None else days / unit.days
-    return months, np.append(0.0, np.cumsum(volumes * unit.size))
-
-
-def _period_edges(times: Floats, known: NDArray[np.bool_], side: str) -> Floats:
-    """Return the edges of the periods that the `known` rows cover.
-
-    The outermost period reaches the outermost row of the table, or else lasts the median step.
-    """
-    given = times[known]
-    step = np.median(np.diff(given))
-    if side == "middle":
-        return np.append(given - step / 2, given[-1] + step / 2)
-    if side == "after":
-        return np.append(given, times[-1] if times[-1] > given[-1] else given[-1] + step)
-    return np.append(times[0] if times[0] < given[0] else given[0] - step, given)

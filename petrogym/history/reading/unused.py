@@ -23,8 +23,10 @@ def unused_columns(
     columns = [c for c in table.value_columns if c not in skip and infer_quantity(c) != "pressure"]
     columns = [c for c in columns if any(str(cell).strip("0.,- ") for cell in c.cells)]
     serious = [c for c in columns if _changes_balance(c, fluid)]
-    others = [c for c in columns if c not in serious]
+    water = likely_columns(table, "water")[:1] if fluid == "gas" else []
+    others = [c for c in columns if c not in serious + water]
     notes = [f"Columns that are ignored: {list_some([str(c) for c in others])}."] if others else []
+    notes += [f"Column {c} is ignored unless there is an aquifer." for c in water if c in columns]
     return notes, [f"column {c} is ignored, although it may change the result" for c in serious]
 
 

@@ -114,6 +114,27 @@ def select_rows(table: Table, fluid: str, field: Names, wells: Names) -> Table:
     return _with_well_column(table, fluid, asked=wells is not None or field is not None)
 
 
+def select_surveys(table: Table, field: Names, wells: Names) -> Table:
+    """Keep the surveys of the chosen field and wells, as far as their table names them."""
+    table = _fill_names(table)
+    if field is not None and not is_all(field) and naming_columns(table, FIELD | _ZONE):
+        table = _keep_named(table, FIELD | _ZONE, field, "field")
+    if not is_all(field) and len(split_names(field)) < 2:
+        _require_one_field(table)
+    columns = naming_columns(table, WELL)
+    if wells is None or is_all(wells) or not columns:
+        return table
+    keys = set(map(name_key, split_names(wells))) | {""}
+    keep = [name_key(name) in keys for name in names_in(columns[0])]
+    if not any(keep):
+        raise InputError(f"{table.source} has no survey of these wells; add some", key="wells")
+    if not all(keep):
+        table.notes.append(
+            f"{table.source}: {keep.count(False)} surveys of other wells are left out"
+        )
+    return _take(table, keep)
+
+
 def relabel(table: Table, column: Column, labels: tuple[str, ...]) -> Table:
     """Return the table with another header for one column."""
     columns = [replace(c, labels=labels) if c is column else c for c in table.columns]
@@ -198,6 +219,9 @@ def _keep_named(table: Table, nouns: frozenset[str], wanted: Names, key: str) ->
     for column, found in known.items():
         if keys <= found:
             return _take(table, [name_key(name) in keys | {""} for name in names_in(column)])
+    if not columns and key == "field":  # the name may be meant for a file of surveys
+        table.notes.append(f"{table.source}: names no fields, so all of its rows are read")
+        return table
     if not proper:
         raise InputError(f"{table.source} has no column with {list_some(names)}", key=key)
     missing = next(name for name in names if name_key(name) not in known[proper[0]])

@@ -39,7 +39,7 @@ def to_long(table: Table, wells: Names) -> Table:
         group = groups.setdefault(_quantity_key(bare), {})
         if group.setdefault(name_key(name), bare) is not bare:
             return table
-    if all(len(group) < 2 for group in groups.values()):
+    if not any(len(group) > 1 and _is_volume(table, group) for group in groups.values()):
         return table
     for name in chosen:
         if name_key(name) not in names:
@@ -68,6 +68,13 @@ def to_long(table: Table, wells: Names) -> Table:
     owners: list[Cell] = [name for name in names.values() for _ in table.lines]
     stacked.append(Column(table.columns[-1].number + 1, ("Well",), "text", owners))
     return replace(table, columns=stacked, lines=table.lines * len(names))
+
+
+def _is_volume(table: Table, group: dict[str, Column]) -> bool:
+    """Return whether the columns of a group could hold production."""
+    column = next(iter(group.values()))
+    alone = replace(table, columns=[column])
+    return not column.labels or any(likely_columns(alone, fluid) for fluid in FLUIDS)
 
 
 def _split_headers(table: Table, chosen: list[str]) -> dict[Column, tuple[str, Header]]:
@@ -141,8 +148,6 @@ def _is_total_of(table: Table, column: Column, part: Column) -> bool:
         return False
     if not _plain_words(column) - _plain_words(part) <= _FIELD_WORDS:
         return False
-    if header_words(column) <= SUM | FIELD:
-        return False  # without a unit it cannot be read
     alone = [replace(table, columns=[c]) for c in (column, part)]
     roles = [{role for role in FLUIDS if likely_columns(t, role)} for t in alone]
     return bool(roles[0] & roles[1])
