@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from petrogym.common.errors import InputError, argument
-from petrogym.history.gas.aquifer_inputs import AquiferOptions
+from petrogym.history.gas.aquifer_inputs import AquiferOptions, total_compressibility
 from petrogym.history.gas.aquifer_model import DriveModel
 from petrogym.history.gas.aquifer_regression import Drive, DriveRegression, DriveSearch
 from petrogym.history.gas.forward_model import Tanks
@@ -16,6 +16,8 @@ from petrogym.reservoirs.gas import Aquifer, GasScenario
 
 SIGNIFICANCE = 0.01
 MAX_SWEPT = 0.95  # the well produced until the end, so the water cannot have drowned it
+EARLY = 0.02  # of the gas produced; by then the pressure cannot have fallen by MAX_EARLY_FALL
+MAX_EARLY_FALL = 0.05
 WIDE_INTERVAL = 1.25  # an interval of the gas whose ends have a larger ratio gives a warning
 
 
@@ -29,6 +31,9 @@ class AquiferFit:
         produced_water: The water produced by then in Sm³, or None if it was not read.
         pressure: The aquifer's pressure then, in bar.
         swept_fraction: The share of its inflow that the well has lost to the water by then.
+        given: The gas in place, the aquifer's volume and productivity, and the initial pressure,
+            each None if it was fitted.
+        shares_rock: Whether the aquifer's compressibility is that of the tank's rock and water.
     """
 
     regression: DriveRegression
@@ -36,6 +41,8 @@ class AquiferFit:
     produced_water: float | None
     pressure: float
     swept_fraction: float
+    given: tuple[float | None, ...]
+    shares_rock: bool
 
     @property
     def supported(self) -> bool | None:
@@ -48,6 +55,16 @@ class AquiferFit:
         gas, pressure, _ = self.regression.best
         residuals = self.regression.residuals
         return Regression(Tanks((gas,), pressure), residuals, np.empty((len(residuals), 0)))
+
+    def refit(self, field: GasScenario, history: GasHistory) -> float:
+        """Return the gas in place of a search that starts at this fit, with other fixed inputs."""
+        best = self.regression.best
+        if self.shares_rock:
+            changed = best.aquifer.model_copy(
+                update={"compressibility": total_compressibility(field)}
+            )
+            field = field.model_copy(update={"aquifer": changed})
+        return DriveSearch(field, history, self.given).refine(best).gas
 
     def intervals(self) -> dict[str, Any]:
         """Return the confidence intervals, as `GasFit.intervals` holds them."""
@@ -104,17 +121,11 @@ def fit_aquifer(
     volume, productivity = options.given_size(base)
     given = None, volume, productivity, initial_pressure
     _check_readings(history, given.count(None), None in (volume, productivity))
-    sizes = (
-        ("volume", volume, options.aquifer_volume),
-        (
-            "productivity",
-            productivity,
-            options.aquifer_productivity,
-        ),
-    )
-    for name, value, option in sizes:
+    _check_start(history, initial_pressure)
+    for name, value in {"aquifer_volume": volume, "aquifer_productivity": productivity}.items():
         if value is not None:
-            not_fitted[f"aquifer {name}"] = "from the base" if option is None else "as given"
+            origin = "from the base" if getattr(options, name) is None else "as given"
+            not_fitted[name.replace("_", " ")] = origin
     empty = options.fixed_part(field, base, not_fitted)
     one_tank = {"tank": field.tank[:1], "exchange": None}
     field = field.model_copy(update=one_tank | {"aquifer": empty})
@@ -130,8 +141,15 @@ def fit_aquifer(
             "The produced water is part of the fit. A scenario produces no water, so all that "
             "enters stays in its tank."
         )
-    state = end.aquifer_pressure, end.swept
-    fit = AquiferFit(regression, float(end.influx[0]), water, *(float(x[0]) for x in state))
+    fit = AquiferFit(
+        regression,
+        influx=float(end.influx[0]),
+        produced_water=water,
+        pressure=float(end.aquifer_pressure[0]),
+        swept_fraction=float(end.swept[0]),
+        given=given,
+        shares_rock=options.aquifer_compressibility is None and base is None,
+    )
     warnings += _warnings(fit)
     return cast(GasScenario, field.model_copy(update={"aquifer": best.aquifer})), fit
 
@@ -144,6 +162,17 @@ def _check_readings(history: GasHistory, unknowns: int, fits_aquifer: bool) -> N
             f"{history.source}: has pressures at {times} times, and this fit of an aquifer needs "
             f"{unknowns + 1}; add surveys, or give {argument('aquifer_volume')} and "
             f"{argument('aquifer_productivity')}"
+        )
+
+
+def _check_start(history: GasHistory, initial: float | None) -> None:
+    """Refuse a history whose first pressures show that earlier production is missing."""
+    early = history.pressure[history.produced <= EARLY * history.produced.max()]
+    if initial is not None and len(early) and early.max() < (1 - MAX_EARLY_FALL) * initial:
+        raise InputError(
+            f"{history.source}: the production starts at {early.max():.4g} bar, far below the "
+            f"initial {initial:.4g} bar, and an aquifer's influx depends on all earlier "
+            "production; give the production since discovery"
         )
 
 

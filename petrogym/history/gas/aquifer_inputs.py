@@ -69,9 +69,7 @@ class AquiferOptions(NamedTuple):
             compressibility = base.compressibility
             not_fitted["aquifer compressibility"] = "from the base"
         else:
-            rows = field.fluid.pressure
-            water = np.log(field.fluid.bw[0] / field.fluid.bw[-1]) / (rows[-1] - rows[0])
-            compressibility = float(f"{field.rock.compressibility + water:.6g}")
+            compressibility = total_compressibility(field)
             not_fitted["aquifer compressibility"] = "that of the rock plus the water"
         if not compressibility >= 1e-9:
             problem = "must be above 0, or no water could enter; give one such as 1e-4 or 7e-6/psi"
@@ -96,6 +94,13 @@ class AquiferOptions(NamedTuple):
             productivity=0.0,
             residual_gas_saturation=float(residual),
         )
+
+
+def total_compressibility(field: GasScenario) -> float:
+    """Return the compressibility of the field's rock plus that of its water, per bar."""
+    rows = field.fluid.pressure
+    water = np.log(field.fluid.bw[0] / field.fluid.bw[-1]) / (rows[-1] - rows[0])
+    return float(f"{field.rock.compressibility + water:.6g}")
 
 
 def _parse(given: float | str | None, key: str, dimension: dimensions.Dimension) -> float | None:

@@ -15,7 +15,7 @@ from petrogym.history.gas.aquifer_model import DriveModel
 from petrogym.history.gas.diagnostics import MIN_MISFIT
 from petrogym.history.gas.profile import LeastSquares, Point, Profile
 from petrogym.history.gas.read import GasHistory
-from petrogym.history.gas.regression import CONFIDENCE, MAX_IN_PLACE
+from petrogym.history.gas.regression import CONFIDENCE, MAX_IN_PLACE, SHARED_ERROR
 from petrogym.reservoirs.gas import Aquifer, GasScenario
 
 NAMES = ("gas_in_place", "aquifer_volume", "aquifer_productivity", "initial_pressure")
@@ -111,16 +111,14 @@ class DriveSearch:
         starts = self._starts(closed)
         minima = self._minima(problem, starts)
         fitted = [index for index, value in enumerate(self._given) if value is None]
-        dof = len(self._history.pressure) - len(fitted)
         best = minima[0]
         intervals: dict[str, OpenInterval | None] = {NAMES[index]: None for index in fitted}
         extremes = best, best
         valley = None
         p_value = None
-        if dof >= 1:
+        if len(self._history.pressure) > len(fitted):
             for _ in range(3):
-                floor = (MIN_MISFIT * self._drive(best.x).pressure) ** 2
-                variance = max(best.cost / dof, floor)
+                variance, dof = self._noise(self._drive(best.x), len(fitted))
                 allowance = variance * stats.t.ppf(0.5 + CONFIDENCE / 2, dof) ** 2
                 profile = Profile(problem, minima, allowance, starts[2:4])
                 for index in fitted:
@@ -146,6 +144,36 @@ class DriveSearch:
             valley,
             p_value,
         )
+
+    def refine(self, start: Drive) -> Drive:
+        """Return the local minimum that a search from `start` finds."""
+        aquifer = start.aquifer
+        values = start.gas, aquifer.water_volume, aquifer.productivity, start.pressure
+        return self._drive(self._problem().solve(np.log(np.maximum(values, 1e-9)), 100, 1e-7).x)
+
+    def _noise(self, best: Drive, unknowns: int) -> tuple[float, int]:
+        """Return the variance of a reading in bar², and its degrees of freedom.
+
+        If the readings of one time or of one period share an error, their number says too much
+        about their worth. The variance between those groups then takes the place of the usual one.
+        """
+        residuals = self._residuals(best)
+        total = float(residuals @ residuals)
+        dof = len(residuals) - unknowns
+        estimates = [(max(total / dof, (MIN_MISFIT * best.pressure) ** 2), dof)]
+        occasions, _, *periods = self._history.clusters
+        for group in (occasions, *periods):
+            sizes = np.bincount(group)
+            outer = len(sizes) - unknowns
+            inner = len(residuals) - len(sizes)
+            if min(outer, inner) < 1:
+                continue
+            between = float(np.sum(np.bincount(group, residuals) ** 2 / sizes))
+            if between / outer > (total - between) / inner * stats.f.isf(
+                SHARED_ERROR, outer, inner
+            ):
+                estimates.append((between / outer, outer))
+        return max(estimates)
 
     def _valley(self, problem: LeastSquares, profile: Profile, limit: float) -> Valley:
         """Trace the profile of the gas in place through its interval and somewhat beyond."""

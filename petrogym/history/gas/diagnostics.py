@@ -68,8 +68,27 @@ def pressure_support(
     return None
 
 
-def _with_influx(history: GasHistory, one: Regression) -> tuple[float, Floats] | None:
-    """Add Schilthuis's steady-state influx to the linearised fit.
+def quick_support(field: GasScenario, history: GasHistory, one: Regression) -> float | None:
+    """Return the relative fall of the apparent gas in place, or None if noise explains it.
+
+    An aquifer that follows the tank's pressure at once (a pot aquifer) makes it fall, because its
+    water displaces less and less gas (Pletcher, SPE 75354).
+    """
+    fitted = history.pressure + one.residuals
+    expansion = np.interp(fitted, field.fluid.pressure, 1 / np.array(field.fluid.bg))
+    if (curve := _with_influx(history, one, (one.tanks.pressure - fitted) * expansion)) is None:
+        return None
+    apparent = apparent_gas(field, *curve, history.produced)
+    is_depleted = history.produced >= MIN_DEPLETION * history.produced[-1]
+    apparent = apparent[np.isfinite(apparent) & is_depleted]
+    fall = float(1 - apparent[-1] / apparent.max()) if len(apparent) else 0.0
+    return fall if fall > MIN_RISE else None
+
+
+def _with_influx(
+    history: GasHistory, one: Regression, influx: Floats | None = None
+) -> tuple[float, Floats] | None:
+    """Add a multiple of `influx`, or else Schilthuis's steady-state influx, to the linearised fit.
 
     Return the initial pressure and the pressure at each reading, or None unless a one-sided t-test
     finds the influx significant.
@@ -80,7 +99,8 @@ def _with_influx(history: GasHistory, one: Regression) -> tuple[float, Floats] |
     fitted = history.pressure + one.residuals
     depletion = one.tanks.pressure - fitted
     steps = np.diff(history.months, prepend=min(history.production.months[0], history.months[0]))
-    influx = np.cumsum(steps * (depletion + np.append(0.0, depletion[:-1])) / 2)
+    if influx is None:
+        influx = np.cumsum(steps * (depletion + np.append(0.0, depletion[:-1])) / 2)
     # Column 0 is the pressure's sensitivity to gas in place, and so also to gas that flows in.
     response = one.jacobian[:, 0] / np.maximum(history.produced, 1e-9 * history.produced[-1])
     regressor = influx * response

@@ -237,7 +237,9 @@ def fit_history(
     completed = None
     if initial_pressure is not None:
         start.check_initial_pressure(initial_pressure, history, field.fluid.pressure[-1])
-        if completed := start.with_earlier_production(field, history, initial_pressure, warnings):
+        if not has_aquifer:  # a closed tank cannot estimate what a water drive has produced
+            completed = start.with_earlier_production(field, history, initial_pressure, warnings)
+        if completed:
             history = completed[0]
 
     origin = "from the base" if base is not None else f"defaults from {defaults.DEFAULT_BASE}"
@@ -275,10 +277,15 @@ def fit_history(
     warnings += _fit_warnings(field, history, best, total)
     assumed += ["pressure_unit"] if history.may_be_gauge else []
     fixed = None if completed else initial_pressure
-    if water_drive is None:
-        warnings += sensitivity.default_warnings(
-            field, history, fixed, assumed, sum(best.tanks.gas), total
-        )
+    warnings += sensitivity.default_warnings(
+        field,
+        history,
+        fixed,
+        assumed,
+        sum(best.tanks.gas),
+        total,
+        water_drive and water_drive.refit,
+    )
     fit = GasFit(
         field=field,
         tanks=best.tanks,
@@ -394,6 +401,13 @@ def _fit_tanks(
             first = np.median(history.pressure[history.occasions == 0])
             one = fit_one_tank(field, history, float(first))
             notes.append("The initial pressure is fixed at the first reading.")
+    elif (fall := diagnostics.quick_support(field, history, one)) is not None:
+        warnings.append(
+            f"the apparent gas in place keeps falling, by about {fall:.0%} in total: an aquifer "
+            "that responds quickly supports the pressure, or the rock is more compressible than "
+            f"assumed. The gas in place is then too high; try {argument('aquifer', True)}, or "
+            f"check {argument('rock_compressibility')}"
+        )
     return one, second
 
 

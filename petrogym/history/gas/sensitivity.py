@@ -1,6 +1,6 @@
 """How far the gas in place moves if an input that the user did not give has another value."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -38,19 +38,22 @@ def default_warnings(
     defaults: Collection[str],
     gas: float,
     interval: Interval | None,
+    refit: Callable[[GasScenario, GasHistory], float] | None = None,
 ) -> list[str]:
     """Warn of each argument in `defaults` that moves the gas in place, `gas`, out of `interval`.
 
-    The relative shift is that of one closed tank, also when another model was fitted.
+    `refit` gives the gas in place for other inputs. Without it, the relative shift is that of one
+    closed tank, also when two were fitted.
     """
     if interval is None or not defaults:
         return []
-    reference = fit_one_tank(field, history, initial_pressure).tanks.gas[0]
+    refit = refit or (lambda *inputs: fit_one_tank(*inputs, initial_pressure).tanks.gas[0])
+    reference = refit(field, history)
     warnings = []
     for case in _alternatives(field, history, initial_pressure):
         if case.key not in defaults:
             continue
-        ratio = fit_one_tank(case.field, case.history, initial_pressure).tanks.gas[0] / reference
+        ratio = refit(case.field, case.history) / reference
         if abs(ratio - 1) > MIN_SHIFT and not interval[0] <= ratio * gas <= interval[1]:
             direction = "higher" if ratio > 1 else "lower"
             warnings.append(
