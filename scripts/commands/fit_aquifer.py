@@ -15,31 +15,29 @@ def facts(fit: "GasFit", unit: DisplayUnits) -> dict[str, str]:
     aquifer = fit.field.aquifer
     if found is None or aquifer is None:
         return {}
-    rows = {
-        "Aquifer volume": _estimate(
-            fit, "aquifer_volume", aquifer.water_volume, unit.reservoir_volume
-        ),
-        "  productivity": _estimate(
-            fit, "aquifer_productivity", aquifer.productivity, unit.productivity
-        ),
-        "Water influx": f"{unit.reservoir_volume.text(found.influx)}, which has taken "
-        f"{100 * found.swept_fraction:.0f} % of the well's inflow",
-    }
+    volume = unit.reservoir_volume
+    intervals = fit.intervals
     closed = unit.volume.text(found.regression.closed.gas)
     if found.supported is not None:
         verdict = "rejected" if found.supported else "not rejected"
         closed += f"; {verdict} by the data (p = {found.regression.p_value:.2g})"
-    return rows | {"As a closed tank": closed}
+    return {
+        "Aquifer volume": _estimate(aquifer.water_volume, intervals["aquifer_volume"], volume),
+        "  productivity": _estimate(
+            aquifer.productivity, intervals["aquifer_productivity"], unit.productivity
+        ),
+        "Water influx": f"{volume.text(found.influx)}, which has taken "
+        f"{100 * found.swept_fraction:.0f} % of the well's inflow",
+        "As a closed tank": closed,
+    }
 
 
-def _estimate(fit: "GasFit", key: str, value: float, scale: Scale) -> str:
+def _estimate(value: float, interval: tuple[float, float | None] | None, scale: Scale) -> str:
     """Format a value with an interval that may be open, in the unit `scale`."""
-    unit, size = scale
-    text = number(value / size)
-    if (interval := fit.intervals[key]) is None:
-        return f"{text} {unit}, not fitted"
+    if interval is None:
+        return f"{scale.text(value)}, not fitted"
     low, high = interval
     if low == 0 and high is None:
-        return f"{text} {unit}, which the history does not determine"
-    end = "no upper limit" if high is None else number(high / size)
-    return f"{text} [{number(low / size)}, {end}] {unit}"
+        return f"{scale.text(value)}, which the history does not determine"
+    end = "no upper limit" if high is None else number(high / scale.size)
+    return f"{number(value / scale.size)} [{number(low / scale.size)}, {end}] {scale.name}"

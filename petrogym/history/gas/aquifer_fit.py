@@ -141,6 +141,8 @@ def fit_aquifer(
             "The produced water is part of the fit. A scenario produces no water, so all that "
             "enters stays in its tank."
         )
+    if None in (volume, productivity):
+        notes.append("The intervals assume that z is right. Its errors can look like an aquifer.")
     fit = AquiferFit(
         regression,
         influx=float(end.influx[0]),
@@ -208,7 +210,7 @@ def _warnings(fit: AquiferFit) -> list[str]:
         warnings.append(
             f"the history does not show an aquifer (p = {regression.p_value:.2g}): a closed tank "
             f"with {regression.closed.gas / regression.best.gas:.3g} times this gas fits about as "
-            f"well; unless you know of an aquifer, leave out {argument('aquifer')}"
+            f"well; unless you know of an aquifer, leave out {argument('aquifer', True)}"
         )
     least, most = (drive.gas for drive in regression.extremes)
     if most > WIDE_INTERVAL * least:

@@ -1,25 +1,16 @@
-"""What the user says about an aquifer, and the columns that only a water drive needs."""
+"""What the user says about an aquifer."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from petrogym.common.errors import InputError, argument, argument_names
+from petrogym.common.errors import InputError, argument
 from petrogym.history.gas import fixed_inputs
-from petrogym.history.gas.read import GasHistory
-from petrogym.history.reading.columns import find_column, likely_columns
-from petrogym.history.reading.production import read_production
-from petrogym.history.reading.timeline import Timeline
-from petrogym.reservoirs.gas import Aquifer, GasScenario, z_factor
-from petrogym.tables import Table
-from petrogym.tables.quantities import header_words
-from petrogym.units import dimensions, parse
+from petrogym.reservoirs.gas import Aquifer, GasScenario
+from petrogym.units import dimensions
 
 RESIDUAL_GAS = 0.3  # the default, up to half of the initial gas saturation
 MAX_SIZE = 1e18
-BG_UNITS = (1.0, parse.BARREL / parse.CUBIC_FOOT / 1000, parse.BARREL / parse.CUBIC_FOOT)
-"""m³/Sm³, rb/Mscf and rb/scf. They differ so much that only one gives a possible temperature."""
 
 
 class AquiferOptions(NamedTuple):
@@ -116,61 +107,3 @@ def _parse(given: float | str | None, key: str, dimension: dimensions.Dimension)
     if not 0 <= number <= MAX_SIZE:
         raise InputError(f"must be 0 to {MAX_SIZE:g} {dimension.metric}, not {given!r}", key=key)
     return number
-
-
-def with_produced_water(
-    history: GasHistory,
-    table: Table,
-    timeline: Timeline,
-    water_column: str | int | None,
-    water_unit: str | None,
-    production_is: str | None,
-) -> GasHistory:
-    """Return the history with the produced water of the table, if it has any."""
-    likely = likely_columns(table, "water", timeline.columns)
-    if water_column == "none" or (water_column is None and not likely):
-        return history
-    column = find_column(table, timeline, "water", water_column, "water_column")
-    if not np.nan_to_num(table.numbers(column)).any():
-        return history
-    names = {
-        "production_unit": argument("water_unit"),
-        "production_column": argument("water_column"),
-    }
-    with argument_names(names):
-        water = read_production(table, timeline, column, water_unit, production_is, None, "water")
-    production = replace(history.production, water=water)
-    return replace(history, production=production, columns=f"{history.columns}, with {column}")
-
-
-def missing_temperature(
-    table: Table, history: GasHistory, is_needed: bool, notes: list[str]
-) -> float | None:
-    """Return the °C of a gas that has only a z column, or None to leave it to the default.
-
-    The temperature scales the gas's reservoir volume. If the aquifer's size is given, it thus
-    changes the gas in place, and `is_needed` should be true.
-    """
-    celsius = _temperature_from_bg(table, history)
-    if celsius is not None:
-        notes.append(f"The Bg column sets the gas's volume, which matches {celsius:.0f} °C.")
-    elif is_needed:
-        problem = "is needed to compare the gas with a given aquifer; give one such as 115 or 239F"
-        raise InputError(problem, key="temperature")
-    return celsius
-
-
-def _temperature_from_bg(table: Table, history: GasHistory) -> float | None:
-    """Return the °C that a Bg column implies beside the z column, or None if there is none."""
-    columns = [column for column in table.value_columns if "bg" in header_words(column)]
-    known = ~np.isnan(history.z)
-    if len(columns) != 1 or not history.has_z:
-        return None
-    bg = table.numbers(columns[0])
-    ends = [np.argmax(history.pressure[known]), np.argmin(history.pressure[known])]
-    standard = z_factor.bg_from_z(history.pressure[known][ends], 15.0, history.z[known][ends])
-    ratios = np.array([np.nanmin(bg), np.nanmax(bg)]) / standard
-    if not abs(ratios[0] - ratios[1]) < 0.005 * ratios[0]:
-        return None
-    celsius = np.array(BG_UNITS) * ratios.mean() * parse.STANDARD_KELVIN - parse.ZERO_CELSIUS
-    return next((float(value) for value in celsius if 0 <= value <= 300), None)

@@ -23,6 +23,7 @@ from petrogym.history.gas import (
     sensitivity,
     start,
 )
+from petrogym.history.gas.aquifer_columns import AquiferColumns
 from petrogym.history.gas.aquifer_fit import fit_aquifer
 from petrogym.history.gas.forecast import with_fitted_well
 from petrogym.history.gas.forward_model import Tanks, predict, with_tanks
@@ -37,6 +38,7 @@ from petrogym.history.reading.periods import align_periods
 from petrogym.history.reading.prepare import prepare_table
 from petrogym.history.reading.timeline import read_timeline
 from petrogym.model.scenario import Scenario
+from petrogym.reservoirs.gas.aquifer import Aquifer
 from petrogym.reservoirs.gas.scenario import GasScenario
 from petrogym.tables import read_table
 
@@ -172,22 +174,24 @@ def fit_history(
     timeline = read_timeline(table, time_column, time_unit, dates)
     timeline = align_periods(table, timeline, production_is)
     if tanks == 2 or has_aquifer:
-        timeline.require_times(table, "the months of an aquifer" if has_aquifer else "two tanks")
+        timeline.require_times(table, "an aquifer" if has_aquifer else "two tanks")
     gas = production_column, production_unit, production_is
     surveys = None
     if pressures is not None:
         surveys = open_surveys(pressures, time_column, time_unit, dates, decimal, field, wells)
+    extra = AquiferColumns(table)
+    if has_aquifer:
+        needs_bg = gravity is None and temperature is None
+        extra = AquiferColumns.find(table, timeline, water_column, needs_bg)
     history = read_gas_history(
-        table, timeline, pressure_column, pressure_unit, *gas, z_column, surveys
+        extra.others(), timeline, pressure_column, pressure_unit, *gas, z_column, surveys
     )
     notes = [*history.production.notes, *history.notes]
     warnings = list(history.warnings)
     _check_size(history)
     history = without_outliers(history, warnings)
     _check_readings(history, tanks)
-    if has_aquifer:
-        water = water_column, water_unit, production_is
-        history = aquifer_inputs.with_produced_water(history, table, timeline, *water)
+    history = extra.with_water(history, timeline, water_unit, warnings)
     has_own_gas = gravity is not None or history.has_z
     if base is None and not has_own_gas and not history.is_p_over_z:
         raise InputError(
@@ -220,9 +224,9 @@ def fit_history(
         water_compressibility = fixed_inputs.parse_compressibility(
             water_compressibility, "water_compressibility"
         )
-    if has_aquifer and celsius is None and gravity is None and history.has_z:
+    if has_aquifer and celsius is None and gravity is None:
         is_needed = base is None and drive.given_size(None) != (None, None)
-        celsius = aquifer_inputs.missing_temperature(table, history, is_needed, notes)
+        celsius = extra.temperature(history, is_needed, notes)
     if initial_pressure is not None:
         initial_pressure = fixed_inputs.parse_initial_pressure(initial_pressure)
 
@@ -245,7 +249,9 @@ def fit_history(
     origin = "from the base" if base is not None else f"defaults from {defaults.DEFAULT_BASE}"
     not_fitted = {"well": origin, "prices, costs and horizon": origin}
     water_drive = second = None
+    refit = functools.partial(_refit, field, tanks, initial_pressure)
     if has_aquifer:
+        refit = functools.partial(_refit_aquifer, field, drive, base_aquifer, initial_pressure)
         field, water_drive = fit_aquifer(
             field, history, drive, base_aquifer, initial_pressure, not_fitted, notes, warnings
         )
@@ -299,7 +305,7 @@ def fit_history(
         prices_follow_history=base is None,
         aquifer=water_drive,
         default_well=field.well if base is None else None,
-        refit=functools.partial(_refit, field, tanks, initial_pressure),
+        refit=refit,
         hindcast_months=hindcast,
     )
     fit = with_fitted_well(fit)
@@ -307,10 +313,25 @@ def fit_history(
     return fit
 
 
-def _refit(field: GasScenario, tanks: int, pressure: float | None, history: GasHistory) -> Tanks:
+def _refit(
+    field: GasScenario, tanks: int, pressure: float | None, history: GasHistory
+) -> tuple[Tanks, Aquifer | None]:
     """Fit the tanks to a part of the history, for a hindcast."""
     _check_readings(history, tanks)
-    return _fit_tanks(field, history, tanks, pressure, [], [])[0].tanks
+    return _fit_tanks(field, history, tanks, pressure, [], [])[0].tanks, None
+
+
+def _refit_aquifer(
+    field: GasScenario,
+    options: aquifer_inputs.AquiferOptions,
+    base: Aquifer | None,
+    pressure: float | None,
+    history: GasHistory,
+) -> tuple[Tanks, Aquifer | None]:
+    """Fit the tank and its aquifer to a part of the history, for a hindcast."""
+    _check_readings(history, 1)
+    field, fit = fit_aquifer(field, history, options, base, pressure, {}, [], [])
+    return fit.as_regression().tanks, field.aquifer
 
 
 def _check_size(history: GasHistory) -> None:

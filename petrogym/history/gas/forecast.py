@@ -102,8 +102,8 @@ def gas_hindcast(fit: "GasFit", months: int) -> Hindcast:
     first = first_forecast_month(volumes, months)
     earlier = _until(fit.history, float(edges[first]))
     try:
-        tanks = fit.refit(earlier)
-        field = cast(GasScenario, with_tanks(fit.field, tanks).replace())
+        tanks, aquifer = fit.refit(earlier)
+        field = cast(GasScenario, with_tanks(fit.field, tanks).replace(aquifer=aquifer))
         refitted = with_fitted_well(replace(fit, field=field, tanks=tanks, history=earlier))
         return Hindcast.of(volumes, first, refitted.scenario("end"))
     except InputError as error:

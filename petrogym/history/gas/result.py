@@ -21,6 +21,7 @@ from petrogym.history.gas.read import GasHistory
 from petrogym.history.gas.well import Deliverability
 from petrogym.history.reading.timeline import EPOCH_MONTH
 from petrogym.model.scenario import Scenario
+from petrogym.reservoirs.gas.aquifer import Aquifer
 from petrogym.reservoirs.gas.scenario import GasScenario, GasWell
 
 FLOOR_KEY = "well.min_pressure"
@@ -51,7 +52,7 @@ class GasFit:
         default_well: The placeholder that the fitted well replaces, or None if the well was given.
         min_pressure_is_set: Whether `well.min_pressure` was given, and so is not fitted.
         start_is_set: Whether `start` was given, and so does not follow the history's dates.
-        refit: Fits the tanks to another history in the same way.
+        refit: Fits the tanks and any aquifer to another history in the same way.
         hindcast_months: The number of last months that `hindcast` forecasts, or None.
     """
 
@@ -70,7 +71,7 @@ class GasFit:
     default_well: GasWell | None = None
     min_pressure_is_set: bool = False
     start_is_set: bool = False
-    refit: Callable[[GasHistory], Tanks] | None = None
+    refit: Callable[[GasHistory], tuple[Tanks, Aquifer | None]] | None = None
     hindcast_months: int | None = None
 
     @cached_property

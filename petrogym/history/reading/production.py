@@ -47,6 +47,7 @@ class Production:
         notes: How the file was read.
         warnings: What the user should check.
         water: The water that came with the gas, on the same time axis, if it was read.
+        form: How the column was read: "cumulative", or the side of its row that a value covers.
     """
 
     months: Floats
@@ -55,6 +56,7 @@ class Production:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     water: "Production | None" = None
+    form: str = "cumulative"
 
     def at(self, months: Floats) -> Floats:
         """Return the Sm³ produced by each of `months`."""
@@ -167,7 +169,7 @@ def read_production(
     remarks, doubts = unused_columns(table, used, fluid)
     origin = None if timeline.dates is None else float(calendar_months(timeline.dates[:1])[0])
     warnings = list(dict.fromkeys(warnings + doubts))
-    return Production(months, total, origin, (*notes, *remarks), tuple(warnings))
+    return Production(months, total, origin, (*notes, *remarks), tuple(warnings), form=form)
 
 
 def _volumes(table: Table, column: Column) -> Floats:
