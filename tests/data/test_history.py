@@ -63,7 +63,8 @@ def test_pletcher(shared_data, name, degrees, saturation, rock, published):
         water_compressibility="3e-6/psi",
     )
     assert fit.gas_in_place[0] / BSCF == pytest.approx(published, rel=0.03)
-    assert fit.warnings == []
+    # The simulated case has a small aquifer, which is why its true gas is only 100.8 Bscf.
+    assert ["keeps falling" in text for text in fit.warnings] == [True] * (name == "two_cell")
     with_base = fit_history(path, "gas-one-tank")
     assert with_base.gas_in_place[0] / BSCF == pytest.approx(published, rel=0.03)
 
