@@ -13,6 +13,7 @@ from petrogym.scripts.terminal import options
 from petrogym.scripts.terminal.forecast import forecast_facts
 from petrogym.scripts.terminal.output import note, number, print_facts, print_json, warn
 from petrogym.units.display import DisplayUnits, Scale, display_units
+from petrogym.units.parse import parse_unit
 
 if TYPE_CHECKING:
     from petrogym.history.gas.result import GasFit
@@ -198,6 +199,9 @@ def _facts(fit: "GasFit", units: str) -> dict[str, str]:
         "Read": f"{len(fit.history.pressure)} pressures, from columns {fit.history.columns}",
         "Gas in place": _estimate(total, intervals["total_gas_in_place"], unit.volume),
     }
+    if fit.history.production.is_normal:
+        normal = Scale("billion Nm³", 1e9 * parse_unit("Nm3").size)
+        facts["  as in the file"] = _estimate(total, intervals["total_gas_in_place"], normal)
     if fit.transmissivity is not None:
         for i, gas in enumerate(fit.gas_in_place):
             facts[f"  tank {i + 1}"] = _estimate(gas, intervals["gas_in_place"][i], unit.volume)

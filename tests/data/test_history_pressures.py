@@ -231,6 +231,50 @@ def test_surveys_by_year(tmp_path, name, month):
     assert fit.initial_pressure == pytest.approx(300, rel=1e-3)
 
 
+def test_surveys_follow_the_chosen_field_and_wells(tmp_path):
+    rows = [
+        (field, well, date(m), MONTHLY)
+        for field, well in [("Alpha", "A-1"), ("Alpha", "A-2"), ("Beta", "B-1")]
+        for m in range(120)
+    ]
+    production = write(tmp_path / "gas.csv", "Field,Well,Date,Gas (MSm3)", rows)
+    rows = [
+        (field, well, date(m), true_pressure(m * share))
+        for field, well, share in [("ALPHA", "A-1", 1), ("ALPHA", "A-2", 0.8), ("BETA", "B-1", 0.5)]
+        for m in range(6, 121, 24)
+    ]
+    surveys = write(tmp_path / "p.csv", "Field,Well,Date,Pressure (bara)", rows)
+    for keys, gas in [
+        ({"field": "Beta"}, 2 * IN_PLACE),
+        ({"field": "Alpha", "wells": "A-1"}, IN_PLACE),
+    ]:
+        fit = fit_history(production, pressures=surveys, **keys, **RIGID)
+        assert fit.gas_in_place == pytest.approx([gas], rel=1e-3)
+    with pytest.raises(InputError, match="ALPHA, BETA"):
+        fit_surveys(tmp_path, "Field,Well,Date,Pressure (bara)", rows)
+
+
+@pytest.mark.parametrize("names", [("Gauge 1", "Gauge 2"), ("A-1 SIBHP", "A-2 SIBHP")])
+def test_gauges_beside_the_production(tmp_path, names):
+    header = ",".join(f"{name} (bara)" for name in names)
+    fit = fit_history(yearly(tmp_path, header, lambda p: [p + 0.5, p - 0.5]), **RIGID)
+    assert len(fit.history.pressure) == 22
+    assert fit.gas_in_place == pytest.approx([IN_PLACE], rel=1e-3)
+
+
+def test_each_well_of_a_long_file_has_its_own_pressures(tmp_path):
+    rows = [
+        (well, date(m), MONTHLY / 2, true_pressure(m) if m % 12 == month else "")
+        for well, month in [("A-1", 0), ("A-2", 5)]
+        for m in range(120)
+    ]
+    rows[125] = (*rows[125][:3], 200)
+    fit = fit_history(write(tmp_path / "h.csv", "Well,Date,Gas (MSm3),SBHP (bara)", rows), **RIGID)
+    assert fit.gas_in_place == pytest.approx([IN_PLACE], rel=1e-3)
+    outlier = {"place": "line 127", "well": "A-2", "month": 5.0, "pressure": 200.0}
+    assert fit.to_dict()["outliers"] == [outlier]
+
+
 def test_a_column_for_each_gauge(tmp_path):
     rows = [(date(m), true_pressure(m) + 0.5, true_pressure(m) - 0.5) for m in range(0, 121, 24)]
     fit = fit_surveys(tmp_path, "Date,Gauge A (bara),Gauge B (bara)", rows)

@@ -19,6 +19,7 @@ from petrogym.units.display import DisplayUnits, display_units
 if TYPE_CHECKING:
     from petrogym.history.gas.result import GasFit
 
+MANY_READINGS = 200
 MIN_DEPLETION = 0.1  # of the gas produced; before that the apparent gas is mostly noise
 
 
@@ -35,6 +36,8 @@ def plot_fit(
     curve = predict(fit.field, fit.tanks, production, months)
     produced = production.at(months)
     dots: dict[str, Any] = {"ls": "none", "marker": "o", "ms": 3.5, "color": BLACK, "zorder": 3}
+    if len(history.pressure) > MANY_READINGS:
+        dots |= {"ms": 1.5, "zorder": 1}  # they would hide the fitted line
     line: dict[str, Any] = {"linestyle": "-", "color": BLUE}
     rows = ["rr"] * history.is_timed + ["pp", "za"] + ["wv"] * bool(fit.aquifer)
     with figure_file(path, overwrite, size=(7.5, 2.0 + 2.5 * len(rows))) as figure:
@@ -60,6 +63,10 @@ def plot_fit(
             axis.set_xlabel(f"Gas produced, {volume.name}")
         axis.plot(x_measured, history.pressure / unit.pressure.size, label="measured", **dots)
         axis.plot(x_fitted, curve.pressure / unit.pressure.size, label="fitted", **line)
+        if (wrong := history.outliers) is not None:
+            x = first + wrong.months / 12 if history.is_timed else wrong.produced / volume.size
+            y = wrong.pressure / unit.pressure.size
+            axis.plot(x, y, "x", ms=4, color=ORANGE, label="outliers, left out")
         if len(fit.gas_in_place) == 2 or fit.aquifer:
             label = "aquifer" if fit.aquifer else "second tank"
             second = curve.second_pressure / unit.pressure.size

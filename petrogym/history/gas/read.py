@@ -81,6 +81,18 @@ class GasHistory:
         arrays = ("months", "pressure", "produced", "z", "wells", "places")
         return replace(self, **{name: getattr(self, name)[kept] for name in arrays}, **changes)
 
+    def to_records(self) -> list[dict[str, Any]]:
+        """Return the readings as plain data, one dictionary for each."""
+        return [
+            {
+                "place": str(self.places[index]),
+                "well": str(self.wells[index]) or None,
+                "month": float(self.months[index]) if self.is_timed else None,
+                "pressure": float(pressure),
+            }
+            for index, pressure in enumerate(self.pressure)
+        ]
+
     def describe(self, index: int) -> str:
         """Name a reading for a message: "line 7 ('A-1', 2019-03, 250.1 bar)"."""
         parts = [repr(str(self.wells[index]))] if self.wells[index] else []

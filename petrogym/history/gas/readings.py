@@ -19,8 +19,9 @@ from petrogym.history.gas.pressure_columns import (
 )
 from petrogym.history.reading.columns import find_column, likely_columns, unit_of
 from petrogym.history.reading.timeline import Timeline
+from petrogym.history.reading.wells import WELL, names_in, naming_columns
 from petrogym.tables import Column, Table, find_unit
-from petrogym.tables.cells import is_missing, text_of
+from petrogym.tables.cells import text_of
 from petrogym.tables.quantities import header_words
 from petrogym.units.parse import ATMOSPHERE
 
@@ -29,10 +30,7 @@ Z_RANGE = (0.2, 3.0)
 NULL_VALUES = (0.0, -99.0, -999.0, -999.25, -9999.0, -99999.0)  # what databases write for no value
 MIN_JUMP = 0.005  # of the pressure; smaller steps between equal values come from rounding
 
-_WELL = vocabulary(
-    "well wells wellbore wellname wellid borehole location site cluster gauge uwi api bohrung "
-    "sonde puits pozo poço pozzo put boorgat locatie brønn brønnbane скважина"
-)
+_PLACE = vocabulary("location site cluster gauge locatie")  # these name a reading as a well does
 _SURVEY_TYPE = vocabulary("type kind test survey status condition method typ art tipo soort")
 _DEPTH = vocabulary("depth tvd tvdss md teufe tiefe diepte dybde profondeur profundidad")
 _ABOVE_ATMOSPHERE = re.compile(r"\b(?:gauge|gage|relative) pressure|pressure\W+gauge\W+[a-z]{3}")
@@ -93,9 +91,11 @@ def read_readings(
         notes.append(f"Column {first} is taken as a shut-in pressure.")
     if ignored := ignored_pressures(table, columns):
         notes.append(ignored)
-    depths = [column for column in table.value_columns if header_words(column) & _DEPTH]
-    if depths and depths[0] not in columns and len(set(depths[0].cells) - {""}) > 1:
-        notes.append(f"Column {depths[0]} is ignored: pressures are not corrected to one depth.")
+    for depth in (c for c in table.value_columns if header_words(c) & _DEPTH and not kind_of(c)):
+        if len(set(depth.cells) - {""}) > 1 and "datum" not in header_words(first):
+            warnings.append(
+                f"column {depth} varies and is ignored; correct the pressures to one depth"
+            )
 
     rows = timeline.rows
     is_wrong = _other_surveys(table, warnings)
@@ -103,7 +103,7 @@ def read_readings(
         [_in_bar(table, column, pressure_unit, is_wrong, notes, warnings) for column in columns]
     )[rows]
     steps, gauges = np.nonzero(~np.isnan(values))
-    wells = _well_names(table, timeline)[rows][steps]
+    wells = _well_names(table)[rows][steps]
     if len(columns) > 1:
         names = np.array([column.name for column in columns])[gauges]
         wells = np.char.strip(np.char.add(np.char.add(wells, " "), names))
@@ -186,7 +186,7 @@ def _other_surveys(table: Table, warnings: list[str]) -> NDArray[np.bool_]:
     for column in table.columns:
         found = header_words(column)
         # The type or status of a well says nothing about how its pressure was taken.
-        if column.kind != "text" or not found & _SURVEY_TYPE or found & (_WELL - {"gauge"}):
+        if column.kind != "text" or not found & _SURVEY_TYPE or found & WELL:
             continue
         cells = np.array([text_of(cell) for cell in column.cells])
         texts = sorted(set(cells.tolist()))
@@ -202,19 +202,12 @@ def _other_surveys(table: Table, warnings: list[str]) -> NDArray[np.bool_]:
     return skipped
 
 
-def _well_names(table: Table, timeline: Timeline) -> NDArray[np.str_]:
+def _well_names(table: Table) -> NDArray[np.str_]:
     """Return the well or gauge of each row, or "" if no column names it."""
-    for column in table.columns:
-        found = header_words(column)
-        is_name = column.kind == "text" or found <= _WELL | {"id", "no", "number", "name"}
-        if (
-            found & _WELL
-            and is_name
-            and not found & _SURVEY_TYPE
-            and column not in timeline.columns
-        ):
-            return np.array(["" if is_missing(cell) else text_of(cell) for cell in column.cells])
-    return np.full(len(table), "")
+    columns = naming_columns(table, WELL) or [
+        column for column in naming_columns(table, _PLACE) if column.kind == "text"
+    ]
+    return np.array(names_in(columns[0]) if columns else [""] * len(table))
 
 
 def _z_factors(table: Table, timeline: Timeline, name: str | int | None) -> Floats:

@@ -254,6 +254,7 @@ class GasFit:
                 "pressure": history.pressure.tolist(),
                 "fitted_pressure": self.fitted_pressure.tolist(),
             },
+            "outliers": [] if history.outliers is None else history.outliers.to_records(),
             "hindcast": self.hindcast and self.hindcast.to_dict(),
             "not_fitted": self.not_fitted,
             "notes": self.notes,

@@ -13,6 +13,7 @@ from petrogym.history.gas.pressure_columns import has_pressures
 from petrogym.history.gas.readings import Readings, read_readings
 from petrogym.history.reading.production import Production
 from petrogym.history.reading.timeline import Timeline, calendar_months, read_timeline
+from petrogym.history.reading.unused import unused_columns
 from petrogym.history.reading.wells import Names, select_surveys
 from petrogym.tables import Table, read_table
 from petrogym.tables.quantities import header_words
@@ -66,6 +67,7 @@ def read_surveys(
     timeline.require_times(table, argument("pressures"))
     options = pressure_column, pressure_unit, z_column
     readings = read_readings(*surveys, *options, notes, warnings, is_survey=True)
+    notes += unused_columns(surveys.table, [*surveys.timeline.columns, *readings.columns], "gas")[0]
     dates = surveys.timeline.dates
     if dates is not None and production.origin is not None:
         months = calendar_months(dates)[readings.steps] - production.origin
@@ -88,6 +90,8 @@ def without_early_surveys(
     `is_extended` says that the production before the file's first row is only assumed.
     """
     start = production.months[0]
+    # A running total that starts with one period's volume leaves nothing unknown.
+    is_extended = is_extended and -start > 1.5 * np.median(np.diff(production.months))
     unknown = (readings.months > start) & (readings.months < -1e-6) & is_extended
     early = readings.pressure[readings.months <= start + 1e-6]
     third = max(len(early) // 3, 1)

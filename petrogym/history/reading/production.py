@@ -48,6 +48,7 @@ class Production:
         warnings: What the user should check.
         water: The water that came with the gas, on the same time axis, if it was read.
         form: How the column was read: "cumulative", or the side of its row that a value covers.
+        is_normal: Whether the file gave its volumes in Nm³.
     """
 
     months: Floats
@@ -57,6 +58,7 @@ class Production:
     warnings: tuple[str, ...] = ()
     water: "Production | None" = None
     form: str = "cumulative"
+    is_normal: bool = False
 
     def at(self, months: Floats) -> Floats:
         """Return the Sm³ produced by each of `months`."""
@@ -148,7 +150,7 @@ def read_production(
         notes.append(f"Summed {len(wells)} wells: {list_some([name for name, _ in wells])}.")
     if uptime is not None:
         notes.append(f"The rates are multiplied by the time on production from {uptime}.")
-    if np.isclose(unit.size, _NORMAL.size * 10.0 ** np.arange(13)).any():
+    if is_normal := bool(np.isclose(unit.size, _NORMAL.size * 10.0 ** np.arange(13)).any()):
         notes.append(f"Nm³ (0 °C) are converted to Sm³ (15 °C): 1 Nm³ is {_NORMAL.size:.4f} Sm³.")
     used = [*timeline.columns, column, uptime]
     injected = [c for c in injection_columns(table) if c is not column] if fluid == "gas" else []
@@ -169,7 +171,9 @@ def read_production(
     remarks, doubts = unused_columns(table, used, fluid)
     origin = None if timeline.dates is None else float(calendar_months(timeline.dates[:1])[0])
     warnings = list(dict.fromkeys(warnings + doubts))
-    return Production(months, total, origin, (*notes, *remarks), tuple(warnings), form=form)
+    return Production(
+        months, total, origin, (*notes, *remarks), tuple(warnings), form=form, is_normal=is_normal
+    )
 
 
 def _volumes(table: Table, column: Column) -> Floats:
