@@ -4,10 +4,11 @@ import re
 
 from petrogym.common.words import fold
 
-_POWER = r"10 ?(?:\^|\*\*) ?\+?(?P<power>\d\d?)|1(?:\.0*)?e\+?(?P<exponent>\d\d?)"
-_NUMBER = rf"(?:{_POWER}|1(?P<zeros>(?:[ ,.']?000){{1,3}}))"
-_ALONE = re.compile(rf"[(\[]?(?:in |[x×*] ?)?{_NUMBER}[)\]]?", re.IGNORECASE)
+_POWER = r"10 ?(?:\^|\*\*) ?(?P<power>[-+]?\d\d?)|1(?:\.0*)?e(?P<exponent>[-+]?\d\d?)"
+_NUMBER = rf"(?:{_POWER}|1(?P<zeros>(?:[ ,.']?000){{1,3}}|0+))"
+_ALONE = re.compile(rf"(?!10{{1,2}}$)[(\[]?(?:in |[x×*] ?)?{_NUMBER}[)\]]?", re.IGNORECASE)
 _TIMES = re.compile(rf"(?:[×*]|(?<![^\W\d])x) ?{_NUMBER}(?![\d.,])", re.IGNORECASE)
+_BRACKETED = re.compile(rf"[(\[][x×*]? ?(?!10+[)\]]){_NUMBER}[)\]]", re.IGNORECASE)
 _SUPERSCRIPTS = {"10³": "10^3", "10⁶": "10^6", "10⁹": "10^9"}
 _WORDS = {
     "thousands?|tausend|tsd|tusen|milliers|miles|'?000'?s": 1e3,
@@ -19,12 +20,12 @@ _WORDS = {
 def split_multiplier(label: str) -> tuple[str, float]:
     """Return a header cell without its multiplier, and the multiplier, which is 1 if it has none.
 
-    The multiplier is the whole cell, or it follows a multiplication sign.
+    The multiplier is the whole cell, follows a multiplication sign, or is in brackets.
     """
     text = label
     for raised, plain in _SUPERSCRIPTS.items():
         text = text.replace(raised, plain)
-    if match := _ALONE.fullmatch(text) or _TIMES.search(text):
+    if match := _ALONE.fullmatch(text) or _TIMES.search(text) or _BRACKETED.search(text):
         power = match["power"] or match["exponent"] or match["zeros"].count("0")
         return (text[: match.start()] + text[match.end() :]).strip(), 10.0 ** int(power)
     for spellings, factor in _WORDS.items():

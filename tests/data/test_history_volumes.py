@@ -177,6 +177,24 @@ def test_a_flood_uses_days_on_and_merged_headers(tmp_path):
     assert [*history.oil, *history.water] == pytest.approx([90, 70, 7, 10, 50, 3])
 
 
+@pytest.mark.parametrize(
+    ("header", "rows", "keys", "total"),
+    [
+        ("Date,North gas (Sm3),South gas (Sm3)", ["{t},20,10"], {"wells": "all"}, 300),
+        ("Date,North gas (Sm3),South gas (Sm3)", ["{t},20,10"], {"field": "south"}, 100),
+        ("Date,Well,Gas (Sm3)", ["{t},A1,20", "{t},A2,10", "{t},,30"], {}, 300),
+        ("Date,Gas\n,Sm3\n,*10**-3", ["{t},2000"], {}, 20),
+        ("Date,Gas (Sm3) [1E6]", ["{t},2"], {}, 2e7),
+        ("DATE,PRFPRDGASNETBILLSM3,PRFPRDOENETMILLSM3", ["{t},2,3"], {}, 2e10),
+        ("Well,2020-01,2020-02,2020-03", [], {"history_unit": "Sm3"}, 15),
+    ],
+)
+def test_other_layouts_give_their_volume(tmp_path, header, rows, keys, total):
+    lines = wells(*rows) or ["A-1,5,4,3", "A-2,1,1,1", "Total,6,5,4"]
+    production = read_production_file(write(tmp_path, header, lines), "gas", **keys)
+    assert production.cumulative[-1] == pytest.approx(total)
+
+
 @settings(max_examples=15)
 @given(st.lists(st.tuples(st.integers(0, 5), st.integers(3, 6)), min_size=2, max_size=4))
 def test_wells_that_start_and_stop_sum_month_by_month(tmp_path_factory, spans):

@@ -7,6 +7,7 @@ from petrogym.common.errors import InputError, argument
 from petrogym.common.words import DAY, vocabulary, words
 from petrogym.history.reading.timeline import Timeline, choose_column
 from petrogym.tables import Column, Table, Unit, find_unit
+from petrogym.tables.cells import is_missing
 from petrogym.tables.quantities import PRESSURE, PRODUCTS, RATE, header_words
 from petrogym.tables.table import list_some
 from petrogym.units.multipliers import split_multiplier
@@ -79,7 +80,9 @@ def likely_columns(table: Table, role: str, skip: tuple[Column, ...] = ()) -> li
         return [c for c in found if header_words(c) & _RESERVOIR_PRESSURE] or found
     found = [c for c in columns if _is_produced(c, role)]
     found = [c for c in found if header_words(c) & FLUIDS[role]] or found
-    found = [c for c in found if not header_words(c) & (_SOLD | {"condensate"})] or found
+    found = [c for c in found if "condensate" not in header_words(c)] or found
+    found = [c for c in found if not header_words(c) & _SOLD] or found
+    found = [c for c in found if not is_empty(c)] or found
     found = [c for c in found if is_cumulative(c)] or found
     found = [c for c in found if c.unit and c.unit.kind == "volume"] or found
     found = [c for c in found if header_words(c) & CALENDAR_DAY] or found
@@ -102,6 +105,11 @@ def injection_columns(table: Table) -> list[Column]:
 
     found = filter(is_injected_gas, table.value_columns)
     return sorted(found, key=lambda c: (not is_cumulative(c), not c.unit or c.unit.kind == "rate"))
+
+
+def is_empty(column: Column) -> bool:
+    """Return whether a column holds only zeros and empty cells."""
+    return not any(str(cell).strip("0.,") and not is_missing(cell) for cell in column.cells)
 
 
 def is_uptime(column: Column) -> bool:
@@ -137,7 +145,7 @@ def _require_production(
     remedy = f"give {argument(key)} the name or number of one: {listed}"
     if name is None and likely:
         cause = "several columns could be meant"
-        remedy += f". If they are wells, name them in {argument('wells')} to sum them"
+        remedy += f". If they are wells, sum them with {argument('wells', 'all')}"
     raise InputError(f"{table.source}: {cause}; {remedy}")
 
 

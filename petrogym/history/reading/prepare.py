@@ -25,6 +25,21 @@ from petrogym.tables.cells import Cell, is_missing, text_of
 from petrogym.tables.quantities import header_words
 from petrogym.units.multipliers import title_multiplier
 
+_SODIR = """
+    prfInformationCarrier prfNpdidInformationCarrier prfYear prfMonth prfPrdOilNetMillSm3
+    prfPrdGasNetBillSm3 prfPrdNGLNetMillSm3 prfPrdCondensateNetMillSm3 prfPrdOeNetMillSm3
+    prfPrdProducedWaterInFieldMillSm3 prfPrdOilGrossMillSm3 prfPrdGasGrossBillSm3
+    prfPrdCondensateGrossMillSm3 prfPrdOeGrossMillSm3
+"""
+_NSTA = {
+    "periodyr": "Year",
+    "periodmnth": "Month",
+    "oilprodm3": "Oil (m3)",
+    "agasproksm": "Associated gas (kSm3)",
+    "dgasproksm": "Dry gas (kSm3)",
+    "watprodvol": "Water (m3)",
+}
+_CODED_HEADERS = {name.lower(): name for name in _SODIR.split()} | _NSTA
 _PRODUCT_HEADERS = vocabulary("product fluid phase commodity stream substance produkt producto")
 _KIND_HEADERS = vocabulary("type kind flow role activity status typ tipo")
 _INJECTOR = INJECTED | vocabulary("injector injecting gi wi")
@@ -44,11 +59,13 @@ def prepare_table(
     `fluid` is "gas" or "oil", and `column` is its column if the user named one. The other
     arguments are those of `fit_history`.
     """
-    table = _split_products(table)
+    table = _split_products(_with_plain_headers(table))
     if not naming_columns(table, WELL) and (column is None or wells is not None):
-        long = to_long(table, wells)
+        by_field = wells is None and all(c.kind != "text" for c in table.columns)
+        long = to_long(table, fluid, field if by_field else wells)
         if long is not table:
             wells = None
+            field = None if by_field else field
         table = long
     table = select_rows(table, fluid, field, wells)
     table = _split_injectors(table, "gas" if fluid == "gas" else "water")
@@ -64,6 +81,17 @@ def prepare_table(
     _ = table.date_columns  # each copy of the table repeats the note on its dates
     table.notes[:] = dict.fromkeys(table.notes)
     return table
+
+
+def _with_plain_headers(table: Table) -> Table:
+    """Spell out the coded headers of public databases, in any letter case."""
+    columns = [
+        replace(c, labels=(_CODED_HEADERS[c.name.lower()], *c.labels[1:]))
+        if c.name.lower() in _CODED_HEADERS
+        else c
+        for c in table.columns
+    ]
+    return table if columns == table.columns else replace(table, columns=columns)
 
 
 def _choose(

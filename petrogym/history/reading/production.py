@@ -29,6 +29,7 @@ from petrogym.history.reading.timeline import Timeline, calendar_months, read_ti
 from petrogym.history.reading.unused import unused_columns
 from petrogym.history.reading.uptime import uptime_for
 from petrogym.tables import Column, Table, read_table
+from petrogym.tables.quantities import header_words
 from petrogym.tables.table import list_some
 from petrogym.units.parse import parse_unit
 
@@ -254,6 +255,11 @@ def _injection(
         is_empty = np.isnan(values) & ~np.isnan(produced.values)
         stream = stream._replace(values=np.where(is_empty, 0.0, values))
         wells = split_wells(table, timeline, column, stream.values, [])
+    if "net" in header_words(produced.column):
+        stream.warnings.append(
+            f"column {column} is subtracted from {produced.column}; if that is already net of "
+            f"injection, give {argument('injection_column', 'none')}"
+        )
     curves = well_curves(stream, wells, timeline, form)
     total = sum(float(volumes[-1]) for _, volumes in curves)
     produced.notes.append(

@@ -41,7 +41,8 @@ def split_wells(
     share_times = all(len(well.rows) == times for _, well in wells)
     if header_words(column) & _OF_FIELD:
         return field
-    if is_cumulative(column) and not share_times and (gains[~same_time] > 0).all():
+    take_turns = all(len(well.rows) < times for _, well in wells)
+    if is_cumulative(column) and take_turns and (gains[~same_time] > 0).all():
         warnings.append(
             f"column {column} rises from well to well, so it is read as the total of the field"
         )

@@ -3,13 +3,20 @@
 from collections.abc import Iterable
 
 from petrogym.common.words import vocabulary
-from petrogym.history.reading.columns import FLUIDS, INJECTED, SIDE_STREAMS, likely_columns
+from petrogym.history.reading.columns import (
+    FLUIDS,
+    INJECTED,
+    SIDE_STREAMS,
+    is_empty,
+    likely_columns,
+)
 from petrogym.history.reading.wells import FIELD, WELL, naming_columns
 from petrogym.tables import Column, Table
 from petrogym.tables.quantities import header_words, infer_quantity
 from petrogym.tables.table import list_some
 
 _FACTORS = vocabulary("multiplier scale interest share allocation")
+_OTHER_GAS = vocabulary("associated casinghead solution dissolved")
 
 
 def unused_columns(
@@ -21,7 +28,7 @@ def unused_columns(
     """
     skip = [*used, *likely_columns(table, "z"), *naming_columns(table, WELL | FIELD)]
     columns = [c for c in table.value_columns if c not in skip and infer_quantity(c) != "pressure"]
-    columns = [c for c in columns if any(str(cell).strip("0.,- ") for cell in c.cells)]
+    columns = [c for c in columns if not is_empty(c)]
     serious = [c for c in columns if _changes_balance(c, fluid)]
     water = likely_columns(table, "water")[:1] if fluid == "gas" else []
     others = [c for c in columns if c not in serious + water]
@@ -36,6 +43,6 @@ def _changes_balance(column: Column, fluid: str) -> bool:
     if found & _FACTORS:
         return True
     if fluid == "gas":
-        is_water = bool(found & FLUIDS["water"]) and bool(found & INJECTED)
-        return is_water or bool(found & (SIDE_STREAMS - {"lift"} | {"fwit", "fwir", "winj"}))
+        is_other_gas = column.unit is not None and found & FLUIDS["gas"] and found & _OTHER_GAS
+        return bool(is_other_gas or found & (INJECTED | SIDE_STREAMS))
     return "condensate" in found

@@ -66,6 +66,8 @@ def naming_columns(table: Table, nouns: frozenset[str]) -> list[Column]:
         return bool(found and found <= nouns and not is_quantity and column.unit is None)
 
     found = [c for c in table.columns if holds_names(c) and not all(map(is_missing, c.cells))]
+    if len(dated := [c for c in table.columns if c.kind == "date"]) == 1:
+        found = [c for c in found if c not in dated]  # the corner of a table with wells in rows
     return sorted(found, key=lambda column: column.kind != "text")
 
 
@@ -104,6 +106,11 @@ def select_rows(table: Table, fluid: str, field: Names, wells: Names) -> Table:
     table = _fill_names(table)
     for column in naming_columns(table, WELL) + naming_columns(table, FIELD):
         table = _drop_totals(table, column.number)
+    for column in table.date_columns:  # such as a row for the year among the months
+        cells = next(c.cells for c in table.columns if c.number == column.number)
+        totals = {cell for cell in set(cells) if SUM.intersection(words(text_of(cell)))}
+        if len(totals) < len(set(cells)):
+            table = _take(table, [cell not in totals for cell in cells])
     table = _drop_unnamed_total(table, fluid)
     if field is not None and not is_all(field):
         table = _keep_named(table, FIELD | _ZONE, field, "field")

@@ -6,7 +6,13 @@ from dataclasses import replace
 
 from petrogym.common.errors import InputError, argument
 from petrogym.common.words import fold, vocabulary, words
-from petrogym.history.reading.columns import CUMULATIVE, FLUIDS, is_uptime, likely_columns
+from petrogym.history.reading.columns import (
+    CUMULATIVE,
+    FLUIDS,
+    is_cumulative,
+    is_uptime,
+    likely_columns,
+)
 from petrogym.history.reading.timeline import time_columns
 from petrogym.history.reading.wells import FIELD, SUM, WELL, Names, is_all, name_key, split_names
 from petrogym.tables import Column, Table, find_unit
@@ -25,13 +31,13 @@ _FIELD_WORDS = (SUM | FIELD | CUMULATIVE | RATE | vocabulary("wells prod")).unio
 Header = tuple[str, ...]
 
 
-def to_long(table: Table, wells: Names) -> Table:
+def to_long(table: Table, fluid: str, wells: Names) -> Table:
     """Stack the columns of the wells. A table without such columns is returned as it is.
 
     A column for the whole field replaces those of the wells, unless `wells` chooses some.
     """
     chosen = [] if is_all(wells) else split_names(wells)
-    parts = _split_headers(table, chosen)
+    parts = _split_headers(table, [] if wells is None else [*_own_words(table, fluid), *chosen])
     names = {name_key(name): name for name, _ in parts.values()}
     groups: dict[object, dict[str, Column]] = {}
     for column, (name, header) in parts.items():
@@ -70,6 +76,18 @@ def to_long(table: Table, wells: Names) -> Table:
     return replace(table, columns=stacked, lines=table.lines * len(names))
 
 
+def _own_words(table: Table, fluid: str) -> list[str]:
+    """Return what tells the columns of a fluid apart: the names in `North gas` and `South gas`."""
+    columns = [c for c in table.value_columns if likely_columns(replace(table, columns=[c]), fluid)]
+    names = []
+    for column in columns:
+        tokens = re.split(r"[\s_:,]+", _BRACKETS.sub("", " ".join(column.labels)))
+        own = [x for x in tokens if x and not find_unit(x) and not set(words(x)) <= _FIELD_WORDS]
+        common = [x for x in own if all(set(words(x)) <= header_words(c) for c in columns)]
+        names.append(" ".join(x for x in own if x not in common))
+    return sorted(filter(None, names), key=len, reverse=True)
+
+
 def _is_volume(table: Table, group: dict[str, Column]) -> bool:
     """Return whether the columns of a group could hold production."""
     column = next(iter(group.values()))
@@ -92,6 +110,7 @@ def _split_headers(table: Table, chosen: list[str]) -> dict[Column, tuple[str, H
             pattern = rf"(?i)(?<![^\W_])(?:well[ _-]?)?{re.escape(own)}(?![^\W_])"
             labels = (re.sub(pattern, "", label, count=1) for label in column.labels)
             labels = (" ".join(re.sub(r"\(\)|\[]", "", x).split()).strip("_:-, ") for x in labels)
+            labels = (label.replace("__", "_") for label in labels)
             # A merged cell, with the quantity or the well, is only above its first column.
             rest = tuple(filter(None, labels)) or rest
             name = own
@@ -155,15 +174,17 @@ def _is_total_of(table: Table, column: Column, part: Column) -> bool:
 
 def _check_total(table: Table, total: Column, parts: list[Column]) -> None:
     """Warn if the field's column is not the sum of the columns of the wells."""
-    if any(part.unit != total.unit for part in parts):
-        return
-    if CUMULATIVE & header_words(total) != CUMULATIVE & header_words(parts[0]):
+    remedy = f"to use them, give {argument('wells', 'all')}"
+    if any(
+        part.unit != total.unit or is_cumulative(part) != is_cumulative(total) for part in parts
+    ):
+        table.notes.append(f"{table.source}: the wells' columns are ignored for {total}; {remedy}")
         return
     whole, *each = (math.fsum(x for x in table.numbers(c) if x == x) for c in (total, *parts))
     if not math.isclose(whole, sum(each), rel_tol=0.01):
         table.notes.append(
             f"{table.source}: column {total} differs from the sum of the wells' columns, which are "
-            f"ignored; to use them, give {argument('wells', 'all')}"
+            f"ignored; {remedy}"
         )
 
 
