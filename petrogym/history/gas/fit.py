@@ -237,35 +237,37 @@ def fit_history(
         return _with_fixed_inputs(template, fluid, history, water_saturation, rock_compressibility)
 
     highest = start.highest_pressure(history, initial_pressure, lambda p: field_up_to(p, [], []))
-    field = field_up_to(highest, notes, warnings)
+    scenario = field_up_to(highest, notes, warnings)
     completed = None
     if initial_pressure is not None:
-        start.check_initial_pressure(initial_pressure, history, field.fluid.pressure[-1])
+        start.check_initial_pressure(initial_pressure, history, scenario.fluid.pressure[-1])
         if not has_aquifer:  # a closed tank cannot estimate what a water drive has produced
-            completed = start.with_earlier_production(field, history, initial_pressure, warnings)
+            completed = start.with_earlier_production(scenario, history, initial_pressure, warnings)
         if completed:
             history = completed[0]
 
     origin = "from the base" if base is not None else f"defaults from {defaults.DEFAULT_BASE}"
     not_fitted = {"well": origin, "prices, costs and horizon": origin}
     water_drive = second = None
-    refit = functools.partial(_refit, field, tanks, initial_pressure)
+    refit = functools.partial(_refit, scenario, tanks, initial_pressure)
     if has_aquifer:
-        refit = functools.partial(_refit_aquifer, field, drive, base_aquifer, initial_pressure)
-        field, water_drive = fit_aquifer(
-            field, history, drive, base_aquifer, initial_pressure, not_fitted, notes, warnings
+        refit = functools.partial(_refit_aquifer, scenario, drive, base_aquifer, initial_pressure)
+        scenario, water_drive = fit_aquifer(
+            scenario, history, drive, base_aquifer, initial_pressure, not_fitted, notes, warnings
         )
         best = water_drive.as_regression()
     else:
-        best, second = _fit_tanks(field, history, tanks, initial_pressure, notes, warnings)
+        best, second = _fit_tanks(scenario, history, tanks, initial_pressure, notes, warnings)
     if initial_pressure is None:
-        start.report_extrapolation(field, history, best.tanks.pressure, notes, warnings)
-    field = cast(GasScenario, with_tanks(field, best.tanks).replace())  # `replace` validates it
+        start.report_extrapolation(scenario, history, best.tanks.pressure, notes, warnings)
+    scenario = cast(
+        GasScenario, with_tanks(scenario, best.tanks).replace()
+    )  # `replace` validates it
     if base is None:
-        inflow, not_fitted["well"] = defaults.scaled_inflow(field, best.tanks, history, template)
-        field = cast(GasScenario, field.replace({"well.inflow": inflow}))
+        inflow, not_fitted["well"] = defaults.scaled_inflow(scenario, best.tanks, history, template)
+        scenario = cast(GasScenario, scenario.replace({"well.inflow": inflow}))
     elif history.is_timed:
-        load = defaults.well_load(field, best.tanks, history)
+        load = defaults.well_load(scenario, best.tanks, history)
         if load > MAX_WELL_LOAD:
             notes.append(f"The history flowed at up to {load:.3g} times the base's maximum rate.")
     properties = {
@@ -280,11 +282,11 @@ def fit_history(
     if completed and len(best.jacobian.T) == 1:
         intervals |= {"gas_in_place": [completed[1]], "total_gas_in_place": completed[1]}
     total = intervals["total_gas_in_place"]
-    warnings += _fit_warnings(field, history, best, total)
+    warnings += _fit_warnings(scenario, history, best, total)
     assumed += ["pressure_unit"] if history.may_be_gauge else []
     fixed = None if completed else initial_pressure
     warnings += sensitivity.default_warnings(
-        field,
+        scenario,
         history,
         fixed,
         assumed,
@@ -293,7 +295,7 @@ def fit_history(
         water_drive and water_drive.refit,
     )
     fit = GasFit(
-        field=field,
+        field=scenario,
         tanks=best.tanks,
         history=history,
         fitted_pressure=history.pressure + best.residuals,
@@ -304,7 +306,7 @@ def fit_history(
         warnings=warnings,
         prices_follow_history=base is None,
         aquifer=water_drive,
-        default_well=field.well if base is None else None,
+        default_well=scenario.well if base is None else None,
         refit=refit,
         hindcast_months=hindcast,
     )
