@@ -7,7 +7,7 @@ mixture, in which recent months count most. All rates here are logarithms.
 
 import numpy as np
 
-from petrogym.common.arrays import Bools, Floats
+from petrogym.common.arrays import Bools, Floats, Ints
 
 NOISE_RANGE = (0.01, 0.15)
 TOLERANCE = 2.5  # standard deviations within which a month is at capacity
@@ -24,8 +24,32 @@ def noise_of(rates: Floats) -> float:
         return NOISE_RANGE[0]
     # The lower quartile is not moved by the steps of shut-ins and seasons. For normal noise it is
     # 0.32 standard deviations, and a second difference has six times the variance of a rate.
-    quartile = np.quantile(np.abs(np.diff(rates[-2 * WINDOW :], 2)), 0.25)
-    return float(np.clip(quartile / 0.32 / np.sqrt(6), *NOISE_RANGE))
+    recent = rates[-2 * WINDOW :]
+    noise = np.quantile(np.abs(np.diff(recent, 2)), 0.25) / np.sqrt(6)
+    if len(recent) >= 36:  # differences over a year also ignore smooth seasons
+        # Their median is 4.2 times the unit above. Dividing by 3 prefers the first estimate.
+        noise = min(noise, np.quantile(np.abs(np.diff(recent[12:] - recent[:-12])), 0.5) / 3)
+    return float(np.clip(noise / 0.32, *NOISE_RANGE))
+
+
+def seasonal_lows(rates: Floats, months: Ints, noise: float) -> Bools:
+    """Return which rates are in a dip that the well came out of in both of the years before.
+
+    `months` numbers the month of each rate. One earlier year is enough in a short history.
+    """
+    from scipy.ndimage import maximum_filter1d
+
+    slots = months - months[0] + 24
+    series = np.full(slots[-1] + 1, -np.inf)
+    series[slots] = rates
+    ahead, behind = (
+        maximum_filter1d(series, 11, mode="constant", cval=-np.inf, origin=side) for side in (-5, 5)
+    )
+    margin = TOLERANCE * noise
+    recovered = ahead > series + margin
+    second_year = recovered[slots - 24] | (slots < 48)
+    is_dip = behind[slots] > rates + margin
+    return np.asarray(is_dip & (slots >= 36) & recovered[slots - 12] & second_year)
 
 
 def not_exceeded(rates: Floats, noise: float) -> Bools:

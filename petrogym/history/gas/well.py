@@ -11,7 +11,7 @@ then raised wherever a month of the history lies above it.
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import ndimage, optimize
 
 from petrogym.common.arrays import Bools, Floats
 from petrogym.history.forecast import capacity
@@ -101,7 +101,10 @@ def fit_well(
     curve = _at_capacity(periods, min_pressure, lowest) if lowest > 0 else None
     if curve is None:
         curve = Deliverability(0.0, min_pressure or 0.0, 1.0)
-        curve = curve._replace(level=float((months.logs - curve.logs(months.pressure)).max()))
+        offsets = periods.logs - curve.logs(periods.pressure)
+        if len(offsets) > capacity.MEMORY:  # a single high month is noise
+            offsets = ndimage.median_filter(offsets, 3, mode="mirror")
+        curve = curve._replace(level=float(offsets.max()))
     return _inflow_table(field, curve, months, end), curve
 
 
@@ -150,7 +153,8 @@ def _at_capacity(flow: Flow, min_pressure: float | None, lowest: float) -> Deliv
     """Fit the equation to the periods at capacity. Return None if there are too few of them."""
     noise = capacity.noise_of(flow.logs)
     # Capacity falls at least as fast as the pressure, so this removes most of a plateau.
-    flow = flow.only(capacity.not_exceeded(flow.logs - np.log(flow.pressure), noise))
+    kept = capacity.not_exceeded(flow.logs - np.log(flow.pressure), noise)
+    flow = flow.only(kept & ~capacity.seasonal_lows(flow.logs, np.rint(flow.end).astype(int), noise))
     if len(flow.rate) < MIN_PERIODS:
         return None
     if min_pressure is None:
@@ -162,13 +166,13 @@ def _at_capacity(flow: Flow, min_pressure: float | None, lowest: float) -> Deliv
     shapes = np.array([curve.logs(flow.pressure) for curve in curves])
     best, on_curve = capacity.best_curve(flow.logs, shapes, flow.length, noise)
     flow = flow.only(on_curve)
-    if len(flow.rate) < MIN_PERIODS or not _declines(flow):
+    if len(flow.rate) < MIN_PERIODS or not _declines(flow, noise):
         return None
     highest_floor = None if min_pressure is not None else (1 - MIN_DRAWDOWN) * lowest
     return _refined(curves[best], flow, highest_floor)
 
 
-def _declines(flow: Flow) -> bool:
+def _declines(flow: Flow, noise: float) -> bool:
     """Return whether the rate falls with the pressure, as it does not on a plateau."""
     x = np.log(flow.pressure) - np.log(flow.pressure).mean()
     y = flow.logs - flow.logs.mean()
@@ -176,7 +180,9 @@ def _declines(flow: Flow) -> bool:
         return False
     slope = x @ y / (x @ x)
     error = np.sqrt(np.sum((y - slope * x) ** 2) / (len(x) - 2) / (x @ x))
-    return bool(slope > max(MIN_SLOPE, 3 * error))
+    # Months that were chosen from a noisy plateau can fall by the width of the noise, but no more.
+    is_clear = slope * np.ptp(x) > 3 * capacity.TOLERANCE * noise
+    return bool(is_clear and slope > max(MIN_SLOPE, 3 * error))
 
 
 def _refined(start: Deliverability, flow: Flow, highest_floor: float | None) -> Deliverability:

@@ -34,6 +34,8 @@ def final_capacity(liquid: Floats) -> Capacity:
     # Time stands still while the field is shut in.
     ages = np.arange(len(months), 0, -1.0)
     kept = capacity.not_exceeded(logs, noise)
+    if (in_season := kept & ~capacity.seasonal_lows(logs, months, noise)).any():
+        kept = in_season
     age, on_curve = _trend(logs, ages, kept, noise, ())
     if not _is_seasonal(months, on_curve):
         age, on_curve = _trend(logs, ages, kept, noise, ONSETS)
