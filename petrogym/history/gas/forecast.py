@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from petrogym.history.gas.result import GasFit
 
 MAX_JUMP = 0.1  # a well that starts further than this from the history's capacity gives a warning
+MIN_DRAWDOWN = 0.15  # of the last pressure; a fitted well with less gives a warning
 MAX_PAUSE = 1.5  # months after the last one at capacity; a longer time is reported
 
 
@@ -78,6 +79,13 @@ def well_warnings(fit: "GasFit", at_end: bool) -> list[str]:
         warnings.append(
             f"the well was last at capacity in {_month_name(fit, curve.until - 1)}, and the "
             "forecast continues that capacity; if it has been lost since, set limits.gas"
+        )
+    is_fitted = fit.default_well is not None and not fit.min_pressure_is_set
+    if is_fitted and curve.min_pressure > (1 - MIN_DRAWDOWN) * end.pressure[0]:
+        warnings.append(
+            "the rates fell much faster than the pressure, so the fitted well stops at "
+            f"{curve.min_pressure:.3g} bar, close to the last pressure of {end.pressure[0]:.3g} bar; "
+            "if the field was choked back or lost wells, set [well] or well.min_pressure"
         )
     return warnings
 

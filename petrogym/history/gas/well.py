@@ -21,6 +21,7 @@ from petrogym.history.reading.production import Production
 from petrogym.reservoirs.gas.scenario import GasScenario
 
 MIN_PERIODS = 4
+MAX_PLATEAUS = 2  # that are passed over in the search for an earlier decline
 MIN_EXPONENT = 0.6  # below this the inflow in reservoir volumes may not rise with the drawdown
 MAX_EXPONENT = 4.0  # n is at most 1, unless a given P_min is too low to explain the decline
 EXPONENT_SPREAD = 0.15  # the standard deviation of the prior on n, whose mean is 1
@@ -155,21 +156,22 @@ def _at_capacity(flow: Flow, min_pressure: float | None, lowest: float) -> Deliv
     # Capacity falls at least as fast as the pressure, so this removes most of a plateau.
     kept = capacity.not_exceeded(flow.logs - np.log(flow.pressure), noise)
     flow = flow.only(kept & ~capacity.seasonal_lows(flow.logs, np.rint(flow.end).astype(int), noise))
-    if len(flow.rate) < MIN_PERIODS:
-        return None
     if min_pressure is None:
         floors = lowest * (1 - np.geomspace(1, MIN_DRAWDOWN, 60))
         curves = [Deliverability(0.0, floor, n) for floor in floors for n in (1.0, 0.8, 0.6)]
     else:
         exponents = np.geomspace(MIN_EXPONENT, MAX_EXPONENT, 60)
         curves = [Deliverability(0.0, min_pressure, n) for n in exponents]
-    shapes = np.array([curve.logs(flow.pressure) for curve in curves])
-    best, on_curve = capacity.best_curve(flow.logs, shapes, flow.length, noise)
-    flow = flow.only(on_curve)
-    if len(flow.rate) < MIN_PERIODS or not _declines(flow, noise):
-        return None
     highest_floor = None if min_pressure is not None else (1 - MIN_DRAWDOWN) * lowest
-    return _refined(curves[best], flow, highest_floor)
+    for _ in range(MAX_PLATEAUS + 1):
+        if len(flow.rate) < MIN_PERIODS:
+            break
+        shapes = np.array([curve.logs(flow.pressure) for curve in curves])
+        best, on_curve = capacity.best_curve(flow.logs, shapes, flow.length, noise)
+        if on_curve.sum() >= MIN_PERIODS and _declines(flow.only(on_curve), noise):
+            return _refined(curves[best], flow.only(on_curve), highest_floor)
+        flow = flow.only(~on_curve)
+    return None
 
 
 def _declines(flow: Flow, noise: float) -> bool:
