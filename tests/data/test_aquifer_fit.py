@@ -99,6 +99,8 @@ def test_a_profile_of_a_line_is_the_textbook_interval():
     t = stats.t.ppf(0.975, 10)
     profile = Profile(problem, [best], best.cost / 10 * t**2, [])
     line = stats.linregress(x, y)
+    for sign in (-1, 1):  # the ends of the intercept must not be taken for those of the slope
+        profile.extend(0, sign, 0.1)
     for sign in (-1, 1):
         profile.extend(1, sign, 0.1)
         half = profile.extreme(1, sign).x[1] - line.slope

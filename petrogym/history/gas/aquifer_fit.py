@@ -8,13 +8,17 @@ import numpy as np
 from petrogym.common.errors import InputError, argument
 from petrogym.history.gas.aquifer_inputs import AquiferOptions, total_compressibility
 from petrogym.history.gas.aquifer_model import DriveModel
-from petrogym.history.gas.aquifer_regression import Drive, DriveRegression, DriveSearch
+from petrogym.history.gas.aquifer_regression import (
+    SIGNIFICANCE,
+    Drive,
+    DriveRegression,
+    DriveSearch,
+)
 from petrogym.history.gas.forward_model import Tanks
 from petrogym.history.gas.read import GasHistory
 from petrogym.history.gas.regression import Regression
 from petrogym.reservoirs.gas import Aquifer, GasScenario
 
-SIGNIFICANCE = 0.01
 MAX_SWEPT = 0.95  # the well produced until the end, so the water cannot have drowned it
 EARLY = 0.02  # of the gas produced; by then the pressure cannot have fallen by MAX_EARLY_FALL
 MAX_EARLY_FALL = 0.05

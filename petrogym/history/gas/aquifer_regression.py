@@ -5,6 +5,7 @@ and the initial pressure. Gas and aquifer both hold the pressure up, so the sum 
 long, curved valley.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from petrogym.reservoirs.gas import Aquifer, GasScenario
 NAMES = ("gas_in_place", "aquifer_volume", "aquifer_productivity", "initial_pressure")
 GAS, VOLUME, PRODUCTIVITY, PRESSURE = range(4)
 FIRST_STEPS = (0.03, 0.2, 0.2, 0.002)  # along each profile
+SIGNIFICANCE = 0.01  # of the test for an aquifer
 GAS_SHARES = (0.15, 0.5, 0.9)  # starting values: the gas over that of the closed tank
 
 OpenInterval = tuple[float, float | None]
@@ -82,6 +84,8 @@ class DriveSearch:
         self._aquifer = field.aquifer
         self._history = history
         self._given = given
+        self._fitted = [index for index, value in enumerate(given) if value is None]
+        self._fitted_sizes = [index for index in self._fitted if index in (VOLUME, PRODUCTIVITY)]
         self._model = DriveModel(field, history.production, history.months, history.produced)
         rows = field.fluid.pressure
         lowest = history.pressure.min()
@@ -110,31 +114,26 @@ class DriveSearch:
         closed = self._closed()
         starts = self._starts(closed)
         minima = self._minima(problem, starts)
-        fitted = [index for index, value in enumerate(self._given) if value is None]
         best = minima[0]
-        intervals: dict[str, OpenInterval | None] = {NAMES[index]: None for index in fitted}
+        intervals: dict[str, OpenInterval | None] = {NAMES[index]: None for index in self._fitted}
         extremes = best, best
         valley = None
         p_value = None
-        if len(self._history.pressure) > len(fitted):
+        if len(self._history.pressure) > len(self._fitted):
+            minima += self._without_aquifer(problem, closed)
             for _ in range(3):
-                variance, dof = self._noise(self._drive(best.x), len(fitted))
-                allowance = variance * stats.t.ppf(0.5 + CONFIDENCE / 2, dof) ** 2
+                allowance, p_value = self._allowance(best, closed)
                 profile = Profile(problem, minima, allowance, starts[2:4])
-                for index in fitted:
-                    for sign in (-1, 1):
-                        profile.extend(index, sign, FIRST_STEPS[index])
+                for index, sign in itertools.product(self._fitted, (-1, 1)):
+                    profile.extend(index, sign, FIRST_STEPS[index])
                 lowest = min(profile.inside, key=lambda point: point.cost)
                 if lowest.cost > best.cost - 0.02 * allowance:
                     break
                 best = problem.solve(lowest.x, 200, 1e-9)  # a profile has found a better valley
                 minima = [best, *profile.inside]
-            intervals = {NAMES[index]: _interval(profile, index) for index in fitted}
+            intervals = {NAMES[index]: _interval(profile, index) for index in self._fitted}
             extremes = profile.extreme(GAS, -1), profile.extreme(GAS, 1)
             valley = self._valley(problem, profile, best.cost + allowance)
-            if added := (VOLUME in fitted) + (PRODUCTIVITY in fitted):
-                gain = max(closed.cost - best.cost, 0.0) / added
-                p_value = float(stats.f.sf(gain / variance, added, dof))
         return DriveRegression(
             self._drive(best.x),
             self._residuals(self._drive(best.x)),
@@ -151,12 +150,35 @@ class DriveSearch:
         values = start.gas, aquifer.water_volume, aquifer.productivity, start.pressure
         return self._drive(self._problem().solve(np.log(np.maximum(values, 1e-9)), 100, 1e-7).x)
 
-    def _noise(self, best: Drive, unknowns: int) -> tuple[float, int]:
+    def _allowance(self, best: Point, closed: Point) -> tuple[float, float | None]:
+        """Return how far the intervals let the sum of squares rise, and the aquifer's p-value."""
+        variance, dof = self._noise(self._drive(best.x))
+        allowance = float(variance * stats.t.ppf(0.5 + CONFIDENCE / 2, dof) ** 2)
+        if not (added := len(self._fitted_sizes)):
+            return allowance, None
+        gain = max(closed.cost - best.cost, 0.0)
+        p_value = float(stats.f.sf(gain / added / variance, added, dof))
+        # An aquifer can only lower the gas, so noise makes a closed tank look too small. If the
+        # closed tank is not rejected, the intervals therefore include its own.
+        return allowance + (gain if p_value >= SIGNIFICANCE else 0.0), p_value
+
+    def _without_aquifer(self, problem: LeastSquares, closed: Point) -> list[Point]:
+        """Return the closed tank as points of `problem`: an aquifer too small or too slow."""
+        points = []
+        for index, ends in itertools.product(self._fitted_sizes, (problem.low, problem.high)):
+            x = closed.x.copy()
+            x[[VOLUME, PRODUCTIVITY]] = ends[[VOLUME, PRODUCTIVITY]]
+            x[index] = problem.low[index]
+            points.append(Point(x, float(np.sum(problem.residuals(x) ** 2))))
+        return points
+
+    def _noise(self, best: Drive) -> tuple[float, int]:
         """Return the variance of a reading in bar², and its degrees of freedom.
 
         If the readings of one time or of one period share an error, their number says too much
         about their worth. The variance between those groups then takes the place of the usual one.
         """
+        unknowns = len(self._fitted)
         residuals = self._residuals(best)
         total = float(residuals @ residuals)
         dof = len(residuals) - unknowns

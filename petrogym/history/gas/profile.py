@@ -109,6 +109,8 @@ class Profile:
     def extend(self, index: int, sign: int, step: float) -> None:
         """Move a parameter outwards, at first by `step`, until the data no longer allow it."""
         inner = self.extreme(index, sign)
+        # It may end the profile of another parameter, and then it lies above this one.
+        inner = self._problem.holding(index, inner.x[index]).solve(inner.x)
         outer = None
         direction = np.zeros(len(inner.x))  # of the valley, per unit of this parameter
         for _ in range(MAX_STEPS):
