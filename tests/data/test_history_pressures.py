@@ -144,7 +144,13 @@ def test_p_over_z_beside_p_or_z_describes_the_gas(tmp_path, header):
             "Pwf",
         ),
         *("Shut-in wellhead pressure", "Well-head pressure", "CasingPressure", "Tbg Press", "FBHP"),
-        *("Flowing bottom-hole pressure", "Kopfdruck", "Presión de cabeza", "Line pressure"),
+        *(
+            "Flowing bottom-hole pressure",
+            "Kopfdruck",
+            "Presión de cabeza",
+            "Line pressure",
+            "flowingpressure",
+        ),
     ],
 )
 def test_another_pressure_is_refused_and_never_offered(tmp_path, name):
@@ -289,6 +295,18 @@ def test_each_survey_has_its_own_unit_and_type(tmp_path):
     fit = fit_surveys(tmp_path, "Date,Type,Pressure,Unit", rows)
     assert fit.gas_in_place == pytest.approx([IN_PLACE], rel=1e-4)
     assert says(fit.warnings, "'Flowing'")
+
+
+def test_the_status_of_a_well_describes_only_a_plain_pressure(tmp_path):
+    path = yearly(tmp_path, "Reservoir pressure (bara),Status", lambda p: [p, "Flowing"])
+    assert fit_history(path, **RIGID).gas_in_place == pytest.approx([IN_PLACE], rel=1e-3)
+    with pytest.raises(InputError, match="marks every pressure as flowing"):
+        fit_history(yearly(tmp_path, "Pressure (bara),Status", lambda p: [p, "Flowing"]), **RIGID)
+
+
+def test_a_shut_in_pressure_without_a_depth_is_warned_of(tmp_path):
+    fit = fit_history(yearly(tmp_path, "Shut-in pressure (bara)"), **RIGID)
+    assert says(fit.warnings, "well head")
 
 
 def test_a_survey_that_is_filled_down_counts_once(tmp_path):

@@ -29,7 +29,8 @@ _SURFACE = vocabulary(
     "superficie tubería revestimiento revestimento anular annulaire ringraum putmond"
 )
 _SURFACE_PATTERN = re.compile(
-    r"(f|s|si|ci|w)?(thp|whp|chp|tp|cp)h?|whs?ip|whfp|whcip|p(wh|th|tf|ts|cf|cs|tbg|csg|sep)|flp"
+    r"(f|s|si|ci|w)?(thp|whp|chp|tp|cp)h?|whs?ip|whfp|whcip|siwh|flp|(th|wh)press.*"
+    r"|p(t|c|wh|th|tf|ts|cf|cs|tbg|csg|sep)"
     r"|(wellhead|tubing|casing|ringraum|steigrohr|leitungs|bronnhode|putmond|усть|затруб|буфер).*"
     r"|.*kopf.*"
 )
@@ -67,7 +68,7 @@ _NAMES = PRESSURE | vocabulary(
 )
 _P_OVER_Z = re.compile(
     r"(?<![a-z])(?:p[a-z]{0,3}|pressure|[a-z]*bhp|fpr)(?: ?\([^)]*\))?"
-    r"(?: ?/ ?|[ _-]?(?:over|on|by|div|sur|sobre|durch)[ _-]?)z(?:factor)?(?![a-z])"
+    r"(?: ?[/÷⁄∕] ?|[ _-]?(?:over|on|by|div|sur|sobre|durch)[ _-]?)z(?:factor)?(?![a-z])"
     r"|(?<![a-z])(?:p[ _.-]?z|fprgz)(?![a-z])"
 )
 
@@ -97,7 +98,7 @@ def _kind_of_words(found: frozenset[str], is_ratio: bool) -> Kind:
     if not is_converted:
         if found & _SURFACE or any(map(_SURFACE_PATTERN.fullmatch, found)):
             return Kind.SURFACE
-        if found & _FLOWING:
+        if found & _FLOWING or any(word.startswith(("flowing", "fliess")) for word in found):
             return Kind.FLOWING
     if found & _OTHER:
         return Kind.OTHER
@@ -112,6 +113,18 @@ def _joined_initials(name: str) -> frozenset[str]:
     """Return "thp" for a name such as `T.H.P.`."""
     runs = re.findall(r"(?<![a-z])(?:[a-z]\.)+[a-z](?![a-z])", fold(name))
     return frozenset(run.replace(".", "") for run in runs)
+
+
+def says_reservoir(column: Column) -> bool:
+    """Return whether the header says that the pressure is that of the reservoir at rest."""
+    return bool(header_words(column) & (_RESERVOIR | _SHUT_IN))
+
+
+def may_be_at_surface(column: Column) -> bool:
+    """Return whether the header names a shut-in pressure, but not where it was taken."""
+    found = header_words(column)
+    is_deep = found & (_RESERVOIR | _DOWNHOLE | _AT_DATUM)
+    return bool(found & {"shut", "shutin", "si", "sip", "closed", "cip"} and not is_deep)
 
 
 def has_pressures(table: Table) -> bool:

@@ -16,6 +16,8 @@ from petrogym.history.gas.pressure_columns import (
     ignored_pressures,
     kind_of,
     kind_of_survey,
+    may_be_at_surface,
+    says_reservoir,
 )
 from petrogym.history.reading.columns import find_column, likely_columns, unit_of
 from petrogym.history.reading.timeline import Timeline
@@ -89,6 +91,11 @@ def read_readings(
     is_p_over_z = kind_of(first) is Kind.P_OVER_Z
     if kind_of(first) is Kind.DOWNHOLE:
         notes.append(f"Column {first} is taken as a shut-in pressure.")
+    if pressure_column is None and may_be_at_surface(first):
+        warnings.append(
+            f"column {first} is taken at reservoir depth; a shut-in pressure at the well head "
+            "would give a wrong gas in place"
+        )
     if ignored := ignored_pressures(table, columns):
         notes.append(ignored)
     for depth in (c for c in table.value_columns if header_words(c) & _DEPTH and not kind_of(c)):
@@ -98,7 +105,7 @@ def read_readings(
             )
 
     rows = timeline.rows
-    is_wrong = _other_surveys(table, warnings)
+    is_wrong = _other_surveys(table, first, is_survey, warnings)
     values = np.column_stack(
         [_in_bar(table, column, pressure_unit, is_wrong, notes, warnings) for column in columns]
     )[rows]
@@ -180,21 +187,33 @@ def _by_unit_column(table: Table, column: Column, raw: Floats) -> Floats | None:
     return pressure
 
 
-def _other_surveys(table: Table, warnings: list[str]) -> NDArray[np.bool_]:
+def _other_surveys(
+    table: Table, pressure: Column, is_survey: bool, warnings: list[str]
+) -> NDArray[np.bool_]:
     """Return the rows that a column such as `Survey type` marks as flowing or at the surface."""
     skipped = np.zeros(len(table), dtype=bool)
     for column in table.columns:
         found = header_words(column)
-        # The type or status of a well says nothing about how its pressure was taken.
-        if column.kind != "text" or not found & _SURVEY_TYPE or found & WELL:
+        if column.kind != "text" or not found & _SURVEY_TYPE:
+            continue
+        # The status of a well in a month does not say how its reservoir pressure was taken.
+        is_of_well = found & WELL or not (is_survey or found & {"survey", "test", "pressure"})
+        if is_of_well and says_reservoir(pressure):
             continue
         cells = np.array([text_of(cell) for cell in column.cells])
         texts = sorted(set(cells.tolist()))
         wrong = [text for text in texts if kind_of_survey(text) in (Kind.SURFACE, Kind.FLOWING)]
         wrong = [text for text in wrong if fold(text) != "producing"]
         if wrong:
-            marked = np.isin(cells, wrong)
-            skipped |= marked
+            has_value = ~np.isnan(table.numbers(pressure))
+            if not (marked := np.isin(cells, wrong) & has_value).any():
+                continue
+            skipped |= np.isin(cells, wrong)
+            if skipped[has_value].all():
+                raise InputError(
+                    f"{table.source}: column {column} marks every pressure as flowing or taken at "
+                    "the surface; a material balance needs shut-in pressures at reservoir depth"
+                )
             warnings.append(
                 f"{marked.sum()} rows were left out, because column {column} marks their pressure "
                 f"as flowing or taken at the surface ({wrong[0]!r:.40})"
