@@ -179,7 +179,7 @@ def _by_unit_column(table: Table, column: Column, raw: Floats) -> Floats | None:
     texts = [c for c in table.columns if c.kind == "text" and c.number > column.number]
     texts += [c for c in table.columns if fold(c.name) in UNIT]
     pressure = raw.copy()
-    for row in np.flatnonzero(~np.isnan(raw)):
+    for row in np.flatnonzero(~np.isnan(raw)).tolist():
         units = filter(None, (find_unit(text_of(text.cells[row])) for text in texts))
         if (unit := next(units, None)) is None or unit.kind != "pressure":
             raise InputError(f"{table.where(row)}: has no unit of pressure; write bara or psia")

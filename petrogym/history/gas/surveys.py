@@ -66,7 +66,7 @@ def read_surveys(
     """Read the surveys, with times counted as those of `production`, which `table` holds."""
     timeline.require_times(table, argument("pressures"))
     options = pressure_column, pressure_unit, z_column
-    readings = read_readings(*surveys, *options, notes, warnings, is_survey=True)
+    readings = read_readings(surveys.table, surveys.timeline, *options, notes, warnings, True)
     notes += unused_columns(surveys.table, [*surveys.timeline.columns, *readings.columns], "gas")[0]
     dates = surveys.timeline.dates
     if dates is not None and production.origin is not None:
