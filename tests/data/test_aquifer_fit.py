@@ -201,6 +201,22 @@ def test_the_scenario_at_the_end_continues_the_field(tmp_path):
         assert plan[key] == pytest.approx(truth[key][-60:], rel=0.005)
 
 
+def test_a_well_that_produced_was_not_drowned(tmp_path):
+    fit = fit_history(simulated(tmp_path), DRIVEN, residual_gas_saturation=0.7)
+    assert fit.gas_in_place[0] == pytest.approx(GAS, rel=1e-5)
+    assert any("would have drowned" in text for text in fit.warnings)
+    assert petrogym.simulate(fit.scenario(), rates=RATES)["swept_fraction"][RATES > 0].max() < 0.96
+
+
+def test_a_drowned_field_has_no_scenario_at_the_end(tmp_path):
+    field = DRIVEN.replace({"aquifer.water_volume": 1e12, "aquifer.productivity": 1500.0})
+    plan = petrogym.simulate(field, rates=np.where(np.arange(MONTHS) < 36, 7e7, 0.0))
+    columns = np.arange(MONTHS), plan["pressure"], plan["rate"]
+    path = write(tmp_path / "drowned.csv", "Month,Pressure (bara),Gas (Sm3)", *columns)
+    with pytest.raises(InputError, match="has drowned the well"):
+        fit_history(path, field).scenario("end")
+
+
 def test_surveys_with_an_outlier_and_several_gauges(tmp_path):
     dates = np.datetime64("2010-01") + np.arange(MONTHS).astype("timedelta64[M]")
     days = dates.astype("datetime64[D]")

@@ -19,7 +19,7 @@ from petrogym.history.gas.read import GasHistory
 from petrogym.history.gas.regression import Regression
 from petrogym.reservoirs.gas import Aquifer, GasScenario
 
-MAX_SWEPT = 0.95  # the well produced until the end, so the water cannot have drowned it
+MAX_SWEPT = 0.95  # for a well that produced although the fitted water would have drowned it
 EARLY = 0.02  # of the gas produced; by then the pressure cannot have fallen by MAX_EARLY_FALL
 MAX_EARLY_FALL = 0.05
 WIDE_INTERVAL = 1.25  # an interval of the gas whose ends have a larger ratio gives a warning
@@ -136,7 +136,8 @@ def fit_aquifer(
     regression = DriveSearch(field, history, given).fit()
 
     production = history.production
-    model = DriveModel(field, production, production.monthly()[0][:-1])
+    edges, volumes = production.monthly()
+    model = DriveModel(field, production, edges[:-1][volumes > 0])
     best = _with_open_well(field, model, regression.best, warnings)
     end = DriveModel(field, production, production.months[-1:]).run(*best)
     water = production.water and float(production.water.at(production.months[-1:])[0])
@@ -190,11 +191,11 @@ def _with_open_well(
     expansion = np.interp(drive.pressure, field.fluid.pressure, 1 / np.array(field.fluid.bg))
     gas_saturation = 1 - tank.water_saturation
     pores = drive.gas / expansion / gas_saturation
-    highest = gas_saturation - model.run(*drive).retained.max() / pores / MAX_SWEPT
+    filled = model.run(*drive).retained.max() / pores
     residual = drive.aquifer.residual_gas_saturation
-    if residual <= highest:
+    if residual < gas_saturation - filled:
         return drive
-    lowered = max(float(np.floor(1000 * highest) / 1000), 0.0)
+    lowered = max(float(np.floor(1000 * (gas_saturation - filled / MAX_SWEPT)) / 1000), 0.0)
     warnings.append(
         f"with a residual gas saturation of {residual:g}, the fitted water would have drowned the "
         f"well during its history, so {lowered:g} is used and the field is almost watered out; if "

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from petrogym.common.arrays import Floats
+from petrogym.common.errors import InputError, argument
 from petrogym.history.reading.production import Production
 from petrogym.jit.decorators import allocating_kernel
 from petrogym.reservoirs.gas import aquifer as physics
@@ -113,6 +114,11 @@ def state_at_end(field: GasScenario, production: Production) -> dict[str, Any]:
     end = model.run(tank.gas_in_place, tank.initial_pressure, field.aquifer)
     pressure = float(end.pressure[0])
     open_share = 1 - float(end.swept[0])
+    if open_share < 1e-4:
+        raise InputError(
+            f"{argument('start', 'end')}: the fitted water has drowned the well by the end of the "
+            f"history; if it can still flow, lower {argument('residual_gas_saturation')}"
+        )
     pores = volume.pores * np.exp(volume.compressibility * pressure)
     water = volume.water * np.interp(pressure, volume.pressure, volume.bw) + end.retained[0]
     saturation = float(max(water / pores, 0.0))

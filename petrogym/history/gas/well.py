@@ -155,7 +155,9 @@ def _at_capacity(flow: Flow, min_pressure: float | None, lowest: float) -> Deliv
     noise = capacity.noise_of(flow.logs)
     # Capacity falls at least as fast as the pressure, so this removes most of a plateau.
     kept = capacity.not_exceeded(flow.logs - np.log(flow.pressure), noise)
-    flow = flow.only(kept & ~capacity.seasonal_lows(flow.logs, np.rint(flow.end).astype(int), noise))
+    flow = flow.only(
+        kept & ~capacity.seasonal_lows(flow.logs, np.rint(flow.end).astype(int), noise)
+    )
     if min_pressure is None:
         floors = lowest * (1 - np.geomspace(1, MIN_DRAWDOWN, 60))
         curves = [Deliverability(0.0, floor, n) for floor in floors for n in (1.0, 0.8, 0.6)]
