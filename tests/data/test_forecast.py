@@ -85,6 +85,7 @@ def test_the_gas_well_delivers_its_history_and_continues_it(tmp_path, pattern, n
     assert (fit.scenario().start, fit.scenario("end").start) == ("2017-01", "2027-01")
 
 
+@pytest.mark.slow
 def test_the_gas_example_has_the_figures_of_the_docs():
     """Its true well is C · (P² − (800 psia)²), which gives 384.58 MMscf in January 2027."""
     path = Path(__file__).parents[1] / "samples" / "gas_decline.csv"
@@ -119,6 +120,7 @@ def test_the_inflow_is_fitted_again_for_a_given_lowest_pressure(tmp_path, floor)
     assert highest_rates(fit.scenario("end"), 1)[0] == pytest.approx(future[0], rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_given_well_is_kept_and_its_mismatch_is_named(tmp_path):
     gas_history(tmp_path / "h.csv", PATTERNS["steady"])
     fit = fit_history(tmp_path / "h.csv", **GAS).with_settings({"well.inflow": [0, 1, 2, 3]})
@@ -130,6 +132,7 @@ def test_a_given_well_is_kept_and_its_mismatch_is_named(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_gas_hindcast_does_not_see_the_months_that_it_forecasts(tmp_path):
     gas_history(tmp_path / "a.csv", PATTERNS["steady"])
     gas_history(tmp_path / "b.csv", np.where(STEPS < 84, 1.0, 0.5))

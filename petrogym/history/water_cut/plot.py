@@ -1,5 +1,7 @@
 """The figure of a water-cut fit."""
 
+from typing import Any
+
 import numpy as np
 
 from petrogym.common import plotting
@@ -20,7 +22,12 @@ def plot_water_cut(
     start = fit.history.start
     months = np.arange(len(fit.cut))
     time = months if start is None else (start + months + 0.5) / 12
-    dots = {"linestyle": "", "marker": "o", "markersize": 2.5, "color": plotting.GREY}
+    dots: dict[str, Any] = {
+        "linestyle": "",
+        "marker": "o",
+        "markersize": 2.5,
+        "color": plotting.GREY,
+    }
     with plotting.figure_file(path, overwrite, (10, 7.5)) as figure:
         panels = figure.subplot_mosaic("oo;lr")
         edges = ((start or 0) + np.arange(len(months) + 1)) / 12
