@@ -84,7 +84,7 @@ def well_warnings(fit: "GasFit", at_end: bool) -> list[str]:
     if is_fitted and curve.min_pressure > (1 - MIN_DRAWDOWN) * end.pressure[0]:
         warnings.append(
             "the rates fell much faster than the pressure, so the fitted well stops at "
-            f"{curve.min_pressure:.3g} bar, close to the last pressure of {end.pressure[0]:.3g} bar; "
+            f"{curve.min_pressure:.3g} bar, near the last pressure of {end.pressure[0]:.3g} bar; "
             "if the field was choked back or lost wells, set [well] or well.min_pressure"
         )
     return warnings
