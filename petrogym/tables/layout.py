@@ -16,6 +16,7 @@ from petrogym.tables.column import Column, Kind, time_words, with_unit_columns
 from petrogym.tables.date_spellings import spelling
 from petrogym.tables.numbers import is_number, split_unit
 from petrogym.tables.table import Table
+from petrogym.units.multipliers import split_multiplier
 from petrogym.units.parse import find_unit
 
 SAMPLED_CELLS = 200
@@ -170,8 +171,9 @@ def _header(
 ) -> list[int]:
     """Return the header rows: the row of names, then those below it, then those above it.
 
-    A blank line ends the header, unless the whole file is double-spaced. Rows above the names are
-    kept if they name groups of columns, but not if they hold details such as `Limit:, 300 bar`.
+    A blank line ends the header, unless the file is double-spaced or only units are below it.
+    Rows above the names are kept if they name groups of columns, but not if they hold details
+    such as `Limit:, 300 bar`.
     """
     others = [i for i in data_columns if i != key] or [key]
 
@@ -187,8 +189,15 @@ def _header(
 
     spacing = max(sheet.lines[min(first + 1, len(rows) - 1)] - sheet.lines[first], 1)
     block: list[int] = []
+
+    def only_units() -> bool:
+        labels = [text_of(rows[n][i]) for n in block for i in data_columns if rows[n][i] != ""]
+        return all(
+            " " not in x and (find_unit(x) or not split_multiplier(x)[0]) for x in labels
+        ) and all(rows[n][key] == "" for n in block)
+
     for n in reversed(range(max(first - HEADER_ROWS, 0), first)):
-        if block and sheet.lines[block[0]] - sheet.lines[n] > spacing:
+        if block and sheet.lines[block[0]] - sheet.lines[n] > spacing and not only_units():
             break
         if has_labels(n) or names_time(n):
             block.insert(0, n)

@@ -93,14 +93,30 @@ def read_numbers(
     ambiguous = next((i for i, values in enumerate(found) if len(set(values.values())) > 1), None)
     note = None
     if decimal is None and ambiguous is not None:
+        others = list(others)
         marks = _certain_marks(found) or _certain_marks(map(_parse, others))
         if len(marks) == 1:
             decimal = marks.pop()
+        elif not marks and separator != "," and _is_fraction(cells, ambiguous, others):
+            decimal = "," if "," in str(cells[ambiguous]) else "."
+            note = f"{cells[ambiguous]!r} was read as {found[ambiguous][decimal]:g}, like the rest"
         else:
             decimal, note = _conventional_mark(cells, ambiguous, separator, mixed=bool(marks))
     mark = decimal or "."
     numbers = [values.get(mark, next(iter(values.values()), math.nan)) for values in found]
     return np.array(numbers, dtype=float), note
+
+
+def _is_fraction(cells: Sequence[Cell], index: int, others: list[Cell]) -> bool:
+    """Return whether a cell such as `15.854` is among many like `17`, in a file that writes `4500`.
+
+    Numbers up to 2100 show nothing about thousands marks, because they may be years.
+    """
+    whole = [float(cell) for cell in cells if isinstance(cell, str) and cell.isdecimal()]
+    ungrouped = (int(x) > 2100 for x in others if isinstance(x, str) and re.fullmatch(r"\d{4}", x))
+    small = min(_parse(cells[index]).values())
+    is_near = 3 * len(whole) >= len(cells) and small / 5 < np.median(whole) < 5 * small
+    return bool(is_near and any(ungrouped))
 
 
 def _conventional_mark(

@@ -71,6 +71,15 @@ TANKS = {
         "DATE,FGPT,FPR\n,MSCF,PSIA\n,*10**3,",
         [f"{day(n)},{12000 * n},{p}" for n, p in YEARS],
     ),
+    "an empty row among the units": (
+        "DATE,FGPT,FPR\n,MSCF,PSIA\n\n,*10**3,",
+        [f"{day(n)},{12000 * n},{p}" for n, p in YEARS],
+    ),
+    "days on under a group": (
+        f"Details,Values,,\nDate,Days on,Gas (MMscf/pd),{P}",
+        wells("{t},240,50,{p}"),
+    ),
+    "semicolons": (f"Well;Date;Gas (MMscf/d);{P}", wells("A1;{t};17;{p}", "A2;{t};15,854;{p}")),
     "multiplier in the name": (f"Date,Gas (Mscf x 10^6),{P}", wells("{t},12,{p}")),
     "injection": (
         f"Date,Cumulative gas (MMscf),Cumulative gas injected (MMscf),{P}",

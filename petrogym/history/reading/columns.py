@@ -120,7 +120,9 @@ def is_uptime(column: Column) -> bool:
     if found & _UPTIME or {"on", "stream"} <= found or {"on", "time"} <= found:
         return True
     is_length = found & (DAY | HOURS) and found != {"day"} and found != {"days", "in", "month"}
-    return bool(is_length and found <= DAY | HOURS | _UPTIME_FILLERS)
+    own = set(words(column.name))  # without the label of a group of columns
+    is_named = own & (DAY | HOURS) and own <= DAY | HOURS | _UPTIME_FILLERS and own != {"day"}
+    return bool(is_length and (is_named or found <= DAY | HOURS | _UPTIME_FILLERS))
 
 
 def _require_production(

@@ -202,6 +202,8 @@ def _infer_form(
             stream.warnings.append(f"{problem}; {per_row_remedy()}")
             return "cumulative"
     side = timeline.side
+    if side is not None and len(wells) == 1 and np.isnan(stream.values[timeline.rows[0]]):
+        stream.warnings.append(f"column {column} is empty in the first period, which counts as 0")
     if side is None:
         values = stream.values[timeline.rows]
         if len(wells) > 1:

@@ -30,6 +30,15 @@ def split_wells(
         is_alone = len(names) == 1 or not len(present) or not is_cumulative(column)
         return [("", timeline if is_alone else timeline.take(owners == present[0]))]
     wells = [(names[well], timeline.take(known & (owners == well))) for well in present]
+    if not is_cumulative(column):
+        is_empty = (
+            ~known & np.isin(owners, present) & np.isin(timeline.months, timeline.months[known])
+        )
+        if is_empty.any():
+            warnings.append(
+                f"column {column} is empty in {is_empty.sum()} rows of wells, which count as shut "
+                "in; write 0 to confirm this"
+            )
     same_time = np.diff(timeline.months[known]) == 0
     gains = np.diff(values[timeline.rows][known])
     if gains[same_time].any():

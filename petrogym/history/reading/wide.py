@@ -7,8 +7,12 @@ from dataclasses import replace
 from petrogym.common.errors import InputError, argument
 from petrogym.common.words import fold, vocabulary, words
 from petrogym.history.reading.columns import (
+    CALENDAR_DAY,
     CUMULATIVE,
     FLUIDS,
+    HOURS,
+    INJECTED,
+    SIDE_STREAMS,
     is_cumulative,
     is_uptime,
     likely_columns,
@@ -27,6 +31,7 @@ _CALLED_WELL = re.compile(rf"\b(?:{'|'.join(sorted(WELL))})[ _-]([a-z])(?![^\W_]
 _NOT_A_WELL = re.compile(r"p[159]0|[123]p|co2|h2s|n2|c\d|\d+ ?[cf]|(19|20)\d\d|10+|.*(m|ft)3.*")
 _ECLIPSE_WELL = re.compile(r"w(?:[gow][pi][rt]h?|bp\d?|bhp|thp)(?![a-z])", re.IGNORECASE)
 _FIELD_WORDS = (SUM | FIELD | CUMULATIVE | RATE | vocabulary("wells prod")).union(*FLUIDS.values())
+_QUANTITY_WORDS = _FIELD_WORDS | INJECTED | SIDE_STREAMS | CALENDAR_DAY | HOURS
 
 Header = tuple[str, ...]
 
@@ -152,7 +157,8 @@ def _quantity_key(column: Column) -> object:
     unit = column.unit
     if unit is not None and unit.kind != "pressure":
         unit = unit._replace(size=1.0, product=None)
-    return _plain_words(column), unit
+    own = _plain_words(replace(column, labels=column.labels[:1]))
+    return own | (_plain_words(column) & _QUANTITY_WORDS), unit
 
 
 def _plain_words(column: Column) -> frozenset[str]:
