@@ -1,7 +1,7 @@
 """Fitting one gas tank together with a Fetkovich aquifer. See `docs/aquifer.md`."""
 
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -140,7 +140,7 @@ def fit_aquifer(
     model = DriveModel(field, production, edges[:-1][volumes > 0])
     best = _with_open_well(field, model, regression.best, warnings)
     end = DriveModel(field, production, production.months[-1:]).run(*best)
-    water = production.water and float(production.water.at(production.months[-1:])[0])
+    water = float(production.water.at(production.months)[-1]) if production.water else None
     if water:
         notes.append(
             "The produced water is part of the fit. A scenario produces no water, so all that "
@@ -158,7 +158,7 @@ def fit_aquifer(
         shares_rock=options.aquifer_compressibility is None and base is None,
     )
     warnings += _warnings(fit)
-    return cast(GasScenario, field.model_copy(update={"aquifer": best.aquifer})), fit
+    return field.model_copy(update={"aquifer": best.aquifer}), fit
 
 
 def _check_readings(history: GasHistory, unknowns: int, fits_aquifer: bool) -> None:

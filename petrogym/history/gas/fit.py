@@ -292,7 +292,7 @@ def fit_history(
         assumed,
         sum(best.tanks.gas),
         total,
-        water_drive and water_drive.refit,
+        water_drive.refit if water_drive else None,
     )
     fit = GasFit(
         field=scenario,

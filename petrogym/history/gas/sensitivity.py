@@ -47,7 +47,7 @@ def default_warnings(
     """
     if interval is None or not defaults:
         return []
-    refit = refit or (lambda *inputs: fit_one_tank(*inputs, initial_pressure).tanks.gas[0])
+    refit = refit or (lambda tank, data: fit_one_tank(tank, data, initial_pressure).tanks.gas[0])
     reference = refit(field, history)
     warnings = []
     for case in _alternatives(field, history, initial_pressure):
