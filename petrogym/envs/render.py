@@ -73,7 +73,7 @@ def draw_frame(
     if injection is None:
         axes = figure.subplot_mosaic("AB;AC", width_ratios=[1, 3], gridspec_kw=grid)
     else:
-        grid |= {"left": 0.08, "wspace": 0.42}
+        grid |= {"left": 0.09, "wspace": 0.42}
         axes = figure.subplot_mosaic("ABD;ACE", width_ratios=[1, 3, 3], gridspec_kw=grid)
         _draw_injection(axes["D"], axes["E"], bars.fields[0], injection)
         axes["B"].set_title("Production", fontsize="medium", pad=3)
