@@ -84,7 +84,7 @@ def test_the_estimate_covers_an_error_on_which_two_meshes_agree():
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_small_study_of_the_estimate(kind):
-    indices = (9, 15) if kind in ("two tanks", "aquifer") else (0, *range(1, 12, 2))
+    indices = (9, 15) if kind == "two tanks" else (0, *range(1, 12, 2))
     errors, estimates = np.array([measure(random_field(kind, index)) for index in indices]).T
     assert (estimates >= errors).all()
     assert errors.max() < 2e-4
