@@ -8,8 +8,6 @@ import functools
 from collections.abc import Sequence
 from typing import Any, cast
 
-import numpy as np
-
 from petrogym.catalog import load_scenario
 from petrogym.common import limits
 from petrogym.common.errors import InputError, argument
@@ -17,20 +15,19 @@ from petrogym.common.files import PathLike
 from petrogym.history.gas import (
     aquifer_inputs,
     defaults,
-    diagnostics,
     fixed_inputs,
-    regression,
     sensitivity,
     start,
 )
 from petrogym.history.gas.aquifer_columns import AquiferColumns
 from petrogym.history.gas.aquifer_fit import fit_aquifer
+from petrogym.history.gas.checks import check_readings, check_size, fit_warnings
+from petrogym.history.gas.closed_tanks import fit_tanks, refit_tanks, tank_intervals
 from petrogym.history.gas.forecast import with_fitted_well
-from petrogym.history.gas.forward_model import Tanks, predict, with_tanks
+from petrogym.history.gas.forward_model import Tanks, with_tanks
 from petrogym.history.gas.outliers import without_outliers
 from petrogym.history.gas.pressure_columns import has_pressures
 from petrogym.history.gas.read import GasHistory, read_gas_history
-from petrogym.history.gas.regression import Interval, Regression, fit_one_tank, fit_two_tanks
 from petrogym.history.gas.result import GasFit
 from petrogym.history.gas.surveys import open_surveys
 from petrogym.history.reading.columns import likely_columns
@@ -42,10 +39,6 @@ from petrogym.reservoirs.gas.aquifer import Aquifer
 from petrogym.reservoirs.gas.scenario import GasScenario
 from petrogym.tables import read_table
 
-MIN_READINGS = {1: 2, 2: 5}
-POOR_FIT = 0.05  # a residual of this fraction of the initial pressure gives a warning
-WIDE_INTERVAL = 2.0  # so does an interval whose ends have a larger ratio
-MAX_WELL_SPREAD = 0.03  # so do wells whose mean residuals differ by this fraction
 MAX_WELL_LOAD = 1.1  # a history that outproduces the base's well by more gives a note
 
 
@@ -188,9 +181,9 @@ def fit_history(
     )
     notes = [*history.production.notes, *history.notes]
     warnings = list(history.warnings)
-    _check_size(history)
+    check_size(history)
     history = without_outliers(history, warnings)
-    _check_readings(history, tanks)
+    check_readings(history, tanks)
     history = extra.with_water(history, timeline, water_unit, warnings)
     has_own_gas = gravity is not None or history.has_z
     if base is None and not has_own_gas and not history.is_p_over_z:
@@ -249,7 +242,7 @@ def fit_history(
     origin = "from the base" if base is not None else f"defaults from {defaults.DEFAULT_BASE}"
     not_fitted = {"well": origin, "prices, costs and horizon": origin}
     water_drive = second = None
-    refit = functools.partial(_refit, scenario, tanks, initial_pressure)
+    refit = functools.partial(refit_tanks, scenario, tanks, initial_pressure)
     if has_aquifer:
         refit = functools.partial(_refit_aquifer, scenario, drive, base_aquifer, initial_pressure)
         scenario, water_drive = fit_aquifer(
@@ -257,7 +250,7 @@ def fit_history(
         )
         best = water_drive.as_regression()
     else:
-        best, second = _fit_tanks(scenario, history, tanks, initial_pressure, notes, warnings)
+        best, second = fit_tanks(scenario, history, tanks, initial_pressure, notes, warnings)
     if initial_pressure is None:
         start.report_extrapolation(scenario, history, best.tanks.pressure, notes, warnings)
     scenario = cast(
@@ -278,11 +271,11 @@ def fit_history(
     }
     if missing := [name for name, value in properties.items() if value is None]:
         not_fitted[", ".join(missing)] = origin
-    intervals = water_drive.intervals() if water_drive else _intervals(best)
+    intervals = water_drive.intervals() if water_drive else tank_intervals(best)
     if completed and len(best.jacobian.T) == 1:
         intervals |= {"gas_in_place": [completed[1]], "total_gas_in_place": completed[1]}
     total = intervals["total_gas_in_place"]
-    warnings += _fit_warnings(scenario, history, best, total)
+    warnings += fit_warnings(scenario, history, best, total)
     assumed += ["pressure_unit"] if history.may_be_gauge else []
     fixed = None if completed else initial_pressure
     warnings += sensitivity.default_warnings(
@@ -315,14 +308,6 @@ def fit_history(
     return fit
 
 
-def _refit(
-    field: GasScenario, tanks: int, pressure: float | None, history: GasHistory
-) -> tuple[Tanks, Aquifer | None]:
-    """Fit the tanks to a part of the history, for a hindcast."""
-    _check_readings(history, tanks)
-    return _fit_tanks(field, history, tanks, pressure, [], [])[0].tanks, None
-
-
 def _refit_aquifer(
     field: GasScenario,
     options: aquifer_inputs.AquiferOptions,
@@ -331,33 +316,9 @@ def _refit_aquifer(
     history: GasHistory,
 ) -> tuple[Tanks, Aquifer | None]:
     """Fit the tank and its aquifer to a part of the history, for a hindcast."""
-    _check_readings(history, 1)
+    check_readings(history, 1)
     field, fit = fit_aquifer(field, history, options, base, pressure, {}, [], [])
     return fit.as_regression().tanks, field.aquifer
-
-
-def _check_size(history: GasHistory) -> None:
-    """Refuse a history with too many readings."""
-    if len(history.pressure) > limits.HISTORY_READINGS:
-        raise InputError(
-            f"{history.source}: has {len(history.pressure):,} pressures, and the limit is "
-            f"{limits.HISTORY_READINGS:,}; keep one per day or per month"
-        )
-
-
-def _check_readings(history: GasHistory, tanks: int) -> None:
-    """Refuse a history with too few readings, or without depletion."""
-    if len(history.pressure) < MIN_READINGS[tanks] or np.ptp(history.produced) == 0:
-        raise InputError(
-            f"{history.source}: has {len(history.pressure)} pressures; {argument('tanks', tanks)} "
-            f"needs {MIN_READINGS[tanks]} or more, with production between them"
-        )
-    is_first = history.produced == history.produced[0]
-    if history.pressure[~is_first].min() >= history.pressure[is_first].max():
-        raise InputError(
-            f"{history.source}: the pressure never falls, so no tank fits; check the columns "
-            f"({history.columns}) and the order of the rows"
-        )
 
 
 def _with_fixed_inputs(
@@ -381,103 +342,3 @@ def _with_fixed_inputs(
             compressibility, "rock_compressibility"
         )
     return cast(GasScenario, base.replace(changes))
-
-
-def _fit_tanks(
-    field: GasScenario,
-    history: GasHistory,
-    tanks: int,
-    initial_pressure: float | None,
-    notes: list[str],
-    warnings: list[str],
-) -> tuple[Regression, diagnostics.SecondTank | None]:
-    """Fit both one tank and two. Return the requested fit, and the test that compares them."""
-    one = fit_one_tank(field, history, initial_pressure)
-    two = second = None
-    if history.is_timed and len(history.pressure) >= MIN_READINGS[2]:
-        two = fit_two_tanks(field, history, initial_pressure, one.tanks)
-        second = diagnostics.second_tank(history, one, two)
-    if tanks == 2 and two and second:
-        if not second.supported:
-            warnings.append(
-                f"the history does not support a second tank (p = {second.p_value:.2g}): one tank "
-                "fits as well, so the split of the gas and the transmissivity are unreliable; "
-                f"use {argument('tanks', 1)}"
-            )
-        else:
-            notes.append(
-                "An aquifer would support the pressure as this second tank does. If the field has "
-                "an aquifer, the gas of the second tank may not exist; "
-                f"try {argument('aquifer', True)}."
-            )
-        return two, second
-    pair = two.tanks if two and second and second.supported else None
-    if (rise := diagnostics.pressure_support(field, history, one, pair)) is not None:
-        warnings.append(
-            f"the apparent gas in place keeps rising, by about {rise:.0%} in total, so the tank is "
-            "not closed: an aquifer or a second tank supports the pressure. With an aquifer, the "
-            "gas in place may be several times too high, however well the pressures fit; "
-            f"try {argument('aquifer', True)}, or {argument('tanks', 2)} for a second tank"
-        )
-        if initial_pressure is None and history.produced[0] == 0:
-            # A free initial pressure would only absorb the misfit, and raise the gas further.
-            first = np.median(history.pressure[history.occasions == 0])
-            one = fit_one_tank(field, history, float(first))
-            notes.append("The initial pressure is fixed at the first reading.")
-    elif (fall := diagnostics.quick_support(field, history, one)) is not None:
-        warnings.append(
-            f"the apparent gas in place keeps falling, by about {fall:.0%} in total: an aquifer "
-            "that responds quickly supports the pressure, or the rock is more compressible than "
-            f"assumed. The gas in place is then too high; try {argument('aquifer', True)}, or "
-            f"check {argument('rock_compressibility')}"
-        )
-    return one, second
-
-
-def _intervals(fit: Regression) -> dict[str, Any]:
-    """Return the confidence intervals, as `GasFit.intervals` holds them."""
-    tanks = fit.tanks
-    gas = np.array(tanks.gas)
-    basis = np.eye(fit.jacobian.shape[1])
-    is_fitted = len(basis) == 2 * len(gas)  # the initial pressure is the last parameter, if any
-    return {
-        "gas_in_place": [fit.interval(value, basis[i]) for i, value in enumerate(tanks.gas)],
-        "total_gas_in_place": fit.interval(gas.sum(), gas / gas.sum()),
-        "transmissivity": tanks.transmissivity and fit.interval(tanks.transmissivity, basis[2]),
-        "initial_pressure": fit.interval(tanks.pressure, basis[-1]) if is_fitted else None,
-    }
-
-
-def _fit_warnings(
-    field: GasScenario, history: GasHistory, fit: Regression, total: Interval | None
-) -> list[str]:
-    """Return the reasons to doubt a fit. `total` is the interval of the total gas in place."""
-    warnings = []
-    if capped := predict(field, fit.tanks, history.production, history.months).capped_months:
-        warnings.append(
-            f"the exchange between the tanks is capped at equal pressures in {capped} months, "
-            "where a higher transmissivity changes nothing; the true one may be higher"
-        )
-    at_limit = max(fit.tanks.gas) > 0.99 * regression.MAX_IN_PLACE * history.produced[-1]
-    if total is None or total[1] > WIDE_INTERVAL * total[0] or at_limit:
-        warnings.append(
-            "the history does not determine the gas in place within a factor of two; it needs "
-            "more readings or a larger fall in pressure"
-        )
-    names, well, counts = np.unique(history.wells, return_inverse=True, return_counts=True)
-    offsets = np.bincount(well, -fit.residuals) / counts
-    if len(known := np.flatnonzero((counts >= 3) & (names != ""))) > 1:
-        low, high = known[np.argsort(offsets[known])[[0, -1]]]
-        if (gap := offsets[high] - offsets[low]) > MAX_WELL_SPREAD * fit.tanks.pressure:
-            warnings.append(
-                f"{str(names[high])!r} reads {gap:.3g} bar above {str(names[low])!r} on average, "
-                "and one pressure is fitted to all wells; check that they drain the same "
-                "reservoir, and that the pressures are at one depth"
-            )
-    worst = int(np.argmax(np.abs(fit.residuals)))
-    if abs(fit.residuals[worst]) > POOR_FIT * fit.tanks.pressure:
-        warnings.append(
-            f"the fit misses the reading in {history.describe(worst)} by "
-            f"{abs(fit.residuals[worst]):.3g} bar; check that it is a shut-in reservoir pressure"
-        )
-    return warnings
