@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from petrogym import InputError, fit_history
-from petrogym.history.gas.fit import MIN_READINGS
+from petrogym.history.gas.checks import MIN_READINGS
 from petrogym.reservoirs.gas.z_factor import z_factor
 from petrogym.scripts.cli import main
 
