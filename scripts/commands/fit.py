@@ -223,7 +223,7 @@ def _facts(fit: "GasFit", units: str) -> dict[str, str]:
         facts["Second tank"] = "not tested; that needs times and five pressures"
     else:
         verdict = "supported" if fit.second_tank.supported else "not supported"
-        facts["Second tank"] = f"{verdict} by the data (p = {fit.second_tank.p_value:.2g})"
+        facts["Second tank"] = f"{verdict} by the data ({fit.second_tank.evidence})"
     remarks = {
         "Not fitted": [f"{part}: {how}" for part, how in fit.not_fitted.items()],
         "Notes": fit.notes,

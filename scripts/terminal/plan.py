@@ -41,7 +41,10 @@ class PlanFiles(NamedTuple):
 
             past = None
             if self.history is not None:
+                from petrogym.history.forecast.month_lengths import relative_lengths
+
                 edges, volumes = self.history.monthly()
+                volumes = volumes / relative_lengths(volumes, edges, self.history.origin)
                 origin = self.history.origin
                 past = PastProduction(volumes, None if origin is None else round(origin + edges[0]))
             title = f"{name}: NPV {number(plan.value, 6)} {plan.scenario.money_unit}"

@@ -147,6 +147,8 @@ def test_a_closed_tank_shows_no_aquifer(tmp_path):
     assert holds(noisy.intervals["total_gas_in_place"], GAS)
     assert not noisy.aquifer.supported
     assert any("does not show an aquifer" in text for text in noisy.warnings)
+    more = noisy.aquifer.regression.closed.gas / noisy.gas_in_place[0] - 1
+    assert any(f"with {more:.0%} more gas" in text for text in noisy.warnings)
 
 
 @pytest.mark.slow
@@ -274,3 +276,20 @@ def test_the_command(tmp_path, capsys):
 def test_refusals(tmp_path, options, text):
     with pytest.raises(InputError, match=text):
         fit_history(simulated(tmp_path), CLOSED, **options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("first", "keeps_total", "sign"),
+    [(0, False, None), (60, False, "declines from the first row"), (60, True, "already holds")],
+)
+def test_signs_of_a_late_start_give_a_warning(tmp_path, first, keeps_total, sign):
+    plan = petrogym.simulate(DRIVEN, rates=np.minimum(2e7, 3e7 * 0.985 ** np.arange(MONTHS)))
+    produced = np.cumsum(plan["rate"]) - plan["rate"]
+    produced -= 0 if keeps_total else produced[first]
+    columns = (column[first::3] for column in (np.arange(MONTHS), plan["pressure"], produced))
+    path = write(tmp_path / "h.csv", "Month,Pressure (bara),Gp (Sm3)", *columns)
+    fit = fit_history(path, CLOSED, **KNOWN)
+    assert any("since discovery" in text for text in fit.notes)
+    late = [text for text in fit.warnings if "mid-life" in text]
+    assert [sign in text for text in late] == ([True] if sign else [])

@@ -1,5 +1,6 @@
 """A forecast continues its history: the fitted well, the hindcast and the plain decline curve."""
 
+import calendar
 import json
 from functools import cache
 from pathlib import Path
@@ -16,6 +17,7 @@ from petrogym.scripts.cli import main
 GAS = {"gravity": 0.65, "temperature": 90}
 MONTHS = 120
 STEPS = np.arange(MONTHS)
+LENGTHS = np.array([calendar.monthrange(2017 + m // 12, m % 12 + 1)[1] for m in STEPS]) / 30.4375
 # The share of its capacity at which the well runs in each month.
 PATTERNS = {
     "steady": np.ones(MONTHS),
@@ -38,7 +40,7 @@ def true_field():
     )
 
 
-def gas_history(path, shares, plateau=45e6, noise=0.0, seed=0, every=1):
+def gas_history(path, shares, plateau=45e6, noise=0.0, seed=0, every=1, lengths=None):
     """Write a history. Return its rates, and the well's true capacity in the months after it."""
     field = true_field()
     (tank,) = field.volumes()
@@ -52,6 +54,7 @@ def gas_history(path, shares, plateau=45e6, noise=0.0, seed=0, every=1):
         rate = 1800 * (pressure - 50) * np.interp(pressure, tank.pressure, tank.expansion)
         if month < len(shares):
             rate = min(rate, plateau) * shares[month] * scatter[month]
+            rate *= 1 if lengths is None else lengths[month]
         pressures.append(pressure)
         rates.append(rate)
         gas -= rate
@@ -213,3 +216,58 @@ def test_the_command_writes_a_dated_scenario_a_plot_and_a_hindcast(tmp_path, mon
     assert "prices are those of 2006-01" in printed.err
     assert load_scenario("f.toml").start == "2027-01"
     assert "forecast, always open" in (tmp_path / "f.svg").read_text()
+
+
+@pytest.fixture
+def bars(monkeypatch):
+    """The heights and edges of every history that is drawn."""
+    from matplotlib.axes import Axes
+
+    drawn = []
+    stairs = Axes.stairs
+
+    def record(axis, values, edges, **style):
+        if style.get("label", "").startswith("history"):
+            drawn.append((values, edges))
+        return stairs(axis, values, edges, **style)
+
+    monkeypatch.setattr(Axes, "stairs", record)
+    return drawn
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("months", [MONTHS - 10, MONTHS])  # to February and to December
+def test_calendar_months_give_the_gas_well_of_equal_months(tmp_path, bars, months):
+    gas_history(tmp_path / "a.csv", np.ones(months))
+    rates, future = gas_history(tmp_path / "b.csv", np.ones(months), lengths=LENGTHS)
+    equal, fit = (fit_history(tmp_path / name, **GAS, hindcast=12) for name in ("a.csv", "b.csv"))
+    assert fit.field.well.min_pressure == pytest.approx(equal.field.well.min_pressure, rel=0.01)
+    assert highest_rates(fit.scenario("end"), 1)[0] == pytest.approx(future[0], rel=0.005)
+    assert delivers(fit.scenario(), rates)
+    assert fit.hindcast.errors["model"]["monthly"] < 0.01
+    given = fit_history(tmp_path / "b.csv", true_field())
+    assert not any("cannot deliver" in text for text in given.scenario_warnings())
+    fit.plot(tmp_path / "f.svg")
+    words = "solve gas-one-tank --nodes 50 --set months=12 --history"
+    assert main([*words.split(), str(tmp_path / "b.csv"), "--plot", str(tmp_path / "p.svg")]) == 0
+    np.testing.assert_allclose([heights[:14] for heights, _ in bars], np.full((2, 14), 45))
+
+
+@pytest.mark.parametrize("months", [MONTHS - 10, MONTHS])
+def test_calendar_months_give_the_true_liquid_rate(months):
+    fit = fit_water_cut(flood(LENGTHS[:months])[0], oil_in_place=2e7, hindcast=12)
+    rate = highest_rates(fit.scenario("end"), 1)[0]
+    assert rate == pytest.approx(flood(LENGTHS[:months])[1], rel=0.005)
+    assert fit.capacity.until == months - 1
+    assert fit.hindcast.errors["model"]["monthly"] < 0.01
+
+
+@pytest.mark.slow
+def test_a_first_year_that_ends_at_its_row_is_drawn(tmp_path, bars):
+    rows = [f"{2012 + year},200,{290 - 12 * year}" for year in range(6)]
+    path = tmp_path / "h.csv"
+    path.write_text("\n".join(["Year,Annual gas (MSm3),Year-end pressure (bara)", *rows]))
+    fit_history(path, **GAS).plot(tmp_path / "f.svg")
+    rates, years = bars[0]
+    assert years[[0, -1]] == pytest.approx([2012, 2018], abs=0.01)
+    assert rates.sum() == pytest.approx(1200, rel=0.001)

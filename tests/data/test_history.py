@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import petrogym
 from petrogym import InputError, fit_history, load_scenario
+from petrogym.history.gas.diagnostics import SecondTank
 from petrogym.history.reading.production import read_production_file
 from petrogym.scripts.cli import main
 
@@ -188,7 +189,7 @@ def test_two_commands_lead_to_a_plan(tmp_path, capsys, start):
     found = json.loads(capsys.readouterr().out)
     assert found["gas_in_place"] == pytest.approx([3.15e9], rel=0.01)
     assert found["transmissivity"] is None
-    assert "default from gas-one-tank" in found["not_fitted"]["well"]
+    assert "from the rates at capacity" in found["not_fitted"]["well"]
     left = found["gas_in_place"][0] - (found["produced"] if start == "end" else 0)
     assert load_scenario(out).tank[0].gas_in_place == pytest.approx(left)
     figure = tmp_path / "plan.svg"
@@ -249,3 +250,9 @@ def test_each_command_names_its_own_flag(tmp_path, monkeypatch, capsys, words, h
     path = write(tmp_path / "h.csv", header, [0, 30, 60], [300, 280, 250], [0, 1e8, 2e8])
     assert main([*words.split(), str(path)]) == 2
     assert flag in capsys.readouterr().err
+
+
+def test_a_small_p_is_not_given_as_evidence_against_a_second_tank():
+    assert SecondTank(False, 7e-9).evidence == "one tank is within 0.02 % of the pressures, rms"
+    assert SecondTank(False, 0.4).evidence == "p = 0.4"
+    assert SecondTank(True, 7e-9).evidence == "p = 7e-09"

@@ -31,11 +31,12 @@ class Hindcast:
     arps: Floats
 
     @classmethod
-    def of(cls, volumes: Floats, first: int, field: Scenario) -> Self:
+    def of(cls, volumes: Floats, lengths: Floats, first: int, field: Scenario) -> Self:
         """Forecast the last months of a history.
 
         Args:
             volumes: The production of every month in Sm³, shape (all months,).
+            lengths: The length of every month over the mean length, shape (all months,).
             first: The index of the first month to forecast.
             field: The field at the start of that month, fitted to the earlier months.
 
@@ -44,7 +45,8 @@ class Hindcast:
         """
         months = len(volumes) - first
         model = always_open(field, months)["rate"]
-        return cls(first, volumes[first:], model, arps_forecast(volumes[:first], months))
+        arps = arps_forecast((volumes / lengths)[:first], months)
+        return cls(first, volumes[first:], model * lengths[first:], arps * lengths[first:])
 
     @property
     def errors(self) -> dict[str, dict[str, float]]:

@@ -17,11 +17,13 @@ from petrogym.history.gas.aquifer_regression import (
 from petrogym.history.gas.forward_model import Tanks
 from petrogym.history.gas.read import GasHistory
 from petrogym.history.gas.regression import Regression
+from petrogym.history.gas.well import recorded_times
 from petrogym.reservoirs.gas import Aquifer, GasScenario
 
 MAX_SWEPT = 0.95  # for a well that produced although the fitted water would have drowned it
 EARLY = 0.02  # of the gas produced; by then the pressure cannot have fallen by MAX_EARLY_FALL
 MAX_EARLY_FALL = 0.05
+MIN_DECLINE = 0.03  # from one half-year to the next; a new field starts with a rise or a plateau
 WIDE_INTERVAL = 1.25  # an interval of the gas whose ends have a larger ratio gives a warning
 
 
@@ -126,6 +128,16 @@ def fit_aquifer(
     given = None, volume, productivity, initial_pressure
     _check_readings(history, given.count(None), None in (volume, productivity))
     _check_start(history, initial_pressure)
+    notes.append(
+        "The fit assumes that the history holds all production since discovery, when the aquifer "
+        "was at rest."
+    )
+    if sign := _sign_of_late_start(history, initial_pressure):
+        warnings.append(
+            f"{sign}, so the history may start in mid-life. The aquifer was then already flowing, "
+            "and the gas in place and its interval may be far off; give the production since "
+            "discovery, with its dates"
+        )
     for name, value in {"aquifer_volume": volume, "aquifer_productivity": productivity}.items():
         if value is not None:
             origin = "from the base" if getattr(options, name) is None else "as given"
@@ -183,6 +195,22 @@ def _check_start(history: GasHistory, initial: float | None) -> None:
         )
 
 
+def _sign_of_late_start(history: GasHistory, initial: float | None) -> str | None:
+    """Return what suggests that the field produced before the history's first period."""
+    production = history.production
+    times = recorded_times(production)
+    if production.at(times[:1])[0] > EARLY * production.cumulative[-1]:
+        return "the first row already holds earlier production, whose times are unknown"
+    if initial is not None:
+        return None  # `_check_start` has compared the first pressures with it
+    span = max(6.0, float(np.median(np.diff(times))))
+    volumes = np.diff(production.at(np.arange(times[0], times[-1] + 0.05, span)))
+    if len(volumes) < 3 or volumes[0] < volumes.max():
+        return None
+    declines = (volumes[1:3] < (1 - MIN_DECLINE) * volumes[:2]).all()
+    return "the rate declines from the first row on" if declines else None
+
+
 def _with_open_well(
     field: GasScenario, model: DriveModel, drive: Drive, warnings: list[str]
 ) -> Drive:
@@ -212,9 +240,11 @@ def _warnings(fit: AquiferFit) -> list[str]:
         return []
     warnings = []
     if not fit.supported:
+        change = regression.closed.gas / regression.best.gas - 1
+        amount = f"{abs(change):.0%} {'more' if change > 0 else 'less'}"
         warnings.append(
             f"the history does not show an aquifer (p = {regression.p_value:.2g}): a closed tank "
-            f"with {regression.closed.gas / regression.best.gas:.3g} times this gas fits about as "
+            f"with {amount if abs(change) >= 0.01 else 'the same'} gas fits about as "
             f"well; unless you know of an aquifer, leave out {argument('aquifer', True)}"
         )
     least, most = (drive.gas for drive in regression.extremes)

@@ -33,7 +33,7 @@ def fit_tanks(
     if tanks == 2 and two and second:
         if not second.supported:
             warnings.append(
-                f"the history does not support a second tank (p = {second.p_value:.2g}): one tank "
+                f"the history does not support a second tank ({second.evidence}): one tank "
                 "fits as well, so the split of the gas and the transmissivity are unreliable; "
                 f"use {argument('tanks', 1)}"
             )

@@ -28,6 +28,13 @@ class SecondTank(NamedTuple):
     supported: bool
     p_value: float
 
+    @property
+    def evidence(self) -> str:
+        """What the verdict rests on, in a few words."""
+        if not self.supported and self.p_value < SIGNIFICANCE:
+            return f"one tank is within {100 * MIN_MISFIT:g} % of the pressures, rms"
+        return f"p = {self.p_value:.2g}"
+
 
 def second_tank(history: GasHistory, one: Regression, two: Regression) -> SecondTank:
     """Run an F-test of the two parameters that the second tank adds."""

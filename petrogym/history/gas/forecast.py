@@ -10,7 +10,7 @@ from petrogym.common.months import month_label
 from petrogym.history.forecast.hindcast import Hindcast, always_open, first_forecast_month
 from petrogym.history.gas.forward_model import predict, with_tanks
 from petrogym.history.gas.read import GasHistory
-from petrogym.history.gas.well import fit_well, months_short, whole_months
+from petrogym.history.gas.well import fit_well, months_short, period_lengths, whole_months
 from petrogym.history.reading.timeline import EPOCH_MONTH
 from petrogym.plans.plan import Plan
 from petrogym.reservoirs.gas.scenario import GasScenario
@@ -113,7 +113,9 @@ def gas_hindcast(fit: "GasFit", months: int) -> Hindcast:
         tanks, aquifer = fit.refit(earlier)
         field = cast(GasScenario, with_tanks(fit.field, tanks).replace(aquifer=aquifer))
         refitted = with_fitted_well(replace(fit, field=field, tanks=tanks, history=earlier))
-        return Hindcast.of(volumes, first, refitted.scenario("end"))
+        return Hindcast.of(
+            volumes, period_lengths(production, edges), first, refitted.scenario("end")
+        )
     except InputError as error:
         problem = f"without the last {months} months, {error}; hold out fewer"
         raise InputError(problem, key="hindcast") from None

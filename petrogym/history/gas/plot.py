@@ -13,7 +13,7 @@ from petrogym.history.gas.aquifer_plot import draw_aquifer
 from petrogym.history.gas.forecast import forecast_plan
 from petrogym.history.gas.forward_model import predict
 from petrogym.history.gas.regression import apparent_gas
-from petrogym.history.gas.well import whole_months
+from petrogym.history.gas.well import period_lengths, whole_months
 from petrogym.units.display import DisplayUnits, display_units
 
 if TYPE_CHECKING:
@@ -102,7 +102,10 @@ def _draw_forecast(
     plan = forecast_plan(fit)
     years = first + edges / 12
     rates = None if plan is None else plan["rate"]
-    draw_rates(rate, years, np.diff(production.at(edges)), rates, fit.hindcast, unit.rate)
+    volumes = np.diff(production.at(edges))
+    draw_rates(
+        rate, years, volumes, period_lengths(production, edges), rates, fit.hindcast, unit.rate
+    )
     rate.sharex(pressure)
     pressure.locator_params(axis="x", integer=True)
     if plan is not None:

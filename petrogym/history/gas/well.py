@@ -15,6 +15,7 @@ from scipy import ndimage, optimize
 
 from petrogym.common.arrays import Bools, Floats
 from petrogym.history.forecast import capacity
+from petrogym.history.forecast.month_lengths import relative_lengths
 from petrogym.history.gas.fixed_inputs import extrapolate
 from petrogym.history.gas.forward_model import Tanks, predict
 from petrogym.history.reading.production import Production
@@ -91,7 +92,8 @@ def fit_well(
     countings = production.monthly()[0], whole_months(production)
     flows = [_flow(field, tanks, production, edges) for edges in countings]
     months = Flow(*map(np.concatenate, zip(*flows, strict=True)))
-    periods = _flow(field, tanks, production, _period_edges(production))
+    edges = period_edges(production)
+    periods = _flow(field, tanks, production, edges, period_lengths(production, edges))
     end = float(predict(field, tanks, production, production.months[-1:]).pressure[0])
     lowest = float(np.min([end, *months.pressure, *periods.pressure]))
     if min_pressure is not None:
@@ -111,7 +113,10 @@ def fit_well(
 
 def months_short(field: GasScenario, tanks: Tanks, production: Production) -> int:
     """Return the number of months whose production the field's well cannot deliver."""
-    months = _flow(field, tanks, production, production.monthly()[0])
+    edges = production.monthly()[0]
+    # A month of 31 days may give more than a scenario's month can.
+    lengths = np.maximum(period_lengths(production, edges), 1)
+    months = _flow(field, tanks, production, edges, lengths)
     drawdown = np.maximum(months.pressure - field.well.min_pressure, 0)
     inflow = extrapolate(drawdown, np.array(field.well.drawdown), np.array(field.well.inflow))
     highest = inflow * _expansion(field, months.pressure) * months.unswept
@@ -125,22 +130,40 @@ def _expansion(field: GasScenario, pressure: Floats) -> Floats:
 
 def whole_months(production: Production) -> Floats:
     """Return the edges of the history's complete months, without a past that was only assumed."""
-    first = max(np.ceil(production.months[0] - 0.05), -1.0)
+    recorded = min(np.ceil(recorded_times(production)[0] - 0.05), -1.0)
+    first = max(np.ceil(production.months[0] - 0.05), recorded)
     return np.arange(first, max(np.floor(production.months[-1] + 0.05), first + 1) + 1)
 
 
-def _period_edges(production: Production) -> Floats:
+def recorded_times(production: Production) -> Floats:
+    """Return the times of the rows, with the start of the first row's period if it lies before."""
+    times = np.unique(production.months)
+    return times[times >= -1.5 * np.median(np.diff(times))]
+
+
+def period_edges(production: Production) -> Floats:
     """Return the edges of the history's complete months, or of its rows if those are longer."""
-    steps = np.diff(times := np.unique(production.months))
-    if np.median(steps) <= 1.5:
+    if np.median(np.diff(np.unique(production.months))) <= 1.5:
         return whole_months(production)
-    return times[times >= -1.5 * np.median(steps)]
+    return recorded_times(production)
 
 
-def _flow(field: GasScenario, tanks: Tanks, production: Production, edges: Floats) -> Flow:
-    """Return the periods between `edges` in which the well produced."""
+def period_lengths(production: Production, edges: Floats) -> Floats:
+    """Return the `relative_lengths` of the months between each pair of `edges`."""
+    volumes = np.diff(production.at(edges)) / np.diff(edges)
+    return relative_lengths(volumes, edges, production.origin)
+
+
+def _flow(
+    field: GasScenario,
+    tanks: Tanks,
+    production: Production,
+    edges: Floats,
+    relative: Floats | float = 1.0,
+) -> Flow:
+    """Return the producing periods between `edges`, whose months have the `relative` lengths."""
     length = np.diff(edges)
-    rate = np.diff(production.at(edges)) / length
+    rate = np.diff(production.at(edges)) / length / relative
     # A month's highest rate depends on the pressure at its start.
     state = predict(field, tanks, production, edges[:-1] + np.maximum(length - 1, 0) / 2)
     unswept = np.maximum(1 - state.swept, 1e-6) * np.ones(len(rate))

@@ -270,7 +270,9 @@ def fit_water_cut(
         holdout=held,
         warnings=tuple(warnings),
         prices_follow_history=history.start is not None and base is None and not own_prices,
-        capacity=final_capacity(lifted if lifted.any() else np.nan_to_num(liquid)),
+        capacity=final_capacity(
+            (lifted if lifted.any() else np.nan_to_num(liquid)) / history.lengths
+        ),
         well_is_fitted=well_is_fitted,
         start_is_set="start" in changes,
     )
@@ -279,7 +281,8 @@ def fit_water_cut(
     first = first_forecast_month(history.oil, hindcast)
     earlier = replace(history, oil=history.oil[:first], water=history.water[:first])
     refitted = fit_water_cut(earlier, base, oil_in_place=oil_in_place, holdout=0, changes=changes)
-    return replace(fit, hindcast=Hindcast.of(history.oil, first, refitted.scenario("end")))
+    test = Hindcast.of(history.oil, history.lengths, first, refitted.scenario("end"))
+    return replace(fit, hindcast=test)
 
 
 def _load_base(

@@ -34,7 +34,9 @@ def plot_water_cut(
         forecast = always_open(fit.scenario("end"), fit.base.months)["rate"]
         # A long forecast would squeeze a short history into a corner.
         shown = forecast[: max(2 * len(months), 60)]
-        draw_rates(panels["o"], edges, fit.history.oil, shown, fit.hindcast, rate_unit)
+        draw_rates(
+            panels["o"], edges, fit.history.oil, fit.history.lengths, shown, fit.hindcast, rate_unit
+        )
         panels["o"].set_xlabel("Years from the first oil" if start is None else "Year")
         panels["o"].set_title("Oil", loc="left")
         panels["o"].locator_params(axis="x", integer=True)

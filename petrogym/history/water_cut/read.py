@@ -8,6 +8,7 @@ from petrogym.common.arrays import Floats, Ints
 from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike
 from petrogym.common.months import month_label
+from petrogym.history.forecast.month_lengths import relative_lengths
 from petrogym.history.reading.columns import (
     FLUIDS,
     find_column,
@@ -50,6 +51,13 @@ class FloodHistory:
     source: str = "history"
     notes: tuple[str, ...] = ()
     columns: str = ""
+
+    @property
+    def lengths(self) -> Floats:
+        """The length of each month over the mean length, shape (months,)."""
+        origin = None if self.start is None else self.start - EPOCH_MONTH
+        liquid = self.oil + np.nan_to_num(self.water)
+        return relative_lengths(liquid, np.arange(len(liquid) + 1.0), origin)
 
     def label(self, month: int) -> str:
         """Name a month of the history.
