@@ -130,7 +130,8 @@ def _conventional_mark(
     values = _parse(cells[index])
     written = "," if "," in cell else "."
     if written == "." and separator == ",":
-        return ".", None
+        doubt = f"{cell!r} was read as {values['.']:g}, although other cells have a decimal comma"
+        return ".", doubt if mixed else None
     beside_whole = any(isinstance(other, str) and other.isdigit() for other in cells)
     is_usual = separator == "," or (not beside_whole and (written == "." or separator == ";"))
     if mixed or not is_usual:

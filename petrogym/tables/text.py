@@ -18,6 +18,7 @@ SPACE = " "
 ONE_COLUMN = "\0"
 SEPARATORS = ("\t", ";", "|", ",", ALIGNED, SPACE)
 SAMPLED_LINES = 300
+_QUARTER = re.compile(r"(?i)(?:[qtk][1-4]|[1-4]q) \d{2,4}|\d{4} [qtk][1-4]")  # holds a space
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp850", "mac_roman", "iso8859_15")
 
 _TAIL = "[" + bytes(range(0x80, 0xC0)).decode("cp1252", errors="ignore") + "]"
@@ -108,7 +109,12 @@ def _separator(text: str) -> str:
 
     def score(separator: str) -> int:
         split = (row for row in rows[separator] if len(row) > 1)
-        values = (str(cell) for row in split for cell in row if is_value(cell))
+        values = (
+            str(cell)
+            for row in split
+            for cell in row
+            if is_value(cell) or _QUARTER.fullmatch(str(cell))
+        )
         return sum(map(str.isalnum, "".join(values)))
 
     scores = {separator: score(separator) for separator in SEPARATORS}

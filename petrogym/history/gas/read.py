@@ -14,7 +14,7 @@ from petrogym.history.gas.surveys import Surveys, read_surveys, without_early_su
 from petrogym.history.reading.columns import find_column, is_cumulative
 from petrogym.history.reading.production import Production, read_production
 from petrogym.history.reading.timeline import Timeline
-from petrogym.tables import Table
+from petrogym.tables import Column, Table
 
 TIME_BLOCKS = 10
 
@@ -120,6 +120,7 @@ def read_gas_history(
     warnings: list[str] = []
     options = pressure_column, pressure_unit, z_column
     pressure = None
+    used: list[Column] = []
     if surveys is None:
         column = find_pressure_columns(table, timeline.columns, pressure_column, False)[0]
     gas = find_column(table, timeline, "gas", production_column, "production_column")
@@ -129,7 +130,10 @@ def read_gas_history(
         readings = read_readings(table, timeline, *options, notes, warnings)
         pressure = np.full(len(timeline.rows), np.nan)
         pressure[readings.steps] = readings.pressure
-    production = read_production(table, timeline, gas, production_unit, production_is, pressure)
+        used = [*readings.columns, *([] if z_column is None else table.named(z_column))]
+    production = read_production(
+        table, timeline, gas, production_unit, production_is, pressure, also_used=used
+    )
     if surveys is not None:
         readings = read_surveys(surveys, table, timeline, production, *options, notes, warnings)
         is_total = production_is == "cumulative" or is_cumulative(gas)

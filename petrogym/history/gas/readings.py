@@ -19,6 +19,7 @@ from petrogym.history.gas.pressure_columns import (
     may_be_at_surface,
     says_reservoir,
 )
+from petrogym.history.gas.summed_fields import check_one_pressure
 from petrogym.history.reading.columns import find_column, likely_columns, unit_of
 from petrogym.history.reading.timeline import Timeline
 from petrogym.history.reading.wells import WELL, names_in, naming_columns
@@ -110,6 +111,9 @@ def read_readings(
         [_in_bar(table, column, pressure_unit, is_wrong, notes, warnings) for column in columns]
     )[rows]
     steps, gauges = np.nonzero(~np.isnan(values))
+    if timeline.is_timed:
+        months = timeline.months[steps]
+        check_one_pressure(table, rows[steps], months, values[steps, gauges], warnings)
     wells = _well_names(table)[rows][steps]
     if len(columns) > 1:
         names = np.array([column.name for column in columns])[gauges]

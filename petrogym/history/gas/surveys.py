@@ -67,7 +67,9 @@ def read_surveys(
     timeline.require_times(table, argument("pressures"))
     options = pressure_column, pressure_unit, z_column
     readings = read_readings(surveys.table, surveys.timeline, *options, notes, warnings, True)
-    notes += unused_columns(surveys.table, [*surveys.timeline.columns, *readings.columns], "gas")[0]
+    z = [] if z_column is None else surveys.table.named(z_column)
+    used = [*surveys.timeline.columns, *readings.columns, *z]
+    notes += unused_columns(surveys.table, used, "gas")[0]
     dates = surveys.timeline.dates
     if dates is not None and production.origin is not None:
         months = calendar_months(dates)[readings.steps] - production.origin

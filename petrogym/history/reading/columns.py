@@ -3,8 +3,10 @@
 A column's role is "pressure", "z", or the fluid produced: "gas", "oil" or "water".
 """
 
+import re
+
 from petrogym.common.errors import InputError, argument
-from petrogym.common.words import DAY, vocabulary, words
+from petrogym.common.words import DAY, fold, vocabulary, words
 from petrogym.history.reading.timeline import Timeline, choose_column
 from petrogym.tables import Column, Table, Unit, find_unit
 from petrogym.tables.cells import is_missing
@@ -44,8 +46,21 @@ _UPTIME = vocabulary(
 _UPTIME_FILLERS = DOWNTIME | vocabulary(
     "on online line stream onstream producing produced production prod operating operated flowing "
     "flow up run open active in of no number per month well time d de en producción produção "
-    "produktion productie produksjon"
+    "produktion productie produksjon prd prdn pdn op ops oper opr flw running prodn strm onstrm"
 )
+_ON = "|".join(sorted(_UPTIME_FILLERS - {"d"}))
+_JOINED_UPTIME = re.compile(rf"((?:{_ON}){{0,3}})(days|dys|hours|hrs)((?:{_ON}){{0,3}})")
+_SHORT_UPTIME = {
+    "dop": "days on",
+    "dol": "days on",
+    "dos": "days on",
+    "hop": "hours on",
+    "osh": "hours on",
+    "betriebstage": "days on",
+    "fordertage": "days on",
+    "produktionstage": "days on",
+}
+_RESTARTING = re.compile(r"[ymq]td(?![a-z])|(?:year|month|quarter)[\W_]*to[\W_]*date")
 _SOLD = vocabulary("sales sold sale net export exported marketed disposition")
 _NOT_PRODUCTION = vocabulary(
     "inj injected injection injektion wi gi price cost cut ratio gor wor bg bo bw rs rp min max "
@@ -98,7 +113,7 @@ def injection_columns(table: Table) -> list[Column]:
         found = header_words(column)
         if not found & INJECTED or found & (FLUIDS["water"] | {"lift", "wi", "cost", "price"}):
             return False
-        if _is_pressure(column) or is_uptime(column):
+        if _is_pressure(column) or is_uptime(column) or restarts(column):
             return False
         is_gas = found & (FLUIDS["gas"] | _GAS_INJECTED)
         return bool(is_gas or (column.unit and column.unit.product == "gas"))
@@ -112,9 +127,36 @@ def is_empty(column: Column) -> bool:
     return not any(str(cell).strip("0.,") and not is_missing(cell) for cell in column.cells)
 
 
+def uptime_words(column: Column) -> frozenset[str]:
+    """Return the words of a header, with those such as `DOP` and `PRODHRS` spelled out."""
+    found: list[str] = []
+    for word in header_words(column):
+        if match := _JOINED_UPTIME.fullmatch(word):
+            found += [match[1], "days" if match[2] == "dys" else match[2], match[3]]
+        else:
+            found += _SHORT_UPTIME.get(word, word).split()
+    # The parts of `DAYSONPROD` or `SHUTINHRS` are not all single words.
+    return frozenset(
+        part if not _is_joined(part) else "down" if re.match("down|off|shut", part) else "on"
+        for part in found
+        if part
+    )
+
+
+def _is_joined(word: str) -> bool:
+    """Return whether a word such as `onprod` is made of several that describe uptime."""
+    is_known = word in _UPTIME_FILLERS or word in _UPTIME
+    return not is_known and bool(re.fullmatch(rf"(?:{_ON}){{2,3}}", word))
+
+
+def restarts(column: Column) -> bool:
+    """Return whether the header names a total that starts again, such as the year to date."""
+    return bool(_RESTARTING.search(fold(" ".join(column.labels))))
+
+
 def is_uptime(column: Column) -> bool:
     """Return whether the header could name the time on production, or the time shut in."""
-    found = header_words(column)
+    found = uptime_words(column)
     if column.unit is not None or found & (CALENDAR_DAY | CUMULATIVE):
         return False
     if found & _UPTIME or {"on", "stream"} <= found or {"on", "time"} <= found:
@@ -137,10 +179,13 @@ def _require_production(
         c
         for c in table.value_columns
         if not (c in timeline.columns or _is_pressure(c) or _is_z(c) or is_uptime(c))
+        and not restarts(c)
         and not header_words(c) & (others | PRESSURE | _NOT_PRODUCTION | INJECTED | SIDE_STREAMS)
         and not (c.unit and c.unit.product == "gas" != fluid)
     ]
     cause = f"has no column of produced {fluid}" if name is None else f"has no column {name!r}"
+    if not choices and (partial := list(filter(restarts, table.value_columns))):
+        raise InputError(restart_problem(table, partial[0]))
     if not choices:
         raise InputError(f"{table.source}: {cause}; add one, or name it with {argument(key)}")
     listed = list_some([f"{c.number} {c.name!r:.50}" if c.name else str(c) for c in choices])
@@ -149,6 +194,14 @@ def _require_production(
         cause = "several columns could be meant"
         remedy += f". If they are wells, sum them with {argument('wells', 'all')}"
     raise InputError(f"{table.source}: {cause}; {remedy}")
+
+
+def restart_problem(table: Table, column: Column) -> str:
+    """Return the refusal of a column that `restarts`."""
+    return (
+        f"{table.source}: column {column} is a total that starts again in each period; use a "
+        "column with the volume of each row, or with the total since the start"
+    )
 
 
 def is_cumulative(column: Column) -> bool:
@@ -201,7 +254,7 @@ def _is_pressure(column: Column) -> bool:
 def _is_produced(column: Column, fluid: str) -> bool:
     """Return whether the header could name the production of `fluid`."""
     found = header_words(column)
-    if found & (INJECTED | SIDE_STREAMS) or is_uptime(column):
+    if found & (INJECTED | SIDE_STREAMS) or is_uptime(column) or restarts(column):
         return False
     if found & _NOT_PRODUCTION or _is_pressure(column) or _is_z(column):
         return False

@@ -11,6 +11,7 @@ from petrogym.common.errors import InputError, argument
 from petrogym.history.reading.series import Well
 from petrogym.history.reading.timeline import Timeline
 from petrogym.history.reading.uptime import producing_days
+from petrogym.history.reading.wells import WELL, names_in, naming_columns
 from petrogym.tables import Column, Table, Unit
 
 LONG_GAP = 1.5  # times the median step
@@ -152,9 +153,17 @@ def _well_periods(stream: Stream, well: Timeline, reported: Timeline, side: str)
 def _require_one_per_time(stream: Stream, timeline: Timeline) -> None:
     """Refuse two values of one well for the same time."""
     for row in timeline.rows[1:][np.diff(timeline.months) == 0][:1]:
+        table = stream.table
+        same = timeline.rows[timeline.months == timeline.months[timeline.rows == row][0]]
+        other = f"{table.place} {table.lines[same[same != row][0]]}"
+        problem = f"time as {other}; remove it, or add a column 'Well' that tells the rows apart"
+        if wells := naming_columns(table, WELL):
+            problem = (
+                f"well ({names_in(wells[0])[row]!r:.40}) and time as {other}; remove it if it is a "
+                "copy, or else add the two together"
+            )
         raise InputError(
-            f"{stream.table.where(row)}, column {stream.column}: is a second value for the same "
-            "time; remove it, or add a column 'Well' that tells the rows apart"
+            f"{table.where(row)}, column {stream.column}: is a second value for the same {problem}"
         )
 
 
@@ -167,7 +176,13 @@ def _from_cumulative(
     total = values[known]
     for row in timeline.rows[known][1:][np.diff(total) < 0][:1]:
         problem = "the cumulative volume falls; fix the cell"
-        raise InputError(f"{table.where(row)}, column {column}: {problem}, or, {per_row_remedy()}")
+        gains = np.diff(total)
+        # Volumes per row fall often. A total that restarts, or has a wrong cell, mostly rises.
+        if (gains > 0).sum() < 3 * (gains < 0).sum():
+            problem += f", or, {per_row_remedy()}"
+        else:
+            problem += ", or, if the total starts again, use a column with the volume of each row"
+        raise InputError(f"{table.where(row)}, column {column}: {problem}")
     if months[-1] == months[0] or total[-1] == total[0]:
         raise InputError(f"{table.source}: column {column} does not grow in time; check the file")
     if total[0] == 0:

@@ -9,7 +9,7 @@ from petrogym.common.errors import argument
 from petrogym.common.words import DAY, MONTH, YEAR, vocabulary
 from petrogym.history.reading.columns import is_cumulative, likely_columns
 from petrogym.history.reading.timeline import Timeline, calendar_months
-from petrogym.tables import Table
+from petrogym.tables import Column, Table
 from petrogym.tables.cells import text_of
 from petrogym.tables.quantities import header_words, infer_quantity
 
@@ -42,6 +42,8 @@ def align_periods(table: Table, timeline: Timeline, production_is: str | None = 
     own = header_words(pressures[0]) if pressures else frozenset()
     step = max(round(float(steps.min())), 1)
     names_periods = _names_periods(timeline)
+    if pressures and totals and not own & _END:
+        _note_pairing(table, timeline, pressures[0], totals[0])
     if found & _START:
         return timeline
     if not totals and (own & _MIDDLE or (own & _MEAN and own & _PERIODIC)):
@@ -56,12 +58,37 @@ def align_periods(table: Table, timeline: Timeline, production_is: str | None = 
             if starts_period or names_periods:
                 timeline = _shifted(timeline, step if starts_period else 1)
         return replace(timeline, side="before")
-    if names_periods and step >= 12 and pressures and first > 0 and production_is is None:
+    if names_periods and step >= 3 and pressures and first > 0 and production_is is None:
+        period = "year" if step >= 12 else "period"
         table.notes.append(
-            f"{table.source}: column {pressures[0]} is taken at the start of each year; if it is "
-            f"measured at the end, give {argument('production_is', 'before')}"
+            f"{table.source}: column {pressures[0]} is taken at the start of each {period}; "
+            f"if it is measured at the end, give {argument('production_is', 'before')}"
         )
     return timeline
+
+
+def _note_pairing(table: Table, timeline: Timeline, pressure: Column, total: Column) -> None:
+    """Warn if a running total includes the period of its row, and the pressure may not."""
+    values = table.numbers(total)[timeline.rows]
+    if header_words(total) & _START or not values[0] > 0 or not _starts_months(timeline):
+        return
+    if any(header_words(column) & _END for column in timeline.columns):
+        return
+    is_end = _names_periods(timeline) or bool(header_words(total) & _END)
+    if not is_end and total.unit is not None:
+        rest = replace(table, columns=[c for c in table.columns if not is_cumulative(c)])
+        for column in likely_columns(rest, "gas", timeline.columns)[:1]:
+            if column.unit is not None and column.unit.kind == "volume":
+                volumes = table.numbers(column)[timeline.rows] * column.unit.size
+                gains = np.diff(values) * total.unit.size
+                own, previous = (np.nansum(np.abs(gains - v)) for v in (volumes[1:], volumes[:-1]))
+                is_end = bool(own < previous / 2)
+    if is_end:
+        table.notes.append(
+            f"{table.source}: column {pressure} is paired with {total}, the total at the end of "
+            "each row's period; if a pressure is from the start of a period, move it to the row of "
+            "the period before"
+        )
 
 
 def _starts_months(timeline: Timeline) -> bool:

@@ -11,6 +11,7 @@ from petrogym.history.reading.columns import (
     is_uptime,
     likely_columns,
 )
+from petrogym.history.reading.quarters import with_dated_quarters
 from petrogym.history.reading.timeline import choose_column, time_columns
 from petrogym.history.reading.wells import (
     WELL,
@@ -59,7 +60,7 @@ def prepare_table(
     `fluid` is "gas" or "oil", and `column` is its column if the user named one. The other
     arguments are those of `fit_history`.
     """
-    table = _split_products(_with_plain_headers(table))
+    table = _split_products(with_dated_quarters(_with_plain_headers(table)))
     if not naming_columns(table, WELL) and (column is None or wells is not None):
         by_field = wells is None and all(c.kind != "text" for c in table.columns)
         long = to_long(table, fluid, field if by_field else wells)

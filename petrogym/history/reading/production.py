@@ -1,5 +1,6 @@
 """Reading the production of a field: the sum of its wells, less the gas that was injected."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +14,8 @@ from petrogym.history.reading.columns import (
     injection_columns,
     is_cumulative,
     likely_columns,
+    restart_problem,
+    restarts,
     unit_of,
 )
 from petrogym.history.reading.curves import (
@@ -33,7 +36,17 @@ from petrogym.tables.quantities import header_words
 from petrogym.tables.table import list_some
 from petrogym.units.parse import parse_unit
 
-READING_KEYS = ("time_column", "production_is", "sheet", "dates", "decimal", "field", "wells")
+READING_KEYS = (
+    "time_column",
+    "production_is",
+    "sheet",
+    "dates",
+    "decimal",
+    "field",
+    "wells",
+    "uptime_column",
+    "injection_column",
+)
 _NORMAL = parse_unit("Nm3")
 
 
@@ -97,7 +110,8 @@ def read_production_file(
             suits=lambda sheet: bool(likely_columns(sheet, product)),
             decimal=keys.get("decimal"),
         )
-        table = prepare_table(table, product, history_column, keys.get("field"), keys.get("wells"))
+        choices = (keys.get(key) for key in ("field", "wells", "uptime_column", "injection_column"))
+        table = prepare_table(table, product, history_column, *choices)
         timeline = read_timeline(
             table, keys.get("time_column"), history_time_unit, keys.get("dates")
         )
@@ -125,13 +139,17 @@ def read_production(
     production_is: str | None,
     pressure: Floats | None,
     fluid: str = "gas",
+    also_used: Sequence[Column] = (),
 ) -> Production:
     """Read a column of production, summed over the wells and net of injected gas.
 
     If `production_is` is None, it is inferred from the header, the values and `pressure`, which
-    has one value per row in the order of the timeline.
+    has one value per row in the order of the timeline. `also_used` are the columns that the caller
+    reads, which are not reported as ignored.
     """
     check_production_is(production_is)
+    if restarts(column):
+        raise InputError(restart_problem(table, column))
     unit = unit_of(table, column, unit_name, "volume", "production_unit")
     notes: list[str] = []
     warnings: list[str] = []
@@ -153,7 +171,7 @@ def read_production(
         notes.append(f"The rates are multiplied by the time on production from {uptime}.")
     if is_normal := bool(np.isclose(unit.size, _NORMAL.size * 10.0 ** np.arange(13)).any()):
         notes.append(f"Nm³ (0 °C) are converted to Sm³ (15 °C): 1 Nm³ is {_NORMAL.size:.4f} Sm³.")
-    used = [*timeline.columns, column, uptime]
+    used = [*timeline.columns, column, uptime, *also_used]
     injected = [c for c in injection_columns(table) if c is not column] if fluid == "gas" else []
     if injected:
         used.append(injected[0])

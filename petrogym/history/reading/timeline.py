@@ -26,7 +26,8 @@ _UNIT_DAYS = (
 )
 _TIME_WORDS = vocabulary("t elapsed temps tijd czas время") | _HOURS | _WEEKS
 _UPTIME_WORDS = vocabulary(
-    "on online stream onstream producing produced prod operating flowing uptime downtime down open"
+    "on online stream onstream producing produced prod operating flowing uptime downtime down open "
+    "prd op oper"
 )
 
 

@@ -8,12 +8,24 @@ import numpy as np
 from petrogym.common.arrays import Floats, Ints
 from petrogym.common.errors import InputError, argument
 from petrogym.common.words import DAY, vocabulary
-from petrogym.history.reading.columns import CALENDAR_DAY, DOWNTIME, HOURS, is_uptime
+from petrogym.history.reading.columns import (
+    CALENDAR_DAY,
+    DOWNTIME,
+    HOURS,
+    is_uptime,
+    likely_columns,
+    uptime_words,
+)
 from petrogym.history.reading.timeline import Timeline
+from petrogym.history.reading.wells import FIELD, WELL, naming_columns
 from petrogym.tables import Column, Table, Unit
 from petrogym.tables.quantities import header_words
 
 _PRODUCING_DAY = vocabulary("producing operating onstream stream online flowing pd sd uptime")
+_OTHER_QUANTITY = vocabulary(
+    "cut wct bsw ratio gor wor wgr cgr gravity api temperature temp choke price cost interest bg "
+    "bo saturation porosity wells count pressure"
+)
 SLACK_DAYS = 1.0  # for a change of the clocks, and for months that are counted as 30.4 days
 
 
@@ -27,8 +39,15 @@ def uptime_for(
     columns = [c for c in table.columns if is_uptime(c) and c not in timeline.columns]
     columns = [c for c in columns if c.kind == "number" or "%" in str(c.cells[0])]
     columns = [c for c in columns if not _is_elapsed(table, timeline, c)]
-    columns = [c for c in columns if not header_words(c) & DOWNTIME] or columns
+    columns = [c for c in columns if not uptime_words(c) & DOWNTIME] or columns
     if not columns:
+        warnings += [
+            f"column {c} is ignored, but its values look like the time on production; if {column} "
+            f"is a rate while on production, add (days), (hours) or (%) to the header if it has "
+            f"no unit, and give {argument('uptime_column', c.number)}"
+            for c in _possible_uptimes(table, timeline)
+            if c is not column
+        ]
         if found & _PRODUCING_DAY and found & (DAY | {"pd", "sd"}):
             warnings.append(
                 f"column {column} is a rate per producing day, but no column gives the days on "
@@ -58,7 +77,7 @@ def producing_days(table: Table, uptime: Column, rows: Ints, days: Floats, rates
     A row needs no time on production if its entry in `rates` is 0.
     """
     values = _numbers(table, uptime)
-    found = header_words(uptime)
+    found = uptime_words(uptime)
     is_percent = "%" in f"{uptime.labels}{uptime.cells[0]}" or bool(found & {"percent", "pct"})
     given = values[rows]
     if is_percent:
@@ -84,6 +103,30 @@ def producing_days(table: Table, uptime: Column, rows: Ints, days: Floats, rates
     return given
 
 
+def _possible_uptimes(table: Table, timeline: Timeline) -> list[Column]:
+    """Return the columns whose values could be days, hours, a fraction or a percentage on line."""
+    steps = np.diff(np.unique(timeline.days))
+    if not len(steps):
+        return []
+    days = float(np.median(steps))
+    skip = [*timeline.columns, *naming_columns(table, WELL | FIELD)]
+    skip += [c for role in ("z", "pressure", "water") for c in likely_columns(table, role)]
+    found = []
+    for column in table.value_columns:
+        if column in skip or column.unit is not None or header_words(column) & _OTHER_QUANTITY:
+            continue
+        try:
+            values = _numbers(table, column)
+        except InputError:  # a column that is not used may hold anything
+            continue
+        values = values[~np.isnan(values)]
+        if len(values) and values.min() >= 0:
+            wholes = (1.0, 100.0, 1.04 * days, 1.04 * 24 * days)
+            if any(0.6 * whole <= values.max() <= whole for whole in wholes):
+                found.append(column)
+    return found
+
+
 @functools.lru_cache(maxsize=1)
 def _numbers(table: Table, column: Column) -> Floats:
     """Parse the column once for all wells. A per cent sign in a cell is dropped."""
@@ -96,11 +139,11 @@ def _is_elapsed(table: Table, timeline: Timeline, column: Column) -> bool:
     values = _numbers(table, column)[timeline.rows]
     if np.isnan(values).all():
         return True
-    hours = 24 if header_words(column) & HOURS else 1
+    hours = 24 if uptime_words(column) & HOURS else 1
     longest = np.diff(timeline.days).max(initial=0)
     return bool(
         np.nanmax(values) > 1.5 * hours * longest
-        and header_words(column) & (DAY | HOURS)
+        and uptime_words(column) & (DAY | HOURS)
         and np.ptp(values) > 0
         and np.corrcoef(values, timeline.days)[0, 1] > 0.9
     )
