@@ -11,7 +11,7 @@ from typing import Any
 
 from petrogym.common import limits
 from petrogym.common.errors import InputError
-from petrogym.common.files import PathLike, read_bytes
+from petrogym.common.files import PathLike, archive_file, file_errors, read_bytes
 
 __all__ = ["load_model", "seems_normalized"]
 
@@ -44,7 +44,16 @@ def load_model(path: PathLike, normalization: PathLike | None = None) -> Any:
     Returns:
         The model, on the CPU and with frozen statistics, ready for `evaluate`.
     """
-    settings = _settings(path)
+    with archive_file(path) as source:
+        model = _load(path, source)
+    if normalization is not None:
+        model._vec_normalize_env = _load_normalization(normalization, model)
+    return model
+
+
+def _load(path: PathLike, source: PathLike) -> Any:
+    """Load the model that the user calls `path` from the file `source`."""
+    settings = _settings(path, source)
     found = next((each for each in ALGORITHMS if each[0] <= settings.keys()), None)
     if found is None:
         raise InputError(f"{path}: its algorithm is unknown; load it yourself, as module:name")
@@ -59,14 +68,11 @@ def load_model(path: PathLike, normalization: PathLike | None = None) -> Any:
             raise InputError(f"{path}: this model needs {needed}; run {INSTALL[needed]}") from None
     try:
         # Scoring needs no replay buffer.
-        model = getattr(module, name).load(path, device="cpu", custom_objects={"buffer_size": 1})
+        return getattr(module, name).load(source, device="cpu", custom_objects={"buffer_size": 1})
     except Exception as error:  # unpickling can raise anything
         raise InputError(
             f"{path}: {name} cannot load it ({error!r:.120}); use the versions that saved it"
         ) from None
-    if normalization is not None:
-        model._vec_normalize_env = _load_normalization(normalization, model)
-    return model
 
 
 def seems_normalized(model: Any) -> bool:
@@ -87,14 +93,13 @@ def seems_normalized(model: Any) -> bool:
     return bool((seen != original).any())
 
 
-def _settings(path: PathLike) -> dict[str, Any]:
-    try:
-        with zipfile.ZipFile(path) as archive, archive.open("data") as file:
-            return dict(json.loads(file.read(limits.FILE_BYTES)))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; check the path") from None
-    except (zipfile.BadZipFile, KeyError, ValueError, TypeError):
-        raise InputError(f"{path}: not a Stable-Baselines3 model; use model.save") from None
+def _settings(path: PathLike, source: PathLike) -> dict[str, Any]:
+    with file_errors(path), open(source, "rb") as content:
+        try:
+            with zipfile.ZipFile(content) as archive, archive.open("data") as file:
+                return dict(json.loads(file.read(limits.FILE_BYTES)))
+        except Exception:  # zipfile raises errors of many kinds on damaged data
+            raise InputError(f"{path}: not a Stable-Baselines3 model; use model.save") from None
 
 
 def _load_normalization(path: PathLike, model: Any) -> Any:

@@ -15,6 +15,7 @@ from petrogym.baselines.solver import load_task
 from petrogym.baselines.streams import Purpose, episode_seeds
 from petrogym.catalog import load_problem, load_scenario
 from petrogym.common.errors import InputError, ScoreWarning, suggestion
+from petrogym.common.formatting import printable
 from petrogym.common.months import month_label
 from petrogym.jit.threads import Progress
 from petrogym.model.scenario import Scenario
@@ -164,7 +165,7 @@ def emit_warnings(reports: Iterable[Report]) -> None:
         level += 1
     for report in reports:
         for text in report.warnings:
-            warnings.warn(f"{report.name}: {text}", ScoreWarning, stacklevel=level)
+            warnings.warn(printable(f"{report.name}: {text}"), ScoreWarning, stacklevel=level)
 
 
 def _warn_of_shared_statistics(runners: dict[str, PolicyRunner], given: Mapping[str, Any]) -> None:

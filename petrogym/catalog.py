@@ -8,11 +8,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from petrogym.common.errors import InputError, suggestion
-from petrogym.common.files import decode, read_bytes
+from petrogym.common.files import decode, read_bytes, status
 from petrogym.data import BUILT_IN as BUILT_IN
 from petrogym.data import read_data
 from petrogym.model.scenario import MODELS, Scenario, scenario_from_dict
 from petrogym.prices.base import PROCESSES
+from petrogym.prices.from_file import file_name
 from petrogym.reservoirs import black_oil, network, waterflood  # noqa: F401  (each registers its model)
 from petrogym.reservoirs.gas import hidden  # noqa: F401
 
@@ -69,7 +70,7 @@ def load_scenario(source: Any) -> Scenario:
         return scenario
     if source in BUILT_IN:
         text = built_in_text(str(source))
-    elif os.path.exists(source):
+    elif status(source) is not None:
         text = decode(read_bytes(source))
     else:
         named = [name for name, row in BUILT_IN.items() if row["env_id"].endswith(str(source))]
@@ -111,7 +112,7 @@ def _lift_files(keys: dict[str, Any]) -> list[dict[str, Any]]:
 def _parse_file(text: str, path: Any) -> dict[str, Any]:
     """Parse a scenario file, and resolve the files that it names relative to its folder.
 
-    The name of a price file stays as it is if the scenario already stores that file's prices.
+    Stored prices stay in use. If their file is gone, it is looked for beside the scenario.
     """
     keys = _parse(text)
     if isinstance(decks := keys.get("eclipse"), dict) and isinstance(decks.get("files"), list):
@@ -122,8 +123,15 @@ def _parse_file(text: str, path: Any) -> dict[str, Any]:
         lift["file"] = _relative_to(path, lift["file"])
     if file := _price_file(keys):
         read = keys["prices"].get("read")
-        if not isinstance(read, dict) or read.get("file") != file:
-            keys["prices"]["file"] = _relative_to(path, file)
+        found = _relative_to(path, file)
+        if isinstance(read, dict) and read.get("file") == file:
+            if os.path.exists(found):  # ".." leads out of the folder that a link points to.
+                folder, name = os.path.split(found)
+                found = os.path.join(os.path.realpath(folder), name)
+            else:
+                found = _relative_to(path, file_name(file))
+            read["file"] = found
+        keys["prices"]["file"] = found
     return keys
 
 

@@ -5,8 +5,10 @@ numba, pydantic and matplotlib only when it runs, so that `--help` is fast.
 """
 
 import atexit
+import contextlib
 import gc
 import io
+import os
 import sys
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any
@@ -16,6 +18,7 @@ from typer.core import TyperCommand
 
 import petrogym
 from petrogym.common.errors import InputError, argument_names
+from petrogym.common.files import file_error, remembering_pipes
 from petrogym.scripts.commands import (
     benchmark,
     dataset,
@@ -76,7 +79,8 @@ class _Command(TyperCommand):
         names = {flag[2:].replace("-", "_"): flag for flag in flags} | {"overwrite": "--force"}
         names["prices.unit"] = names.get("unit", "--set prices.unit")
         module = sys.modules[COMMANDS[str(self.name)].__module__]
-        with argument_names(names | getattr(module, "FLAGS", {})), plain_deck_warnings():
+        names |= getattr(module, "FLAGS", {})
+        with argument_names(names), plain_deck_warnings(), remembering_pipes():
             return super().invoke(ctx)
 
 
@@ -126,10 +130,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
     forget_warnings()
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
-        return int(app(words, prog_name="petrogym", standalone_mode=False) or 0)
+        status = int(app(words, prog_name="petrogym", standalone_mode=False) or 0)
+        print(end="", flush=True)  # so that a full disk is reported here, and not at the exit
+        return status
+    except OSError as error:
+        note(f"error: {file_error(error, remedy='check the files and folders that are used')}")
+        _drop_unwritten_output()
     except InputError as error:
         note(f"error: {error}")
     except _UsageError as error:
         command = error.ctx.command_path if error.ctx else "petrogym"
         note(f"error: {error.format_message()}\nSee '{command} --help'.")
     return BAD_INPUT
+
+
+def _drop_unwritten_output() -> None:
+    """If standard output cannot be written, keep Python from failing on it again at the exit."""
+    try:
+        print(end="", flush=True)
+    except OSError:
+        with contextlib.suppress(OSError), open(os.devnull, "wb") as null:
+            os.dup2(null.fileno(), sys.stdout.fileno())

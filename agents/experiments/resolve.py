@@ -21,7 +21,7 @@ from petrogym.baselines.registry import ALL_BASELINES, NEED_A_PROCESS
 from petrogym.baselines.solver import load_task
 from petrogym.common import limits
 from petrogym.common.errors import InputError, ScoreWarning, argument, suggestion
-from petrogym.common.files import PathLike
+from petrogym.common.files import PathLike, status
 from petrogym.model.scenario import Scenario
 
 ALL = "all"
@@ -131,7 +131,7 @@ def _resolve(word: str, scenario: Scenario) -> Any:
         return _from_code(word, in_code[1], in_code[2])
     if word.endswith(".py"):
         raise _policy_error(word, f"name the callable too, as in {word}:policy")
-    if os.path.exists(word):
+    if status(word) is not None:
         return Solution.load(word)
     if word.lower() in ALGORITHMS:
         raise _policy_error(word, "is an algorithm; run `train` first, and name its run folder")

@@ -13,7 +13,7 @@ from petrogym.baselines.reports.text import notes_text
 from petrogym.common import plotting
 from petrogym.common.exports import for_json, write_csv, write_json
 from petrogym.common.files import PathLike
-from petrogym.common.formatting import aligned, numbers, text_table, with_interval
+from petrogym.common.formatting import aligned, numbers, printable, text_table, with_interval
 from petrogym.common.plotting import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, YELLOW
 
 FORMAT = 1
@@ -110,7 +110,7 @@ class Experiment:
         parts = [f"{sample}, in {self._money_unit()} [95 % interval]"]
         for table in references, scores:
             parts.append(text_table([list(table), *zip(*table.values(), strict=True)], len(table)))
-        return "\n\n".join(parts + notes_text(notes))
+        return printable("\n\n".join(parts + notes_text(notes)))
 
     def plot(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Draw the expected NPV, the gain over always open and the score against the key.

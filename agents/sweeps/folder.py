@@ -5,6 +5,7 @@ A job writes its result last, so a job that has a result is complete.
 
 import hashlib
 import re
+import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -86,7 +87,7 @@ def extend_plan(folder: Path, problems: dict[str, Any], episodes: int | None) ->
             raise _conflict(folder, f"is scored on {plan['episodes']} episodes, not {episodes}")
         for label, problem in problems.items():
             stored = plan["problems"].setdefault(label, problem)
-            if stored["scenario_toml"] != problem["scenario_toml"]:
+            if not _same_scenario(stored["scenario_toml"], problem["scenario_toml"]):
                 raise _conflict(folder, f"has another scenario by the name {label}")
             for name, agent in problem["agents"].items():
                 earlier = stored["agents"].get(name, agent)
@@ -117,6 +118,18 @@ def is_finished(folder: Path, job: Job) -> bool:
 def write_result(folder: Path, job: Job, result: dict[str, Any]) -> None:
     content = dict.fromkeys(RESULT_TYPES) | result
     write_versioned(job.result_file(folder), RESULT_KIND, FORMAT, content)
+
+
+def _same_scenario(first: str, second: str) -> bool:
+    """Compare two saved scenarios. Older folders hold the absolute path of a price file."""
+    if first == second:
+        return True
+    from petrogym.catalog import load_scenario
+
+    try:
+        return load_scenario(tomllib.loads(first)) == load_scenario(tomllib.loads(second))
+    except tomllib.TOMLDecodeError:
+        return False
 
 
 def _conflict(folder: Path, cause: str) -> InputError:

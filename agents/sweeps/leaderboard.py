@@ -14,6 +14,7 @@ from petrogym.agents.sweeps.ranking import rank
 from petrogym.baselines.reports.export import flatten
 from petrogym.common.exports import write_csv, write_json
 from petrogym.common.files import PathLike, write_text
+from petrogym.common.formatting import printable
 
 FORMAT = 1
 ONLY_IN_JSON = ("runs", "regret_of_rates")
@@ -39,11 +40,11 @@ class Leaderboard:
     experiments: dict[str, Experiment] = field(repr=False)
 
     def __str__(self) -> str:
-        return tables.describe(self, markdown=False)
+        return printable(tables.describe(self, markdown=False))
 
     def to_markdown(self) -> str:
         """Return the tables and their notes as Markdown."""
-        return tables.describe(self, markdown=True) + "\n"
+        return printable(tables.describe(self, markdown=True)) + "\n"
 
     def to_dict(self) -> dict[str, Any]:
         """Return the leaderboard as data for JSON, with the learning curve of each run."""

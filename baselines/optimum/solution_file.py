@@ -7,7 +7,6 @@ gives the period of each month, and its table is float32.
 import json
 import tomllib
 import zipfile
-import zlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -20,7 +19,7 @@ from petrogym.catalog import load_scenario
 from petrogym.common import limits
 from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError
-from petrogym.common.files import PathLike, atomic_write
+from petrogym.common.files import PathLike, archive_file, atomic_write, file_errors
 from petrogym.prices import PriceChain
 from petrogym.simulation.simulator import Simulator
 
@@ -69,23 +68,25 @@ def write_solution(
 
 
 def read_solution(path: PathLike) -> tuple[Parts, Adaptation | None]:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            size = sum(entry.file_size for entry in archive.infolist())
-            limits.require_memory("its table", size, "solve again with fewer nodes")
-            return _read(archive)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; check the path") from None
-    except (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError, EOFError, MemoryError):
-        raise InputError(f"{path}: not a petrogym solution, or damaged; solve again") from None
+    with archive_file(path) as source, file_errors(path), open(source, "rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                size = sum(entry.file_size for entry in archive.infolist())
+                limits.require_memory("its table", size, "solve again with fewer nodes")
+                return _read(archive)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        except Exception:  # zipfile and NumPy raise errors of many kinds on damaged data
+            raise InputError(f"{path}: not a petrogym solution, or damaged; solve again") from None
 
 
 def _read(archive: zipfile.ZipFile) -> tuple[Parts, Adaptation | None]:
     def array(name: str) -> Any:
         with archive.open(f"{name}.npy") as file:
-            return np.lib.format.read_array(file, allow_pickle=False)
+            values = np.lib.format.read_array(file, allow_pickle=False)
+            if file.read(1):  # The checksum is tested only at the end of an entry.
+                raise ValueError
+            return values
 
     header = json.loads(array("header").tobytes())
     if header["kind"] != KIND:
@@ -121,6 +122,8 @@ def _read(archive: zipfile.ZipFile) -> tuple[Parts, Adaptation | None]:
     ):
         raise ValueError
     chain = PriceChain(prices, transition, float(header["initial_price"]), header["logarithmic"])
+    if not (np.isfinite(chain.initial) and header["logarithmic"] in (True, False)):
+        raise ValueError
     lands_on_rows = header.get("lands_on_rows") is True and simulator.reservoir.tanks == 2
     tanks = simulator.reservoir.tanks
     meshes = [Mesh(axis0[i], axis1[i], axis2[i], tanks, lands_on_rows) for i in range(count)]

@@ -14,6 +14,7 @@ from petrogym.baselines.reports.regret_table import RegretTable, tabulate_regret
 from petrogym.common import limits
 from petrogym.common.exports import write_csv, write_json
 from petrogym.common.files import PathLike
+from petrogym.common.formatting import printable
 from petrogym.common.intervals import Estimate
 from petrogym.model.scenario import Scenario
 
@@ -106,7 +107,7 @@ class Report:
     _expected: Estimate | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
-        return text.describe(self)
+        return printable(text.describe(self))
 
     @property
     def expected_value(self) -> Estimate:
@@ -251,7 +252,7 @@ class Comparison(Mapping[str, Report]):
         return len(self.reports)
 
     def __str__(self) -> str:
-        return text.describe_comparison(self)
+        return printable(text.describe_comparison(self))
 
     def difference(self, first: str, second: str) -> Estimate:
         """Estimate how much more one policy earns than another, paired by episode.

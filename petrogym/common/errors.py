@@ -10,6 +10,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextvars import ContextVar
 from typing import Any
 
+from petrogym.common.formatting import printable
+
 _FLAGS: ContextVar[Mapping[str, str]] = ContextVar("flags")
 
 
@@ -24,6 +26,9 @@ class InputError(ValueError):
     def __init__(self, message: str = "", *more: object, key: str | None = None) -> None:
         super().__init__(message if key is None else f"{argument(key)}: {message}", *more)
         self.key = key
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class DeckWarning(UserWarning):

@@ -1,7 +1,16 @@
 """Numbers and tables as plain text."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
+
+# Control characters other than tab and newline, and those that reverse the direction of text.
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """Spell out the characters that a terminal would obey, such as escape, as Python does."""
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def number(value: float, digits: int = 4, scale: float | None = None) -> str:
@@ -36,7 +45,7 @@ def with_interval(
 
 def text_table(rows: Iterable[Sequence[str]], text_columns: int = 1) -> str:
     """Format a table. The first `text_columns` are aligned left, and the others right."""
-    rows = list(rows)
+    rows = [list(map(printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join(

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike, atomic_write, require_writable
+from petrogym.common.formatting import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,6 +41,7 @@ def figure_file(
     import matplotlib
     from cycler import cycler
     from matplotlib.figure import Figure
+    from matplotlib.text import Text
 
     require_figure_path(path, overwrite)
     colours = [BLUE, ORANGE, GREEN, PURPLE, BLACK, YELLOW, SKY, GREY]
@@ -57,5 +59,7 @@ def figure_file(
     with matplotlib.rc_context(settings):
         figure = Figure(figsize=size, dpi=150, layout="constrained")
         yield figure
+        for text in figure.findobj(Text):
+            text.set_text(printable(text.get_text()))
         with atomic_write(path, overwrite) as draft:
             figure.savefig(draft)

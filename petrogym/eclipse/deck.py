@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from petrogym.common.errors import DeckWarning, InputError
 from petrogym.common.files import PathLike
+from petrogym.common.formatting import printable
 from petrogym.eclipse.lines import DATA, Line, Lines
 from petrogym.eclipse.records import Record
 from petrogym.units.parse import BARREL, CUBIC_FOOT, PSI
@@ -134,7 +135,7 @@ class Deck:
 
 def warn(text: str) -> None:
     """Tell the user of data that is dropped or replaced."""
-    warnings.warn(text, DeckWarning, stacklevel=2)
+    warnings.warn(printable(text), DeckWarning, stacklevel=2)
 
 
 def last_of(repeats: list[list[Record]]) -> list[Record]:

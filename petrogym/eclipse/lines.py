@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from petrogym.common import limits
 from petrogym.common.errors import InputError
-from petrogym.common.files import decode, read_bytes
+from petrogym.common.files import decode, read_bytes, status
 from petrogym.eclipse.records import Record, split
 
 DATA = re.compile(r"[-+\N{MINUS SIGN}]?\.?\d|[/*]")
@@ -118,7 +118,7 @@ class Lines:
         name = self._file_name(line, rest)
         # Eclipse resolves paths from the deck's folder. Without a deck, try the file's own folder.
         choices = [line.files[0].parent / name, line.files[-1].parent / name]
-        found = (c for spell in (Path, _in_any_case) for c in map(spell, choices) if c.exists())
+        found = (c for spell in (Path, _in_any_case) for c in map(spell, choices) if status(c))
         path = next(found, choices[0])
         if path.resolve() in map(Path.resolve, line.files):
             raise InputError(f"{place}: {name} includes itself; remove the loop")

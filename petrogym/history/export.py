@@ -1,6 +1,7 @@
 """What the gas fit and the water-cut fit share when they turn into a scenario."""
 
 import contextlib
+import re
 from collections.abc import Iterable
 
 from petrogym.common.errors import InputError
@@ -41,7 +42,11 @@ def dated(scenario: Scenario, first: int | None, elapsed: int, move_prices: bool
     return scenario.replace({"prices.start": prices.start}, start=month)
 
 
+# The folder of the absolute path with which a warning about a file begins.
+_FOLDER = re.compile(r"^(?=[/\\]|\w:[/\\]).*?[/\\](?=[^/\\]*?(: |, (column|line|row|sheet) ))")
+
+
 def toml_header(remarks: Iterable[str], warnings: Iterable[str]) -> str:
-    """Return TOML comments. Control characters from a user's file are removed."""
-    lines = [*remarks, *(f"Warning: {warning}" for warning in warnings)]
+    """Return TOML comments. Control characters and the folders of a user's files are removed."""
+    lines = [*remarks, *(f"Warning: {_FOLDER.sub('', warning)}" for warning in warnings)]
     return "".join(f"# {''.join(filter(str.isprintable, line))}\n" for line in lines)

@@ -4,6 +4,7 @@ import difflib
 import math
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 from warnings import warn
 
@@ -148,9 +149,10 @@ class Scenario(Section):
         """Convert the scenario to plain Python values.
 
         Returns:
-            The keys of the scenario's file in metric units, with the defaults filled in.
+            The keys of the scenario's file in metric units, with the defaults filled in. A price
+            file is given by its name, without its folder.
         """
-        return dict(plain(self))
+        return dict(plain(self), prices=self.prices.saved_keys())
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> "Scenario":
         """Return a validated copy in which some keys have other values.
@@ -173,7 +175,7 @@ class Scenario(Section):
             >>> small.months, small.tank[0].gas_in_place
             (60, 2000000000.0)
         """
-        content = self.to_dict()
+        content = dict(plain(self))
         changes = {**(changes or {}), **keys}
         non_metric = vars(self).get("_non_metric", frozenset())
         system = changes.pop("units", None)
@@ -192,13 +194,16 @@ class Scenario(Section):
         vars(changed)["_non_metric"] = non_metric if system is None else converter.non_metric
         return changed
 
-    def to_toml(self) -> str:
-        """Convert the scenario to text.
+    def to_toml(self, folder: PathLike | None = None) -> str:
+        """Convert the scenario to text, which holds no absolute path.
+
+        Args:
+            folder: Where the text will be saved. The path of a price file is relative to it.
 
         Returns:
             The TOML text that `save` writes.
         """
-        return tomli_w.dumps(self.to_dict())
+        return tomli_w.dumps(dict(plain(self), prices=self.prices.saved_keys(folder)))
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the scenario as a TOML file, in metric units.
@@ -207,7 +212,7 @@ class Scenario(Section):
             path: The file to write.
             overwrite: Whether to replace a file that exists.
         """
-        write_text(path, self.to_toml(), overwrite)
+        write_text(path, self.to_toml(Path(path).parent), overwrite)
 
 
 def scenario_from_dict(content: Mapping[str, Any]) -> Scenario:

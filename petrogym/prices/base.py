@@ -9,9 +9,10 @@ from pydantic import Field, model_validator
 
 from petrogym.common.arrays import Floats, Ints, Keys
 from petrogym.common.errors import InputError, suggestion
+from petrogym.common.files import PathLike
 from petrogym.common.months import month_label, month_number
 from petrogym.schema.registry import Registry
-from petrogym.schema.section import BadKeyError, Month, Section
+from petrogym.schema.section import BadKeyError, Month, Section, plain
 
 Currency: TypeAlias = Literal["EUR", "USD"]
 HistorySpan: TypeAlias = tuple[str, int, int]  # a series, and its first and last month
@@ -151,6 +152,17 @@ class PriceSource(Section):
         Args:
             product: What the field produces, "gas" or "oil".
         """
+
+    def saved_keys(self, folder: PathLike | None = None) -> dict[str, Any]:
+        """Return the keys of `[prices]` as a scenario saves them, with no absolute path.
+
+        Args:
+            folder: The folder that paths are relative to. Without it, a file has only its name.
+
+        Returns:
+            The keys, as plain Python values.
+        """
+        return dict(plain(self))
 
     def notes(self, months: int) -> list[str]:
         """List what the user should know about the prices.

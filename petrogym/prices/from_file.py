@@ -1,8 +1,11 @@
 """Known prices from a user's file. The scenario stores them, so it works without the file."""
 
+import contextlib
 import os
+import re
 import warnings
 from collections.abc import Mapping
+from pathlib import PurePath, PureWindowsPath
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -11,11 +14,13 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, mo
 from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints
 from petrogym.common.errors import InputError, argument, argument_names
+from petrogym.common.files import PathLike
+from petrogym.common.formatting import printable
 from petrogym.common.months import month_label, month_number
 from petrogym.prices.gaps import Fill, filled, month_runs, period_of, span_of
 from petrogym.prices.known import KnownPrices
 from petrogym.prices.series import built_in_history
-from petrogym.schema.section import BadKeyError, Month, Positive, Price, Section, Whole
+from petrogym.schema.section import BadKeyError, Month, Positive, Price, Section, Whole, plain
 from petrogym.units.price import EXAMPLES, PriceUnit, parse_price_unit
 
 READING_KEYS = ("file", "column", "sheet", "dates", "decimal")
@@ -50,6 +55,32 @@ class Reading(_Request):
     notes: tuple[str, ...] = Field((), description="Assumptions made while reading the file.")
     partial: tuple[Month, ...] = Field((), description="Months that the file covers only in part.")
     monthly: _Monthly = Field(description="The mean price of each month, in the file's unit.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _notes_without_folder(cls, given: Any) -> Any:
+        """Let the notes, which begin with the file's path, begin with its name."""
+        if not isinstance(given, Mapping) or not isinstance(given.get("notes"), list | tuple):
+            return given
+        folder = re.compile(rf"^.*?[/\\](?={re.escape(file_name(str(given.get('file'))))}[:,] )")
+        notes = [folder.sub("", note) if isinstance(note, str) else note for note in given["notes"]]
+        return {**given, "notes": notes}
+
+
+def file_name(path: str) -> str:
+    """Return the last part of a path, which may have been written on another operating system."""
+    return PureWindowsPath(path).name
+
+
+def _relative_path(path: str, folder: PathLike | None) -> str:
+    """Return the way from `folder` to a file, or only its name if they have no common folder."""
+    if folder is not None and os.path.isabs(path) and os.path.isfile(path):
+        start = os.path.realpath(folder)
+        path = os.path.join(os.path.realpath(os.path.dirname(path)), os.path.basename(path))
+        with contextlib.suppress(ValueError):  # They are on different drives.
+            if PurePath(os.path.commonpath([path, start])).name:
+                return PurePath(os.path.relpath(path, start)).as_posix()
+    return file_name(path)
 
 
 def _read(keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -89,6 +120,9 @@ class FilePrices(KnownPrices, _Request):
         if not isinstance(read, Mapping) or any(read.get(k) != keys.get(k) for k in READING_KEYS):
             keys["read"] = read = _read(keys)
             keys["file"] = read["file"]
+        elif isinstance(keys.get("file"), str):  # Naming the file again then reads it again.
+            keys["file"] = os.path.abspath(keys["file"])
+            keys["read"] = {**read, "file": keys["file"]}
         if keys.get("start") is None:
             months = np.array([month_number(m) for m, _ in Reading.model_validate(read).monthly])
             keys["start"] = month_label(span_of(months, keys.get("fill"))[0])
@@ -109,7 +143,19 @@ class FilePrices(KnownPrices, _Request):
 
     @property
     def name(self) -> str:
-        return os.path.basename(self.file)
+        return file_name(self.file)
+
+    def saved_keys(self, folder: PathLike | None = None) -> dict[str, Any]:
+        keys: dict[str, Any] = plain(self)
+        keys["file"] = keys["read"]["file"] = _relative_path(self.file, folder)
+        return keys
+
+    def __eq__(self, other: object) -> bool:
+        """Compare all but the file's folder, so that a scenario that is moved stays the same."""
+        return isinstance(other, FilePrices) and self.saved_keys() == other.saved_keys()
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.start, self.read.monthly))
 
     @property
     def price_unit(self) -> PriceUnit:
@@ -139,7 +185,7 @@ class FilePrices(KnownPrices, _Request):
     def require_horizon(self, months: int) -> None:
         self.path(months)
         for note in self.notes(months):
-            warnings.warn(note, PriceFileWarning, stacklevel=1)
+            warnings.warn(printable(note), PriceFileWarning, stacklevel=1)
 
     def path(self, months: int) -> Floats:
         known = self.known_months

@@ -12,6 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from petrogym.common import limits
 from petrogym.common.errors import InputError, suggestion
+from petrogym.common.formatting import printable
 from petrogym.common.months import month_label, month_number
 
 
@@ -24,7 +25,7 @@ class BadKeyError(InputError):
         self.problem = problem
 
     def __str__(self) -> str:
-        return f"{self.key}: {self.problem}"
+        return printable(f"{self.key}: {self.problem}")
 
 
 class Section(pydantic.BaseModel):

@@ -11,7 +11,7 @@ import typer
 from petrogym.common.errors import InputError
 from petrogym.common.plotting import require_figure_path
 from petrogym.scripts.terminal import options
-from petrogym.scripts.terminal.output import note, print_json
+from petrogym.scripts.terminal.output import note, print_json, print_text
 from petrogym.scripts.terminal.progress import show_progress
 
 if TYPE_CHECKING:
@@ -104,7 +104,7 @@ def command(
         for text in dict.fromkeys(text for report in reports.values() for text in report.notes):
             note(f"note: {text}")
     else:
-        print(f"{name}{'' if on is None else f', scored on {on}'}\n{result}")
+        print_text(f"{name}{'' if on is None else f', scored on {on}'}\n{result}")
 
 
 def _other_prices(on: str, own: "Scenario") -> tuple[dict[str, Any], "Scenario", list[str]]:

@@ -8,7 +8,7 @@ import typer
 
 from petrogym.common.errors import InputError
 from petrogym.scripts.terminal import options
-from petrogym.scripts.terminal.output import note, print_json, warn
+from petrogym.scripts.terminal.output import note, print_json, print_text, warn
 from petrogym.scripts.terminal.progress import show_progress
 
 FLAGS = {"policies": "--policy", "normalizations": "--normalization"}
@@ -74,7 +74,7 @@ def command(
     if json:
         print_json({"scenario": name, "actions": actions, **result.to_dict()})
     else:
-        print(f"{name}\n{result}")
+        print_text(f"{name}\n{result}")
 
 
 def parse_variation(given: str) -> tuple[str, list[Any]]:

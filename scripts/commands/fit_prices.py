@@ -8,7 +8,7 @@ import typer
 
 from petrogym.common import limits
 from petrogym.common.errors import InputError, suggestion
-from petrogym.common.files import read_bytes
+from petrogym.common.files import read_bytes, status
 from petrogym.common.months import month_label, month_number
 from petrogym.scripts.terminal import options
 from petrogym.scripts.terminal.output import note, print_json, warn
@@ -52,7 +52,7 @@ def command(
 
     source: Any = series
     currency = None
-    if series not in SERIES and os.path.isfile(series) and not _is_scenario(series):
+    if series not in SERIES and _is_file(series) and not _is_scenario(series):
         given = dict(map(options.parse_setting, settings or ()))
         file = {"file": series, "column": column, "unit": unit, "start": start}
         file |= {key.removeprefix("prices."): value for key, value in given.items()}
@@ -73,6 +73,11 @@ def command(
         print_json(keys)
     else:
         print(tomli_w.dumps({"prices": keys}), end="")
+
+
+def _is_file(path: str) -> bool:
+    """Return whether `path` names a file or a pipe."""
+    return status(path) is not None and not os.path.isdir(path)
 
 
 def _is_scenario(path: str) -> bool:

@@ -9,7 +9,7 @@ import typer
 from petrogym.common.errors import ScoreWarning
 from petrogym.common.exports import write_csv
 from petrogym.scripts.terminal import options
-from petrogym.scripts.terminal.output import note, print_json
+from petrogym.scripts.terminal.output import note, print_json, print_text
 
 
 def command(
@@ -57,4 +57,4 @@ def command(
         for text in report.notes:
             note(f"note: {text}")
     else:
-        print(report)
+        print_text(report)

@@ -10,7 +10,7 @@ import typer
 from petrogym.common.errors import InputError
 from petrogym.scripts.commands.experiment import HoldMean, parse_variation
 from petrogym.scripts.terminal import options
-from petrogym.scripts.terminal.output import note, print_json
+from petrogym.scripts.terminal.output import note, print_json, print_text
 from petrogym.scripts.terminal.progress import show_progress
 
 FLAGS = {"algos": "--algo"}
@@ -92,7 +92,7 @@ def command(
     if json:
         print_json(board.to_dict())
     else:
-        print(board)
+        print_text(board)
     if board.failed:
         note(f"error: {len(board.failed)} of the jobs failed; repeat their command to retry them")
         raise typer.Exit(SOME_FAILED)

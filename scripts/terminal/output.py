@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from petrogym.common.errors import DeckWarning
 from petrogym.common.formatting import number as number
 from petrogym.common.formatting import numbers as numbers
+from petrogym.common.formatting import printable
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -18,15 +19,24 @@ _printed: set[str] = set()
 
 
 def console(stderr: bool = False) -> "Console":
-    """Return a console that never interprets a user's text as markup."""
+    """Return a console that never interprets a user's text as markup or as escape codes."""
     from rich.console import Console
 
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    class PlainConsole(Console):
+        def render_str(self, text: str, **options: Any) -> Any:
+            return super().render_str(printable(text), **options)
+
+    return PlainConsole(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def print_text(content: object, end: str = "\n") -> None:
+    """Print a result on standard output."""
+    print(printable(str(content)), end=end, flush=True)
 
 
 def note(text: str) -> None:
     """Print a line on standard error."""
-    print(text, file=sys.stderr, flush=True)
+    print(printable(text), file=sys.stderr, flush=True)
 
 
 def warn(texts: Iterable[str]) -> None:
@@ -49,7 +59,7 @@ def plain_deck_warnings() -> Iterator[None]:
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **keys: Any) -> None:
         if category is not DeckWarning:
-            show_other(message, category, *place, **keys)
+            show_other(printable(str(message)), category, *place, **keys)
         else:
             warn([str(message)])
 

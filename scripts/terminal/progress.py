@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
+from petrogym.common.formatting import printable
 from petrogym.scripts.terminal.output import console, note
 
 Progress: TypeAlias = Callable[[int, int], None]
@@ -18,7 +19,7 @@ LOG_SECONDS = 5.0
 def show_progress(label: str) -> Iterator[Progress]:
     """Yield `report(done, total)`, which draws a bar on a terminal and prints lines elsewhere."""
     live = sys.stderr.isatty() and console(stderr=True).is_interactive
-    with (_bar if live else _log)(label) as report:
+    with (_bar if live else _log)(printable(label)) as report:
         yield report
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
@@ -214,7 +215,7 @@ class GasFit:
             *(f"Not fitted: {part}: {origin}." for part, origin in self.not_fitted.items()),
         ]
         header = toml_header(remarks, [*self.warnings, *self.scenario_warnings(start)])
-        write_text(path, header + self.scenario(start).to_toml(), overwrite)
+        write_text(path, header + self.scenario(start).to_toml(Path(path).parent), overwrite)
 
     def plot(
         self, path: PathLike, *, title: str = "", units: str = "metric", overwrite: bool = False

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -141,7 +142,7 @@ class WaterCutFit:
         seen = self.saturation(np.array(self.curve.seen))
         remark = f"A waterflood at {when}. The water cut is fitted up to saturation {seen:.4f}."
         header = toml_header([remark], [*self.warnings, *self.scenario_warnings(start)])
-        write_text(path, header + self.scenario(start).to_toml(), overwrite)
+        write_text(path, header + self.scenario(start).to_toml(Path(path).parent), overwrite)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fit as plain data.
