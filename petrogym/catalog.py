@@ -3,12 +3,12 @@
 import functools
 import os
 import re
-import tomllib
 from collections.abc import Mapping
 from typing import Any
 
 from petrogym.common.errors import InputError, suggestion
 from petrogym.common.files import decode, read_bytes, status
+from petrogym.common.toml import parse_toml
 from petrogym.data import BUILT_IN as BUILT_IN
 from petrogym.data import read_data
 from petrogym.model.scenario import MODELS, Scenario, scenario_from_dict
@@ -180,22 +180,10 @@ def load_with_overrides(path: str, changes: Mapping[str, Any], new_prices: bool)
 
 
 def _parse(text: str) -> dict[str, Any]:
-    """Parse TOML. No-break spaces outside quotes, as in text from a web page, count as spaces.
-
-    A discount rate such as 8% may be written without quotes.
-    """
-    text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|[\xa0\u202f]""", lambda found: found[1] or " ", text)
-    text = re.sub(r"(?m)^( *discount_rate *= *)([-+\d.]+ ?%)", r'\1"\2"', text)
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        place = re.search(r"at line (\d+)", str(error))
-        line = repr(text.split("\n")[int(place[1]) - 1].strip()[:60]) if place else "the last lines"
-        raise InputError(f"not valid TOML: {error}; fix {line}") from None
-    except (ValueError, RecursionError):
-        raise InputError(
-            "not valid TOML: a number is too long or a list too deep; fix it"
-        ) from None
+    """Parse a scenario's TOML, in which a discount rate such as 8% needs no quotes."""
+    space = r"[ \xa0\u202f]"
+    rate = rf"(?m)^({space}*discount_rate{space}*={space}*)([-+\d.]+){space}?%"
+    return parse_toml(re.sub(rate, r'\1"\2%"', text))
 
 
 def load_problem(source: Any, actions: int | None = None) -> tuple[Scenario, int | None]:

@@ -1,6 +1,7 @@
 """Training settings: the tuned files in `tuned/`, and a user's changes to them."""
 
 import copy
+import datetime
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -28,6 +29,8 @@ def resolve_settings(algo: str, shaped: bool, changes: Mapping[str, Any] | None)
     settings: dict[str, Any] = {"group": 1, "model": {}}
     for layer in (tomllib.loads(tuned), plain(changes or {})):
         when_shaped = layer.pop("shaped", {})
+        if not isinstance(when_shaped, dict):
+            raise InputError("shaped: must be a table of settings; start it with [shaped]")
         for key, value in [*layer.items(), *(when_shaped.items() if shaped else ())]:
             path = key.split(".")
             is_top_level = path[0] in (*MAXIMA, *SWITCHES, "actions", "model")
@@ -42,12 +45,23 @@ def resolve_settings(algo: str, shaped: bool, changes: Mapping[str, Any] | None)
     return settings
 
 
+def _has_date(value: Any) -> bool:
+    """Return whether a value holds one of TOML's dates or times, which JSON cannot store."""
+    if isinstance(value, dict | list):
+        return any(map(_has_date, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, datetime.date | datetime.time)
+
+
 def _merge(table: Any, path: list[str], value: Any) -> None:
     """Set `value` at the nested keys `path`. A mapping is merged key by key."""
     if isinstance(value, Mapping):
         for key, entry in value.items():
             _merge(table, [*path, key], entry)
         return
+    if path == ["model"]:
+        raise InputError("model: must be a table of settings; start it with [model]")
+    if _has_date(value):
+        raise InputError(f"{'.'.join(path)}: no setting is a date or a time; correct it")
     for key in path[:-1]:
         table = table.setdefault(key, {})
         if not isinstance(table, dict):

@@ -29,6 +29,7 @@ THREADS = 1_024
 FILE_BYTES = 32 * 2**20
 UNPACKED_BYTES = 8 * FILE_BYTES  # of a workbook
 TABLE_CELLS = FILE_BYTES // 8
+TABLE_COLUMNS = 100_000
 NETWORK_ASSETS = 100
 NETWORK_DEPTH = 16  # pipes and chokes in series
 OUTAGES = 1_000  # of one asset

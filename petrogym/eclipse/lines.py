@@ -10,6 +10,7 @@ from petrogym.common.errors import InputError
 from petrogym.common.files import decode, read_bytes, status
 from petrogym.eclipse.records import Record, split
 
+MAX_PATH = 4096  # characters
 DATA = re.compile(r"[-+\N{MINUS SIGN}]?\.?\d|[/*]")
 _KEYWORD = re.compile(r"([A-Za-z](?:(?!--)[\w-])*)(.*)")
 _FILE_NAME = re.compile(r"""'([^']*)'|"([^"]*)"|(\S+?)(?=/?(?:\s|$))""")
@@ -49,6 +50,7 @@ class Lines:
         self.needs_files = True
         self._left = _read((path,))
         self._included = 0
+        self._items = 0
 
     def peek(self) -> Line | None:
         """Return the next line without consuming it, or None at the end of the deck."""
@@ -74,13 +76,8 @@ class Lines:
 
     def records(self, keyword: str) -> Iterator[Record]:
         """Consume and yield the records up to the next keyword."""
-        cells = 0
         while (line := self.peek()) and (keyword == "PATHS" or DATA.match(line.text)):
-            record = self.record(keyword, line)
-            cells += len(record.items)
-            if cells > limits.TABLE_CELLS:
-                raise record.error(f"has more than {limits.TABLE_CELLS:,} items; trim it")
-            yield record
+            yield self.record(keyword, line)
 
     def record(self, keyword: str, start: Line) -> Record:
         """Consume and return one record, which can span several lines and files."""
@@ -89,6 +86,10 @@ class Lines:
             items, closed = split(line.text, f"{line.place}: {keyword}")
             record.items.extend(items)
             if closed:
+                self._items += len(record.items)  # in all, since a short repeat count gives many
+                if self._items > limits.TABLE_CELLS:
+                    limit = f"{limits.TABLE_CELLS:,}"
+                    raise record.error(f"the deck has more than {limit} items; trim it")
                 return record
         raise record.error("the record does not end; close it with a /")
 
@@ -150,7 +151,11 @@ class Lines:
         name = (match[1] or match[2] or match[3] or "").strip()
         for alias in sorted(self.aliases, key=len, reverse=True):
             parts = re.split(rf"\${re.escape(alias)}(?!\w)", name, flags=re.IGNORECASE)
+            if len(name) + (len(parts) - 1) * len(self.aliases[alias]) > MAX_PATH:
+                raise InputError(f"{line.place}: INCLUDE: the file's name is too long; correct it")
             name = self.aliases[alias].join(parts)
+        if "\0" in name or len(name) > MAX_PATH:
+            raise InputError(f"{line.place}: INCLUDE: {name!r:.40} is no file name; correct it")
         return name.replace("\\", "/")
 
 

@@ -10,7 +10,7 @@ from petrogym.common.errors import InputError
 _TOKEN = re.compile(r"""--|/|(?:'[^']*'|"[^"]*"|(?!--)[^\s/])+""")
 _REPEAT = re.compile(r"([0-9]*)\*(.*)")
 # Fortran writes 1.5D-3, and 1.5-103 when the exponent leaves no room for a letter.
-_NUMBER = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[eEdD]([-+]?[0-9]+)|([-+][0-9]+))?")
+_NUMBER = re.compile(r"([-+]?(?:[0-9]++\.?[0-9]*|\.[0-9]+))(?:[eEdD]([-+]?[0-9]+)|([-+][0-9]+))?")
 _DECIMAL_COMMA = re.compile(r"([0-9]+\*)?[-+]?[0-9]+,[0-9]+([eEdD][-+]?[0-9]+)?")
 
 

@@ -250,7 +250,8 @@ def _require_known_format(version: Any) -> None:
 
 def _path(key: str) -> list[str | int]:
     """Split a key such as `tank[0].gas_in_place` into its names and indices."""
-    return [int(part) if part.isdigit() else part for part in re.findall(r"[^.\[\]]+", key)]
+    parts = re.findall(r"[^.\[\]]+", key)
+    return [int(part) if re.fullmatch(r"\d{1,9}", part) else part for part in parts]
 
 
 def _assign(content: dict[str, Any], key: str, value: Any) -> None:

@@ -1,5 +1,6 @@
 """One column of a table."""
 
+import bisect
 import functools
 import math
 from dataclasses import dataclass, field, replace
@@ -58,7 +59,10 @@ def _header_unit(labels: tuple[str, ...]) -> Unit | None:
     """Find the unit in any of the header cells, and its multiplier in the same or another."""
     parts = [split_multiplier(label) for label in labels]
     unit = next(filter(None, (find_unit(text) for text, _ in parts)), None)
-    return unit and unit._replace(size=unit.size * math.prod(factor for _, factor in parts))
+    if unit is None:
+        return None
+    size = unit.size * math.prod(factor for _, factor in parts)
+    return unit._replace(size=size) if 0 < size < math.inf else None
 
 
 def time_words(header: str) -> frozenset[str]:
@@ -83,7 +87,7 @@ def with_unit_columns(columns: list[Column]) -> list[Column]:
         units = {text_of(cell) for cell in column.cells if not is_missing(cell)}
         named = fold(column.name) in UNIT
         if units and (named or all(len(unit.split()) == 1 and find_unit(unit) for unit in units)):
-            owner = max((j for j in numeric if j < i), default=numeric[-1])
+            owner = numeric[bisect.bisect(numeric, i) - 1]
             label = f"({units.pop() if len(units) == 1 else 'several units'})"
             columns[owner] = replace(columns[owner], labels=(*columns[owner].labels, label))
     return columns

@@ -25,7 +25,7 @@ def date_columns(columns: list[Column]) -> tuple[list[Column], bool]:
         return dated[:1], any(column.cells != dated[0].cells for column in dated)
     year, month, day = (_named(columns, names) for names in (YEAR, MONTH, DAY))
     if year and month and len(text_of(year.cells[0])) == 4:
-        numbers = [int(text) for text in map(_month_of, month.cells) if text.isdecimal()]
+        numbers = [float(text) for text in map(_month_of, month.cells) if text.isdecimal()]
         if all(1 <= number <= 12 for number in numbers):
             return [year, month, *([day] if day else [])], False
     unread = _named([column for column in columns if column.kind == "text"], DATE | MONTH)
@@ -45,8 +45,8 @@ def date_cells(columns: list[Column]) -> list[Cell]:
 def _named(columns: list[Column], names: frozenset[str]) -> Column | None:
     """Find the column whose header ends in one of `names`: `prfYear`, but not `Days on`."""
     for column in columns:
-        found = words(column.name)
-        if column.time_words and column.time_words <= names and found[-1] in TIME - {"days"}:
+        ends_in_time = not (TIME - {"days"}).isdisjoint(words(column.name)[-1:])
+        if column.time_words and column.time_words <= names and ends_in_time:
             return column
     return None
 

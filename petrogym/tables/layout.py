@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
+from petrogym.common import limits
 from petrogym.common.errors import InputError
 from petrogym.common.words import TOTAL, words
 from petrogym.tables.cells import Cell, Sheet, is_missing, require_size, text_of
@@ -36,6 +37,10 @@ def find_table(sheet: Sheet, path: str, decimal: str | None) -> Table | None:
         transposed = [list(cells) for cells in zip(*rows, strict=True)]
         sheet = replace(sheet, rows=transposed, lines=[*range(1, width + 1)], place="column")
         return find_table(sheet, path, decimal)
+    if width > limits.TABLE_COLUMNS:
+        raise InputError(
+            f"has more than the limit of {limits.TABLE_COLUMNS:,} columns; delete some of them"
+        )
     enough = max((count["date"] + count["number"] for count in counts), default=0) / 2
     if not enough:
         return None

@@ -33,7 +33,7 @@ def read_text(content: bytes) -> Sheet:
     if re.match(r"\s*(<[?!a-zA-Z]|[\[{]\s*[\[{\"]|%PDF)", text) and text[:9].upper() != "<TICKER>,":
         raise InputError("holds HTML, XML, JSON or PDF, not a table; save it as CSV or xlsx")
     text = _MISREAD_UTF8.sub(_repair, text).lstrip("\ufeff").replace("\0", "")
-    if declared := re.match(r'"?sep=(.)"?\n', text):
+    if declared := re.match(r'"?sep=([^"\n])"?\n', text):
         separator = declared[1]
         text = text[declared.end() - 1 :]
     else:
@@ -133,7 +133,7 @@ def _is_one_column(whole: list[list[Cell]], split: list[list[Cell]]) -> bool:
     if len({len(split[i]) for i in numbers}) > 1 or len(split[numbers[0]]) == 1:
         return True
     firsts = [str(split[i][0]) for i in numbers]
-    if all(first.isdigit() for first in firsts):
+    if all(first.isdecimal() and len(first) < 20 for first in firsts):
         steps = {int(b) - int(a) for a, b in itertools.pairwise(firsts)}
         if steps in ({1}, {-1}):
             return False

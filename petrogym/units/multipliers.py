@@ -27,7 +27,7 @@ def split_multiplier(label: str) -> tuple[str, float]:
         text = text.replace(raised, plain)
     if match := _ALONE.fullmatch(text) or _TIMES.search(text) or _BRACKETED.search(text):
         power = match["power"] or match["exponent"] or match["zeros"].count("0")
-        return (text[: match.start()] + text[match.end() :]).strip(), 10.0 ** int(power)
+        return (text[: match.start()] + text[match.end() :]).strip(), float(f"1e{power}")
     for spellings, factor in _WORDS.items():
         if re.fullmatch(rf"[(\[]?(?:in |en )?(?:{spellings})\.?[)\]]?", fold(label)):
             return "", factor

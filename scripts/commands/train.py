@@ -1,13 +1,11 @@
 """`petrogym train`."""
 
-import tomllib
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from petrogym.common.errors import InputError
-from petrogym.common.files import decode, read_bytes
+from petrogym.common.toml import read_toml
 from petrogym.scripts.terminal import options
 from petrogym.scripts.terminal.output import note, number, print_facts, print_json
 from petrogym.scripts.terminal.progress import show_progress
@@ -43,7 +41,7 @@ def command(
 ) -> None:
     """Train a Stable-Baselines3 agent. Repeat the command to resume."""
     scenario = options.open_scenario(name, settings, price_file, column, unit)
-    changes = _read_config(config)
+    changes = {} if config is None else read_toml(config)
     changes.update(options.parse_setting(each, "--tune") for each in tune or ())
     with show_progress("Training") as progress:
         from petrogym.agents import train
@@ -80,10 +78,3 @@ def command(
         "To score it": f"petrogym evaluate {out / 'scenario.toml'} --policy {out}",
     }
     print_facts(f"{run.name} on {name}", facts)
-
-
-def _read_config(path: Path | None) -> dict[str, Any]:
-    try:
-        return {} if path is None else tomllib.loads(decode(read_bytes(path)))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}; fix that line") from None
