@@ -153,8 +153,11 @@ def load_with_overrides(path: str, changes: Mapping[str, Any], new_prices: bool)
     The `deck_options` among the changes are applied too. The result is None if there are none
     and the scenario has no price file.
     """
+    if status(path) is None:
+        return None
+    text = decode(read_bytes(path))
     try:
-        keys = _parse_file(decode(read_bytes(path)), path)
+        keys = _parse_file(text, path)
     except InputError:
         return None
     options = {key.removeprefix("eclipse."): changes[key] for key in deck_options(changes)}

@@ -28,7 +28,7 @@ from petrogym.common import limits
 from petrogym.common.arrays import Ints
 from petrogym.common.errors import InputError, argument
 from petrogym.common.exports import write_json
-from petrogym.common.files import PathLike, decode, read_bytes
+from petrogym.common.files import PathLike, decode, read_bytes, status
 from petrogym.envs.log import Finished
 from petrogym.envs.variants import episodes_for
 from petrogym.simulation.simulator import Simulator
@@ -192,7 +192,7 @@ def _prepare(folder: Path, simulator: Simulator) -> None:
 
 def _read_json(folder: Path) -> dict[str, Any]:
     path = folder / TASK_FILE
-    if not os.path.isfile(path):
+    if status(path) is None:
         raise InputError(f"{folder}: has no {TASK_FILE}; name the folder that record= was given")
     text = decode(read_bytes(path))
     with contextlib.suppress(json.JSONDecodeError, RecursionError, KeyError, TypeError):
