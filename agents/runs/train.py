@@ -27,6 +27,7 @@ from petrogym.catalog import load_problem, load_scenario
 from petrogym.common import limits
 from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike, atomic_write, require_writable
+from petrogym.jit.decorators import require_compiler
 from petrogym.jit.threads import Progress
 from petrogym.model.scenario import Scenario
 from petrogym.simulation.variants import simulator_for
@@ -79,6 +80,7 @@ def train(
         >>> run.name, run.record["steps"]
         ('ppo', 64)
     """
+    require_compiler("the solver that scores the checkpoints")
     scenario, actions = load_problem(source, actions)
     changes = {**(settings or {}), **({} if steps is None else {"steps": steps})}
     config = resolve_settings(algo, shaped, changes)

@@ -16,7 +16,8 @@ from petrogym.common import limits
 from petrogym.common.errors import InputError
 from petrogym.common.extras import require_extra
 from petrogym.common.files import PathLike, atomic_write
-from petrogym.jit.threads import Progress
+from petrogym.jit.decorators import require_compiler
+from petrogym.jit.threads import Progress, thread_count
 
 CONNECT_SECONDS = 10
 CLUSTER_JOBS = 256  # the default number of jobs that are submitted to a cluster at once
@@ -56,8 +57,9 @@ def run_sweep(
         hold_mean: Whether to keep the mean price while a key varies, as in `run_experiment`.
         episodes: The number of price paths to score on. The default is the number that `out`
             already uses, or 1,000.
-        jobs: The number of parallel jobs. The default is one for each core, or 256 on a cluster.
-            With 1 and no cluster, the jobs run in this process.
+        jobs: The number of parallel jobs. The default is one for each core, but at most
+            `NUMBA_NUM_THREADS`, or 256 on a cluster. With 1 and no cluster, the jobs run in
+            this process.
         cluster: The address of a Dask scheduler whose workers run the jobs.
         progress: Called with the work done and the total work.
         log: Called with one line of text when a job ends.
@@ -82,6 +84,8 @@ def run_sweep(
         episodes = limits.whole_number("episodes", episodes, 1, limits.EPISODES)
     if jobs is not None:
         jobs = limits.whole_number("jobs", jobs, 1, limits.THREADS)
+    if cluster is None:
+        require_compiler("the solver that scores the jobs")
     if agents and cluster is None:  # with a cluster, only its workers need torch
         require_extra("agents", "stable_baselines3", "tensorboard")
     with _connect(cluster, log) as client:
@@ -137,7 +141,8 @@ def _run_all(
                 files.write_result(folder, job, result)
         return f"{job}: " + (f"failed: {result['error']}" if "error" in result else "done")
 
-    n_jobs = jobs or (joblib.cpu_count() if client is None else CLUSTER_JOBS)
+    cores = min(joblib.cpu_count(), thread_count(None))
+    n_jobs = jobs or (cores if client is None else CLUSTER_JOBS)
     n_jobs = max(min(n_jobs, len(waiting)), 1)
     parallel = joblib.Parallel(n_jobs, "threading", return_as="generator_unordered")
     try:

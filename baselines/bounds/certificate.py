@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from petrogym.baselines.bounds import one_tank, two_tanks
+from petrogym.jit.decorators import require_compiler
 from petrogym.jit.threads import Progress
 from petrogym.prices import PriceChain
 from petrogym.simulation.simulator import Simulator
@@ -55,6 +56,7 @@ def prove(
     progress: Progress | None,
 ) -> Certificate:
     """Bound the optimum within `tolerance` if the limits allow, or say why no proof applies."""
+    require_compiler("the certificate")
     prices = simulator.scenario.prices
     earned = None if prices.is_random else value
     proof = PROOFS.get((simulator.reservoir.tanks, simulator.reservoir.physical_size))

@@ -20,6 +20,7 @@ from petrogym.baselines.dp.move_table import list_moves, max_moves
 from petrogym.baselines.dp.simd import WIDTH
 from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints
+from petrogym.jit.decorators import require_compiler
 from petrogym.jit.threads import Progress, run_together
 from petrogym.simulation.economics import RESTART_COST, SHUT_IN_COST
 from petrogym.simulation.simulator import Simulator
@@ -62,6 +63,7 @@ class Induction:
     def __init__(
         self, simulator: Simulator, mesh: Mesh, only_open: bool = False, rate_share: float = 1.0
     ) -> None:
+        require_compiler("the solver")
         self.simulator = simulator
         self.mesh = mesh
         calendar = simulator.reservoir.calendar

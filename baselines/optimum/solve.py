@@ -22,6 +22,7 @@ from petrogym.baselines.optimum.mesh_error import plan_of
 from petrogym.baselines.optimum.row_survey import fitted_mesh, survey_rows
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.common.errors import InputError, argument
+from petrogym.jit.decorators import require_compiler
 from petrogym.jit.threads import Progress
 from petrogym.simulation.simulator import Simulator
 
@@ -34,6 +35,7 @@ def solve_known_field(
     progress: Progress | None = None,
 ) -> Solution:
     """Solve on a mesh of `nodes`, or refine the mesh until it meets `tolerance`."""
+    require_compiler("the solver")
     if tolerance is None:
         return _solve_on_mesh(simulator, nodes, threads, progress)
     if nodes is not None:

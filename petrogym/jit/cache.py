@@ -2,145 +2,119 @@
 
 numba keys its cache on the caller's file only, so an edited callee or constant would leave stale
 machine code. Here a file's name also holds a digest of everything that the kernel compiles in.
+
+This needs parts of numba that are not public. Each is looked up only under a guard, so with a
+numba in which they differ, kernels are compiled in each process.
 """
 
 import contextlib
 import functools
-import hashlib
-import re
-import sys
-import time
+import inspect
+import pickle
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-import numpy as np
-from numba.core import types
-from numba.core.caching import FunctionCache, NullCache
-from numba.core.dispatcher import Dispatcher
-from numba.core.extending import _Intrinsic
-from numba.core.runtime import rtsys
+import llvmlite
+import numba
 
-_LIBRARIES = {"llvmlite", "numba", "numpy", *sys.stdlib_module_names}
-_FILE_NAME = re.compile(r"(?P<kernel>.+)_[0-9a-f]{12}-\d+(?P<python>\.py\w+)(\.\d+)?\.nb[ic]")
-_sources: dict[str, str] = {}
+from petrogym.jit.cache_files import CacheFiles
+from petrogym.jit.digest import kernel_digest
+
+FORMAT = 2
 
 
-def declare_source(module: str, file: str) -> None:
-    """Add the whole source of a module to the digests, if it defines numba types or operations."""
-    with contextlib.suppress(OSError):
-        _sources[module] = hashlib.sha256(Path(file).read_bytes()).hexdigest()
+def attach_cache(compiled: Any, function: Callable[..., Any], options: dict[str, Any]) -> None:
+    """Give a numba dispatcher or C callback the kernel cache, if it has the expected interface."""
+    with contextlib.suppress(Exception):
+        kind: Any = type(compiled._cache)
+        if _has_known_interface(kind):
+            compiled._cache = KernelCache(function, options, compiled._cache)
 
 
-class _Files(FunctionCache):  # type: ignore[misc]
-    """Cache files. numba knows a named tuple by its class and types, but not its fields' order."""
-
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return (*super()._index_key(sig, codegen), *_field_names(getattr(sig, "args", sig)))
-
-
-def _field_names(kinds: Any) -> Iterator[tuple[str, ...]]:
-    """Yield the fields of each named tuple among numba types, at any depth."""
-    for kind in kinds:
-        if isinstance(kind, types.BaseNamedTuple):
-            yield kind.fields
-        if isinstance(kind, types.BaseTuple):
-            yield from _field_names(kind)
+@functools.cache
+def _has_known_interface(cache: Any) -> bool:
+    methods = (cache.load_overload, cache.save_overload)
+    return all(len(inspect.signature(method).parameters) == 3 for method in methods)
 
 
-class KernelCache(NullCache):  # type: ignore[misc]
-    """The cache files of one kernel. If they cannot be used, the kernel is compiled again."""
+class KernelCache:
+    """The cache of one kernel. If anything in it fails, the kernel is compiled again."""
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any], idle: Any) -> None:
         self._function = function
         self._options = options
+        self._idle = idle
+
+    def __getattr__(self, name: str) -> Any:
+        """Leave every other request to numba's own cache, which does nothing."""
+        return getattr(self._idle, name)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Load the machine code, without the compiler and SciPy that numba's method imports."""
+        with contextlib.suppress(Exception):
+            from numba.core.runtime import rtsys
+
+            if self._store is None:
+                return None
+            serializer, files = self._store
+            content = files.read(_key(sig, target_context.codegen()))
+            if content is None:
+                return None
+            compiled_for, payload = pickle.loads(content)
+            if compiled_for == (sig, self._closure()):
+                rtsys.initialize(target_context)
+                return serializer.rebuild(target_context, payload)
+        return None
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        """Save the machine code, if it can be saved."""
+        with contextlib.suppress(Exception):
+            from numba.core.serialize import dumps
+
+            if self._store is None:
+                return
+            serializer, files = self._store
+            if serializer.check_cachable(cres):
+                content = dumps(((sig, self._closure()), serializer.reduce(cres)))
+                files.write(_key(sig, cres.codegen), content)
 
     @functools.cached_property
-    def _files(self) -> Any:
+    def _store(self) -> tuple[Any, CacheFiles] | None:
         """Open the cache at the first call, when every global of the kernel has its value."""
-        parts = [repr(self._options), *_contents(self._function, (), set())]
-        digest = hashlib.sha256("\0".join(parts).encode()).hexdigest()[:12]
-        self._function.__qualname__ = f"{self._function.__name__}_{digest}"
+        function = self._function
         try:
-            return _Files(self._function)
-        except (OSError, RuntimeError):  # no source file, or no writable folder
+            from numba.core.caching import CompileResultCacheImpl
+
+            digest = kernel_digest(function, self._options)
+            function.__qualname__ = f"{function.__name__}_{digest}"
+            serializer = CompileResultCacheImpl(function)
+            locator = serializer.locator
+            stamp = (FORMAT, numba.__version__, llvmlite.__version__, locator.get_source_stamp())
+            folder = Path(locator.get_cache_path())
+            source = Path(function.__code__.co_filename)
+            return serializer, CacheFiles(folder, serializer.filename_base, source, repr(stamp))
+        except Exception:  # no source file, no writable folder, or another numba
             return None
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """Load the machine code, without the compiler and SciPy that numba's method imports."""
-        if self._files is None:
-            return None
-        rtsys.initialize(context)
-        try:
-            return self._files._load_overload(signature, context)
-        except Exception:  # a damaged file can raise anything
-            with contextlib.suppress(OSError):
-                self._files.flush()
-            return None
+    def _closure(self) -> Any:
+        """Return the values that the kernel closes over, which the digest knows only in part."""
+        from numba.core.serialize import dumps
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        """Save the machine code, and delete outdated files."""
-        if self._files is not None:
-            with contextlib.suppress(OSError):
-                self._files.save_overload(signature, compiled)
-                self._prune()
-
-    def _prune(self) -> None:
-        """Delete this kernel's other versions, and the files that are older than their source."""
-        source = Path(self._function.__code__.co_filename)
-        current = self._files._impl.filename_base
-        own = _FILE_NAME.fullmatch(f"{current}.nbi")
-        edited = source.stat().st_mtime
-        for path in Path(self._files.cache_path).glob(f"{source.stem}.*"):
-            other = _FILE_NAME.fullmatch(path.name)
-            if own and other and not path.name.startswith(f"{current}."):
-                replaced = other.group("kernel", "python") == own.group("kernel", "python")
-                if replaced or path.stat().st_mtime < edited < time.time():
-                    path.unlink(missing_ok=True)
+        cells = self._function.__closure__
+        return dumps([cell.cell_contents for cell in cells]) if cells else None
 
 
-def _contents(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[str]:
-    """Describe a value and all that it refers to. For a module, describe only its `names`."""
-    if isinstance(value, Dispatcher):
-        yield repr(sorted(value.targetoptions.items()))
-        yield from _contents(value.py_func, (), seen)
-    elif isinstance(value, _Intrinsic):
-        yield from _contents(value._defn, (), seen)
-    elif isinstance(value, FunctionType) and _is_followed(value.__module__):
-        yield value.__name__
-        if value not in seen:
-            seen.add(value)
-            yield _sources.get(value.__module__, "")
-            cells = [cell.cell_contents for cell in value.__closure__ or ()]
-            names = _names(value.__code__)
-            read = [value.__globals__[name] for name in names if name in value.__globals__]
-            yield from _contents((value.__code__, value.__defaults__, cells, read), names, seen)
-    elif isinstance(value, ModuleType) and _is_followed(value.__name__):
-        if (value, names) not in seen:
-            seen.add((value, names))
-            yield from _contents([vars(value).get(name) for name in names], names, seen)
-    elif isinstance(value, CodeType):
-        yield repr((value.co_code, value.co_names, value.co_varnames))
-        yield from _contents(value.co_consts, (), seen)
-    elif isinstance(value, tuple | list):
-        yield repr((len(value), getattr(value, "_fields", None)))
-        for item in value:
-            yield from _contents(item, names, seen)
-    elif isinstance(value, np.ndarray):
-        yield repr((value.dtype, value.shape, value.tobytes()))
-    elif isinstance(value, int | float | complex | str | bytes | np.generic | np.dtype):
-        yield repr(value)
-    else:
-        yield repr((getattr(value, "__name__", type(value)), getattr(value, "_fields", None)))
+def _key(signature: Any, codegen: Any) -> str:
+    """Describe the types of the arguments and the processor, the same way in every process."""
+    named = list(_named_tuples(getattr(signature, "args", signature)))
+    return repr((signature, codegen.magic_tuple(), named))
 
 
-def _is_followed(module: str | None) -> bool:
-    """Return whether the digest covers a module's code, which it does not for libraries."""
-    return (module or "").partition(".")[0] not in _LIBRARIES
-
-
-def _names(code: CodeType) -> tuple[str, ...]:
-    """Return the global and attribute names that the code and its inner functions use."""
-    inner = (_names(item) for item in code.co_consts if isinstance(item, CodeType))
-    return sum(inner, code.co_names)
+def _named_tuples(kinds: Any) -> Iterator[tuple[str, ...]]:
+    """Yield the module and fields of each named tuple, which the name of a numba type omits."""
+    for kind in kinds:
+        if isinstance(kind, numba.types.BaseNamedTuple):
+            yield (kind.instance_class.__module__, *kind.fields)
+        if isinstance(kind, numba.types.BaseTuple):
+            yield from _named_tuples(kind)

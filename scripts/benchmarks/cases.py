@@ -11,6 +11,7 @@ from typing import Any
 
 import petrogym
 from petrogym.common.errors import InputError, suggestion
+from petrogym.jit.decorators import require_compiler
 from petrogym.jit.threads import Progress, thread_count
 from petrogym.scripts.benchmarks import everyday, growth, paper, stepping, targets
 from petrogym.scripts.benchmarks.measure import Row
@@ -44,6 +45,7 @@ def chosen(names: Sequence[str]) -> list[str]:
 
 def run(names: Sequence[str], quick: bool, progress: Progress) -> dict[str, Any]:
     """Run the cases, and return their rows with a description of the machine."""
+    require_compiler("the benchmark")
     rows = {}
     refused = {}
     for done, name in enumerate(names, start=1):
