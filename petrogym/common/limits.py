@@ -1,9 +1,9 @@
 """The limit of every size. `docs/scenarios.md` lists them for users."""
 
 import operator
-import os
 from typing import Any
 
+from petrogym.common import memory
 from petrogym.common.errors import InputError
 
 MONTHS = 12_000
@@ -58,18 +58,21 @@ def seed(value: Any) -> int:
 
 def require_memory(name: str, needed: float, remedy: str) -> None:
     """Refuse, before allocating, a job of `needed` bytes that would not fit."""
-    allowed = min(MEMORY_BYTES, 0.8 * _physical_memory())
+    allowed = float(MEMORY_BYTES)
+    cause = ""
+    if needed > 2**20:  # asking the system takes longer than a tiny job
+        room, source = memory.available()
+        if 0.8 * room < allowed:
+            allowed = 0.8 * room
+            cause = f", set by {source}"
     if needed > allowed:
         raise InputError(
-            f"this needs {needed / 2**30:,.1f} GiB of memory and the limit here is "
-            f"{allowed / 2**30:.1f} GiB; {remedy}",
+            f"this needs {_size(needed)} of memory and the limit here is "
+            f"{_size(allowed)}{cause}; {remedy}",
             key=name,
         )
 
 
-def _physical_memory() -> float:
-    """Return this machine's memory in bytes, or infinity if it is unknown."""
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        return float("inf")
+def _size(count: float) -> str:
+    """Write a number of bytes in GiB or MiB."""
+    return f"{count / 2**30:,.1f} GiB" if count >= 2**30 else f"{count / 2**20:,.0f} MiB"
