@@ -11,13 +11,13 @@ from typing import Any
 
 from petrogym.common import limits
 from petrogym.common.errors import InputError
+from petrogym.common.extras import extra_command, install_command
 from petrogym.common.files import PathLike, archive_file, file_errors, read_bytes
 
 __all__ = ["load_model", "seems_normalized"]
 
 CORE = "stable_baselines3"
 CONTRIB = "sb3_contrib"
-INSTALL = {CORE: 'pip install "petrogym[agents]"', CONTRIB: "pip install sb3-contrib"}
 # A file does not name its algorithm, so the first whose settings it has is taken.
 ALGORITHMS = (
     ({"_last_lstm_states"}, CONTRIB, "RecurrentPPO"),
@@ -65,7 +65,8 @@ def _load(path: PathLike, source: PathLike) -> Any:
         try:
             module = importlib.import_module(needed)
         except ImportError:
-            raise InputError(f"{path}: this model needs {needed}; run {INSTALL[needed]}") from None
+            command = extra_command("agents") if needed == CORE else install_command("sb3-contrib")
+            raise InputError(f"{path}: this model needs {needed}; run {command}") from None
     try:
         # Scoring needs no replay buffer.
         return getattr(module, name).load(source, device="cpu", custom_objects={"buffer_size": 1})

@@ -18,7 +18,7 @@ from petrogym.scripts.benchmarks.measure import Row, Work, median_seconds, small
 ACCURACY = 1e-5
 MESH_SIZES = (25, 50, 100, 150, 200, 300, 400, 600, 1_000, 1_500, 2_000)
 IPOPT_TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-8)
-MISSING = "not installed: pip install 'petrogym[benchmark]'"
+MISSING = "not installed: needs the extra 'benchmark'"
 
 
 def verdict(

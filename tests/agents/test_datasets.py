@@ -14,6 +14,7 @@ from petrogym.baselines import baseline, evaluate
 from petrogym.baselines.policies.heuristics import AlwaysOpen
 from petrogym.baselines.streams import Purpose, episode_seeds
 from petrogym.common import limits
+from petrogym.common.extras import extra_command
 from petrogym.scripts.cli import main
 from petrogym.simulation.simulator import Simulator
 
@@ -218,4 +219,4 @@ def test_the_command(capsys, tmp_path, monkeypatch):
     assert "742.92" in capsys.readouterr().out
     monkeypatch.setattr(importlib.util, "find_spec", lambda *_: None)
     assert main([*words, "--force"]) == 2
-    assert ".[datasets]" in capsys.readouterr().err
+    assert extra_command("datasets") in capsys.readouterr().err

@@ -1,5 +1,6 @@
 import importlib.util
 
+from petrogym.common.extras import extra_command
 from petrogym.scripts.cli import main
 
 
@@ -11,4 +12,4 @@ def test_a_missing_extra_is_named_with_its_remedy(monkeypatch, capsys, tmp_path)
         lambda name, *rest: None if name == "stable_baselines3" else find(name, *rest),
     )
     assert main(["train", "gas-one-tank", "--out", str(tmp_path)]) == 2
-    assert 'pip install ".[agents]"' in capsys.readouterr().err
+    assert extra_command("agents") in capsys.readouterr().err

@@ -9,6 +9,7 @@ import pytest
 from petrogym import load_scenario
 from petrogym.agents.loading import seems_normalized
 from petrogym.baselines import BASELINES, evaluate, solve
+from petrogym.common.extras import extra_command
 from petrogym.scripts.cli import main
 
 # Plenty of gas, a plateau and no discounting: a month open at price p earns p M€.
@@ -135,7 +136,7 @@ def test_a_missing_extra_is_named(run, monkeypatch):
     with zipfile.ZipFile("model.zip", "w") as archive:
         archive.writestr("data", '{"clip_range": 0.2}')
     monkeypatch.setitem(sys.modules, "stable_baselines3", None)
-    assert "petrogym[agents]" in run("--policy", "model.zip", status=2)
+    assert extra_command("agents") in run("--policy", "model.zip", status=2)
 
 
 @pytest.mark.slow
