@@ -138,6 +138,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _drop_unwritten_output()
     except InputError as error:
         note(f"error: {error}")
+    except MemoryError:  # a job's need is only estimated before it starts
+        note("error: out of memory; ask for a smaller job, or raise the limit on memory")
     except _UsageError as error:
         command = error.ctx.command_path if error.ctx else "petrogym"
         note(f"error: {error.format_message()}\nSee '{command} --help'.")

@@ -7,6 +7,7 @@ import pytest
 
 from petrogym.common import limits, memory
 from petrogym.common.errors import InputError
+from petrogym.scripts import cli
 
 MIB = 2**20
 V2 = "30 24 0:26 {} /sys/fs/cgroup rw,nosuid shared:4 - cgroup2 cgroup2 rw\n"
@@ -77,6 +78,15 @@ def test_what_is_in_use_counts_against_a_ulimit(kind, flag, left, system, monkey
     monkeypatch.setattr(resource, "getrlimit", lambda k: (limit.get(k, resource.RLIM_INFINITY), -1))
     system({"proc/self/status": "VmSize:\t  307200 kB\nVmData:\t  102400 kB\n"})
     assert memory.available() == (left * MIB, f"ulimit {flag}")
+
+
+def test_running_out_of_memory_is_a_short_message(monkeypatch, capsys):
+    def allocate(*words, **options):
+        raise MemoryError
+
+    monkeypatch.setattr(cli, "app", allocate)
+    assert cli.main(["solve", "gas-one-tank"]) == 2
+    assert capsys.readouterr().err.startswith("error: out of memory")
 
 
 @pytest.mark.slow
