@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 import petrogym
-from petrogym.agents.datasets.folder import dataset_draft, dataset_folder
+from petrogym.agents.datasets.folder import dataset_draft, dataset_folder, require_space
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.policies.base import Policy
 from petrogym.baselines.registry import BASELINES, NEED_A_PROCESS, baseline
@@ -38,6 +38,8 @@ NOISY = "noisy"
 POLICIES = (NOISY, *BASELINES)  # a policy's index selects its branch of the seed stream
 DEFAULT_POLICIES = ("optimal", NOISY, "threshold", "open")
 STEPS_AT_ONCE = 200_000
+EPISODES_AT_ONCE = 500
+EPISODE_OVERHEAD = 2**15  # more than the bytes that HDF5 adds to the arrays of an episode
 
 
 def export_dataset(
@@ -106,16 +108,14 @@ def export_dataset(
         spaces = simulator.observation_space(), simulator.action_space()
         storage = MinariStorage.new(draft / "data", *spaces, _spec(simulator), "hdf5")
         done = 0
-        batch_size = max(1, STEPS_AT_ONCE // scenario.months)
+        batch_size = min(max(1, STEPS_AT_ONCE // scenario.months), EPISODES_AT_ONCE)
         for name in names:
             policy: Policy | None = solution if name in ("optimal", NOISY) else None
             policy = policy or baseline(name, scenario, actions=simulator.actions, threads=threads)
             for start in range(0, episodes, batch_size):
                 batch = seeds[name][start : start + batch_size]
                 played = list(_play(policy, simulator, batch, noise if name == NOISY else 0.0))
-                storage.update_episodes(played)
-                metadata = [_episode_metadata(name, episode) for episode in played]
-                storage.update_episode_metadata(metadata, range(done, done + len(batch)))
+                _store(storage, name, played, done)
                 done += len(batch)
                 if progress is not None:
                     progress(done, episodes * len(names))
@@ -203,6 +203,20 @@ def _play(
     columns = (np.stack(column, axis=1) for column in (observations, actions, rewards))
     for seed, obs, action, reward in zip(seeds, *columns, strict=True):
         yield EpisodeBuffer(seed=seed, observations=obs, actions=action, rewards=reward, **ends)
+
+
+def _store(storage: Any, name: str, played: list["EpisodeBuffer"], first: int) -> None:
+    """Append the episodes of the policy `name`, and number them from `first`."""
+    arrays = played[0].observations, played[0].actions, played[0].rewards
+    size = 2 * sum(np.asarray(array).nbytes for array in arrays) + EPISODE_OVERHEAD
+    for path in storage.data_path.glob("*.hdf5"):
+        require_space(path, size * len(played))
+    metadata = [_episode_metadata(name, episode) for episode in played]
+    try:
+        storage.update_episodes(played)
+        storage.update_episode_metadata(metadata, range(first, first + len(played)))
+    except RuntimeError as error:  # h5py raises this if it cannot close the file
+        raise OSError(f"HDF5 could not write: {error}") from None
 
 
 def _episode_metadata(name: str, episode: "EpisodeBuffer") -> dict[str, Any]:

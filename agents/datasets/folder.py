@@ -1,18 +1,30 @@
-"""The folder of a Minari data set, which appears only when the data set is complete."""
+"""The folder of a Minari data set, which appears only when the data set is complete.
+
+An export works in a hidden folder beside its target, and holds a lock in it. The next export in
+that namespace removes the hidden folders whose lock is free.
+"""
 
 import contextlib
+import ctypes
 import os
 import re
-import shutil
-import uuid
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from filelock import FileLock
+
 from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike
+from petrogym.common.folders import drafts_in, new_draft, remove, writing_in
 
 # Minari treats any folder that contains `data` as a data set, so no namespace can have that name.
 DATASET_ID = re.compile(r"(?:(?!data/)[-\w]{2,100}/){0,8}[-\w]{1,100}-v[0-9]{1,9}")
+LOCK = ".lock"
+OLD = "old"
+UNLOCKED_SECONDS = 24 * 3600  # Version 0.1.0 took no lock, so only age shows a stale draft of it.
+AT_FDCWD = -100
+RENAME_EXCHANGE = 2
 
 
 def dataset_folder(dataset_id: str, folder: PathLike | None, overwrite: bool) -> tuple[Path, Path]:
@@ -25,8 +37,11 @@ def dataset_folder(dataset_id: str, folder: PathLike | None, overwrite: bool) ->
     if folder is None:
         folder = os.environ.get("MINARI_DATASETS_PATH", Path.home() / ".minari" / "datasets")
     root = Path(folder).absolute()
-    _require_free(root, root / dataset_id, overwrite)
-    return root, root / dataset_id
+    target = root / dataset_id
+    with writing_in(target):
+        _recover(target.parent)
+        _require_free(root, target, overwrite)
+    return root, target
 
 
 @contextlib.contextmanager
@@ -34,26 +49,78 @@ def dataset_draft(root: Path, target: Path, overwrite: bool) -> Iterator[Path]:
     """Yield a folder that Minari does not list, and rename it to `target` if no error occurs."""
     from minari.namespace import NAMESPACE_METADATA_FILENAME
 
-    draft, old = (target.with_name(f".{uuid.uuid4().hex}") for _ in range(2))
-    try:
-        draft.mkdir(parents=True)
-        yield draft
-        _require_free(root, target, overwrite)
-        for namespace in _namespaces(root, target):
-            if not (marker := namespace / NAMESPACE_METADATA_FILENAME).exists():
-                marker.write_text("{}", encoding="utf-8")
+    work = new_draft(target.parent)
+    with writing_in(target):
         try:
-            if target.exists():
-                target.rename(old)
-            draft.rename(target)
+            work.mkdir(parents=True)
+            with FileLock(work / LOCK):
+                (draft := work / "new").mkdir()
+                yield draft
+                _require_free(root, target, overwrite)
+                for namespace in _namespaces(root, target):
+                    if not (marker := namespace / NAMESPACE_METADATA_FILENAME).exists():
+                        (work / marker.name).write_text("{}", encoding="utf-8")
+                        os.replace(work / marker.name, marker)
+                for path in filter(Path.is_file, draft.rglob("*")):
+                    with path.open("r+b") as file:
+                        os.fsync(file.fileno())
+                if not target.exists():
+                    draft.rename(target)
+                elif not _exchange(draft, target):
+                    (work / OLD).mkdir()
+                    target.rename(work / OLD / target.name)
+                    draft.rename(target)
         finally:
-            if old.exists() and not target.exists():
-                old.rename(target)
-        shutil.rmtree(old, ignore_errors=True)
-    except OSError as error:
-        raise InputError(f"{target}: {error.strerror}; choose another folder") from None
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
+            _discard(work)
+
+
+def require_space(path: Path, size: int) -> None:
+    """Raise `OSError` unless the file can grow by `size` bytes.
+
+    HDF5 cannot recover from a failed write: it prints errors, and can crash the process.
+    """
+    with path.open("ab", buffering=0) as file:
+        length = file.seek(0, os.SEEK_END)
+        block = os.urandom(min(size, 2**20))  # A file system can store zeros in no space.
+        try:
+            while size > 0:
+                size -= file.write(block[:size])
+        finally:
+            file.truncate(length)
+
+
+def _exchange(first: Path, second: Path) -> bool:
+    """Exchange two folders in one step, and return whether the system can do that."""
+    library = ctypes.CDLL(None) if os.name == "posix" else None
+    one = os.fsencode(first)
+    other = os.fsencode(second)
+    if linux := getattr(library, "renameat2", None):
+        return bool(linux(AT_FDCWD, one, AT_FDCWD, other, RENAME_EXCHANGE) == 0)
+    macos = getattr(library, "renamex_np", None)
+    return macos is not None and macos(one, other, RENAME_EXCHANGE) == 0
+
+
+def _recover(namespace: Path) -> None:
+    """Discard the work of the exports in `namespace` whose process has died."""
+    for work in filter(os.path.isdir, drafts_in(namespace)):
+        with contextlib.suppress(OSError):  # This includes the `Timeout` of a lock that is held.
+            if (work / LOCK).exists():
+                FileLock(work / LOCK).acquire(timeout=0).lock.release()
+                _discard(work)
+            elif not os.listdir(work) or time.time() - work.stat().st_mtime > UNLOCKED_SECONDS:
+                _discard(work)
+
+
+def _discard(work: Path) -> None:
+    """Remove an export's work, after putting back a data set that it moved and did not replace."""
+    if os.path.isdir(work / OLD):
+        for old in (work / OLD).iterdir():
+            if not os.path.lexists(work.parent / old.name):
+                old.rename(work.parent / old.name)
+        (work / OLD).rename(work / "replaced")  # Half a data set must never be put back.
+    for path in work.glob("[!.]*"):  # The lock goes last, as it shows that the folder is stale.
+        remove(path)
+    remove(work)
 
 
 def _require_free(root: Path, target: Path, overwrite: bool) -> None:

@@ -76,7 +76,7 @@ class Experiment:
     def __str__(self) -> str:
         points = self.points
         labels = self._labels()
-        scale = max(max(abs(p["foresight"]), abs(p["open"]), 1e-3) for p in points)
+        scale = max(max(abs(p["foresight"] or 0), abs(p["open"]), 1e-3) for p in points)
 
         def column(entries: list[Any], key: str, size: float = scale, digits: int = 5) -> list[str]:
             cells = (with_interval(e[key], e.get(f"{key}_interval"), size, digits) for e in entries)
@@ -92,6 +92,8 @@ class Experiment:
             ],
             "Foresight": column(points, "foresight"),
         }
+        if any("upper" in point for point in points):
+            references["Upper bound"] = numbers([point.get("upper", np.nan) for point in points])
         labelled = list(zip(labels, points, strict=True))
         reports = [report for point in points for report in point["policies"].values()]
         scores = {
@@ -125,7 +127,7 @@ class Experiment:
         positions.sort()
         always_open = np.array([point["open"] for point in points])
         # If the always-open NPV is also an estimate, the NPV's interval does not hold for the gain.
-        sampled = np.array([point["optimal"] is None for point in points])
+        sampled = np.array([p["optimal"] is None and "upper" not in p for p in points])
         shift = np.where([sampled & False, sampled, sampled], np.nan, always_open)
         names = dict.fromkeys(name for point in points for name in point["policies"])
         others = [name for name in names if name not in ("open", "optimal")]
@@ -140,6 +142,7 @@ class Experiment:
 
             for label, key, colour, line in (
                 ("foresight", "foresight", GREY, "--"),
+                ("upper bound", "upper", BLACK, "--"),
                 ("optimum", "optimal", BLACK, "-"),
                 ("always open", "open", GREY, ":"),
             ):

@@ -123,7 +123,8 @@ def run_point(
     Returns:
         The keys of `Comparison.to_dict`, and these: `mean_price` over the horizon, per Sm³; the
         expected NPVs `open`, `optimal` and `foresight` (the perfect-information bound), with
-        `grid_error` and `foresight_interval`; and their `money_unit`, such as "M€".
+        `grid_error` and `foresight_interval`; and their `money_unit`, such as "M€". A hidden
+        reservoir has the bound `upper` in place of `optimal` and `foresight`, which are None.
     """
     problem = load_scenario(scenario)
     resolved = resolve_policies(policies, problem, actions, normalizations)
@@ -132,16 +133,17 @@ def run_point(
     first = next(iter(reports.values()))
     prices = problem.prices
     foresight = first.expected_anticipative
-    assert foresight is not None
     means = prices.expected(problem.months) if prices.has_optimum else first.played.prices
     references = {
         "mean_price": np.mean(means),
         "open": first.open,
         "optimal": first.optimal,
         "grid_error": first.grid_error,
-        "foresight": foresight.mean,
-        "foresight_interval": foresight.interval,
+        "foresight": foresight and foresight.mean,
+        "foresight_interval": foresight and foresight.interval,
     }
+    if first.bracket is not None:
+        references["upper"] = first.bracket.upper
     return {**for_json(references), **reports.to_dict(), "money_unit": problem.money_unit}
 
 

@@ -1,6 +1,7 @@
 """Creating, saving and loading a model, with its normalisation and replay buffer."""
 
 import inspect
+import io
 import json
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 from petrogym.agents.dueling import DuelingDQNPolicy, DuelingSACPolicy
 from petrogym.agents.exploring import ExploringPolicy
 from petrogym.agents.runs.folder import MODEL, NORMALIZATION
+from petrogym.agents.runs.ranges import network_sizes
 from petrogym.agents.shared_paths import GroupReplayBuffer, GroupRolloutBuffer
 from petrogym.common import limits
 from petrogym.common.errors import InputError, suggestion
@@ -25,6 +27,22 @@ DUELING_KEYS = ("advantage_scale", "shared_weight")
 REPLAY = "replay.npz"
 REPLAY_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 STATISTICS = ("obs_rms", "ret_rms")
+# What Stable-Baselines3 and torch raise when a setting has a bad value.
+REJECTIONS = (
+    ArithmeticError,
+    AssertionError,
+    AttributeError,
+    LookupError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+)
+
+
+def rejected(algo: str, error: Exception) -> InputError:
+    """Return the short form of one of the `REJECTIONS`."""
+    cause = str(error).strip().partition("\n")[0] or type(error).__name__
+    return InputError(f"settings: {algo} rejects a value ({cause:.200}); fix it")
 
 
 def new_model(algo: str, env: VecEnv, settings: dict[str, Any], seed: int) -> Any:
@@ -32,6 +50,7 @@ def new_model(algo: str, env: VecEnv, settings: dict[str, Any], seed: int) -> An
     algorithm = getattr(stable_baselines3, algo.upper())
     keywords = dict(settings["model"])
     accepted = set(inspect.signature(algorithm).parameters) - {"policy", "env", "seed", "gamma"}
+    accepted -= {"_init_setup_model"}
     for key in keywords.keys() - accepted:
         remedy = suggestion(key, sorted(accepted | settings.keys()))
         raise InputError(f"{key}: not a setting of {algo}; {remedy}")
@@ -39,6 +58,12 @@ def new_model(algo: str, env: VecEnv, settings: dict[str, Any], seed: int) -> An
         transitions = keywords.get("buffer_size", keywords.get("n_steps", 1) * env.num_envs)
         limits.require_memory("settings", 100.0 * transitions, "lower buffer_size or n_steps")
         network = keywords["policy_kwargs"] = dict(keywords.get("policy_kwargs", {}))
+        units, weights = network_sizes(network.get("net_arch") or [])
+        batch = (
+            min(keywords["batch_size"], transitions) if algo == "ppo" else keywords["batch_size"]
+        )
+        needed = (32.0 * weights + (100.0 + 16.0 * units) * batch) * network.get("n_critics", 1)
+        limits.require_memory("settings", needed, "lower batch_size or net_arch")
         if "activation_fn" in network:
             if (name := network["activation_fn"]) not in ACTIVATIONS:
                 raise InputError(f"activation_fn: {suggestion(str(name), ACTIVATIONS)}")
@@ -60,8 +85,8 @@ def new_model(algo: str, env: VecEnv, settings: dict[str, Any], seed: int) -> An
         model = algorithm(policy, env, gamma=1.0, seed=seed % 2**32, **keywords)
     except InputError:
         raise
-    except (AssertionError, TypeError, ValueError, RuntimeError) as error:
-        raise InputError(f"settings: {algo} rejects a value ({error}); fix it") from None
+    except REJECTIONS as error:
+        raise rejected(algo, error) from None
     model.group = model.env.unwrapped.group = group  # the model saves it for a resumed run
     return model
 
@@ -84,8 +109,10 @@ def _use_group_buffer(algo: str, group: int, keywords: dict[str, Any]) -> None:
 
 def save_checkpoint(folder: Path, model: Any) -> None:
     """Save the model, its normalisation statistics and its replay buffer, if it has one."""
+    content = io.BytesIO()  # torch hides the cause if its own write fails
+    model.save(content)
     with atomic_write(folder / MODEL, overwrite=True) as draft:
-        model.save(draft)
+        draft.write_bytes(content.getbuffer())
     normalizer = model.get_vec_normalize_env()
     statistics = {name: vars(getattr(normalizer, name)) for name in STATISTICS}
     text = json.dumps(statistics, indent=2, default=lambda array: array.tolist())

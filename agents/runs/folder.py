@@ -4,16 +4,19 @@ The record is written last at each checkpoint, so it refers only to complete fil
 """
 
 import json
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from petrogym.agents.runs.settings import ALGORITHMS
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike, decode, read_bytes, write_text
 
 KIND = "petrogym run"
 FORMAT = 1
 RECORD = "run.json"
+LOCK = ".train.lock"
 SCENARIO = "scenario.toml"
 MODEL = "model.zip"
 NORMALIZATION = "normalization.json"
@@ -21,14 +24,53 @@ CHECKPOINTS = "checkpoints"
 TENSORBOARD = "tensorboard"
 REQUEST = {"algo": str, "seed": int, "shaped": bool, "actions": int | None, "settings": dict}
 OUTCOME = {"versions": dict, "steps": int, "chosen": int | None, "finished": bool, "history": list}
+POINT = dict.fromkeys(("steps", "regret", "validation", "seconds"), int | float)
 
 
-def read_record(folder: PathLike) -> dict[str, Any]:
+class DamagedRecordError(InputError):
+    """A JSON file of a run or a sweep is cut, or lacks what it must hold."""
+
+
+def read_record(folder: PathLike, remedy: str = "train again") -> dict[str, Any]:
     """Return the content of `run.json`: the arguments of `train` and the outcome so far."""
     path = Path(folder) / RECORD
-    if not path.is_file():
+    if not os.path.isfile(path):
         raise InputError(f"{folder}: not a run folder, as it has no {RECORD}; check the path")
-    return read_versioned(path, KIND, FORMAT, REQUEST | OUTCOME, "train again")
+    record = read_versioned(path, KIND, FORMAT, REQUEST | OUTCOME, remedy)
+    if record["algo"] not in ALGORITHMS or not _has_valid_history(record):
+        raise DamagedRecordError(f"{path}: is damaged; {remedy}")
+    return record
+
+
+def _has_valid_history(record: dict[str, Any]) -> bool:
+    if not all(has_types(point, POINT) for point in record["history"]):
+        return False
+    steps = [point["steps"] for point in record["history"]]
+    if not steps:
+        return (record["steps"], record["chosen"], record["finished"]) == (0, None, False)
+    return record["steps"] == steps[-1] and record["chosen"] in steps
+
+
+def is_record(folder: Path) -> bool:
+    """Return whether the folder's `run.json` is that of a run, even if it is damaged."""
+    path = folder / RECORD
+    if not path.is_file():
+        return False
+    text = decode(read_bytes(path))
+    if f'"{KIND}"' in text or (folder / LOCK).exists():
+        return True
+    try:
+        return not json.loads(text) and (folder / SCENARIO).exists()
+    except (ValueError, RecursionError):
+        start = " ".join(text.replace("\0", "").replace("{", "{ ").split())
+        return f'{{ "kind": "{KIND}"'.startswith(start) or (folder / SCENARIO).exists()
+
+
+def has_types(content: Any, types: Mapping[str, Any]) -> bool:
+    """Return whether `content` is a dict that has each key of `types`, with a value of its type."""
+    return isinstance(content, dict) and all(
+        isinstance(content.get(key, ...), kind) for key, kind in types.items()
+    )
 
 
 def write_record(folder: PathLike, record: dict[str, Any]) -> None:
@@ -50,9 +92,8 @@ def read_versioned(
         content = {}
     if content.get("kind") == kind and content.get("format") != version:
         raise InputError(f"{path}: has format {content.get('format')!r}; upgrade petrogym")
-    is_complete = all(isinstance(content.get(key, ...), types[key]) for key in types)
-    if content.get("kind") != kind or not is_complete:
-        raise InputError(f"{path}: is not the record of a {kind}, or is damaged; {remedy}")
+    if content.get("kind") != kind or not has_types(content, types):
+        raise DamagedRecordError(f"{path}: is not the record of a {kind}, or is damaged; {remedy}")
     return content
 
 

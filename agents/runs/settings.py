@@ -2,11 +2,13 @@
 
 import copy
 import datetime
+import json
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from petrogym.agents.runs.ranges import check_model_settings
 from petrogym.common import limits
 from petrogym.common.errors import InputError, suggestion
 from petrogym.schema.section import plain
@@ -32,7 +34,7 @@ def resolve_settings(algo: str, shaped: bool, changes: Mapping[str, Any] | None)
         if not isinstance(when_shaped, dict):
             raise InputError("shaped: must be a table of settings; start it with [shaped]")
         for key, value in [*layer.items(), *(when_shaped.items() if shaped else ())]:
-            path = key.split(".")
+            path = str(key).split(".")
             is_top_level = path[0] in (*MAXIMA, *SWITCHES, "actions", "model")
             _merge(settings, path if is_top_level else ["model", *path], value)
     for key, maximum in MAXIMA.items():
@@ -42,7 +44,11 @@ def resolve_settings(algo: str, shaped: bool, changes: Mapping[str, Any] | None)
             raise InputError(f"{key}: must be true or false, not {settings[key]!r}")
     if settings["model"].pop("gamma", 1) != 1:
         raise InputError("gamma: must be 1, because rewards are already discounted; leave it out")
-    return settings
+    check_model_settings(algo, settings["model"])
+    try:
+        return dict(json.loads(json.dumps(settings)))  # as the record of the run will hold them
+    except TypeError as error:
+        raise InputError(f"settings: {error}; give numbers, text, lists or tables") from None
 
 
 def _has_date(value: Any) -> bool:

@@ -1,8 +1,9 @@
 """Training a Stable-Baselines3 agent into a run folder."""
 
 import importlib.metadata
+import os
 import platform
-import shutil
+import re
 import time
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,23 +11,32 @@ from typing import Any
 
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.logger import configure
+from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from petrogym import __version__
 from petrogym.agents.callback import RegretCallback
 from petrogym.agents.runs import folder as files
-from petrogym.agents.runs.checkpoints import load_checkpoint, new_model, save_checkpoint
+from petrogym.agents.runs.checkpoints import (
+    REJECTIONS,
+    load_checkpoint,
+    new_model,
+    rejected,
+    save_checkpoint,
+)
 from petrogym.agents.runs.envs import ShapedRewards, TrainingVecEnv
+from petrogym.agents.runs.events import EventLog
 from petrogym.agents.runs.run import Run
 from petrogym.agents.runs.settings import resolve_settings
+from petrogym.agents.runs.writer import RunWriter, locked, require_run_folder
 from petrogym.baselines.scoring.rollout import PolicyRunner
 from petrogym.baselines.solver import task_of
 from petrogym.baselines.streams import Purpose, episode_seeds
 from petrogym.catalog import load_problem, load_scenario
 from petrogym.common import limits
 from petrogym.common.errors import InputError, argument
-from petrogym.common.files import PathLike, atomic_write, require_writable
+from petrogym.common.files import PathLike
+from petrogym.common.folders import writing_in
 from petrogym.jit.decorators import require_compiler
 from petrogym.jit.threads import Progress
 from petrogym.model.scenario import Scenario
@@ -66,7 +76,8 @@ def train(
             DQN uses its tuned number.
         settings: Changes to the tuned settings, such as `{"learning_rate": 1e-3}`.
         threads: The number of threads for torch.
-        overwrite: Whether to replace a run that is already in `out`.
+        overwrite: Whether to replace a run that is already in `out`. It is kept until the new run
+            has its first checkpoint.
         progress: Called with the steps done and the total steps.
 
     Returns:
@@ -91,32 +102,42 @@ def train(
         raise InputError("these rewards would reveal the hidden reservoir; omit it", key="shaped")
     seed = limits.seed(seed)
     request = {"algo": algo, "seed": seed, "shaped": shaped, "actions": actions, "settings": config}
+    threads = limits.whole_number("threads", threads, 1, limits.THREADS)
     folder = Path(out)
-    record = None if overwrite else _earlier_record(folder, scenario, request)
-    if record is None or not record["finished"]:
-        previous_threads = torch.get_num_threads()
-        torch.set_num_threads(limits.whole_number("threads", threads, 1, limits.THREADS))
-        try:
-            _learn(folder, scenario, record or request | _empty_outcome(), progress)
-        finally:
-            torch.set_num_threads(previous_threads)
-    return Run(folder)
+    with writing_in(folder):
+        require_run_folder(folder, scenario, overwrite)
+        if not overwrite and not os.access(folder, os.W_OK):  # No lock can be taken there.
+            record = _earlier_record(folder, scenario, request)
+            if record is not None and record["finished"]:
+                return Run(folder)
+        with locked(folder):
+            record = None if overwrite else _earlier_record(folder, scenario, request)
+            writer = RunWriter(folder, scenario, record or request | _empty_outcome())
+            if writer.record["steps"] < config["steps"] and not writer.record["finished"]:
+                previous_threads = torch.get_num_threads()
+                torch.set_num_threads(threads)
+                try:
+                    _learn(writer, scenario, progress)
+                finally:
+                    torch.set_num_threads(previous_threads)
+            writer.finish()
+            return Run(folder)
 
 
 def _earlier_record(
     folder: Path, scenario: Scenario, request: dict[str, Any]
 ) -> dict[str, Any] | None:
-    """Return the record of the same run in `folder`, if any. Refuse a different run."""
+    """Return the record of the same run, if it has a checkpoint. Refuse another run that has."""
     if not (folder / files.RECORD).exists():
         return None
-    record = files.read_record(folder)
+    remedy = f"choose another folder, or use {argument('overwrite', True)}"
+    record = files.read_record(folder, remedy)
+    if not record["steps"]:
+        return None
     other = [key for key, value in request.items() if record[key] != value]
     other += ["scenario"] * (load_scenario(folder / files.SCENARIO) != scenario)
     if other:
-        raise InputError(
-            f"{folder}: holds a run with other {', '.join(other)}; choose another folder, or use "
-            f"{argument('overwrite', True)}"
-        )
+        raise InputError(f"{folder}: holds a run with other {', '.join(other)}; {remedy}")
     return record
 
 
@@ -127,25 +148,10 @@ def _empty_outcome() -> dict[str, Any]:
     return {"versions": versions, "steps": 0, "chosen": None, "finished": False, "history": []}
 
 
-def _start_run(folder: Path, scenario: Scenario, record: dict[str, Any]) -> None:
-    """Start a new run in `folder`. Only the files of an earlier run are replaced."""
-    if (folder / files.RECORD).exists():
-        files.read_record(folder)
-    elif folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
-        raise InputError(f"{folder}: exists and is not a run folder; choose another name")
-    require_writable(folder / files.RECORD, overwrite=True)
-    files.write_record(folder, record)
-    scenario.save(folder / files.SCENARIO, overwrite=True)
-    for name in (files.CHECKPOINTS, files.TENSORBOARD):
-        shutil.rmtree(folder / name, ignore_errors=True)
-    for name in (files.MODEL, files.NORMALIZATION):
-        (folder / name).unlink(missing_ok=True)
-
-
-def _learn(
-    folder: Path, scenario: Scenario, record: dict[str, Any], progress: Progress | None
-) -> None:
-    """Train from the record's last checkpoint to the end, and keep the best checkpoint."""
+def _learn(writer: RunWriter, scenario: Scenario, progress: Progress | None) -> None:
+    """Train from the last checkpoint of the writer's record to the end."""
+    folder = writer.folder
+    record = writer.record
     settings = record["settings"]
     done = record["steps"]
     seed = record["seed"]
@@ -157,40 +163,75 @@ def _learn(
         model.set_random_seed((seed + done) % 2**32)
     else:
         model = new_model(record["algo"], env, settings, seed)
-        _start_run(folder, scenario, record)
-    if done < settings["steps"]:
-        model.set_logger(logger := configure(str(folder / files.TENSORBOARD), ["tensorboard"]))
-        monitor = RegretCallback(every=max(settings["steps"] // settings["checkpoints"], 1))
-        callbacks = [monitor, CheckpointCallback(folder, scenario, record, monitor, progress)]
-        try:
-            remaining = settings["steps"] - done
-            model.learn(remaining, callbacks, log_interval=None, reset_num_timesteps=not done)
-        finally:
-            logger.close()
-    for name in (files.MODEL, files.NORMALIZATION):
-        with atomic_write(folder / name, overwrite=True) as draft:
-            shutil.copyfile(files.checkpoint_folder(folder, record["chosen"]) / name, draft)
-    files.write_record(folder, record | {"finished": True})
-    shutil.rmtree(folder / files.CHECKPOINTS)
+    writer.begin()
+    events = EventLog(folder / files.TENSORBOARD)
+    model.set_logger(Logger(None, [events]))
+    monitor = RegretCallback(every=max(settings["steps"] // settings["checkpoints"], 1))
+    saver = CheckpointCallback(writer, scenario, monitor, events, progress)
+    callbacks = [_DivergenceCheck(monitor), monitor, saver]
+    try:
+        remaining = settings["steps"] - done
+        model.learn(remaining, callbacks, log_interval=None, reset_num_timesteps=not done)
+    except REJECTIONS as error:
+        if saver.is_reporting:
+            raise
+        if _has_diverged(model) or re.search(r"\bnan\b|invalid values", str(error), re.IGNORECASE):
+            raise InputError(
+                f"settings: the training diverged by step {model.num_timesteps:,}; lower "
+                "learning_rate, or bring the other settings closer to the tuned ones"
+            ) from None
+        if isinstance(error, InputError):
+            raise
+        raise rejected(record["algo"], error) from error
+
+
+def _has_diverged(model: Any) -> bool:
+    return not all(weights.isfinite().all() for weights in model.policy.parameters())
+
+
+class _DivergenceCheck(BaseCallback):
+    """Stops a training whose weights are not finite. DQN would go on with them, and be saved."""
+
+    def __init__(self, monitor: RegretCallback) -> None:
+        super().__init__()
+        self._every = monitor.every
+        self._checked = 0
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_rollout_start(self) -> None:
+        if (period := self.model.num_timesteps // self._every) > self._checked:
+            self._checked = period
+            self._on_training_end()
+
+    def _on_training_end(self) -> None:
+        if _has_diverged(self.model):
+            raise FloatingPointError("the weights are not finite")
 
 
 class CheckpointCallback(BaseCallback):
     """Saves a checkpoint after each measurement of `monitor`, and keeps the last and the best.
 
     The best checkpoint has the highest mean NPV on the validation paths. The optimum is not used.
+
+    Attributes:
+        is_reporting: Whether `progress` is being called. An error from it is the caller's own.
     """
 
     def __init__(
         self,
-        folder: Path,
+        writer: RunWriter,
         scenario: Scenario,
-        record: dict[str, Any],
         monitor: RegretCallback,
+        events: EventLog,
         progress: Progress | None,
     ) -> None:
         super().__init__()
-        self._folder = folder
-        self._record = record
+        self.is_reporting = False
+        self._writer = writer
+        self._record = record = writer.record
+        self._events = events
         self._monitor = monitor
         self._progress = progress
         simulator = simulator_for(scenario, record["actions"])
@@ -203,12 +244,13 @@ class CheckpointCallback(BaseCallback):
     def _on_step(self) -> bool:
         if self._progress is not None:
             total = self._record["settings"]["steps"]
+            self.is_reporting = True
             self._progress(min(self.num_timesteps, total), total)
+            self.is_reporting = False
         return True
 
     def _on_rollout_start(self) -> None:
         record = self._record
-        steps = self.model.num_timesteps
         if not self._monitor.history or self._monitor.history[-1]["steps"] <= record["steps"]:
             return
         controls = self._evaluator.play(PolicyRunner(self.model, self._evaluator.simulator))
@@ -217,14 +259,9 @@ class CheckpointCallback(BaseCallback):
             "seconds": time.perf_counter() - self._wall_start,
             "cpu_seconds": time.process_time() - self._cpu_start,
         }
-        save_checkpoint(files.checkpoint_folder(self._folder, steps), self.model)
-        record["history"].append(self._monitor.history[-1] | measured)
-        best = max(reversed(record["history"]), key=lambda point: point["validation"])
-        record.update(steps=steps, chosen=best["steps"])
-        files.write_record(self._folder, record)
-        for old in (self._folder / files.CHECKPOINTS).iterdir():
-            if old.name not in (str(steps), str(best["steps"])):
-                shutil.rmtree(old, ignore_errors=True)
+        point = self._monitor.history[-1] | measured
+        self._writer.add_checkpoint(point, lambda folder: save_checkpoint(folder, self.model))
+        self._events.save()
 
     def _on_training_end(self) -> None:
         self._on_rollout_start()

@@ -1,9 +1,12 @@
 """A sweep's folder: the plan `sweep.json` lists the jobs, and each job has a result file.
 
-A job writes its result last, so a job that has a result is complete.
+A job writes its result last, so a job that has a result is complete. Every write outside a run
+folder is made under the lock of the plan, so a draft that its holder finds is stale.
 """
 
+import contextlib
 import hashlib
+import os
 import re
 import tomllib
 from collections.abc import Iterator
@@ -12,9 +15,20 @@ from typing import Any, NamedTuple
 
 from filelock import FileLock
 
-from petrogym.agents.runs.folder import RECORD, read_versioned, write_versioned
+from petrogym.agents.runs.folder import (
+    RECORD,
+    DamagedRecordError,
+    has_types,
+    read_record,
+    read_versioned,
+    write_versioned,
+)
+from petrogym.agents.runs.writer import is_locked
+from petrogym.catalog import load_scenario
+from petrogym.common import limits
 from petrogym.common.errors import InputError
-from petrogym.common.files import require_writable
+from petrogym.common.files import atomic_write, require_writable
+from petrogym.common.folders import new_draft, remove, remove_drafts
 
 FORMAT = 1
 PLAN = "sweep.json"
@@ -24,6 +38,8 @@ MONITORED = "baselines-monitored"  # the baselines, scored on the paths of the l
 PLAN_KIND = "petrogym sweep"
 RESULT_KIND = "petrogym sweep result"
 RESULT_TYPES = {"error": str | None, "found": dict | None}
+PROBLEM_TYPES = {"scenario_toml": str, "varied": dict | None, "agents": dict}
+AGENT_TYPES = {"algo": str, "shaped": bool, "seeds": int, "settings": dict}
 DEFAULT_EPISODES = 1000
 
 
@@ -68,10 +84,21 @@ def lock(folder: Path, name: str) -> Any:
 
 
 def read_plan(folder: Path) -> dict[str, Any]:
-    if not (folder / PLAN).is_file():
+    if not os.path.isfile(folder / PLAN):
         raise InputError(f"{folder}: holds no sweep; check the path, or name a scenario to run")
     types = {"episodes": int, "problems": dict}
-    return read_versioned(folder / PLAN, PLAN_KIND, FORMAT, types, "restore it")
+    remedy = "restore it, or choose another folder"
+    plan = read_versioned(folder / PLAN, PLAN_KIND, FORMAT, types, remedy)
+    if not all(map(_is_problem, plan["problems"].values())):
+        raise DamagedRecordError(f"{folder / PLAN}: is damaged; {remedy}")
+    return plan
+
+
+def _is_problem(problem: Any) -> bool:
+    return has_types(problem, PROBLEM_TYPES) and all(
+        has_types(agent, AGENT_TYPES) and agent["seeds"] <= limits.SWEPT_JOBS
+        for agent in problem["agents"].values()
+    )
 
 
 def extend_plan(folder: Path, problems: dict[str, Any], episodes: int | None) -> dict[str, Any]:
@@ -87,18 +114,61 @@ def extend_plan(folder: Path, problems: dict[str, Any], episodes: int | None) ->
             raise _conflict(folder, f"is scored on {plan['episodes']} episodes, not {episodes}")
         for label, problem in problems.items():
             stored = plan["problems"].setdefault(label, problem)
-            if not _same_scenario(stored["scenario_toml"], problem["scenario_toml"]):
+            if not _is_same_scenario(stored["scenario_toml"], problem["scenario_toml"]):
                 raise _conflict(folder, f"has another scenario by the name {label}")
             for name, agent in problem["agents"].items():
                 earlier = stored["agents"].get(name, agent)
                 runs = (Job(label, name, seed) for seed in range(earlier["seeds"]))
                 other = _differences(earlier["settings"], agent["settings"])
-                # The settings can be changed until a run has started with them.
-                if other and any((job.run_folder(folder) / RECORD).exists() for job in runs):
+                if other and any(_has_begun(folder, job) for job in runs):
                     raise _conflict(folder, f"has {name} on {label} with {', '.join(other)}")
                 stored["agents"][name] = agent | {"seeds": max(agent["seeds"], earlier["seeds"])}
         write_versioned(folder / PLAN, PLAN_KIND, FORMAT, plan)
     return plan
+
+
+def _is_same_scenario(stored: str, requested: str) -> bool:
+    """Compare two saved scenarios. Older folders hold the absolute path of a price file."""
+    with contextlib.suppress(ValueError):
+        return stored == requested or (
+            load_scenario(tomllib.loads(stored)) == load_scenario(tomllib.loads(requested))
+        )
+    return False
+
+
+def _has_begun(folder: Path, job: Job) -> bool:
+    """Return whether a job is training, or has a checkpoint or a result with its settings."""
+    run = job.run_folder(folder)
+    if is_finished(folder, job) or is_locked(run):
+        return True
+    with contextlib.suppress(DamagedRecordError):
+        return (run / RECORD).exists() and read_record(run)["steps"] > 0
+    return False
+
+
+def remove_stale_drafts(folder: Path) -> None:
+    with lock(folder, PLAN):
+        remove_drafts(folder)
+        for label in read_plan(folder)["problems"]:
+            remove_drafts(folder / file_name(label))
+
+
+def store_run(folder: Path, job: Job, contents: dict[str, bytes]) -> None:
+    """Replace a job's run folder with the files that a cluster's worker has sent."""
+    run = job.run_folder(folder)
+    draft = new_draft(run.parent)
+    old = new_draft(run.parent)
+    with lock(folder, PLAN):
+        try:
+            for name, content in contents.items():
+                with atomic_write(draft / name) as file:
+                    file.write_bytes(content)
+            if run.exists():  # an interrupted local attempt at the same run
+                run.rename(old)
+            draft.rename(run)
+        finally:
+            remove(draft)
+            remove(old)
 
 
 def read_result(folder: Path, job: Job) -> dict[str, Any] | None:
@@ -111,25 +181,18 @@ def read_result(folder: Path, job: Job) -> dict[str, Any] | None:
 
 
 def is_finished(folder: Path, job: Job) -> bool:
-    result = read_result(folder, job)
+    """Return whether a job has succeeded. A job whose result is damaged must run again."""
+    try:
+        result = read_result(folder, job)
+    except DamagedRecordError:
+        return False
     return result is not None and result["error"] is None
 
 
 def write_result(folder: Path, job: Job, result: dict[str, Any]) -> None:
     content = dict.fromkeys(RESULT_TYPES) | result
-    write_versioned(job.result_file(folder), RESULT_KIND, FORMAT, content)
-
-
-def _same_scenario(first: str, second: str) -> bool:
-    """Compare two saved scenarios. Older folders hold the absolute path of a price file."""
-    if first == second:
-        return True
-    from petrogym.catalog import load_scenario
-
-    try:
-        return load_scenario(tomllib.loads(first)) == load_scenario(tomllib.loads(second))
-    except tomllib.TOMLDecodeError:
-        return False
+    with lock(folder, PLAN):
+        write_versioned(job.result_file(folder), RESULT_KIND, FORMAT, content)
 
 
 def _conflict(folder: Path, cause: str) -> InputError:

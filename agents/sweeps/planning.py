@@ -1,6 +1,5 @@
 """Checking a sweep's arguments, and turning them into its problems and agents."""
 
-import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -13,7 +12,6 @@ from petrogym.common import limits
 from petrogym.common.errors import InputError, argument, suggestion
 from petrogym.common.exports import for_json
 from petrogym.model.scenario import Scenario
-from petrogym.reservoirs.gas.hidden import NEEDS_THE_TRUTH
 
 SHAPED = "-shaped"
 AGENTS = (*ALGORITHMS, *(algo + SHAPED for algo in ALGORITHMS))
@@ -42,10 +40,6 @@ def plan_agents(
         algo = name.removesuffix(SHAPED)
         shaped = name.endswith(SHAPED)
         config = resolve_settings(algo, shaped, {**common, **settings.get(name, {})})
-        try:
-            config = json.loads(json.dumps(config))
-        except TypeError as error:
-            raise InputError(f"settings: {error}; give numbers, text, lists or tables") from None
         agents[name] = {"algo": algo, "shaped": shaped, "seeds": seeds, "settings": config}
     return agents
 
@@ -60,6 +54,9 @@ def plan_problems(
     problems: dict[str, Any] = {}
 
     def add(label: str, scenario: Scenario, varied: dict[str, Any] | None) -> None:
+        if not scenario.fully_observed and any(agent["shaped"] for agent in agents.values()):
+            cause = f"shaped rewards would reveal the hidden reservoir of {label}"
+            raise InputError(f"{cause}; use an algorithm without {SHAPED}", key="algos")
         problems[label] = {"scenario_toml": scenario.to_toml(), "varied": varied, "agents": agents}
         if len(problems) * jobs_per_problem > limits.SWEPT_JOBS:
             raise InputError(f"a sweep has at most {limits.SWEPT_JOBS:,} jobs; ask for fewer")
@@ -77,23 +74,15 @@ def plan_problems(
     return problems
 
 
-def _with_optimum(source: Any) -> Scenario:
-    """Load a scenario, and refuse a hidden reservoir, whose optimum is unknown."""
-    scenario = load_scenario(source)
-    if not scenario.fully_observed:
-        raise InputError(NEEDS_THE_TRUTH)
-    return scenario
-
-
 def named_scenarios(scenarios: Any) -> dict[str, Scenario]:
     """Load the scenarios by name. A file's name is its stem, whatever the working directory."""
     if isinstance(scenarios, Mapping):
-        return {str(name): _with_optimum(source) for name, source in scenarios.items()}
+        return {str(name): load_scenario(source) for name, source in scenarios.items()}
     named: dict[str, Scenario] = {}
     for source in scenarios if isinstance(scenarios, list | tuple) else [scenarios]:
         if not isinstance(source, str | os.PathLike):
             raise InputError('scenarios: give names or files, or a dict such as {"mine": scenario}')
-        scenario = _with_optimum(source)
+        scenario = load_scenario(source)
         if named.setdefault(Path(source).stem, scenario) != scenario:
             raise InputError(f"{source}: another scenario has the same name; rename one")
     return named

@@ -1,7 +1,8 @@
 """The leaderboard's rows for one problem.
 
-Every regret is measured from the same reference value: the optimum or, if there is none, the
-perfect-information bound. `gap` is that value minus the NPV of the always-open policy.
+Every regret is measured from the same reference value: the optimum, the upper bound of a hidden
+reservoir or, if there is neither, the perfect-information bound. `gap` is that value minus the NPV
+of the always-open policy.
 """
 
 import math
@@ -12,6 +13,7 @@ from typing import Any
 GROUPS = ("yardstick", "agent", "baseline", "shaped")
 FIGURES = ("score", "regret", "expected_value")
 WITH_INTERVALS = [key + end for key in FIGURES for end in ("", "_interval")]
+UPPER_BOUND = "upper-bound"
 BUDGET = ("seeds", "steps", "cpu_seconds", "actions")
 
 
@@ -19,9 +21,15 @@ def rank(
     point: Mapping[str, Any], agents: Mapping[str, Any], runs: Mapping[str, dict[int, Any]]
 ) -> list[dict[str, Any]]:
     """Return the sorted rows. `point` is from `run_point`; `runs` has results by agent and seed."""
-    reference = point["foresight"] if point["optimal"] is None else point["optimal"]
-    gap = None if point["policies"]["open"]["score"] is None else reference - point["open"]
-    rows = [_foresight(point, reference, gap)]
+    reference = _reference(point, "foresight")
+    always_open = point["policies"]["open"]
+    gap = None if always_open["score"] is None else reference - point["open"]
+    if "upper" in point:
+        gap = gap and always_open["regret"]  # `evaluate` takes it on the reservoirs that it drew
+        figures = {"expected_value": reference, "regret": 0.0, "score": gap and 1.0}
+        rows = [_row(UPPER_BOUND, "yardstick", "paths") | figures]
+    else:
+        rows = [_foresight(point, reference, gap)]
     for name, report in point["policies"].items():
         group = {"optimal": "yardstick", "greedy": "shaped"}.get(name, "baseline")
         if group == "shaped" and not any(agents[each]["shaped"] for each in runs):
@@ -43,6 +51,12 @@ def over_seeds(values: Sequence[float]) -> tuple[float, list[float | None]]:
         return mean, [None, None]
     half = float(stdtrit(count - 1, 0.975)) * statistics.stdev(values) / math.sqrt(count)
     return mean, [mean - half, mean + half]
+
+
+def _reference(figures: Mapping[str, Any], foresight: str) -> float:
+    """Return the value that regret is measured from. `foresight` is the key of that bound."""
+    values = (figures.get(key) for key in ("optimal", "upper"))
+    return float(next((value for value in values if value is not None), figures[foresight]))
 
 
 def _row(name: str, group: str, over: str) -> dict[str, Any]:
@@ -72,8 +86,7 @@ def _agent(found: Mapping[int, Any], reference: float, gap: float | None) -> dic
     runs = []
     for seed, run in found.items():
         # A run with discrete rates was scored against their own optimum, which can be lower.
-        own = run["anticipative"] if run["optimal"] is None else run["optimal"]
-        loss = 0.0 if run["actions"] is None else reference - own
+        loss = 0.0 if run["actions"] is None else reference - _reference(run, "anticipative")
         regret = run["regret"] + loss
         runs.append(
             {

@@ -1,7 +1,6 @@
 """Running a sweep's unfinished jobs through joblib, and storing each result as it arrives."""
 
 import contextlib
-import shutil
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -15,7 +14,8 @@ from petrogym.agents.sweeps.leaderboard import Leaderboard, read_leaderboard
 from petrogym.common import limits
 from petrogym.common.errors import InputError
 from petrogym.common.extras import require_extra
-from petrogym.common.files import PathLike, atomic_write
+from petrogym.common.files import PathLike
+from petrogym.common.folders import writing_in
 from petrogym.jit.decorators import require_compiler
 from petrogym.jit.threads import Progress, thread_count
 
@@ -88,15 +88,25 @@ def run_sweep(
         require_compiler("the solver that scores the jobs")
     if agents and cluster is None:  # with a cluster, only its workers need torch
         require_extra("agents", "stable_baselines3", "tensorboard")
-    with _connect(cluster, log) as client:
+    with _connect(cluster, log) as client, writing_in(Path(out)):
         plan = files.extend_plan(Path(out), problems, episodes)
+        files.remove_stale_drafts(folder)
         requested = list(files.jobs_of(problems))
         waiting = [job for job in requested if not files.is_finished(folder, job)]
         if len(waiting) < len(requested):
             log(f"Keeping {len(requested) - len(waiting)} finished jobs of {len(requested)}")
         _run_all(folder, plan, waiting, jobs, client, progress or (lambda *_: None), log)
-    board = read_leaderboard(folder)
-    board.save(folder, overwrite=True)
+    return update_leaderboard(folder)
+
+
+def update_leaderboard(folder: Path) -> Leaderboard:
+    """Write the leaderboard of the results in `folder`, and return it."""
+    files.read_plan(folder)  # This refuses a folder that holds no sweep, before a lock is made.
+    with writing_in(folder):
+        files.remove_stale_drafts(folder)
+        with files.lock(folder, files.PLAN):
+            board = read_leaderboard(folder)
+            board.save(folder, overwrite=True)
     return board
 
 
@@ -132,7 +142,7 @@ def _run_all(
             if stop.is_set() or files.is_finished(folder, job):
                 return f"{job}: done by another sweep"
             if client is not None:
-                result = _run_on_cluster(client, task, run)
+                result = _run_on_cluster(client, task, folder, job)
             elif jobs == 1:
                 result = work.run_job(task, run, advance)
             else:
@@ -154,20 +164,14 @@ def _run_all(
         stop.set()
 
 
-def _run_on_cluster(client: Any, task: dict[str, Any], run: Path) -> dict[str, Any]:
-    """Run a job on the cluster, and copy its files to `run`. Dask retries if a worker dies."""
+def _run_on_cluster(client: Any, task: dict[str, Any], folder: Path, job: Job) -> dict[str, Any]:
+    """Run a job on the cluster, and copy its files to `folder`. Dask retries if a worker dies."""
     try:
         result, contents = client.submit(work.run_on_worker, task, pure=False).result()
     except Exception as error:
         return work.failure(error)
     if contents:
-        draft = run.with_name(f".{run.name}")
-        shutil.rmtree(draft, ignore_errors=True)
-        for name, content in contents.items():
-            with atomic_write(draft / name) as file:
-                file.write_bytes(content)
-        shutil.rmtree(run, ignore_errors=True)  # an interrupted local attempt at the same run
-        draft.rename(run)
+        files.store_run(folder, job, contents)
     return dict(result)
 
 

@@ -4,6 +4,7 @@ import re
 import textwrap
 from typing import TYPE_CHECKING, Any
 
+from petrogym.agents.sweeps.ranking import UPPER_BOUND
 from petrogym.common.formatting import aligned, number, text_table, with_interval
 
 if TYPE_CHECKING:
@@ -71,10 +72,11 @@ def _table(problem: dict[str, Any], markdown: bool) -> str:
 
 def _remarks(rows: list[dict[str, Any]], money_unit: str) -> list[str]:
     """Explain the rows that have discrete rates, and the greedy baseline."""
+    at_least = "at least " * any(row["policy"] == UPPER_BOUND for row in rows)
     remarks = [
         f"{row['policy']} is scored on its {row['actions']} discrete rates, against the same "
         f"reference value as the others. The best policy with those rates has a regret of "
-        f"{number(row['regret_of_rates'], 5, row['expected_value'])} {money_unit}."
+        f"{at_least}{number(row['regret_of_rates'], 5, row['expected_value'])} {money_unit}."
         for row in rows
         if row["actions"]
     ]

@@ -11,7 +11,6 @@ import subprocess
 import sys
 import tempfile
 import threading
-import time
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from typing import Any
 from petrogym import __version__, agents
 from petrogym.agents.experiments.resolve import applicable_baselines
 from petrogym.agents.experiments.vary import run_point
+from petrogym.agents.runs.folder import RECORD, DamagedRecordError, read_record
 from petrogym.agents.runs.settings import resolve_settings
 from petrogym.agents.sweeps.folder import MONITORED
 from petrogym.baselines import compare
@@ -78,35 +78,49 @@ def _train_and_score(
         raise InputError(f"tuned/{algo}.toml has other keys than the sweep began with; restore it")
     problem = load_scenario(scenario)
     request = {"seed": task["seed"], "shaped": shaped, "settings": settings}
-    run = agents.train(problem, algo, out=out, progress=progress, **request)
+    run = agents.train(
+        problem, algo, out=out, overwrite=_is_damaged(out), progress=progress, **request
+    )
     options: dict[str, Any] = {"actions": run.actions, "foresight": False, "threads": 1}
     report = compare([run], problem, task["episodes"], SCORING_SEED, **options)[run.name]
     kept = ("actions", "steps", "chosen", "versions", "history")
     return for_json(summary(report) | {key: run.record[key] for key in kept})
 
 
+def _is_damaged(run: Path) -> bool:
+    """Return whether a run has lost its record, so that it cannot be resumed."""
+    try:
+        return not ((run / RECORD).exists() and read_record(run))
+    except DamagedRecordError:
+        return True
+
+
 def run_in_subprocess(
     task: dict[str, Any], run: Path, stop: threading.Event | None = None
 ) -> dict[str, Any]:
     """Call `run_job` in a new process, which ends when this one ends or `stop` is set."""
-    with (
-        tempfile.TemporaryFile() as stdin,
-        tempfile.TemporaryFile() as stdout,
-        tempfile.TemporaryFile() as stderr,
-    ):
-        stdin.write(json.dumps([task, str(run), os.getpid()]).encode())
-        stdin.seek(0)
+    with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:
+        # The sweep handles Ctrl-C, which is not a failure of the job, so the job has its own group.
         process = subprocess.Popen(
             [sys.executable, "-P", "-c", f"import {__name__} as work; work._serve()"],
-            stdin=stdin,
+            stdin=subprocess.PIPE,
             stdout=stdout,
             stderr=stderr,
             env=os.environ | ONE_THREAD,
-            start_new_session=True,  # the sweep handles Ctrl-C, which is not a failure of the job
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        while process.poll() is None:
-            if (stop or threading.Event()).wait(0.05):
-                process.kill()
+        assert process.stdin is not None
+        try:
+            with contextlib.suppress(OSError):  # A process that has died is reported below.
+                process.stdin.write(json.dumps([task, str(run)]).encode() + b"\n")
+                process.stdin.flush()
+            while process.poll() is None:
+                if (stop or threading.Event()).wait(0.05):
+                    process.kill()
+        finally:
+            with contextlib.suppress(OSError):
+                process.stdin.close()
         stdout.seek(0)
         stderr.seek(0)
         if process.returncode == 0:
@@ -120,23 +134,34 @@ def run_on_worker(task: dict[str, Any]) -> tuple[dict[str, Any], dict[str, bytes
     with tempfile.TemporaryDirectory(prefix="petrogym-") as scratch:
         run = Path(scratch) / "run"
         result = run_in_subprocess(task, run)
-        paths = [path for path in run.rglob("*") if path.is_file() and "error" not in result]
+        paths = [path for path in run.rglob("[!.]*") if path.is_file() and "error" not in result]
         return result, {path.relative_to(run).as_posix(): path.read_bytes() for path in paths}
 
 
 def _serve() -> None:
     """Read a task from standard input, run it, and print the result as JSON."""
-    task, run, parent = json.load(sys.stdin)
-
-    def follow_parent() -> None:
-        """Exit with the parent. An orphan would write in the folder of a restarted sweep."""
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=follow_parent, daemon=True).start()
+    task, run = json.loads(_follow_parent())
     with contextlib.redirect_stdout(sys.stderr):
         result = run_job(task, Path(run))
     print(f"\n{json.dumps(result)}", flush=True)
     os._exit(0)  # unloading torch and numba takes about a second
+
+
+def _follow_parent() -> bytes:
+    """Return the first line of standard input, and exit as soon as that input is closed.
+
+    Every system closes the parent's end of the pipe when the parent ends, however it ends.
+    """
+    # On Windows, loading a library hangs while a thread reads standard input, so the pipe is moved.
+    pipe = os.fdopen(os.dup(0), "rb")
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    line = pipe.readline()
+
+    def wait() -> None:
+        with contextlib.suppress(OSError):
+            os.read(pipe.fileno(), 1)
+        os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
+    return line

@@ -29,6 +29,7 @@ from petrogym.common.arrays import Ints
 from petrogym.common.errors import InputError, argument
 from petrogym.common.exports import write_json
 from petrogym.common.files import PathLike, decode, read_bytes, status
+from petrogym.common.folders import drafts_in, remove_drafts
 from petrogym.envs.log import Finished
 from petrogym.envs.variants import episodes_for
 from petrogym.simulation.simulator import Simulator
@@ -178,9 +179,10 @@ def _prepare(folder: Path, simulator: Simulator) -> None:
     """Write the task of a new recording, or check that an existing one has the same task."""
     folder.mkdir(parents=True, exist_ok=True)
     text = simulator.scenario.to_toml()
-    if not (folder / TASK_FILE).exists():
+    if not (folder / TASK_FILE).exists() or drafts_in(folder):
         task = {"format": FORMAT, "petrogym": petrogym.__version__, "actions": simulator.actions}
         with FileLock(folder / ".lock"):
+            remove_drafts(folder)
             if not (folder / TASK_FILE).exists():
                 write_json(folder / TASK_FILE, task | {"scenario_toml": text}, False)
     task = _read_json(folder)

@@ -43,6 +43,9 @@ def command(
         ),
     ] = None,
     settings: options.Settings = None,
+    price_file: options.PriceFile = None,
+    column: options.PriceColumn = None,
+    unit: options.PriceUnit = None,
     vary: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY=V1,V2,...", help="Run at each value of a key. Repeatable."),
@@ -63,15 +66,17 @@ def command(
     varied = dict(parse_variation(each) for each in vary or ())
     if len(varied) < len(vary or ()):
         raise InputError("--vary: names a key twice; give all its values together")
-    if not names and any((algos, steps, training, settings, vary, episodes, cluster)):
+    changes = settings, price_file, column, unit
+    if not names and any((algos, steps, training, vary, episodes, cluster, *changes)):
         raise InputError("SCENARIO: missing; name one, or give only --out to see the leaderboard")
 
     with show_progress("Sweeping") as progress, contextlib.redirect_stdout(sys.stderr):
-        from petrogym.agents.sweeps import read_leaderboard, run_sweep
+        from petrogym.agents.sweeps import run_sweep
+        from petrogym.agents.sweeps.running import update_leaderboard
 
         if names:
             board = run_sweep(
-                _scenarios(names, settings) if settings else names,
+                _scenarios(names, *changes) if any(changes) else names,
                 algos or (),
                 seeds,
                 out=out,
@@ -86,8 +91,7 @@ def command(
                 log=note,
             )
         else:
-            board = read_leaderboard(out)
-            board.save(out, overwrite=True)
+            board = update_leaderboard(out)
     note(f"Wrote the leaderboard to {out}")
     if json:
         print_json(board.to_dict())
@@ -98,15 +102,22 @@ def command(
         raise typer.Exit(SOME_FAILED)
 
 
-def _scenarios(names: list[str], settings: list[str]) -> dict[str, Any]:
+def _scenarios(
+    names: list[str],
+    settings: list[str] | None,
+    price_file: Path | None,
+    column: str | None,
+    unit: str | None,
+) -> dict[str, Any]:
     """Open the scenarios. Their names include the changes, so that variants can share a folder."""
-    from petrogym.agents.sweeps.planning import named_scenarios
-
-    named_scenarios(names)  # refuses two scenarios with the same name
-    return {
-        ", ".join([Path(name).stem, *settings]): options.open_scenario(name, settings)
-        for name in names
-    }
+    prices = {"prices": price_file and price_file.name, "column": column, "unit": unit}
+    changes = [f"{key}={value}" for key, value in prices.items() if value] + (settings or [])
+    scenarios: dict[str, Any] = {}
+    for name in names:
+        scenario = options.open_scenario(name, settings, price_file, column, unit)
+        if scenarios.setdefault(", ".join([Path(name).stem, *changes]), scenario) != scenario:
+            raise InputError(f"{name}: another scenario has the same name; rename one")
+    return scenarios
 
 
 def _training_settings(given: list[str]) -> dict[str, Any]:

@@ -62,6 +62,8 @@ def command(
             )
         except KeyboardInterrupt:
             note("Interrupted. Repeat the command without --force to resume from a checkpoint.")
+            if force:
+                note("If this run had no checkpoint yet, the folder still holds the earlier run.")
             raise
     record = run.record
     if json:

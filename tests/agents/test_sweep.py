@@ -266,6 +266,43 @@ def test_learning_curves_and_notes_are_in_the_currency_of_the_scenario(tmp_path)
         assert "€" not in text
 
 
+@pytest.mark.slow
+def test_a_hidden_reservoir_is_ranked_against_its_upper_bound(tmp_path):
+    pytest.importorskip("stable_baselines3")
+    hidden = load_scenario("gas-hidden").replace(months=6)
+    with pytest.raises(InputError, match="would reveal"):
+        run_sweep({"small": hidden}, ["ppo-shaped"], out=tmp_path)
+    hidden = hidden.replace(months=60)
+    options = {"out": tmp_path, "episodes": 20, "jobs": 1}
+    settings = COMMON | DQN | {"checkpoints": 1}
+    board = run_sweep({"small": hidden}, ["dqn"], 1, steps=256, settings=settings, **options)
+    assert board.failed == {}
+    rows = rows_of(board)
+    report = evaluate("filter", hidden, 20)
+    assert rows["upper-bound"]["expected_value"] == report.bracket.upper
+    assert rows["filter"]["score"] == pytest.approx(report.score)
+    run = petrogym.agents.Run(tmp_path / "small" / "dqn-seed0")
+    earned = evaluate(run, hidden, 20, actions=2).expected_value.mean
+    assert rows["dqn"]["regret"] == pytest.approx(report.bracket.upper - earned)
+    assert rows["dqn"]["score"] == pytest.approx(1 - rows["dqn"]["regret"] / rows["open"]["regret"])
+    varied = run_sweep({"small": hidden}, vary={"months": [6, 7]}, **options)
+    assert "Upper bound" in str(varied.experiments["small, months"])
+
+
+@pytest.mark.slow
+def test_prices_come_from_a_file(tmp_path, capsys):
+    file = tmp_path / "mine.csv"
+    file.write_text("month,price\n" + "".join(f"2020-0{m},{10 * m}\n" for m in range(1, 7)))
+    words = ["gas-one-tank", "--set", "months=6", "--prices", str(file), "--unit", "EUR/MWh"]
+    assert main(["evaluate", *words, "--policy", "open", "--json"]) == 0
+    optimal = json.loads(capsys.readouterr().out)["optimal"]
+    for _ in range(2):
+        assert main(["sweep", *words, "--jobs", "1", "--out", str(tmp_path / "out"), "--json"]) == 0
+        ((label, problem),) = json.loads(capsys.readouterr().out)["problems"].items()
+    assert label == "gas-one-tank, prices=mine.csv, unit=EUR/MWh, months=6"
+    assert problem["rows"][0]["expected_value"] == pytest.approx(optimal)
+
+
 def test_resampled_history_is_ranked_against_foresight(tmp_path):
     prices = {"process": "bootstrap", "series": "gas-europe", "block": 3}
     board = run_sweep(

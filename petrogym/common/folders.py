@@ -1,0 +1,50 @@
+"""Folders that a long job writes in: failed writes, and the drafts that a killed process leaves."""
+
+import contextlib
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+from petrogym.common.errors import InputError
+
+_DRAFT = re.compile(r"\.[0-9a-f]{32}(\.\w+)?")
+
+
+@contextlib.contextmanager
+def writing_in(folder: Path) -> Iterator[None]:
+    """Turn an `OSError`, such as that of a full disk, into an `InputError` that names `folder`."""
+    try:
+        yield
+    except OSError as error:
+        cause = error.strerror or str(error)
+        remedy = "check the free space and the permissions, or choose another folder"
+        raise InputError(f"{folder}: {cause:.100}; {remedy}") from None
+
+
+def new_draft(folder: Path) -> Path:
+    """Return an unused path in `folder`, named as the drafts of `atomic_write` are."""
+    return folder / f".{uuid.uuid4().hex}"
+
+
+def drafts_in(folder: Path) -> list[Path]:
+    """Return the files and folders in `folder` that have the name of a draft."""
+    try:
+        return [folder / name for name in os.listdir(folder) if _DRAFT.fullmatch(name)]
+    except OSError:
+        return []
+
+
+def remove_drafts(folder: Path) -> None:
+    """Remove the drafts in `folder`. The caller must hold the lock that its writers take."""
+    for draft in drafts_in(folder):
+        remove(draft)
+
+
+def remove(path: Path) -> None:
+    """Remove a file or a folder if that is possible. A link is not followed."""
+    shutil.rmtree(path, ignore_errors=True)
+    with contextlib.suppress(OSError):
+        path.unlink()
