@@ -4,14 +4,13 @@ The record is written last at each checkpoint, so it refers only to complete fil
 """
 
 import json
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from petrogym.agents.runs.settings import ALGORITHMS
 from petrogym.common.errors import InputError
-from petrogym.common.files import PathLike, decode, read_bytes, write_text
+from petrogym.common.files import PathLike, decode, read_bytes, status, write_text
 
 KIND = "petrogym run"
 FORMAT = 1
@@ -34,7 +33,7 @@ class DamagedRecordError(InputError):
 def read_record(folder: PathLike, remedy: str = "train again") -> dict[str, Any]:
     """Return the content of `run.json`: the arguments of `train` and the outcome so far."""
     path = Path(folder) / RECORD
-    if not os.path.isfile(path):
+    if status(path) is None:
         raise InputError(f"{folder}: not a run folder, as it has no {RECORD}; check the path")
     record = read_versioned(path, KIND, FORMAT, REQUEST | OUTCOME, remedy)
     if record["algo"] not in ALGORITHMS or not _has_valid_history(record):

@@ -6,7 +6,6 @@ folder is made under the lock of the plan, so a draft that its holder finds is s
 
 import contextlib
 import hashlib
-import os
 import re
 import tomllib
 from collections.abc import Iterator
@@ -27,7 +26,7 @@ from petrogym.agents.runs.writer import is_locked
 from petrogym.catalog import load_scenario
 from petrogym.common import limits
 from petrogym.common.errors import InputError
-from petrogym.common.files import atomic_write, require_writable
+from petrogym.common.files import atomic_write, require_writable, status
 from petrogym.common.folders import new_draft, remove, remove_drafts
 
 FORMAT = 1
@@ -84,7 +83,7 @@ def lock(folder: Path, name: str) -> Any:
 
 
 def read_plan(folder: Path) -> dict[str, Any]:
-    if not os.path.isfile(folder / PLAN):
+    if status(folder / PLAN) is None:
         raise InputError(f"{folder}: holds no sweep; check the path, or name a scenario to run")
     types = {"episodes": int, "problems": dict}
     remedy = "restore it, or choose another folder"
