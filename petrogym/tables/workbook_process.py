@@ -12,6 +12,7 @@ import contextlib
 import datetime
 import io
 import json
+import posixpath
 import re
 import struct
 import sys
@@ -103,15 +104,21 @@ class Xlsx:
         self.archive = zipfile.ZipFile(io.BytesIO(content))
         self.parts = {p.filename.replace("\\", "/").lower(): p for p in self.archive.infolist()}
         for name, part in self.parts.items():
-            if name.startswith(("xl/sharedstrings.", "xl/styles.")):
+            if posixpath.basename(name).startswith(("sharedstrings.", "styles.")):
                 budget.unpack(part)
-        self.binary = "xl/workbook.bin" in self.parts
-        index = "workbook.bin" if self.binary else "workbook.xml"
+        index = "xl/workbook.bin" if "xl/workbook.bin" in self.parts else "xl/workbook.xml"
+        if index not in self.parts:
+            for tag in _tags(self._read("_rels/.rels"), b"Relationship"):
+                if _attribute(tag, b"Type").endswith("/officeDocument"):
+                    index = _attribute(tag, b"Target").lstrip("/").lower()
+        self.binary = index.endswith(".bin")
+        self.folder, name = posixpath.split(index)
+        links = self._read(posixpath.join(self.folder, "_rels", f"{name}.rels"))
         self.targets = {
-            _attribute(tag, b"Id"): _attribute(tag, b"Target")
-            for tag in _tags(self._read(f"xl/_rels/{index}.rels"), b"Relationship")
+            _attribute(tag, b"Id"): _attribute(tag, b"Target").lower()
+            for tag in _tags(links, b"Relationship")
         }
-        listing = self._read(f"xl/{index}")
+        listing = self._read(index)
         if self.binary:
             self.ids = [
                 data[12 : 12 + 2 * int.from_bytes(data[8:12], "little")].decode("utf-16-le")
@@ -122,8 +129,8 @@ class Xlsx:
             self.ids = [_attribute(tag, rb"\w+:id") for tag in _tags(listing, b"sheet")]
 
     def places(self, sheet: int) -> Places:
-        target = self.targets[self.ids[sheet]].lstrip("/").removeprefix("xl/")
-        data = self._read(f"xl/{target.lower()}")
+        target = self.targets[self.ids[sheet]].removeprefix("xl/")
+        data = self._read(posixpath.normpath(posixpath.join(self.folder, target)).lstrip("/"))
         return _xlsb_places(data) if self.binary else _xlsx_places(data)
 
     def only(self, sheets: list[int]) -> bytes:
