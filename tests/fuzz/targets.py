@@ -194,7 +194,11 @@ def make_scenario(rng):
 
 
 def open_scenario(folder):
-    petrogym.load_scenario(folder / "field.toml").to_toml()
+    from petrogym.simulation.simulator import Simulator
+
+    scenario = petrogym.load_scenario(folder / "field.toml")
+    scenario.to_toml()
+    Simulator(scenario)
 
 
 def _change_json(rng, content):
