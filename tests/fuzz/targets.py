@@ -237,7 +237,9 @@ def make_solution(rng):
 def open_solution(folder):
     from petrogym.baselines import Solution
 
-    Solution.load(folder / "solution.npz")
+    solution = Solution.load(folder / "solution.npz")
+    space = solution.observation_space
+    solution.predict((space.low + space.high) / 2)  # the kernels check no index
 
 
 def make_run(rng):
