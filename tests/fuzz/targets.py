@@ -82,7 +82,7 @@ def open_table(folder):
         simulate_file(_short_scenario(), path)
     else:
         read_prices(path)
-        _short_scenario().replace(prices={"file": str(path)})
+        _short_scenario().replace(prices={"file": str(path), "fill": "period"})
 
 
 @functools.cache
@@ -169,7 +169,8 @@ def _scenarios():
     gas = tomllib.loads(built_in_text("gas-one-tank"))
     oil = tomllib.loads(built_in_text("black-oil"))
     network = tomllib.loads(built_in_text("gas-network"))
-    network["well"][0]["lift"] = {"file": "well.vfp"}
+    del network["well"][0]["tubing"]
+    network["well"][0]["lift"] = {"file": "well.vfp", "water_per_sm3": 1e-5}
     drive = {"compressibility": 1e-4, "residual_gas_saturation": 0.3}
     others = [
         gas | {"months": 12, "prices": {"file": "prices.csv"}},
@@ -177,6 +178,15 @@ def _scenarios():
         oil | {"eclipse": {"files": ["case.data"], "units": "field", "pvt_region": 1}},
         network,
     ]
+    prices = [
+        {"levels": [0.1, 0.4], "transition": [[0.9, 0.1], [0.3, 0.7]], "initial": 1},
+        {"process": "gbm", "initial_price": 0.2, "volatility": 0.1, "drift": 0.001},
+        {"process": "mean-reverting", "level": 0.2, "persistence": 0.9, "volatility": 0.1},
+        {"mean": 0.2, "persistence": 0.9, "volatility": 0.1, "seasonal": [1.0] * 12, "nodes": 5},
+        {"process": "bootstrap", "values": [0.1, 0.2, 0.3, 0.2], "block": 2},
+        {"process": "windows", "values": [0.1, 0.2] * 4},
+    ]
+    others += [gas | {"months": 6, "prices": section} for section in prices]
     return [*texts, *map(tomli_w.dumps, others)]
 
 
@@ -198,7 +208,8 @@ def open_scenario(folder):
 
     scenario = petrogym.load_scenario(folder / "field.toml")
     scenario.to_toml()
-    Simulator(scenario)
+    if scenario.fully_observed:
+        Simulator(scenario)
 
 
 def _change_json(rng, content):

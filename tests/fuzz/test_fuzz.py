@@ -7,6 +7,7 @@ import types
 
 import fuzz
 import pytest
+import targets
 from targets import TARGETS, Target
 
 from petrogym import InputError
@@ -63,3 +64,15 @@ def test_the_fuzzer_records_each_kind_of_finding_and_goes_on(tmp_path, monkeypat
     assert fuzz.fuzz("faulty", options) == 4
     kinds = {path.parents[1].name.split("-")[0] for path in tmp_path.glob("faulty/*/input/a")}
     assert kinds == {"KeyError", "SIGKILL", "TooSlow", "memory"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["tables", "decks", "scenarios"])
+def test_the_inputs_are_valid_before_they_are_changed(name, tmp_path, monkeypatch):
+    for change in ("change_text", "change_tree", "change_bytes"):
+        monkeypatch.setattr(targets, change, lambda rng, content, *_: content)
+    monkeypatch.setattr(targets, "save", lambda rng, text: text.encode())
+    monkeypatch.setattr(targets, "_workbook", lambda rng, text: text.encode())
+    for number in range(60):
+        fuzz.write_input(name, 0, number, folder := tmp_path / str(number))
+        assert fuzz.is_accepted(name, folder), folder
