@@ -134,6 +134,8 @@ def load_checkpoint(folder: Path, algo: str, env: VecNormalize, to_train: bool) 
                 value = np.array(saved[key], dtype=float).reshape(np.shape(getattr(running, key)))
                 if not np.isfinite(value).all():
                     raise ValueError(f"{name}.{key} is not finite")
+                if key != "mean" and (value < 0).any():
+                    raise ValueError(f"{name}.{key} is negative")
                 setattr(running, key, value[()])
         # Scoring needs no replay buffer and no schedules. Other versions may fail to load those.
         unused = {"buffer_size": 1, "learning_rate": 0.0, "lr_schedule": 0.0, "clip_range": 0.2}

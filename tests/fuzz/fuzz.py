@@ -80,13 +80,16 @@ def _work(name, options, state, scratch):
     """Try inputs until the time is used up, or one of them has raised the peak memory."""
     import resource
 
-    def interrupt(*_):
-        raise TooSlow
+    def interrupt(_, frame):
+        files = (each.f_code.co_filename for each, _ in traceback.walk_stack(frame))
+        if not any("importlib" in file or "/numba/core/" in file for file in files):
+            raise TooSlow
+        signal.setitimer(signal.ITIMER_PROF, SLOW_SECONDS)  # importing and compiling happen once
 
-    def attempt(number, seconds):
+    def attempt(number):
         shutil.rmtree(folder, ignore_errors=True)
         write_input(name, options.seed, number, folder)
-        signal.setitimer(signal.ITIMER_PROF, seconds)
+        signal.setitimer(signal.ITIMER_PROF, SLOW_SECONDS)
         try:
             return is_accepted(name, folder)
         finally:
@@ -103,16 +106,9 @@ def _work(name, options, state, scratch):
         number = state["inputs"].value
         started = time.process_time()
         memory = _peak_memory()
-        modules = len(sys.modules)
         signal.alarm(STOP_SECONDS)
         try:
-            try:
-                accepted = attempt(number, SLOW_SECONDS)
-            except TooSlow:
-                if len(sys.modules) == modules:
-                    raise
-                accepted = attempt(number, 5 * SLOW_SECONDS)  # the time went into imports
-            state["accepted"].value += accepted
+            state["accepted"].value += attempt(number)
         except (Exception, TooSlow) as error:
             state["findings"].value += 1
             kind = f"{type(error).__name__}-{_place(error)}"

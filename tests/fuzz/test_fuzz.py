@@ -18,6 +18,8 @@ INPUTS = {"tables": 120, "decks": 150, "solutions": 100, "runs": 30}
 @pytest.mark.slow
 @pytest.mark.parametrize("name", TARGETS)
 def test_an_input_gives_a_result_or_an_input_error(name, tmp_path):
+    if name == "runs":
+        pytest.importorskip("stable_baselines3")
     outcomes = set()
     for number in range(1, INPUTS.get(name, 300) + 1):
         folder = tmp_path / str(number)

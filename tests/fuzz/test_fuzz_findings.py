@@ -1,7 +1,11 @@
 """Inputs that once ended in a traceback, or took time or memory out of all proportion."""
 
+import json
+import shutil
+
 import pytest
 from mutations import ENCODINGS
+from targets import SAMPLES
 
 from petrogym import InputError, load_scenario
 from petrogym.agents.runs.settings import resolve_settings
@@ -103,3 +107,16 @@ def test_a_config_file_that_an_editor_has_saved_again(file, encoding, ending):
     text = "# 5 € — a remark\nsteps =\xa01_000\n\n[model]\nlearning_rate = 1e-3\n"
     settings = read_toml(file(text.replace("\n", ending).encode(encoding)))
     assert settings == {"steps": 1000, "model": {"learning_rate": 1e-3}}
+
+
+@pytest.mark.slow
+def test_a_run_with_a_negative_variance(tmp_path):
+    pytest.importorskip("stable_baselines3")
+    from petrogym.agents import Run
+
+    folder = shutil.copytree(SAMPLES / "run-format-1", tmp_path / "run")
+    statistics = json.loads((folder / "normalization.json").read_text())
+    statistics["obs_rms"]["var"][0] = -1.0
+    (folder / "normalization.json").write_text(json.dumps(statistics))
+    with pytest.raises(InputError, match="var is negative"):
+        Run(folder)
