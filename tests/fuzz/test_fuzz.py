@@ -12,7 +12,7 @@ from targets import TARGETS, Target
 
 from petrogym import InputError
 
-INPUTS = {"tables": 120, "decks": 150, "solutions": 100, "runs": 30}
+INPUTS = {"tables": 100, "dates": 150, "units": 150, "decks": 80, "solutions": 100, "runs": 30}
 
 
 @pytest.mark.slow
