@@ -16,7 +16,7 @@ from filelock import FileLock
 
 from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike
-from petrogym.common.folders import drafts_in, new_draft, remove, writing_in
+from petrogym.common.folders import drafts_in, new_draft, remove, sync_files, writing_in
 
 # Minari treats any folder that contains `data` as a data set, so no namespace can have that name.
 DATASET_ID = re.compile(r"(?:(?!data/)[-\w]{2,100}/){0,8}[-\w]{1,100}-v[0-9]{1,9}")
@@ -61,9 +61,7 @@ def dataset_draft(root: Path, target: Path, overwrite: bool) -> Iterator[Path]:
                     if not (marker := namespace / NAMESPACE_METADATA_FILENAME).exists():
                         (work / marker.name).write_text("{}", encoding="utf-8")
                         os.replace(work / marker.name, marker)
-                for path in filter(Path.is_file, draft.rglob("*")):
-                    with path.open("r+b") as file:
-                        os.fsync(file.fileno())
+                sync_files(draft.rglob("*"))
                 if not target.exists():
                     draft.rename(target)
                 elif not _exchange(draft, target):

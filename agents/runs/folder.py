@@ -23,7 +23,8 @@ CHECKPOINTS = "checkpoints"
 TENSORBOARD = "tensorboard"
 REQUEST = {"algo": str, "seed": int, "shaped": bool, "actions": int | None, "settings": dict}
 OUTCOME = {"versions": dict, "steps": int, "chosen": int | None, "finished": bool, "history": list}
-POINT = dict.fromkeys(("steps", "regret", "validation", "seconds"), int | float)
+POINT: dict[str, Any] = dict.fromkeys(("steps", "regret", "validation", "seconds"), int | float)
+POINT["score"] = int | float | None
 
 
 class DamagedRecordError(InputError):

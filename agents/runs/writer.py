@@ -16,7 +16,7 @@ from filelock import FileLock, Timeout
 from petrogym.agents.runs import folder as files
 from petrogym.common.errors import InputError
 from petrogym.common.files import atomic_write, decode, read_bytes, require_writable
-from petrogym.common.folders import new_draft, remove, remove_drafts
+from petrogym.common.folders import new_draft, remove, remove_drafts, sync_files
 from petrogym.model.scenario import Scenario
 
 LOCK_SECONDS = 0.2  # `is_locked` holds the lock for a moment, and a killed job takes one to end.
@@ -104,6 +104,7 @@ class RunWriter:
         """Add `point` to the history, with the files that `save` writes in a given folder."""
         draft = new_draft(self.folder)
         save(draft)
+        sync_files(draft.iterdir())
         if not self._has_started:
             self._start()
         steps = point["steps"]
@@ -126,6 +127,7 @@ class RunWriter:
             for name in (files.MODEL, files.NORMALIZATION):
                 with atomic_write(self.folder / name, overwrite=True) as draft:
                     shutil.copyfile(chosen / name, draft)
+                    sync_files([draft])
             self.record["finished"] = True
             files.write_record(self.folder, self.record)
         remove(self.folder / files.CHECKPOINTS)

@@ -5,7 +5,7 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from petrogym.common.errors import InputError
@@ -35,6 +35,13 @@ def drafts_in(folder: Path) -> list[Path]:
         return [folder / name for name in os.listdir(folder) if _DRAFT.fullmatch(name)]
     except OSError:
         return []
+
+
+def sync_files(paths: Iterable[Path]) -> None:
+    """Wait until the files among `paths` are on the disk, so that a power cut cannot lose them."""
+    for path in filter(Path.is_file, paths):
+        with path.open("r+b") as file:
+            os.fsync(file.fileno())
 
 
 def remove_drafts(folder: Path) -> None:

@@ -259,6 +259,7 @@ def test_the_draft_of_a_living_export_is_kept(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.filterwarnings("ignore:The number of environments")
 @pytest.mark.parametrize("size", [0, 3_000, 100_000])
 def test_a_full_disk_keeps_what_was_saved(tmp_path, size):
     large = {"environments": 2048, "steps": 8192, "buffer_size": 8192}
@@ -295,7 +296,7 @@ def test_a_bad_setting_is_named_before_anything_is_written(tmp_path, capsys, set
     ("algo", "changes", "message"),
     [
         ("ppo", {"vf_coef": 1e300}, "diverged"),
-        ("dqn", {"policy_kwargs.advantage_scale": 1e300}, "diverged"),
+        ("dqn", {"policy_kwargs.optimizer_kwargs.weight_decay": 1e300}, "diverged"),
         ("ppo", {"policy_kwargs.net_arch": [65536] * 100}, "memory"),
         ("ppo", {"policy_kwargs.optimizer_kwargs.betas": "ab"}, "rejects"),
     ],
