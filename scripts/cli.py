@@ -134,7 +134,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(end="", flush=True)  # so that a full disk is reported here, and not at the exit
         return status
     except OSError as error:
-        note(f"error: {file_error(error, remedy='check the files and folders that are used')}")
+        # A library that fails to load, as under a tight `ulimit -v`, has no error number.
+        suspect = "the files that are used" if error.errno else "the installation and memory limits"
+        note(f"error: {file_error(error, remedy=f'check {suspect}')}")
         _drop_unwritten_output()
     except InputError as error:
         note(f"error: {error}")

@@ -152,7 +152,8 @@ def load_checkpoint(folder: Path, algo: str, env: VecNormalize, to_train: bool) 
                 buffer.full = bool(replay["place"][1])
     except Exception as error:  # unpickling can raise anything
         raise InputError(
-            f"{folder}: its model does not load ({error!r:.120}); restore the folder, or use the "
-            "versions in its run.json"
+            f"{folder}: its model does not load ({error!s:.120}). If the file is damaged, restore "
+            "it, or delete the run's folder and train again. Otherwise install the versions that "
+            "run.json names"
         ) from None
     return model

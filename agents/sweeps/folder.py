@@ -86,7 +86,7 @@ def read_plan(folder: Path) -> dict[str, Any]:
     if status(folder / PLAN) is None:
         raise InputError(f"{folder}: holds no sweep; check the path, or name a scenario to run")
     types = {"episodes": int, "problems": dict}
-    remedy = "restore it, or choose another folder"
+    remedy = "restore it, or delete it and repeat the sweep with exactly the same options"
     plan = read_versioned(folder / PLAN, PLAN_KIND, FORMAT, types, remedy)
     if not all(map(_is_problem, plan["problems"].values())):
         raise DamagedRecordError(f"{folder / PLAN}: is damaged; {remedy}")

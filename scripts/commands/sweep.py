@@ -98,7 +98,8 @@ def command(
     else:
         print_text(board)
     if board.failed:
-        note(f"error: {len(board.failed)} of the jobs failed; repeat their command to retry them")
+        remedy = "remove the causes that are listed, and repeat their command to retry them"
+        note(f"error: {len(board.failed)} of the jobs failed; {remedy}")
         raise typer.Exit(SOME_FAILED)
 
 
