@@ -18,6 +18,8 @@ from petrogym.baselines.dp.simd import WIDTH, Vector, fma, lerp, load, maximum, 
 from petrogym.common.arrays import Floats, Ints
 from petrogym.jit.decorators import inline_kernel, kernel
 
+NODES_AT_ONCE = 6  # the sums of more nodes would not fit in the 16 registers of AVX2
+
 
 class Layout(NamedTuple):
     """The shape of one column of the table."""
@@ -136,32 +138,34 @@ def _maximise(backup: Backup, t: int, block: Block, zero: Vector) -> None:
 
 @inline_kernel
 def expect(chain: Chain, values: Floats, count: int, out: Floats) -> None:
-    """Compute `out = values @ chain.arrivals` for `count` nodes, eight at a time."""
+    """Compute `out = values @ chain.arrivals` for `count` nodes, NODES_AT_ONCE at a time."""
     n = chain.arrivals.shape[1]
     zero = simd.zeros()
-    for start in range(0, (count - count % 8) * n, 8 * n):
+    last = (count - 1) * n
+    for start in range(0, count * n, NODES_AT_ONCE * n):
+        # A group that is not full repeats the last node.
+        at_b = min(start + n, last)
+        at_c = min(start + 2 * n, last)
+        at_d = min(start + 3 * n, last)
+        at_e = min(start + 4 * n, last)
+        at_f = min(start + 5 * n, last)
         for j in range(len(chain.bands)):
-            a = b = c = d = e = f = g = h = zero
+            a = b = c = d = e = f = zero
+            k = j * WIDTH
             for level in range(chain.bands[j, 0], chain.bands[j, 1]):
-                probability = load(chain.arrivals, level * n + j * WIDTH, zero)
-                at = start + level
-                a = fma(probability, load(values, at, 0.0), a)
-                b = fma(probability, load(values, at + n, 0.0), b)
-                c = fma(probability, load(values, at + 2 * n, 0.0), c)
-                d = fma(probability, load(values, at + 3 * n, 0.0), d)
-                e = fma(probability, load(values, at + 4 * n, 0.0), e)
-                f = fma(probability, load(values, at + 5 * n, 0.0), f)
-                g = fma(probability, load(values, at + 6 * n, 0.0), g)
-                h = fma(probability, load(values, at + 7 * n, 0.0), h)
-            for row, total in enumerate((a, b, c, d, e, f, g, h)):
-                store(out, start + row * n + j * WIDTH, total)
-    for start in range((count - count % 8) * n, count * n, n):
-        for j in range(len(chain.bands)):
-            total = zero
-            for level in range(chain.bands[j, 0], chain.bands[j, 1]):
-                probability = load(chain.arrivals, level * n + j * WIDTH, zero)
-                total = fma(probability, load(values, start + level, 0.0), total)
-            store(out, start + j * WIDTH, total)
+                probability = load(chain.arrivals, level * n + k, zero)
+                a = fma(probability, load(values, start + level, 0.0), a)
+                b = fma(probability, load(values, at_b + level, 0.0), b)
+                c = fma(probability, load(values, at_c + level, 0.0), c)
+                d = fma(probability, load(values, at_d + level, 0.0), d)
+                e = fma(probability, load(values, at_e + level, 0.0), e)
+                f = fma(probability, load(values, at_f + level, 0.0), f)
+            store(out, start + k, a)
+            store(out, at_b + k, b)
+            store(out, at_c + k, c)
+            store(out, at_d + k, d)
+            store(out, at_e + k, e)
+            store(out, at_f + k, f)
 
 
 @kernel
