@@ -35,7 +35,8 @@ class Backup(NamedTuple):
 
     moves: Moves
     layout: Layout
-    table: Floats  # C, [month, node, level]
+    table: Floats  # C, [slot, node, level]
+    slots: Ints  # where each month is in `table`
     gains: Floats  # ρ^t · price, [month, level]
     discount: Floats  # ρ^t
     shut_in_cost: float
@@ -118,7 +119,7 @@ def _try_modes(backup: Backup, t: int, block: Block, zero: Vector) -> None:
 def _maximise(backup: Backup, t: int, block: Block, zero: Vector) -> None:
     """Write V_t into `block.best`."""
     moves = backup.moves
-    stage = Stage(backup.table[t], backup.gains[t], backup.discount[t])
+    stage = Stage(backup.table[backup.slots[t]], backup.gains[t], backup.discount[t])
     rows, layers, levels, blends = backup.layout
     # Constants let the compiler drop the axes and loops that are not there.
     if rows == 1 and (width(zero) == 1 or levels == WIDTH):
@@ -173,7 +174,7 @@ def back_up_one(backup: Backup, edges: Ints, months: tuple[int, int]) -> None:
     """For one price level, step back from `months[0]` to just above `months[1]`, block by block."""
     for i in range(len(edges) - 1):
         for t in range(months[0], months[1], -1):
-            out = backup.table[t - 1, edges[i] :]
+            out = backup.table[backup.slots[t - 1], edges[i] :]
             _maximise(backup, t, Block(edges[i], edges[i + 1], out), 0.0)
 
 
@@ -184,7 +185,7 @@ def back_up_many(
     """Do the same for many price levels. If `chain` has no bands, each level is a known path."""
     for i in range(len(edges) - 1):
         for t in range(months[0], months[1], -1):
-            out = backup.table[t - 1, edges[i] :]
+            out = backup.table[backup.slots[t - 1], edges[i] :]
             block = Block(edges[i], edges[i + 1], scratch if len(chain.bands) else out)
             _maximise(backup, t, block, simd.zeros())
             if len(chain.bands):

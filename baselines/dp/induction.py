@@ -1,9 +1,10 @@
 """Backward induction: fill the table of continuation values, month by month.
 
-The total volume in place never rises, so a column depends only on itself and those below it. Each
-thread takes a range of columns and follows the thread below it a few months behind. A node's
-arithmetic is the same however the columns are divided, so results do not depend on the number of
-threads.
+The total volume in place never rises, so a column depends only on itself and those below it. The
+threads take runs of months in turn. Each works up through the columns, a little behind the thread
+that has the later months, so all threads do the same work and fill their own part of the memory.
+A node's arithmetic is the same however the work is divided, so results do not depend on the number
+of threads.
 """
 
 import itertools
@@ -13,7 +14,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from petrogym.baselines.dp.bellman import Backup, Chain, Layout, back_up_many, back_up_one
+from petrogym.baselines.dp.bellman import (
+    NODES_AT_ONCE,
+    Backup,
+    Chain,
+    Layout,
+    back_up_many,
+    back_up_one,
+)
 from petrogym.baselines.dp.lookahead import value_after_abandonment
 from petrogym.baselines.dp.mesh import Mesh, layers_for
 from petrogym.baselines.dp.move_table import list_moves, max_moves
@@ -28,6 +36,9 @@ from petrogym.simulation.simulator import Simulator
 BLOCK_VALUES = 4096  # table entries per block and month, few enough to stay in the CPU cache
 THREAD_WORK = 400_000  # moves tried; a thread with less work costs more than it saves
 STEP_WORK = 20_000_000  # moves tried between checks for Ctrl-C
+RUNS_PER_THREAD = 4  # with fewer runs of months, threads wait longer at the start and the end
+PAGE = 512  # table entries in 4 KiB
+HUGE_PAGE = 512 * PAGE  # NumPy asks Linux for these pages, which are much faster to obtain
 NEGLIGIBLE_PROBABILITY = 1e-18
 
 
@@ -50,10 +61,11 @@ def require_room(simulator: Simulator, columns: int, rows: int, levels: int) -> 
 
 
 def aligned(shape: tuple[int, ...]) -> Floats:
-    """Return an empty array that starts on a cache line."""
+    """Return an empty array that starts on a cache line, or on a huge page if it is large."""
     size = math.prod(shape)
-    raw = np.empty(size + WIDTH)
-    skip = -raw.ctypes.data // 8 % WIDTH
+    boundary = HUGE_PAGE if size >= 16 * HUGE_PAGE else WIDTH
+    raw = np.empty(size + 2 * boundary)  # the array's last page must be whole too
+    skip = -raw.ctypes.data // 8 % boundary
     return raw[skip : skip + size].reshape(shape)
 
 
@@ -61,17 +73,23 @@ class Induction:
     """One field on one mesh, ready to be solved under any prices."""
 
     def __init__(
-        self, simulator: Simulator, mesh: Mesh, only_open: bool = False, rate_share: float = 1.0
+        self,
+        simulator: Simulator,
+        mesh: Mesh,
+        only_open: bool = False,
+        rate_share: float = 1.0,
+        threads: int = 1,
     ) -> None:
         require_compiler("the solver")
         self.simulator = simulator
         self.mesh = mesh
         calendar = simulator.reservoir.calendar
         self._calendar = np.zeros(simulator.months, np.int64) if calendar is None else calendar
-        self._changes = np.flatnonzero(np.diff(self._calendar)).tolist()
+        self._changes = (self._calendar[1:] != self._calendar[:-1]).nonzero()[0].tolist()
         months = set(self._calendar.tolist())
         self._moves = {
-            month: list_moves(simulator, mesh, month, only_open, rate_share) for month in months
+            month: list_moves(simulator, mesh, month, only_open, rate_share, threads)
+            for month in months
         }
         self._largest = max(self._moves.values(), key=lambda moves: len(moves.listed))
         self._abandoning = np.empty(0) if only_open else _value_of_abandoning(simulator)
@@ -92,51 +110,93 @@ class Induction:
         Without `transition`, each column of `prices` is a known path. `reuse` is an earlier table
         of the same shape, which is overwritten.
         """
+        months, levels = prices.shape
+        table = aligned((months, len(self.terminal), padded(levels))) if reuse is None else reuse
+        table[-1] = self.terminal[:, None]
+        span = months - 1, first
+        slots = np.arange(months)
+        self.fill(table, slots, span, prices, transition, threads, progress, reuse is None)
+        return table
+
+    def fill(
+        self,
+        table: Floats,
+        slots: Ints,
+        span: tuple[int, int],
+        prices: Floats,
+        transition: Floats | None = None,
+        threads: int = 1,
+        progress: Progress | None = None,
+        is_new: bool = False,
+    ) -> None:
+        """Step back from month `span[0]`, which is given, to month `span[1]`.
+
+        Month t is `table[slots[t]]`. Months that share a slot overwrite each other. `is_new` says
+        that the system has yet to provide the table's memory.
+        """
         simulator = self.simulator
+        last, first = span
         months, levels = prices.shape
         columns, rows = self.mesh.axis1.shape
         width = padded(levels)
         gains = np.zeros((months, width))
         gains[:, :levels] = prices * simulator.discount[:-1, None]
-        table = aligned((months, len(self.terminal), width)) if reuse is None else reuse
-        table[-1] = self.terminal[:, None]
         chain = prepare_chain(transition, width)
 
-        products = len(self.terminal) * int(np.diff(chain.bands).sum()) // 8
-        work = (months - 1 - first) * (len(self._largest.listed) * -(-width // WIDTH) + products)
-        threads = max(1, min(threads, work // THREAD_WORK, columns // 4))
-        steps = max(1 + work // STEP_WORK, 1 if threads == 1 else 8 * threads)
-        evenly = np.rint(np.linspace(months - 1, first, min(months - 1 - first, steps) + 1))
-        stops = sorted({*map(int, evenly), *(t for t in self._changes if t > first)}, reverse=True)
-        if (threads, width) not in self._edges:
-            self._edges[threads, width] = self._divide(threads, width)
-        edges = self._edges[threads, width]
-        finished = [threading.Semaphore(0) for _ in edges]
+        products = len(self.terminal) * sum(end - start for start, end in chain.bands.tolist()) // 8
+        steps = last - first
+        work = steps * (len(self._largest.listed) * -(-width // WIDTH) + products)
+        lead = _largest_lead(slots[first : last + 1])
+        threads = max(1, min(threads, work // THREAD_WORK, columns // 4, steps, lead))
+        pieces = self._pieces(1 if threads == 1 else 2 * threads, width)
+        turns = max(
+            1 + work // (STEP_WORK * len(pieces) * threads), RUNS_PER_THREAD * (threads > 1)
+        )
+        # Each thread has one run in progress, and together they must not span more than `lead`.
+        count = min(steps, max(turns * threads, -(-steps // (lead // threads))))
+        stops = [last - steps * run // max(count, 1) for run in range(count + 1)]
+        runs = list(itertools.pairwise(stops))
+        finished = [threading.Semaphore(0) for _ in range(threads)]
         layout = Layout(rows, self.mesh.axis2.shape[1], width, not simulator.modes.state_size)
         costs = simulator.dynamics.terms[SHUT_IN_COST], simulator.dynamics.terms[RESTART_COST]
-        common = layout, table, gains, simulator.discount, *costs, self._abandoning
+        common = layout, table, slots, gains, simulator.discount, *costs, self._abandoning
+        block = 0 if width == 1 else max(int((ends[1:] - ends[:-1]).max()) for ends in pieces)
 
-        def job(index: int) -> Iterator[None]:
-            scratch = aligned((int(np.diff(edges[index]).max()), width))
+        def job(thread: int) -> Iterator[None]:
+            scratch = aligned((block, width))
             try:
-                for span in itertools.pairwise(stops):
-                    if index:
-                        finished[index - 1].acquire()
-                    backup = Backup(self._moves[self._calendar[span[0]]], *common)
-                    if width == 1:
-                        back_up_one(backup, edges[index], span)
-                    else:
-                        back_up_many(backup, edges[index], span, chain, scratch)
-                    finished[index].release()
-                    yield
+                for later, earlier in runs[thread::threads]:
+                    if threads > 1 and is_new:
+                        # Obtain the memory now, while no other thread waits for this run.
+                        table.reshape(len(table), -1)[slots[earlier:later], ::PAGE] = 0.0
+                    changes = [t for t in reversed(self._changes) if earlier < t < later]
+                    for edges in pieces:
+                        if threads > 1 and later != last:
+                            finished[thread - 1].acquire()
+                        for span in itertools.pairwise([later, *changes, earlier]):
+                            backup = Backup(self._moves[self._calendar[span[0]]], *common)
+                            if width == 1:
+                                back_up_one(backup, edges, span)
+                            else:
+                                back_up_many(backup, edges, span, chain, scratch)
+                        finished[thread].release()
+                        yield
             finally:  # after a failure, the next thread must not wait for ever
-                finished[index].release(len(stops))
+                finished[thread].release(1 + count * len(pieces))
 
-        run_together([job(index) for index in range(len(edges))], len(stops) - 1, progress)
-        return table
+        reported = count // threads * len(pieces)
+        try:
+            run_together([job(thread) for thread in range(threads)], reported, progress)
+        finally:  # Ctrl-C can come before the last job has started
+            finished[-1].release(1 + count * len(pieces))
 
-    def _divide(self, threads: int, width: int) -> list[Ints]:
-        """Return, for each thread, the nodes at which its blocks start and end."""
+    def _pieces(self, count: int, width: int) -> list[Ints]:
+        """Divide the nodes into pieces of equal work. Return the edges of each piece's blocks."""
+        if (count, width) not in self._edges:
+            self._edges[count, width] = self._divide(count, width)
+        return self._edges[count, width]
+
+    def _divide(self, count: int, width: int) -> list[Ints]:
         columns = len(self.mesh.axis0)
         rows = len(self.terminal) // columns  # of all layers
         size = max(2, min(BLOCK_VALUES // (width * rows), 1024))
@@ -144,11 +204,22 @@ class Induction:
         targets = self._largest.windows["first_target"]
         if len(targets):
             size = max(size, 4 * int((np.arange(columns) - targets).max()))
-        size = -(-size // 8) * 8 if rows <= 2 else size
+        size += -size % NODES_AT_ONCE if rows <= 2 else 0
         work = self._largest.starts[::rows]
-        edges = np.searchsorted(work, np.linspace(0, work[-1], threads + 1))
-        ranges = itertools.pairwise(np.unique(np.where(edges == 1, 2, edges)))
-        return [np.append(np.arange(first, end, size), end) * rows for first, end in ranges]
+        inner = work.searchsorted([work[-1] * piece // count for piece in range(1, count)])
+        # The first column reads the second, so the two must be in one block.
+        edges = sorted({0, *(max(edge, 2) for edge in inner.tolist()), columns})
+        ranges = itertools.pairwise(edges)
+        return [np.array([*range(first, end, size), end]) * rows for first, end in ranges]
+
+
+def _largest_lead(slots: Ints) -> int:
+    """Return how many months one block may be ahead of another, before it overwrites its input."""
+    if (slots[1:] > slots[:-1]).all():
+        return 2**20
+    order = np.argsort(slots, kind="stable")
+    distances = np.diff(order)[np.diff(slots[order]) == 0]
+    return int(distances.min()) - 1 if len(distances) else 2**20
 
 
 def _value_of_abandoning(simulator: Simulator) -> Floats:

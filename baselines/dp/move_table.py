@@ -6,8 +6,9 @@ on a column. With two tanks it can also land on a row, which matters if the firs
 None of this depends on the price, so it is computed once for each state of downtime.
 """
 
-import itertools
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +18,13 @@ from petrogym.baselines.dp.lookahead import Scratch, scratch_for, try_control
 from petrogym.baselines.dp.mesh import Mesh, Point, drains_quickly, find_column, locate, row_landing
 from petrogym.common.arrays import Floats, Ints, Records
 from petrogym.jit.decorators import kernel
+from petrogym.jit.threads import results_of
 from petrogym.model.modes import PRODUCING
 from petrogym.model.reservoir import RATE
 from petrogym.simulation.economics import MILLION, Dynamics
-from petrogym.simulation.simulator import Outcome, Simulator
+from petrogym.simulation.simulator import Simulator
+
+PART_NODES = 5_000  # listed at a time: enough for a thread, and few enough for the CPU cache
 
 
 class Move(NamedTuple):
@@ -84,40 +88,90 @@ def _max_landings(simulator: Simulator, columns: int) -> int:
     return limit * (simulator.reservoir.physical_size == 2)
 
 
+class _Part(NamedTuple):
+    """The controls of a range of nodes."""
+
+    counts: Ints  # [node]
+    controls: Floats  # [move, control], in the order of the nodes
+    ends: list[
+        Floats
+    ]  # for each end or knot of the range of rates, the argument of `_fill_windows`
+
+
 def list_moves(
     simulator: Simulator,
     mesh: Mesh,
     month: int = 0,
     only_open: bool = False,
     rate_share: float = 1.0,
+    threads: int = 1,
 ) -> Moves:
     """List every node's moves. With `only_open`, the one move is that of the always-open policy.
 
     `rate_share` scales the limit on the number of rates that land on columns.
     """
     states = mesh.states()
+    ceilings = mesh.axis0.repeat(len(states) // len(mesh.axis0))
+    ranges = [slice(first, first + PART_NODES) for first in range(0, len(states), PART_NODES)]
+    choose = partial(_choose_controls, simulator, mesh, month, only_open, rate_share)
+    parts = results_of([partial(choose, states[at], ceilings[at]) for at in ranges], threads)
+    starts = np.concatenate([[0], *(part.counts for part in parts)]).cumsum()
+    ends = [np.concatenate(end, axis=1) for end in zip(*(part.ends for part in parts), strict=True)]
+    windows = np.empty((len(ends) - 1, len(mesh.axis0)) if ends else (0, 0), WINDOW)
+    listed = np.empty(starts[-1], MOVE)
+    works = [
+        partial(_fill_windows, row, mesh.axis0, *ends[i : i + 2]) for i, row in enumerate(windows)
+    ]
+    fill = partial(_fill_moves, simulator.dynamics, mesh, month)
+    for at, part in zip(ranges, parts, strict=True):
+        nodes = states[at], ceilings[at], part.counts
+        out = listed[starts[at.start] :]
+        works.append(partial(_with_scratch, fill, simulator, *nodes, part.controls, out))
+    results_of(works, min(threads, len(parts)))
+    return Moves(starts, listed, windows)
+
+
+def _with_scratch(fill: Callable[..., None], simulator: Simulator, *arrays: object) -> None:
+    """Make the scratch on the thread that writes it, so that threads share no cache line."""
+    fill(*arrays, scratch_for(simulator))
+
+
+def _choose_controls(
+    simulator: Simulator,
+    mesh: Mesh,
+    month: int,
+    only_open: bool,
+    rate_share: float,
+    states: Floats,
+    ceilings: Floats,
+) -> _Part:
+    """Choose the controls of the nodes with these states. `ceilings` has their columns' totals."""
     actions = simulator.action_set
     rows, has_range, knots = candidate_actions(simulator)
     nodes = np.arange(len(states))
     if only_open:
-        groups = [(nodes, np.ones((1, actions.width)))]  # pairs of nodes and their controls
-    else:
+        return _Part(np.ones_like(nodes), np.ones((len(nodes), actions.width)), [])
+    groups = []  # pairs of nodes and their controls
+    if simulator.modes.state_size:
         producing = simulator.modes.of(states) == PRODUCING
-        groups = [(nodes[~producing], actions.resting[None])]
+        groups.append((nodes[~producing], actions.resting[None]))
         nodes = nodes[producing]
-        groups += [(nodes, row[None]) for row in rows if (row[actions.rates :] >= 0).all()]
-    windows = np.empty((0, 0), WINDOW)
-    if has_range and not only_open:
-        ends = [simulator.advance(month, states[nodes], control) for control in (-1.0, 1.0)]
+        states = states[producing]
+        ceilings = ceilings[producing]
+        rows = rows[(rows[:, actions.rates :] >= 0).all(axis=1)]
+    groups += [(nodes, row[None]) for row in rows]
+    described = []
+    if has_range:
+        ends = [simulator.advance(month, states, control) for control in (-1.0, 1.0)]
         min_rate = ends[0].flows[:, RATE]
         span = ends[1].flows[:, RATE] - min_rate
         for knot in knots:
             share = np.clip(np.divide(knot - min_rate, span, out=0 * span, where=span > 0), 0, 1)
-            ends.insert(-1, simulator.advance(month, states[nodes], 2 * share - 1))
+            ends.insert(-1, simulator.advance(month, states, 2 * share - 1))
             inside = (share > 0) & (share < 1)
             groups.append((nodes[inside], 2 * share[inside] - 1))
-        own = np.repeat(mesh.axis0, len(states) // len(mesh.axis0))[nodes]
-        totals = [np.clip(simulator.in_place(end.next_states), mesh.axis0[0], own) for end in ends]
+        totals = [simulator.in_place(end.next_states) for end in ends]
+        totals = [np.minimum(np.maximum(total, mesh.axis0[0]), ceilings) for total in totals]
         if mesh.axis1.shape[1] > 1:
             limit = max(round(rate_share * _max_landings(simulator, len(mesh.axis0))), 1)
             chosen, controls = _landings(mesh.axis0, totals[0], totals[-1], limit)
@@ -128,17 +182,11 @@ def list_moves(
                 _fill_row_landings(mesh, totals[0], totals[-1], seconds, shares)
                 groups.append((nodes[np.nonzero(shares)[0]], 2 * shares[shares > 0] - 1))
         else:
-            windows = np.empty((len(ends) - 1, len(mesh.axis0)), WINDOW)
-            for i, pair in enumerate(itertools.pairwise(ends)):
-                _fill_windows(windows[i], mesh.axis0, totals[i], totals[i + 1], *pair)
+            for total, end in zip(totals, ends, strict=True):
+                described.append(np.array([total, end.flows[:, RATE], end.sold, end.cost]))
     sources = np.concatenate([chosen for chosen, _ in groups])
-    order = np.argsort(sources, kind="stable")
-    controls = np.vstack([actions.rows(taken, len(chosen)) for chosen, taken in groups])[order]
-    moves = Moves(
-        np.append(0, np.cumsum(np.bincount(sources))), np.empty(len(order), MOVE), windows
-    )
-    _fill_moves(moves, simulator.dynamics, mesh, month, states, controls, scratch_for(simulator))
-    return moves
+    controls = np.concatenate([actions.rows(taken, len(chosen)) for chosen, taken in groups])
+    return _Part(np.bincount(sources), controls.take(sources.argsort(kind="stable"), 0), described)
 
 
 def _landings(totals: Floats, high: Floats, low: Floats, limit: int) -> tuple[Ints, Floats]:
@@ -167,27 +215,29 @@ def _fill_row_landings(
             shares[i, row] = row_landing(mesh, row, at_min, at_max)
 
 
-def _fill_windows(
-    windows: Records, totals: Floats, high: Floats, low: Floats, at_min: Outcome, at_max: Outcome
-) -> None:
-    """Describe one range of rates, from the next totals and the outcomes at its two ends."""
-    extra = (at_max.flows[:, RATE] - at_min.flows[:, RATE]) / MILLION
+def _fill_windows(windows: Records, totals: Floats, at_min: Floats, at_max: Floats) -> None:
+    """Describe one range of rates, from the next total, rate, sales and cost at its two ends."""
+    high, _, base_sold, base_cost = at_min
+    low = at_max[0]
+    _, extra, extra_sold, extra_cost = at_max - at_min
+    extra /= MILLION
     free = extra > 1e-9 * extra.max()
     unit_cost = np.zeros(len(totals))
     windows["on_spot"] = 1
     if free.any():
-        unit_cost = np.interp(totals, totals[free], (at_max.cost - at_min.cost)[free] / extra[free])
-        windows["on_spot"] = round((at_max.sold - at_min.sold).sum() / extra.sum())
+        unit_cost = np.interp(totals, totals[free], extra_cost[free] / extra[free])
+        windows["on_spot"] = round(extra_sold.sum() / extra.sum())
     low_envelope = np.minimum.accumulate(low[::-1])[::-1]
-    windows["first_target"] = np.searchsorted(totals, low_envelope, side="right")
-    windows["first_source"] = np.searchsorted(np.maximum.accumulate(high), totals, side="right")
-    windows["last_source"] = np.searchsorted(low_envelope, totals) - 1
+    windows["first_target"] = totals.searchsorted(low_envelope, side="right")
+    windows["first_source"] = np.maximum.accumulate(high).searchsorted(totals, side="right")
+    windows["last_source"] = low_envelope.searchsorted(totals) - 1
     windows["total"] = totals / MILLION
-    windows["inverse_step"] = np.append(0.0, MILLION / np.diff(totals))
+    windows["inverse_step"][0] = 0.0
+    windows["inverse_step"][1:] = MILLION / (totals[1:] - totals[:-1])
     windows["low"] = low / MILLION
     windows["high"] = high / MILLION
-    windows["base_sold"] = at_min.sold
-    windows["base_cost"] = at_min.cost
+    windows["base_sold"] = base_sold
+    windows["base_cost"] = base_cost
     windows["unit_cost"] = unit_cost
     windows["max_cost"] = np.maximum.accumulate(unit_cost[::-1])[::-1]
     windows["min_cost"] = np.minimum.accumulate(unit_cost)
@@ -197,23 +247,26 @@ def _fill_windows(
 
 @kernel
 def _fill_moves(
-    moves: Moves,
     dynamics: Dynamics,
     mesh: Mesh,
     month: int,
     states: Floats,
+    ceilings: Floats,
+    counts: Ints,
     controls: Floats,
+    listed: Records,
     scratch: Scratch,
 ) -> None:
-    per_column = len(states) // len(mesh.axis0)
-    for node in range(len(moves.starts) - 1):
-        # Rounding must not lead to a higher column, which another thread may not have reached.
-        ceiling = mesh.axis0[node // per_column]
-        for i in range(moves.starts[node], moves.starts[node + 1]):
-            move = moves.listed[i]
+    end = 0
+    for node in range(len(states)):
+        end += counts[node]
+        for i in range(end - counts[node], end):
+            move = listed[i]
             move.sold, move.cost, point = try_control(
                 dynamics, month, states[node], controls[i], scratch
             )
-            point = Point(max(min(point.total, ceiling), mesh.axis0[0]), point.second, point.last)
-            column = find_column(mesh.axis0, point.total)
+            # Rounding must not lead to a higher column, which may not have been solved yet.
+            total = max(min(point.total, ceilings[node]), mesh.axis0[0])
+            point = Point(total, point.second, point.last)
+            column = find_column(mesh.axis0, total)
             move.node, move.back, move.up, move.across = locate(mesh, column, point)

@@ -52,7 +52,7 @@ def coarse_values(
     for share in shares:
         size = max(round(share * columns), 2), max(round(share * rows), min(rows, 2))
         coarse = fitted_mesh(simulator, *size, survey)
-        table = Induction(simulator, coarse, rate_share=share).table(
+        table = Induction(simulator, coarse, rate_share=share, threads=threads).table(
             chain.prices, chain.transition, threads
         )
         if simulator.scenario.prices.is_random:

@@ -78,7 +78,9 @@ def _solve_on_mesh(
         return solve_adaptively(simulator, chain, (columns, rows), threads, progress)
     survey = survey_rows(simulator, chain, columns * rows, threads)
     mesh = fitted_mesh(simulator, columns, rows, survey)
-    table = Induction(simulator, mesh).table(chain.prices, chain.transition, threads, progress)
+    table = Induction(simulator, mesh, threads=threads).table(
+        chain.prices, chain.transition, threads, progress
+    )
     controls = np.empty((0, simulator.action_set.width))
     if not simulator.scenario.prices.is_random:
         controls = plan_of(simulator, mesh, chain, table)

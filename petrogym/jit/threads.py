@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numba
 
@@ -10,6 +10,7 @@ from petrogym.common import limits
 
 Progress: TypeAlias = Callable[[int, int], None]
 """A callback that receives the number of steps done and the total number of steps."""
+Result = TypeVar("Result")
 
 
 def thread_count(threads: int | None) -> int:
@@ -53,3 +54,19 @@ def run_together(
         failures.append(failure)
     if failures:
         raise failures[0]
+
+
+def results_of(works: Sequence[Callable[[], Result]], threads: int) -> list[Result]:
+    """Call each function once, on whichever thread is free, and return the results in order."""
+    if threads == 1 or len(works) == 1:
+        return [work() for work in works]
+    waiting = iter(list(enumerate(works)))
+    results = {}
+
+    def job() -> Iterator[None]:
+        for index, work in waiting:
+            results[index] = work()
+            yield
+
+    run_together([job() for _ in range(min(threads, len(works)))])
+    return [results[index] for index in range(len(works))]
