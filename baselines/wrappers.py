@@ -25,6 +25,7 @@ def _optimum(env: Any, solution: Solution | None) -> Solution:
     inner = env.unwrapped
     if (env.observation_space, env.action_space) != (inner.observation_space, inner.action_space):
         raise InputError("put this wrapper inside those that change observations or actions")
+    optimum._table.keep_whole()  # a wrapper reads the table in episode after episode
     return optimum
 
 

@@ -27,8 +27,9 @@ class Problem(NamedTuple):
     dynamics: Dynamics
     candidates: CandidateActions
     mesh: Mesh
-    table: Floats  # C, [month, node, level]
+    table: Floats  # C, [month − first_month, node, level]
     abandoned: Floats  # C of an abandoned well, [month]; empty without modes
+    first_month: int = 0
 
 
 class Market(NamedTuple):
@@ -62,9 +63,10 @@ def value_after_abandonment(simulator: Simulator) -> Floats:
     return np.asarray(np.cumsum(owed) - owed.sum())
 
 
-def problem_of(simulator: Simulator, mesh: Mesh, table: Floats) -> Problem:
+def problem_of(simulator: Simulator, mesh: Mesh, table: Floats, first_month: int = 0) -> Problem:
     abandoned = value_after_abandonment(simulator)
-    return Problem(simulator.dynamics, candidate_actions(simulator), mesh, table, abandoned)
+    candidates = candidate_actions(simulator)
+    return Problem(simulator.dynamics, candidates, mesh, table, abandoned, first_month)
 
 
 @inline_kernel
@@ -86,7 +88,7 @@ def _continuation(problem: Problem, market: Market, column: int, point: Point) -
     per_column = rows * problem.mesh.axis2.shape[1]
     value = 0.0
     for k in range(2 if market.weight > 0.0 else 1):
-        future = problem.table[market.month, :, market.level + k]
+        future = problem.table[market.month - problem.first_month, :, market.level + k]
         weight = market.weight if k else 1.0 - market.weight
         for layer in range(2 if across > 0.0 else 1):
             at = node + layer * rows

@@ -8,6 +8,7 @@ from petrogym.baselines.dp import lookahead
 from petrogym.baselines.dp.candidate_actions import has_control_grid
 from petrogym.baselines.dp.control_search import refine_controls
 from petrogym.baselines.dp.mesh import Mesh
+from petrogym.baselines.dp.value_table import ValueTable
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.optimum.solution_file import Adaptation, write_solution
 from petrogym.common.arrays import Floats, Ints
@@ -30,7 +31,7 @@ class AdaptiveSolution(Solution):
         simulator: Simulator,
         meshes: Sequence[Mesh],
         chain: PriceChain,
-        table: Floats,
+        table: Floats | ValueTable,
         controls: Floats,
         threads: int,
     ) -> None:
@@ -60,7 +61,7 @@ class AdaptiveSolution(Solution):
         controls = np.empty((len(values), self._simulator.action_set.width))
 
         def job(problem: lookahead.Problem, chosen: Ints) -> Iterator[None]:
-            arguments = self._arguments(_part(batch, chosen))
+            arguments = self._arguments(batch, chosen)
             found = values[chosen], controls[chosen]
             lookahead.best_controls(problem, *arguments, *found)
             if has_control_grid(self._simulator):
@@ -68,26 +69,15 @@ class AdaptiveSolution(Solution):
             values[chosen], controls[chosen] = found
             yield
 
-        for problem, chosen in self._by_month(batch):
+        for problem, chosen in self._problems(batch):
             threads = max(min(self._threads, len(chosen) // THREAD_STATES), 1)
             run_together([job(problem, part) for part in np.array_split(chosen, threads)])
         return values, controls
 
-    def _q(self, batch: StateBatch, controls: Floats) -> Floats:
-        values = np.empty(len(batch.months))
-        for problem, chosen in self._by_month(batch):
-            arguments = self._arguments(_part(batch, chosen))
-            found = values[chosen]
-            lookahead.q_values(problem, controls[chosen], *arguments, found)
-            values[chosen] = found
-        return values
-
-    def _by_month(self, batch: StateBatch) -> Iterator[tuple[lookahead.Problem, Ints]]:
+    def _problems(self, batch: StateBatch) -> Iterator[tuple[lookahead.Problem, Ints]]:
         """Yield the problem of each month in the batch, and the indices of its states."""
-        problem = lookahead.problem_of(self._simulator, self._mesh, self._table)
-        for month in np.unique(batch.months):
-            yield problem._replace(mesh=self._meshes[month]), np.flatnonzero(batch.months == month)
-
-
-def _part(batch: StateBatch, chosen: Ints) -> StateBatch:
-    return StateBatch(batch.months[chosen], batch.prices[chosen], batch.states[chosen])
+        for held, table in self._table.segments(batch.months, len(batch.months)):
+            problem = lookahead.problem_of(self._simulator, self._mesh, table, held.start)
+            for month in filter(held.__contains__, np.unique(batch.months).tolist()):
+                chosen = np.flatnonzero(batch.months == month)
+                yield problem._replace(mesh=self._meshes[month]), chosen

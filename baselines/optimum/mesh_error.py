@@ -14,6 +14,7 @@ from petrogym.baselines.dp.induction import Induction
 from petrogym.baselines.dp.local_search import refine_plan
 from petrogym.baselines.dp.lookahead import follow_paths
 from petrogym.baselines.dp.mesh import Mesh
+from petrogym.baselines.dp.value_table import ValueTable, solve_table
 from petrogym.baselines.optimum.row_survey import fitted_mesh, survey_rows
 from petrogym.baselines.policies.base import TablePolicy
 from petrogym.common.arrays import Floats
@@ -52,9 +53,8 @@ def coarse_values(
     for share in shares:
         size = max(round(share * columns), 2), max(round(share * rows), min(rows, 2))
         coarse = fitted_mesh(simulator, *size, survey)
-        table = Induction(simulator, coarse, rate_share=share, threads=threads).table(
-            chain.prices, chain.transition, threads
-        )
+        induction = Induction(simulator, coarse, rate_share=share, threads=threads)
+        table = solve_table(induction, chain, threads)
         if simulator.scenario.prices.is_random:
             yield TablePolicy(simulator, coarse, chain, table)._value_at_start()
         else:
@@ -63,9 +63,10 @@ def coarse_values(
         del table  # free it before the next one is made
 
 
-def plan_of(simulator: Simulator, mesh: Mesh, chain: PriceChain, table: Floats) -> Floats:
+def plan_of(simulator: Simulator, mesh: Mesh, chain: PriceChain, table: ValueTable) -> Floats:
     """Follow a table under known prices, polish the plan, and return its controls."""
-    _, (controls,) = follow_paths(simulator, mesh, table, chain.prices.T)
+    ((_, values),) = table.segments()  # the table of one price level is whole
+    _, (controls,) = follow_paths(simulator, mesh, values, chain.prices.T)
     if simulator.actions is None:
         return refine_plan(simulator, controls, chain.prices[:, 0])
     return np.asarray(controls)

@@ -12,6 +12,7 @@ from petrogym.baselines.dp.candidate_actions import has_control_grid
 from petrogym.baselines.dp.lookahead import RESOLUTION
 from petrogym.baselines.dp.mesh import Mesh
 from petrogym.baselines.dp.mesh_size import check_tolerance
+from petrogym.baselines.dp.value_table import ValueTable
 from petrogym.baselines.optimum.mesh_error import coarse_values, estimate_mesh_error
 from petrogym.baselines.optimum.solution_file import read_solution, write_solution
 from petrogym.baselines.optimum.switching import (
@@ -50,7 +51,12 @@ class Solution(TablePolicy):
     name = "optimal"
 
     def __init__(
-        self, simulator: Simulator, mesh: Mesh, chain: PriceChain, table: Floats, controls: Floats
+        self,
+        simulator: Simulator,
+        mesh: Mesh,
+        chain: PriceChain,
+        table: Floats | ValueTable,
+        controls: Floats,
     ) -> None:
         """Wrap a solved table. `controls` is the plan, which has no rows if prices are random."""
         super().__init__(simulator, mesh, chain, table)

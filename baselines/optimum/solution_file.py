@@ -8,13 +8,14 @@ import json
 import tomllib
 import zipfile
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from petrogym import __version__
 from petrogym.baselines.dp.adaptive_mesh import is_adaptive
 from petrogym.baselines.dp.mesh import Mesh, layers_for
+from petrogym.baselines.dp.value_table import ValueTable
 from petrogym.catalog import load_scenario
 from petrogym.common import limits
 from petrogym.common.arrays import Floats
@@ -28,7 +29,7 @@ FORMAT = 1
 ADAPTIVE_FORMAT = 2
 ARRAYS = ("totals", "seconds", "thirds", "prices", "transition", "table", "controls")
 """The stored names of the arrays. The first three are the axes of the mesh."""
-Parts = tuple[Simulator, Mesh, PriceChain, Floats, Floats]
+Parts = tuple[Simulator, Mesh, PriceChain, ValueTable, Floats]
 
 
 class Adaptation(NamedTuple):
@@ -54,7 +55,7 @@ def write_solution(
         "lands_on_rows": mesh.lands_on_rows,
     }
     axes = mesh.axis0, mesh.axis1, mesh.axis2
-    values = (*axes, chain.prices, chain.transition, table[:, :, : chain.levels], controls)
+    values = (*axes, chain.prices, chain.transition, table, controls)
     arrays: dict[str, Any] = dict(zip(ARRAYS, values, strict=True))
     if adaptation is not None:
         meshes, header["value"], header["grid_error"] = adaptation
@@ -63,8 +64,24 @@ def write_solution(
         arrays["periods"] = np.array([list(distinct).index(id(each)) for each in meshes])
         for axis, name in enumerate(ARRAYS[:3]):
             arrays[name] = np.array([each[axis] for each in distinct.values()])
-    with atomic_write(path, overwrite) as draft, draft.open("wb") as file:
-        np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
+    arrays = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)} | arrays
+    with atomic_write(path, overwrite) as draft, zipfile.ZipFile(draft, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                if array is table:
+                    _write_table(file, table, chain.levels)
+                else:
+                    np.lib.format.write_array(file, array, allow_pickle=False)
+
+
+def _write_table(file: IO[bytes], table: ValueTable, levels: int) -> None:
+    """Write a .npy file month by month, so that the whole table need not be in memory."""
+    shape = (*table.shape[:2], levels)
+    header = {"descr": table.dtype.str, "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(file, header)
+    for segment in table.segments():
+        for month in segment.values:
+            file.write(month[:, :levels].tobytes())
 
 
 def read_solution(path: PathLike) -> tuple[Parts, Adaptation | None]:
@@ -136,4 +153,4 @@ def _read(archive: zipfile.ZipFile) -> tuple[Parts, Adaptation | None]:
         if not np.isfinite(results).all():
             raise ValueError
         adaptation = Adaptation([meshes[period] for period in periods], *results)
-    return (simulator, meshes[0], chain, table, controls), adaptation
+    return (simulator, meshes[0], chain, ValueTable(table), controls), adaptation

@@ -17,6 +17,7 @@ from petrogym.baselines.dp.mesh_size import (
     require_solver_room,
     solver_grid_size,
 )
+from petrogym.baselines.dp.value_table import solve_table
 from petrogym.baselines.optimum.adaptive_solve import solve_adaptively
 from petrogym.baselines.optimum.mesh_error import plan_of
 from petrogym.baselines.optimum.row_survey import fitted_mesh, survey_rows
@@ -78,9 +79,7 @@ def _solve_on_mesh(
         return solve_adaptively(simulator, chain, (columns, rows), threads, progress)
     survey = survey_rows(simulator, chain, columns * rows, threads)
     mesh = fitted_mesh(simulator, columns, rows, survey)
-    table = Induction(simulator, mesh, threads=threads).table(
-        chain.prices, chain.transition, threads, progress
-    )
+    table = solve_table(Induction(simulator, mesh, threads=threads), chain, threads, progress)
     controls = np.empty((0, simulator.action_set.width))
     if not simulator.scenario.prices.is_random:
         controls = plan_of(simulator, mesh, chain, table)

@@ -1,6 +1,7 @@
 """The base classes of our policies, which have the interface of a Stable-Baselines3 model."""
 
 import functools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from petrogym.baselines.dp import lookahead
 from petrogym.baselines.dp.mesh import Mesh
+from petrogym.baselines.dp.value_table import ValueTable
 from petrogym.common.arrays import Floats, Ints
 from petrogym.common.errors import InputError
 from petrogym.prices import PriceChain
@@ -97,11 +99,13 @@ class Policy:
 class TablePolicy(Policy):
     """The greedy policy for a table of continuation values by month, node and price level."""
 
-    def __init__(self, simulator: Simulator, mesh: Mesh, chain: PriceChain, table: Floats) -> None:
+    def __init__(
+        self, simulator: Simulator, mesh: Mesh, chain: PriceChain, table: Floats | ValueTable
+    ) -> None:
         super().__init__(simulator)
         self._mesh = mesh
         self._chain = chain
-        self._table = table
+        self._table = table if isinstance(table, ValueTable) else ValueTable(table)
 
     def _mesh_spans(self) -> list[tuple[range, Mesh]]:
         """Return each mesh of the table, with the months whose continuation values it holds."""
@@ -113,15 +117,29 @@ class TablePolicy(Policy):
     def _best(self, batch: StateBatch) -> tuple[Floats, Floats]:
         values = np.empty(len(batch.months))
         controls = np.empty((len(values), self._simulator.action_set.width))
-        problem = lookahead.problem_of(self._simulator, self._mesh, self._table)
-        lookahead.best_controls(problem, *self._arguments(batch), values, controls)
+        for problem, chosen in self._problems(batch):
+            found = values[chosen], controls[chosen]
+            lookahead.best_controls(problem, *self._arguments(batch, chosen), *found)
+            values[chosen], controls[chosen] = found
         return values, controls
 
     def _q(self, batch: StateBatch, controls: Floats) -> Floats:
         values = np.empty(len(batch.months))
-        problem = lookahead.problem_of(self._simulator, self._mesh, self._table)
-        lookahead.q_values(problem, controls, *self._arguments(batch), values)
+        for problem, chosen in self._problems(batch):
+            found = values[chosen]
+            lookahead.q_values(problem, controls[chosen], *self._arguments(batch, chosen), found)
+            values[chosen] = found
         return values
+
+    def _problems(self, batch: StateBatch) -> Iterator[tuple[lookahead.Problem, Ints | slice]]:
+        """Yield each part of the table that the batch needs, with the states that it serves."""
+        for months, table in self._table.segments(batch.months, len(batch.months)):
+            chosen: Ints | slice = slice(None)
+            if len(months) < self._simulator.months:
+                chosen = np.flatnonzero(
+                    (batch.months >= months.start) & (batch.months < months.stop)
+                )
+            yield lookahead.problem_of(self._simulator, self._mesh, table, months.start), chosen
 
     def _value_at_start(self) -> float:
         initial = self._simulator.reservoir.initial[None].copy()
@@ -137,8 +155,8 @@ class TablePolicy(Policy):
         return batch, running
 
     def _arguments(
-        self, batch: StateBatch
+        self, batch: StateBatch, chosen: Ints | slice
     ) -> tuple[tuple[Ints, Floats, Floats], tuple[Ints, Floats], lookahead.Scratch]:
-        months, prices, states = batch
+        months, prices, states = (part[chosen] for part in batch)
         levels = self._chain.locate(months, prices)
         return (months, prices, states), levels, lookahead.scratch_for(self._simulator)

@@ -93,17 +93,13 @@ def corrections(
         levels, np.log(np.maximum(levels, 1e-300)), transition, cumulative, bands, volatility
     )
     paths = _Paths(prices, forecasts, states, reference_states, simulator.trajectory(1.0).states)
-    problems = [
-        (problem_of(simulator, mesh, solution._table), max(months.start, 1), months.stop)
-        for months, mesh in solution._mesh_spans()
-    ]
     actions = simulator.action_set
     has_interior_optimum = simulator.scenario.operations is not None
     controls = actions.grid(3 if actions.rates > 1 else 5 if has_interior_optimum else 2)
     count = len(prices)
     result = Corrections(np.zeros((count, 3)), np.zeros(count), np.zeros(prices.shape))
 
-    def job(first: int, end: int) -> Iterator[None]:
+    def job(problems: list[tuple[Problem, int, int]], first: int, end: int) -> Iterator[None]:
         work = _Work(np.zeros((5, chain.levels)), np.zeros(chain.levels), np.zeros(4))
         scratch = scratch_for(simulator)
         for start in range(first, end, BLOCK):
@@ -113,7 +109,16 @@ def corrections(
             yield
 
     edges = np.linspace(0, count, min(threads, 1 + count // 100) + 1).astype(int).tolist()
-    run_together([job(*pair) for pair in itertools.pairwise(edges)])
+    for held, table in solution._table.segments(states=prices.size):
+        problems = [
+            (
+                problem_of(simulator, mesh, table, held.start),
+                max(months.start, held.start, 1),
+                min(months.stop, held.stop),
+            )
+            for months, mesh in solution._mesh_spans()
+        ]
+        run_together([job(problems, *pair) for pair in itertools.pairwise(edges)])
     return result
 
 
@@ -132,7 +137,7 @@ def _fill_values(
     values, q = out
     rows = problem.mesh.axis1.shape[1]
     per_column = rows * problem.mesh.axis2.shape[1]
-    table = problem.table[month]
+    table = problem.table[month - problem.first_month]
     discount = problem.dynamics.discount[month]
     for index in range(len(controls)):
         sold, cost, point = try_control(problem.dynamics, month, state, controls[index], scratch)
