@@ -40,9 +40,16 @@ class NativeVecEnv(VecEnv):
     ) -> None:
         scenario, actions = load_problem(source, actions)
         self.native = native = ReservoirVectorEnv(
-            num_envs, scenario, None, actions, render_mode, AutoresetMode.SAME_STEP, record=record
+            num_envs,
+            scenario,
+            None,
+            actions,
+            render_mode,
+            AutoresetMode.SAME_STEP,
+            record=record,
+            info=bool(infos),
         )
-        self._names = list(native.info_units) if infos else []
+        self._names = list(native.info_units)
         super().__init__(num_envs, native.single_observation_space, native.single_action_space)
         self.metadata = dict(native.metadata)
 

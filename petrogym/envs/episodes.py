@@ -1,7 +1,8 @@
 """Episodes in progress: the state that the single and the vector environment both step."""
 
-from collections.abc import Sequence
-from typing import Any
+import functools
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,14 +10,19 @@ from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints, Keys, Observations
 from petrogym.common.errors import InputError
 from petrogym.envs.render import Bars, Injection, draw_frame, injection_columns, tank_bars
-from petrogym.jit.decorators import kernel
+from petrogym.jit.decorators import bind, is_compiled, kernel
 from petrogym.model.reservoir import PRESSURE, RATE
 from petrogym.simulation.economics import Dynamics
 from petrogym.simulation.observation import encode
 from petrogym.simulation.simulator import PRICE_PAID, Simulator, StateBatch, step_month
 
+if TYPE_CHECKING:
+    from petrogym.envs.lockstep import Lockstep
+
 RENDER_MODES = ["rgb_array"]
 PATHS_AT_ONCE = 256  # so that they stay in the processor's cache
+LOCKSTEP_COUNT = 32  # Fewer episodes gain nothing from `Lockstep`.
+LOCKSTEP_AFTER = 250_000  # months played; a short run should not wait for more kernels to compile
 
 
 class Episodes:
@@ -41,6 +47,8 @@ class Episodes:
         self.keys = np.zeros(count, np.uint64)
         self._is_random = scenario.is_random
         self.reveal = reveal
+        self._played = 0
+        self._lockstep: Lockstep | None = None
         self._prepare(count)
         self.names = [quantity.name for quantity in self.recorded]
 
@@ -92,20 +100,43 @@ class Episodes:
         """Play a month of each episode that has not ended."""
         simulator = self.simulator
         running = None if self.rates is None else np.flatnonzero(self.months < simulator.months)
-        _step(
-            simulator.dynamics[:],  # numba takes a plain tuple faster than a named one.
-            simulator.scales,
-            self.months,
-            self.states,
-            self.prices,
-            controls,
-            obs,
-            records,
-            rewards,
-        )
+        _step(*self._arguments(), controls, obs, records, rewards)
         if self.rates is not None:
             self.rates[running, self.months[running] - 1] = records[running, RATE]
             self._history[running, self.months[running] - 1] = records[running][:, self._drawn]
+
+    def _arguments(self) -> tuple[Any, ...]:
+        dynamics = self.simulator.dynamics[:]  # numba takes a plain tuple faster than a named one.
+        return dynamics, self.simulator.scales, self.months, self.states, self.prices
+
+    def stepper(self, *arrays: Any) -> Callable[[], None]:
+        """Return a function that calls `step` on the same arrays each time, with less overhead."""
+        if self.rates is None:
+            return bind(_step, *self._arguments(), *arrays)
+        return functools.partial(self.step, *arrays)
+
+    def step_many(self, controls: Floats, obs: Observations, rewards: Floats, info: bool) -> Floats:
+        """Do what `step` does, and return the records. They are new and whole only with `info`."""
+        count = len(self.months)
+        records = self._step_together(controls, obs, rewards, info)
+        if records is None:
+            records = np.empty((count, len(self.names)))
+            self.step(controls, obs, records, rewards)
+        return records
+
+    def _step_together(
+        self, controls: Floats, obs: Observations, rewards: Floats, info: bool
+    ) -> Floats | None:
+        if self._lockstep is None:
+            count = len(self.months)
+            self._played += count
+            is_worthwhile = count >= LOCKSTEP_COUNT and self._played >= LOCKSTEP_AFTER
+            if not (is_worthwhile and self.rates is None and is_compiled()):
+                return None
+            from petrogym.envs.lockstep import Lockstep
+
+            self._lockstep = Lockstep(self.simulator, count, info)
+        return self._lockstep.step(self.months, self.states, self.prices, controls, obs, rewards)
 
     def frame(self, index: int) -> Any:
         assert self.rates is not None

@@ -5,6 +5,8 @@ mean gas in place minus the metered production. So under any policy the rewards 
 as the true rewards, and they reveal no more than the meter does.
 """
 
+import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -115,6 +117,14 @@ class HiddenEpisodes(Episodes):
         if self.rates is not None:
             column = TRUE + RATE if self.reveal else METERED
             self.rates[running, self.months[running] - 1] = self._records[running, column]
+
+    def stepper(self, *arrays: Any) -> Callable[[], None]:
+        return functools.partial(self.step, *arrays)
+
+    def _step_together(
+        self, controls: Floats, obs: Observations, rewards: Floats, info: bool
+    ) -> None:
+        """Decline, because each episode has its own reservoir."""
 
     def _bars(self, index: int) -> Bars:
         simulator = self.simulator

@@ -44,8 +44,9 @@ class EpisodeLog:
         self._sink = sink
         self._count = len(episodes.months)
         simulator = episodes.simulator
-        self._ring = np.empty((simulator.months, self._count, simulator.action_set.width))
-        self.rows = list(self._ring)  # To save a copy, a single environment writes straight here.
+        self.ring = np.empty((simulator.months, self._count, simulator.action_set.width))
+        self.entries: Any = self.ring.reshape(-1).data  # A single environment writes here itself.
+        self.months = simulator.months
         self._position = 0
         self._is_logged = np.zeros(self._count, bool)
         self._waiting = np.zeros(self._count, bool)  # reset, and not yet stepped
@@ -63,8 +64,8 @@ class EpisodeLog:
 
     def step(self, controls: Floats) -> None:
         """Take the controls of a step that has just been played."""
-        self._ring[self._position] = controls
-        self._position = (self._position + 1) % len(self._ring)
+        self.ring[self._position] = controls
+        self._position = (self._position + 1) % len(self.ring)
         if self._has_waiting:
             self.start()
 
@@ -78,7 +79,7 @@ class EpisodeLog:
         (chosen,) = (self._is_logged & ended).nonzero()
         if not len(chosen):
             return
-        controls = self._ring if len(chosen) == self._count else self._ring.take(chosen, axis=1)
+        controls = self.ring if len(chosen) == self._count else self.ring.take(chosen, axis=1)
         if self._position:
             controls = np.roll(controls, -self._position, axis=0)
         episodes = Finished(self._episodes.keys[chosen], controls, self._episodes.checks(chosen))

@@ -11,7 +11,7 @@ from petrogym.catalog import load_scenario
 from petrogym.common.arrays import Observations
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike
-from petrogym.envs.episodes import RENDER_MODES
+from petrogym.envs.episodes import RENDER_MODES, Episodes
 from petrogym.envs.log import EpisodeLog
 from petrogym.envs.variants import episodes_for
 from petrogym.simulation.variants import simulator_for
@@ -29,9 +29,12 @@ class EnvMixin:
         render_mode: str | None,
         reveal: bool,
         record: PathLike | None,
+        info: bool,
     ) -> None:
-        if not isinstance(reveal, bool | np.bool_):
-            raise InputError(f"must be True or False, not {reveal!r:.60}", key="reveal")
+        for key, value in (("reveal", reveal), ("info", info)):
+            if not isinstance(value, bool | np.bool_):
+                raise InputError(f"must be True or False, not {value!r:.60}", key=key)
+        self._has_info = bool(info)
         scenario = load_scenario(scenario)
         if prices is not None:
             scenario = scenario.replace(prices=prices)
@@ -41,7 +44,7 @@ class EnvMixin:
         self.actions = simulator.actions
         self.observation_names = tuple(name for name, _ in simulator.observed)
         self.observation_units = tuple(unit for _, unit in simulator.observed)
-        self.info_units = dict(self._episodes.recorded)
+        self.info_units = dict(self._episodes.recorded) if info else {}
         self._log: EpisodeLog | None = None
         if record is not None:
             from petrogym.envs.recording import Recorder
@@ -59,6 +62,32 @@ class EnvMixin:
             raise InputError(problem, key="options")
         if unknown := [repr(key) for key in options if key not in known]:
             warnings.warn(f"reset ignores the options {', '.join(unknown)}", stacklevel=3)
+
+
+class _Buffers:
+    """The arrays that every step of one episode reuses, and the kernel that is bound to them.
+
+    A memory view reads and writes single numbers faster than an array does.
+    """
+
+    def __init__(self, episodes: Episodes) -> None:
+        self.episodes = episodes
+        self.controls = np.zeros((1, episodes.simulator.action_set.width))
+        self.obs = np.zeros(len(episodes.simulator.observed), np.float32)
+        record = np.zeros(len(episodes.names))
+        reward = np.zeros(1)
+        self.control: Any = self.controls[0].data
+        self.record = record.data
+        self.reward = reward.data
+        self._arrays = self.controls, self.obs[None], record[None], reward
+        self.step: Callable[[], None] = self._first_step
+
+    def _first_step(self) -> None:
+        self.step = self.episodes.stepper(*self._arrays)
+        self.step()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Buffers, (self.episodes,)
 
 
 class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
@@ -84,6 +113,7 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
         render_mode: "rgb_array" or None.
         reveal: Put a hidden reservoir's true values in `info` and in the rendered frame.
         record: A folder to which every finished episode is added, for `score_recorded`.
+        info: False leaves the physical quantities out of `info`, which makes a step faster.
 
     Attributes:
         scenario: The `Scenario` that is played.
@@ -107,19 +137,17 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
         render_mode: str | None = None,
         reveal: bool = False,
         record: PathLike | None = None,
+        info: bool = True,
     ) -> None:
-        self._describe(1, scenario, prices, actions, render_mode, reveal, record)
+        self._describe(1, scenario, prices, actions, render_mode, reveal, record, info)
         simulator = self._episodes.simulator
         self.metadata = dict(self.metadata)  # SyncVectorEnv writes its autoreset mode here
         self.render_mode = render_mode
         self.observation_space = simulator.observation_space()
         self.action_space = simulator.action_space()
         self._months_left: int | None = None
-        self._control = np.zeros((1, simulator.action_set.width))
         self._is_plain = simulator.action_set.width == 1
-        self._obs = np.zeros((1, len(simulator.observed)), np.float32)
-        self._record = np.zeros((1, len(self.info_units)))
-        self._reward = np.zeros(1)
+        self._buffers = _Buffers(self._episodes)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -132,38 +160,45 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
         if self._log is not None:
             self._log.begin(chosen)
         self._months_left = self.scenario.months
+        if not self._has_info:
+            return obs[0], {}
         return obs[0], dict(zip(self._episodes.names, records[0].tolist(), strict=True))
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         left = self._months_left
         if not left:
             raise gym.error.ResetNeeded("the episode has ended or not begun; call reset()")
-        log = self._log
-        control = self._control if log is None else log.rows[-left]
+        buffers = self._buffers
+        if buffers.episodes is not self._episodes:  # Scoring can swap them, for other prices.
+            buffers = self._buffers = _Buffers(self._episodes)
+        # The usual actions skip the general check, which costs more than the physics.
+        control = None
         if self._is_plain:
-            control[0, 0] = self._to_control(action)
+            if self.actions is None:
+                if type(action) is np.ndarray and action.shape == (1,):
+                    value = action.item()
+                    if type(value) is float and value == value:
+                        control = -1.0 if value < -1.0 else 1.0 if value > 1.0 else value
+            elif type(action) in (int, np.int64) and 0 <= action < self.actions:
+                control = 2 * int(action) / (self.actions - 1) - 1
+        if control is None:
+            buffers.controls[:] = self._episodes.simulator.controls(action, None)
         else:
-            control[:] = self._episodes.simulator.controls(action, None)
-        self._episodes.step(control, self._obs, self._record, self._reward)
+            buffers.control[0] = control
+        buffers.step()
         self._months_left = left - 1
+        log = self._log
         if log is not None:
-            if left == len(log.rows):
+            if control is None:
+                log.ring[-left] = buffers.controls
+            else:
+                log.entries[-left] = control
+            if left == log.months:
                 log.start()
             if left == 1:
                 log.finish(True)
-        info = dict(zip(self._episodes.names, self._record.tolist()[0]))  # noqa: B905
-        return self._obs[0].copy(), self._reward.item(), not self._months_left, False, info
-
-    def _to_control(self, action: Any) -> float:
-        # The usual actions skip the general check, which costs more than the physics.
-        if self.actions is None:
-            if type(action) is np.ndarray and action.shape == (1,):
-                value = action.item()
-                if type(value) is float and value == value:
-                    return -1.0 if value < -1.0 else 1.0 if value > 1.0 else value
-        elif type(action) in (int, np.int64) and 0 <= action < self.actions:
-            return 2 * int(action) / (self.actions - 1) - 1
-        return float(self._episodes.simulator.controls(action, None)[0, 0])
+        info = dict(zip(buffers.episodes.names, buffers.record)) if self._has_info else {}  # noqa: B905
+        return buffers.obs.copy(), buffers.reward[0], left == 1, False, info
 
     def render(self) -> Any:
         if self.render_mode is None:

@@ -21,8 +21,8 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
 
     Args:
         num_envs: The number of episodes that run at once.
-        scenario: As for `ReservoirEnv`, and so are `prices`, `actions`, `render_mode`, `reveal`
-            and `record`.
+        scenario: As for `ReservoirEnv`, and so are `prices`, `actions`, `render_mode`, `reveal`,
+            `record` and `info`.
         autoreset_mode: Gymnasium's rule for when an episode that has ended starts again.
         max_episode_steps: Truncate each episode after this many months, as `TimeLimit` does.
     """
@@ -38,6 +38,7 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
         reveal: bool = False,
         record: PathLike | None = None,
         max_episode_steps: int | None = None,
+        info: bool = True,
     ) -> None:
         self.num_envs = count = limits.whole_number("num_envs", num_envs, 1, limits.ENVIRONMENTS)
         try:
@@ -46,7 +47,7 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
             modes = ", ".join(mode.value for mode in AutoresetMode)
             problem = f"use one of {modes}, not {autoreset_mode!r}"
             raise InputError(problem, key="autoreset_mode") from None
-        self._describe(count, scenario, prices, actions, render_mode, reveal, record)
+        self._describe(count, scenario, prices, actions, render_mode, reveal, record, info)
         self.max_episode_steps = None
         if max_episode_steps not in (None, -1):  # As in gym.make, -1 is no limit.
             steps = limits.whole_number("max_episode_steps", max_episode_steps, 1, 2**63 - 1)
@@ -117,9 +118,8 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
         if not self._has_reset or (restarting and mode is AutoresetMode.DISABLED):
             raise gym.error.ResetNeeded("an episode has ended or not begun; call reset()")
         controls = episodes.simulator.controls(actions, count)
-        records = np.empty((count, len(self._mask_names)))
         rewards = np.zeros(count)
-        episodes.step(controls, self._obs, records, rewards)
+        records = episodes.step_many(controls, self._obs, rewards, self._has_info)
         if self._log is not None:
             self._log.step(controls)
         if restarting:
@@ -164,6 +164,8 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
             self._log.begin(indices)
 
     def _info(self, records: Floats, present: Bools | bool) -> dict[str, Any]:
+        if not self._has_info:
+            return {}
         info = dict(zip(self._episodes.names, records.T, strict=True))
         info.update(zip(self._mask_names, np.full(records.T.shape, present), strict=True))
         return info

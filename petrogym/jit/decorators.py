@@ -70,6 +70,18 @@ def allocating_kernel(function: Function) -> Function:
     return _jit(function)
 
 
+def is_compiled() -> bool:
+    """Return whether kernels are compiled, and do not run as plain Python."""
+    return _IS_COMPILED
+
+
+def bind(function: Any, *arguments: Any) -> Callable[[], Any]:
+    """Fix the arguments of a kernel, so that numba need not find their types in each call."""
+    if _IS_COMPILED:
+        function = function.compile(tuple(map(numba.typeof, arguments)))
+    return functools.partial(function, *arguments)
+
+
 def address_of(transition: Transition) -> int:
     """Compile a reservoir's transition, for `call_transition` in this process.
 

@@ -1,5 +1,6 @@
 """Conversion between a user's actions and rows of controls in [-1, 1]."""
 
+import math
 import warnings
 from typing import Any
 
@@ -77,10 +78,13 @@ class ActionSet:
         if given.shape != shape:
             raise InputError(f"the action must have shape {shape}, not {given.shape}")
         numbers = given.astype(np.float64, order="C")
-        if np.isnan(numbers).any():
+        low = float(given.min(initial=0))
+        if math.isnan(low):
             raise InputError("the action is NaN; check the policy's inputs and weights")
         if self.choices is None:
-            return np.minimum(np.maximum(numbers.reshape(-1, self.width), -1.0), 1.0)
+            if low < -1.0 or given.max(initial=0) > 1:
+                numbers.clip(-1.0, 1.0, out=numbers)
+            return numbers.reshape(-1, self.width)
         last = len(self.choices) - 1
         if given.dtype.kind == "f" and (numbers != np.round(numbers)).any():
             raise InputError(f"the action must be a whole number from 0 to {last}")

@@ -46,13 +46,13 @@ def single(quick: bool) -> Iterator[Row]:
         for name in (f"{field}-v0", f"{field}Stochastic-v0"):
             ours, our_steps = _episode(f"petrogym/{name}", None, steps)
             our_time, peer_time = median_seconds(ours, peer, quick=quick)
-            timings = verdict(our_time / our_steps, peer_time / peer_steps, 1, quick)
+            timings = verdict(our_time / our_steps, peer_time / peer_steps, 3, quick)
             yield {"work": f"A step of {name}", "peer": PEER, **timings}
 
 
-def _batches(name: str, count: int, steps: int) -> Work:
+def _batches(name: str, count: int, steps: int, **options: Any) -> Work:
     """Return a function that steps `count` environments together, `steps` times."""
-    envs = gym.make_vec(name, count, vectorization_mode="vector_entry_point")
+    envs = gym.make_vec(name, count, vectorization_mode="vector_entry_point", **options)
     envs.action_space.seed(0)
     actions = [envs.action_space.sample() for _ in range(steps)]
     envs.reset(seed=0)
@@ -71,7 +71,9 @@ def vector(quick: bool) -> Iterator[Row]:
     steps = 200  # enough to include the resets
     peer = _batches(PEER, count, steps)
     for name in ("GasOneTank-v0", "GasOneTankStochastic-v0"):
-        ours = _batches(f"petrogym/{name}", count, steps)
-        our_time, peer_time = median_seconds(ours, peer, quick=quick)
-        row = {"work": f"A step of {count:,} × {name}", "peer": "CartPole's vector environment"}
-        yield row | verdict(our_time / steps, peer_time / steps, 1, quick)
+        for info, note, target in ((True, "", 1), (False, ", info=False", 2)):
+            ours = _batches(f"petrogym/{name}", count, steps, info=info)
+            our_time, peer_time = median_seconds(ours, peer, quick=quick)
+            timings = verdict(our_time / steps, peer_time / steps, target, quick)
+            work = f"A step of {count:,} × {name}{note}"
+            yield {"work": work, "peer": "CartPole's vector environment", **timings}

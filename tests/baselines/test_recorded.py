@@ -119,3 +119,18 @@ def test_format_1_opens(tmp_path):
     play(rule, make(record=tmp_path / "old"), [3])
     found = score_recorded(tmp_path / "old").played.returns
     assert sorted(found) == pytest.approx(sorted(play(rule, make(), range(4))))
+
+
+@pytest.mark.parametrize("count", [1, 32])
+def test_recording_and_scoring_need_no_info(count, tmp_path, monkeypatch):
+    monkeypatch.setattr("petrogym.envs.episodes.LOCKSTEP_AFTER", 0)
+    kind = "sync" if count == 1 else "vector_entry_point"
+    scores = []
+    for info in (True, False):
+        folder = tmp_path / str(info)
+        env = gym.make_vec(ID, count, kind, scenario=TINY, record=folder, info=info)
+        obs, _ = env.reset(seed=0)
+        for _ in range(3 * load_scenario(TINY).months + 2):
+            obs = env.step(rule(obs))[0]
+        scores.append((score_recorded(folder).regret, evaluate(rule, env, episodes=40).regret))
+    assert scores[0] == scores[1]

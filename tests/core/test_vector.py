@@ -6,9 +6,12 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
+from fields import gas_scenarios
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
+from hypothesis import given, settings
 
 from petrogym import InputError, load_scenario
+from petrogym.envs import episodes
 from petrogym.envs.vector import ReservoirVectorEnv
 
 IDS = [name for name, spec in gym.registry.items() if spec.namespace == "petrogym"]
@@ -117,3 +120,88 @@ def test_a_time_limit_and_the_seeds_equal_those_of_a_sync_vector(limit):
     for _ in range(limit + 3):
         results = (env.step(np.ones((2, 1), np.float32))[:4] for env in (native, sync))
         np.testing.assert_equal(*results)
+
+
+def long_history(scenario, after, count=131, **keys):
+    """Play two episodes in step, and one out of step. 131 is a block and a part of one."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(episodes, "LOCKSTEP_AFTER", after)
+        envs = ReservoirVectorEnv(count, scenario, **keys)
+        random = np.random.default_rng(0)
+        seen = [envs.reset(seed=3)]
+        for step in range(3 * scenario.months + 3):
+            if step == 2 * scenario.months + 3:
+                seen.append(envs.reset(options={"reset_mask": np.arange(count) == 77}))
+            if step == 1:
+                envs = copy.deepcopy(envs)
+            seen.append(envs.step(random.uniform(-1.2, 1.5, envs.action_space.shape)))
+    assert (envs._episodes._lockstep is None) == (after > 0 or "Hidden" in type(scenario).__name__)
+    return seen
+
+
+def assert_lockstep_changes_nothing(scenario):
+    expected = long_history(scenario, 10**9)
+    assert_same(long_history(scenario, 0), expected)
+    assert_same(long_history(scenario, 0, info=False), [(*each[:-1], {}) for each in expected])
+
+
+@pytest.mark.parametrize("name", IDS)
+def test_the_lockstep_kernels_give_the_same_bits(name):
+    scenario = load_scenario(gym.make(name))
+    assert_lockstep_changes_nothing(scenario if name == GAS else scenario.replace(months=7))
+
+
+@settings(max_examples=40)
+@given(gas_scenarios(months=(3, 8)))
+def test_the_lockstep_kernels_give_the_same_bits_on_any_gas_field(scenario):
+    assert_lockstep_changes_nothing(scenario)
+
+
+@pytest.mark.parametrize("compressibility", [0.0, 5e-3])
+@pytest.mark.parametrize("rows", [2, 12, 13, 48, 49, 50])
+def test_the_lockstep_kernels_search_short_and_long_tables(rows, compressibility):
+    pressure = np.linspace(1, 400, rows)
+    scenario = load_scenario("gas-one-tank").replace(
+        months=12,
+        prices={"values": [0.2] * 12},
+        rock={"compressibility": compressibility},
+        tank=[{"gas_in_place": 2e8, "initial_pressure": 400, "water_saturation": 0.01}],
+        fluid={"pressure": pressure.tolist(), "bg": (1 / pressure).tolist(), "bw": [1.0] * rows},
+        well={
+            "drawdown": (pressure - 1).tolist(),
+            "inflow": (1e4 * (pressure - 1) ** 0.5).tolist(),
+        },
+    )
+    assert_lockstep_changes_nothing(scenario)
+
+
+@pytest.mark.parametrize("info", [True, False])
+def test_the_lockstep_kernels_share_no_array_between_steps(info, monkeypatch):
+    monkeypatch.setattr(episodes, "LOCKSTEP_AFTER", 0)
+    envs = gym.make_vec(GAS, 32, info=info)
+    envs.reset(seed=0)
+    actions = np.full((32, 1), 2.0)
+    steps = envs.step(actions), envs.step(actions)
+    first, second = ([*step[:4], *step[4].values()] for step in steps)
+    assert not any(np.shares_memory(one, other) for one in first for other in second)
+    assert (actions == 2).all()
+
+
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+@pytest.mark.parametrize("name", IDS)
+def test_without_info_it_equals_sync_vector_env_too(name, mode):
+    keys = {"scenario": load_scenario(gym.make(name)).replace(months=3), "info": False}
+    native = gym.make_vec(name, 2, autoreset_mode=mode, **keys)
+    looped = SyncVectorEnv([lambda: gym.make(name, **keys)] * 2, autoreset_mode=mode)
+    assert_same(native.reset(seed=1), looped.reset(seed=1))
+    for _ in range(8):
+        actions = native.action_space.sample()
+        assert_same(step := native.step(actions), looped.step(actions))
+        assert all("final" in key for key in step[4])
+    assert native.info_units == {}
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_info_must_be_a_boolean(make):
+    with pytest.raises(InputError, match=r"info.*True or False"):
+        make(GAS, info="no")

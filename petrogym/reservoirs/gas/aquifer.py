@@ -244,7 +244,7 @@ def _solve_balance(
     compressibility = params[COMPRESSIBILITY]
     gained = 0.0
     for _ in range(60):
-        swelling = params[row + balance.PORES] * balance.expm1(compressibility * step)
+        swelling = params[row + balance.PORES] * balance.expm1(compressibility * step, False)
         gained = swelling - params[row + balance.WATER_SLOPE] * step
         growth = compressibility * (params[row + balance.PORES] + swelling)
         growth -= params[row + balance.WATER_SLOPE]

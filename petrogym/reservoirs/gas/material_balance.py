@@ -23,6 +23,7 @@ from petrogym.units import dimensions
 
 # The columns of `Volume.table`, after the one that is searched.
 GAS, ROW_PRESSURE, SPACE, PORES, WATER_SLOPE, CHORD, EXPANSION, EXPANSION_SLOPE = range(1, 9)
+SERIES_LIMIT = 0.01
 
 
 class GasFluid(Section):
@@ -122,19 +123,22 @@ class Volume:
 
 
 @inline_kernel
-def expm1(x: float) -> float:
-    """Return exp(x) − 1. For small x, a series is accurate to rounding and several times faster."""
-    if abs(x) > 0.01:
+def expm1(x: float, is_small: bool) -> float:
+    """Return exp(x) − 1. For small x, a series is accurate to rounding and several times faster.
+
+    SIMD code cannot call the library. It passes `is_small`, and checks `SERIES_LIMIT` itself.
+    """
+    if not is_small and abs(x) > SERIES_LIMIT:
         return math.expm1(x)
     return x + x * x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720)))))
 
 
 @inline_kernel
 def _gas_and_slope(
-    params: Pointer, row: int, compressibility: float, step: float
+    params: Pointer, row: int, compressibility: float, step: float, is_small: bool
 ) -> tuple[float, float]:
     """Return V and dV/dP at `step` bar above a row's pressure."""
-    swelling = params[row + PORES] * expm1(compressibility * step)
+    swelling = params[row + PORES] * expm1(compressibility * step, is_small)
     space = params[row + SPACE] + swelling - params[row + WATER_SLOPE] * step
     growth = compressibility * (params[row + PORES] + swelling) - params[row + WATER_SLOPE]
     expansion = params[row + EXPANSION] + params[row + EXPANSION_SLOPE] * step
@@ -145,40 +149,47 @@ def _gas_and_slope(
 def gas_in_place_at(params: Pointer, table: int, compressibility: float, pressure: float) -> float:
     """Return V(P), from a table that is searched by pressure."""
     row = find_row(params, table, pressure)
-    return _gas_and_slope(params, row, compressibility, pressure - params[row + ROW_PRESSURE])[0]
+    step = pressure - params[row + ROW_PRESSURE]
+    return _gas_and_slope(params, row, compressibility, step, False)[0]
 
 
 @inline_kernel
 def pressure_at(
     params: Pointer, table: int, compressibility: float, gas: float
 ) -> tuple[float, float]:
-    """Return the pressure and 1/Bg at a gas in place, from a table that is searched by gas.
+    """Return the pressure and 1/Bg at a gas in place, from a table that is searched by gas."""
+    row = find_row(params, table, gas)
+    step, done = newton(params, row, compressibility, gas, first_step(params, row, gas), False)
+    if not done:  # the first step is outside the loop, which is faster when it is the only one
+        for _ in range(59):
+            step, done = newton(params, row, compressibility, gas, step, False)
+            if done:
+                break
+    expansion = params[row + EXPANSION] + params[row + EXPANSION_SLOPE] * step
+    return params[row + ROW_PRESSURE] + step, expansion
+
+
+@inline_kernel
+def first_step(params: Pointer, row: int, gas: float) -> float:
+    """Estimate how far the pressure at a gas in place lies above a row's pressure.
 
     If the gas-filled pore space is replaced by its chord between two rows, V is quadratic in P.
     The root of that quadratic is so close that one Newton step is usually enough.
     """
-    row = find_row(params, table, gas)
-    base = params[row + ROW_PRESSURE]
     slope = params[row + EXPANSION_SLOPE]
     excess = gas - params[row + GAS]
     linear = params[row + SPACE] * slope + params[row + CHORD] * params[row + EXPANSION]
     root = math.sqrt(max(linear * linear + 4.0 * params[row + CHORD] * slope * excess, 0.0))
-    step = 2.0 * excess / (linear + root)
-    step, done = _newton(params, row, compressibility, gas, step)
-    if not done:  # the first step is outside the loop, which is faster when it is the only one
-        for _ in range(59):
-            step, done = _newton(params, row, compressibility, gas, step)
-            if done:
-                break
-    return base + step, params[row + EXPANSION] + slope * step
+    step: float = 2.0 * excess / (linear + root)
+    return step
 
 
 @inline_kernel
-def _newton(
-    params: Pointer, row: int, compressibility: float, gas: float, step: float
+def newton(
+    params: Pointer, row: int, compressibility: float, gas: float, step: float, is_small: bool
 ) -> tuple[float, bool]:
     """Take one Newton step. Return the new `step` above the row, and whether it has converged."""
-    found, derivative = _gas_and_slope(params, row, compressibility, step)
+    found, derivative = _gas_and_slope(params, row, compressibility, step, is_small)
     correction = (found - gas) / derivative
     if correction * compressibility < -1.0:  # a long step up the exponential is slow to undo
         correction = -1.0 / compressibility

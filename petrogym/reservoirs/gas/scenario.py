@@ -11,6 +11,7 @@ import pydantic
 from pydantic import Field
 
 from petrogym.common.arrays import Pointer
+from petrogym.jit.decorators import inline_kernel
 from petrogym.model import reservoir
 from petrogym.model.reservoir import Reservoir, curve, interpolate, within
 from petrogym.model.scenario import PriceScale, Scenario
@@ -143,16 +144,25 @@ def transition(
         transfer = tanks.exchange_flow(params, state, pressure, flows)
         next_state[1] = state[1] - transfer
     inflow = interpolate(params, tanks.INFLOW, max(pressure - params[tanks.MIN_PRESSURE], 0.0))
+    next_state[0] = produce(params, gas, transfer, inflow * expansion, action[0], flows)
+    flows[reservoir.PRESSURE] = pressure
+    drawdown = interpolate(params, tanks.DRAWDOWN, flows[reservoir.RATE] / expansion)
+    lowest = min(params[tanks.MIN_PRESSURE], pressure)
+    flows[reservoir.BOTTOM_HOLE_PRESSURE] = max(pressure - drawdown, lowest)
+
+
+@inline_kernel
+def produce(
+    params: Pointer, gas: float, transfer: float, capacity: float, action: float, flows: Pointer
+) -> float:
+    """Write the rate and its limits, for a well of this capacity. Return the gas that is left."""
     available = gas + min(transfer, 0.0) - params[tanks.FLOOR]
-    max_rate = max(min(inflow * expansion, available, params[tanks.MAX_GAS]), 0.0)
+    max_rate = max(min(capacity, available, params[tanks.MAX_GAS]), 0.0)
     min_rate = min(params[tanks.MIN_GAS], max_rate)
-    rate = within(min_rate, max_rate, action[0])
-    next_state[0] = max(gas - rate + transfer, params[tanks.FLOOR])
+    rate = within(min_rate, max_rate, action)
     flows[reservoir.RATE] = rate
     flows[reservoir.MIN_RATE] = min_rate
     flows[reservoir.MAX_RATE] = max_rate
     flows[reservoir.LEAST_RATE_UNMET] = min_rate < params[tanks.MIN_GAS]
-    flows[reservoir.PRESSURE] = pressure
-    drawdown = interpolate(params, tanks.DRAWDOWN, rate / expansion)
-    lowest = min(params[tanks.MIN_PRESSURE], pressure)
-    flows[reservoir.BOTTOM_HOLE_PRESSURE] = max(pressure - drawdown, lowest)
+    left: float = max(gas - rate + transfer, params[tanks.FLOOR])
+    return left
