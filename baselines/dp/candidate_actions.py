@@ -1,6 +1,7 @@
 """The controls that the solver chooses among."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,7 +19,17 @@ class CandidateActions(NamedTuple):
     knots: Floats  # the rates in that range at which the slope of the cash flow changes
 
 
+_known: WeakKeyDictionary[Simulator, CandidateActions] = WeakKeyDictionary()
+
+
 def candidate_actions(simulator: Simulator) -> CandidateActions:
+    """Return the candidates. Each lookahead needs them, so they are kept; do not change them."""
+    if simulator not in _known:
+        _known[simulator] = _list_candidates(simulator)
+    return _known[simulator]
+
+
+def _list_candidates(simulator: Simulator) -> CandidateActions:
     actions = simulator.action_set
     if actions.choices is not None:
         return CandidateActions(actions.choices, False, np.empty(0))

@@ -231,9 +231,9 @@ def _value_of_abandoning(simulator: Simulator) -> Floats:
 
 
 def prepare_chain(transition: Floats | None, width: int) -> Chain:
-    arrivals = aligned((width, width))
     if transition is None or width == 1:
-        return Chain(arrivals, np.empty((0, 2), np.int64))
+        return Chain(np.empty((width, width)), np.empty((0, 2), np.int64))
+    arrivals = aligned((width, width))
     arrivals[:] = 0.0
     arrivals[: len(transition), : len(transition)] = transition.T
     arrivals[arrivals < NEGLIGIBLE_PROBABILITY] = 0.0

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from petrogym.common.arrays import Floats, Ints
+from petrogym.common.arrays import Bools, Floats, Ints
 from petrogym.common.errors import InputError
 from petrogym.jit.decorators import inline_kernel, kernel
 from petrogym.model.reservoir import RATE, Reservoir
@@ -92,7 +92,7 @@ def build_mesh(simulator: Simulator, columns: int, rows: int) -> Mesh:
     axis1 = _axis1(simulator, axis0, rows)
     layers = layers_for(reservoir, rows)
     axis2 = _axis2(simulator, layers) if layers > 2 else np.arange(float(layers))
-    axis2 = np.tile(axis2, (len(axis0), 1))
+    axis2 = axis2[None].repeat(len(axis0), axis=0)
     return Mesh(axis0, axis1, axis2, reservoir.tanks, is_quick)
 
 
@@ -132,22 +132,31 @@ def has_cumulative_state(simulator: Simulator) -> bool:
 def _axis0(open_totals: Floats, floor: float, columns: int, power: float = 0.5) -> Floats:
     """Place the columns on the always-open well's totals, and evenly between them."""
     min_step = 1e-6 * (open_totals[0] - floor)
-    _, distinct = np.unique(np.floor((open_totals[0] - open_totals) / min_step), return_index=True)
-    anchors = open_totals[distinct]
-    anchors = anchors[np.append(True, -np.diff(anchors) > 0.5 * min_step)]
-    anchors = np.append(anchors[anchors > floor + min_step], floor)[::-1]
-    steps = np.diff(anchors)
+    bins = np.floor((open_totals[0] - open_totals) / min_step)
+    order = bins.argsort(kind="stable")
+    anchors = open_totals[order[_rises(bins[order])]]
+    anchors = anchors[_rises(-anchors, 0.5 * min_step)]
+    anchors = np.concatenate([[floor], anchors[anchors > floor + min_step][::-1]])
+    steps = anchors[1:] - anchors[:-1]
     # A compromise between even spacing and an equal number of columns in each month's step.
     weights = (steps / steps.max()) ** power
     if len(steps) > 1 and steps[0] > steps[1]:
         weights[0] = min(weights[1] * steps[0] / steps[1], TAIL_SHARE * weights[1:].sum())
     if columns > len(steps):
-        indices = np.append(0, np.cumsum(_apportion(weights, columns - 1)))
-        return np.unique(np.interp(np.arange(columns), indices, anchors))
-    indices = np.rint(np.append(0, np.cumsum(weights)) * (columns - 1) / weights.sum())
-    kept = np.append(True, np.diff(indices) > 0) & (indices < indices[-1])
-    kept[-1] = True
-    return np.unique(np.interp(np.arange(columns), indices[kept], anchors[kept]))
+        indices = np.concatenate([[0.0], _apportion(weights, columns - 1).cumsum()])
+        totals = np.interp(np.arange(columns), indices, anchors)
+    else:
+        indices = np.rint(np.concatenate([[0.0], weights.cumsum()]) * (columns - 1) / weights.sum())
+        kept = _rises(indices) & (indices < indices[-1])
+        kept[-1] = True
+        totals = np.interp(np.arange(columns), indices[kept], anchors[kept])
+    totals.sort()
+    return np.asarray(totals[_rises(totals)])
+
+
+def _rises(values: Floats, margin: float = 0.0) -> Bools:
+    """Mark the first value, and each one that exceeds the one before by more than `margin`."""
+    return np.concatenate([[True], values[1:] - values[:-1] > margin])
 
 
 def _apportion(weights: Floats, total: int) -> Ints:

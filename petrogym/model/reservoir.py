@@ -143,7 +143,7 @@ def curve(x: ArrayLike, y: ArrayLike) -> list[ArrayLike]:
     """
     x = np.asarray(x, dtype=float)
     y = np.asarray(y, dtype=float)
-    return [x[:-1], y[:-1], np.diff(y) / np.diff(x)]
+    return [x[:-1], y[:-1], (y[1:] - y[:-1]) / (x[1:] - x[:-1])]
 
 
 @inline_kernel

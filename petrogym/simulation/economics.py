@@ -51,10 +51,13 @@ BYPRODUCT_PRICE, BYPRODUCT_FLOW, MODE_FLOW, IS_PIECEWISE, CONTRACTED = range(5, 
 PRODUCING_COST, SHUT_COST, SHUT_IN_COST, RESTART_COST, ABANDONMENT_COST, RATE_COST = range(10, 16)
 
 
+_NO_OPERATIONS = Operations()
+
+
 def pack_terms(scenario: Scenario, reservoir: Reservoir) -> Floats:
     """Return the economic terms as one array, which the constants above index."""
     economics = scenario.economics
-    operations = scenario.operations or Operations()
+    operations = scenario.operations or _NO_OPERATIONS
     injection = reservoir.flow_index("injection_rate")
     byproduct, relative_price = reservoir.byproduct
     is_piecewise = operations.rate_cost is not None or operations.contract is not None

@@ -76,9 +76,10 @@ class Volume:
         expansion = 1 / np.array(fluid.bg)
         pores = gas_in_place / float(np.interp(initial_pressure, rows, expansion))
         pores /= 1 - water_saturation
-        water = water_saturation * pores / float(np.interp(initial_pressure, rows, fluid.bw))
+        bw = np.array(fluid.bw)
+        water = water_saturation * pores / float(np.interp(initial_pressure, rows, bw))
         pores *= math.exp(-compressibility * initial_pressure)
-        return cls(rows, expansion, np.array(fluid.bw), compressibility, pores, water)
+        return cls(rows, expansion, bw, compressibility, pores, water)
 
     def __add__(self, other: Self) -> Self:
         return replace(self, pores=self.pores + other.pores, water=self.water + other.water)
@@ -105,7 +106,7 @@ class Volume:
 
     def table(self, by_pressure: bool = False) -> list[Floats]:
         """Return the columns for the kernels, to be searched by gas in place or by pressure."""
-        width = np.diff(self.pressure)
+        width = self.pressure[1:] - self.pressure[:-1]
         pores = self.pores * np.exp(self.compressibility * self.pressure)
         space = pores - self.water * self.bw
         gas = space * self.expansion
@@ -115,10 +116,10 @@ class Volume:
             self.pressure[:-1],
             space[:-1],
             pores[:-1],
-            self.water * np.diff(self.bw) / width,
-            np.diff(space) / width,
+            self.water * (self.bw[1:] - self.bw[:-1]) / width,
+            (space[1:] - space[:-1]) / width,
             self.expansion[:-1],
-            np.diff(self.expansion) / width,
+            (self.expansion[1:] - self.expansion[:-1]) / width,
         ]
 
 
