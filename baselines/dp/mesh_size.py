@@ -47,7 +47,10 @@ def grid_size(simulator: Simulator, nodes: Nodes, levels: int) -> tuple[int, int
         columns = limits.whole_number("nodes", nodes, 2, limits.NODES)
         for factor in range(row_factor(simulator, levels), 0, -1):
             rows = _rows_for(states, columns, factor)
-            if factor == 1 or memory_needed(simulator, columns, rows, levels) <= MEMORY_TO_RAISE_ROWS:
+            if (
+                factor == 1
+                or memory_needed(simulator, columns, rows, levels) <= MEMORY_TO_RAISE_ROWS
+            ):
                 break
         return columns, rows
     if has_cumulative_state(simulator):

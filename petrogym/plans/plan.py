@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol, Self, runtime_checkable
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike, write_text
 from petrogym.common.months import month_labels
 from petrogym.model.modes import ABANDONED, SHUT
-from petrogym.model.reservoir import Quantity
 from petrogym.model.scenario import Scenario
 from petrogym.plans import export
 from petrogym.simulation.simulator import Simulator
@@ -22,13 +21,6 @@ EXCHANGE_WARNING = (
     "the flow between the tanks is capped at what equalises their pressures in {months} months, "
     "so a higher exchange.transmissivity would change nothing there; consider one tank"
 )
-
-
-@runtime_checkable
-class HasAssets(Protocol):
-    """A scenario that adds columns to its plans which are too costly for every transition."""
-
-    def asset_columns(self, plan: Mapping[str, Floats]) -> dict[Quantity, Floats]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +74,8 @@ class Plan:
         columns |= recorded | {"reward": rewards}
         units = dict(simulator.recorded) | dict.fromkeys(names, "-1 to 1")
         units["reward"] = f"{simulator.scenario.money_unit} of month 0"
-        if isinstance(simulator.scenario, HasAssets) and simulator.physics_override is None:
+        # A scenario may add columns that are too costly for every transition.
+        if hasattr(simulator.scenario, "asset_columns") and simulator.physics_override is None:
             for (name, unit), column in simulator.scenario.asset_columns(columns).items():
                 columns[name] = column
                 units[name] = unit

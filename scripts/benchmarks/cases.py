@@ -13,7 +13,7 @@ import petrogym
 from petrogym.common.errors import InputError, suggestion
 from petrogym.jit.decorators import require_compiler
 from petrogym.jit.threads import Progress, thread_count
-from petrogym.scripts.benchmarks import everyday, growth, paper, stepping, targets
+from petrogym.scripts.benchmarks import everyday, growth, node_cost, paper, stepping, targets
 from petrogym.scripts.benchmarks.measure import Row
 
 FORMAT = 1
@@ -25,6 +25,7 @@ CASES: dict[str, Callable[[bool], Iterator[Row]]] = {
     "step": stepping.single,
     "vector-step": stepping.vector,
     "paper": paper.tables,
+    "node-cost": node_cost.solvers,
     "cores": growth.cores,
     "scaling": growth.scaling,
     "defaults": everyday.defaults,

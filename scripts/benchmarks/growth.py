@@ -12,6 +12,7 @@ from petrogym.scripts.benchmarks.measure import Row, Work, median_seconds, peak_
 from petrogym.scripts.benchmarks.paper import FIELDS, TWO_TANKS
 
 FACTOR = 10
+SECOND_CORE_TARGET = 1.6
 SECOND_AXIS = 8  # fixed for two tanks, so that the nodes grow like the mesh's first axis
 
 
@@ -31,7 +32,14 @@ def cores(quick: bool) -> Iterator[Row]:
     for label, work in works.items():
         work(threads=2)
         one, two = median_seconds(partial(work, threads=1), partial(work, threads=2), quick=quick)
-        yield {"work": label, "one_thread_seconds": one, "seconds": two, "ratio": one / two}
+        yield {
+            "work": label,
+            "one_thread_seconds": one,
+            "seconds": two,
+            "ratio": one / two,
+            "target": SECOND_CORE_TARGET,
+            "met": None if quick else one / two >= SECOND_CORE_TARGET,
+        }
 
 
 def _longer(scenario: Scenario) -> Scenario:

@@ -59,7 +59,21 @@ TABLES: dict[str, tuple[Sequence[str], Sequence[Column]]] = {
         ["paper"],
         [Column("table", "table"), SCENARIO, NODES, PUBLISHED, OURS, VALUE, NOTE],
     ),
-    "The second core": (["cores"], [WORK, ONE_THREAD, TIME._replace(header="on two"), SPEED_UP]),
+    "The distance from 1 ns per node, price and month": (
+        ["node-cost"],
+        [
+            WORK,
+            NODES,
+            Column("prices", "prices", str),
+            Column("months", "months", str),
+            ONE_THREAD,
+            Column("ratio", "multiple of 1 ns", _ratio),
+        ],
+    ),
+    "The second core": (
+        ["cores"],
+        [WORK, ONE_THREAD, TIME._replace(header="on two"), SPEED_UP, TARGET, MET],
+    ),
     "Ten times the size": (
         ["scaling"],
         [

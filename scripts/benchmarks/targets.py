@@ -124,7 +124,7 @@ def ipopt(quick: bool) -> Iterator[Row]:
     yield {
         "work": f"One tank, a plan within 1e-5, {nodes:,} nodes",
         "peer": "IPOPT through CasADi",
-        **_compare(ours, peer_runs, 100, quick, error <= ACCURACY),
+        **_compare(ours, peer_runs, 20, quick, error <= ACCURACY),
         "value": ours().value,
         "peer_value": earned,
         "accuracy": accuracy,

@@ -16,7 +16,8 @@ def command(
         typer.Option(
             metavar="CASE",
             help="Run only this case: quantecon, algorithm-1, ipopt, anticipative, step, "
-            "vector-step, paper, cores, scaling, defaults, two-tanks, certificate or startup. "
+            "vector-step, paper, node-cost, "
+            "cores, scaling, defaults, two-tanks, certificate or startup. "
             "Can be repeated.",
         ),
     ] = None,
