@@ -42,7 +42,7 @@ class Episodes:
         if not scenario.prices.is_random:
             self.prices[:] = scenario.prices.paths(np.zeros(1, np.uint64), simulator.months).T
         self.rates = np.zeros((count, simulator.months)) if render_mode else None
-        self._drawn = injection_columns(simulator) if render_mode else []
+        self._drawn = self._drawn_columns() if render_mode else []
         self._history = np.zeros((count, simulator.months, len(self._drawn)))
         self.keys = np.zeros(count, np.uint64)
         self._is_random = scenario.is_random
@@ -51,6 +51,9 @@ class Episodes:
         self._lockstep: Lockstep | None = None
         self._prepare(count)
         self.names = [quantity.name for quantity in self.recorded]
+
+    def _drawn_columns(self) -> list[int]:
+        return injection_columns(self.simulator)
 
     def _prepare(self, count: int) -> None:
         self.recorded = self.simulator.recorded
@@ -61,10 +64,10 @@ class Episodes:
         self, chosen: Ints, generators: Sequence[np.random.Generator]
     ) -> tuple[Observations, Floats]:
         """Start the chosen episodes with keys that the generators draw."""
-        keys = np.zeros(len(chosen), np.uint64)
-        if self._is_random:
-            keys[:] = [each.bit_generator.random_raw() for each in generators]
-        return self.start(chosen, keys)
+        if not self._is_random:
+            return self.start(chosen, np.zeros(len(chosen), np.uint64))
+        keys = [each.bit_generator.random_raw() for each in generators]
+        return self.start(chosen, np.array(keys, np.uint64))
 
     def start(self, chosen: Ints, keys: Keys) -> tuple[Observations, Floats]:
         """Start the episodes that the keys select, and return their observations and records."""
@@ -87,7 +90,7 @@ class Episodes:
             prices = prices[:, chosen]
         checks = np.empty((len(chosen), 1 + self.states.shape[1]))
         checks[:, 0] = np.add.reduce(prices)
-        checks[:, 1:] = self.states[chosen]
+        checks[:, 1:] = self.states.take(chosen, axis=0)
         return checks
 
     def _draw_prices(self, chosen: Ints, keys: Keys) -> None:

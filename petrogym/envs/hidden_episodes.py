@@ -55,6 +55,9 @@ class HiddenEpisodes(Episodes):
 
     simulator: HiddenSimulator
 
+    def _drawn_columns(self) -> list[int]:
+        return []
+
     def _prepare(self, count: int) -> None:
         simulator = self.simulator
         limits.require_memory("num_envs", 96.0 * count * simulator.months, "use fewer environments")

@@ -46,11 +46,11 @@ class EpisodeLog:
         simulator = episodes.simulator
         self.ring = np.empty((simulator.months, self._count, simulator.action_set.width))
         self.entries: Any = self.ring.reshape(-1).data  # A single environment writes here itself.
-        self.months = simulator.months
         self._position = 0
+        self._everyone = np.arange(self._count)
         self._is_logged = np.zeros(self._count, bool)
         self._waiting = np.zeros(self._count, bool)  # reset, and not yet stepped
-        self._has_waiting = False
+        self.has_waiting = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copy, such as a planner makes, must not report the running episodes a second time.
@@ -58,23 +58,36 @@ class EpisodeLog:
 
     def begin(self, chosen: Ints) -> None:
         """Take note that the chosen environments have been reset."""
-        self._is_logged[chosen] = self._waiting[chosen] = self._has_waiting = True
-        if len(chosen) == self._count:
+        self.has_waiting = True
+        if len(chosen) < self._count:
+            self._is_logged[chosen] = self._waiting[chosen] = True
+        else:
+            self._is_logged.fill(True)
+            self._waiting.fill(True)
             self._position = 0  # The ring is then in order when they end, and needs no copy.
 
     def step(self, controls: Floats) -> None:
         """Take the controls of a step that has just been played."""
         self.ring[self._position] = controls
         self._position = (self._position + 1) % len(self.ring)
-        if self._has_waiting:
+        if self.has_waiting:
             self.start()
 
     def start(self) -> None:
         """Report the episodes that have just played their first month."""
         self._sink.started(int(np.count_nonzero(self._waiting)))
-        self._waiting[:] = self._has_waiting = False
+        self._waiting.fill(False)
+        self.has_waiting = False
 
-    def finish(self, ended: Bools | bool) -> None:
+    def finish_single(self) -> None:
+        """Do what `finish` does for a single environment, which fills the ring in order."""
+        if self._is_logged[0]:
+            checks = self._episodes.checks(self._everyone)
+            self._sink.finished(
+                self._everyone, Finished(self._episodes.keys.copy(), self.ring, checks)
+            )
+
+    def finish(self, ended: Bools) -> None:
         """Send the episodes that the last step has ended."""
         (chosen,) = (self._is_logged & ended).nonzero()
         if not len(chosen):

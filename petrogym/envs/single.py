@@ -64,6 +64,18 @@ class EnvMixin:
             warnings.warn(f"reset ignores the options {', '.join(unknown)}", stacklevel=3)
 
 
+def _dict_builder(keys: list[str]) -> Callable[..., dict[str, Any]]:
+    """Return a function from values to their dict. A literal is twice as fast as `dict(zip())`.
+
+    Only numbered variables enter the source, so the keys can be any text.
+    """
+    values = ", ".join(f"v{i}" for i in range(len(keys)))
+    items = ", ".join(f"k{i}: v{i}" for i in range(len(keys)))
+    names = {f"k{i}": key for i, key in enumerate(keys)}
+    builder: Callable[..., dict[str, Any]] = eval(f"lambda {values}: {{{items}}}", names)
+    return builder
+
+
 class _Buffers:
     """The arrays that every step of one episode reuses, and the kernel that is bound to them.
 
@@ -78,6 +90,7 @@ class _Buffers:
         reward = np.zeros(1)
         self.control: Any = self.controls[0].data
         self.record = record.data
+        self.info = _dict_builder(episodes.names)
         self.reward = reward.data
         self._arrays = self.controls, self.obs[None], record[None], reward
         self.step: Callable[[], None] = self._first_step
@@ -193,11 +206,11 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
                 log.ring[-left] = buffers.controls
             else:
                 log.entries[-left] = control
-            if left == log.months:
+            if log.has_waiting:
                 log.start()
             if left == 1:
-                log.finish(True)
-        info = dict(zip(buffers.episodes.names, buffers.record)) if self._has_info else {}  # noqa: B905
+                log.finish_single()
+        info = buffers.info(*buffers.record.tolist()) if self._has_info else {}
         return buffers.obs.copy(), buffers.reward[0], left == 1, False, info
 
     def render(self) -> Any:

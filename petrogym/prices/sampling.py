@@ -13,7 +13,7 @@ from petrogym.jit.decorators import inline_kernel, kernel
 from petrogym.prices.base import PriceChain
 
 GUIDE_SIZE = 256
-BATCH = 8  # paths are interleaved, because each step must wait for the previous one
+BATCH = 16  # paths are interleaved, because each step must wait for the previous one
 
 
 def uniforms(keys: Keys, months: int) -> Floats:
@@ -68,10 +68,11 @@ def _walk(cumulative: Floats, guides: Ints, prices: Floats, levels: Ints, paths:
         levels[:] = len(cumulative) - 1
         for month in range(1, paths.shape[1]):
             for i in range(min(BATCH, len(paths) - first)):
-                row = levels[i]
+                row = np.uint64(levels[i])
                 drawn = paths[first + i, month]
-                level = guides[row, int(drawn * GUIDE_SIZE)]
+                level = np.uint64(guides[row, np.uint64(np.int64(drawn * GUIDE_SIZE))])
+                level += np.uint64(cumulative[row, level] <= drawn)  # A branch here is slower.
                 while cumulative[row, level] <= drawn:
-                    level += 1
+                    level += np.uint64(1)
                 levels[i] = level
                 paths[first + i, month] = prices[month, level]

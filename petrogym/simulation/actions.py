@@ -78,11 +78,12 @@ class ActionSet:
         if given.shape != shape:
             raise InputError(f"the action must have shape {shape}, not {given.shape}")
         numbers = given.astype(np.float64, order="C")
-        low = float(given.min(initial=0))
+        # This is faster than `min`, and it finds any NaN too.
+        low = given.item(given.argmin()) if given.size else 0.0
         if math.isnan(low):
             raise InputError("the action is NaN; check the policy's inputs and weights")
         if self.choices is None:
-            if low < -1.0 or given.max(initial=0) > 1:
+            if low < -1.0 or (given.size and given.item(given.argmax()) > 1):
                 numbers.clip(-1.0, 1.0, out=numbers)
             return numbers.reshape(-1, self.width)
         last = len(self.choices) - 1
