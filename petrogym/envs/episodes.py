@@ -1,7 +1,7 @@
 """Episodes in progress: the state that the single and the vector environment both step."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -46,6 +46,7 @@ class Episodes:
         self._history = np.zeros((count, simulator.months, len(self._drawn)))
         self.keys = np.zeros(count, np.uint64)
         self._is_random = scenario.is_random
+        self._has_random_prices = scenario.prices.is_random
         self.reveal = reveal
         self._played = 0
         self._lockstep: Lockstep | None = None
@@ -61,7 +62,7 @@ class Episodes:
         self._first_record = record_at_rest(self.simulator)
 
     def begin(
-        self, chosen: Ints, generators: Sequence[np.random.Generator]
+        self, chosen: Ints, generators: Iterable[np.random.Generator]
     ) -> tuple[Observations, Floats]:
         """Start the chosen episodes with keys that the generators draw."""
         if not self._is_random:
@@ -70,17 +71,22 @@ class Episodes:
         return self.start(chosen, np.array(keys, np.uint64))
 
     def start(self, chosen: Ints, keys: Keys) -> tuple[Observations, Floats]:
-        """Start the episodes that the keys select, and return their observations and records."""
+        """Start the episodes that the keys select, and return their observations and records.
+
+        `chosen` holds their indices, in rising order.
+        """
         simulator = self.simulator
-        self.keys[chosen] = keys
-        if simulator.scenario.prices.is_random:
+        count = len(chosen)
+        rows = slice(None) if count == len(self.months) else chosen  # A slice is much faster.
+        self.keys[rows] = keys
+        if self._has_random_prices:
             self._draw_prices(chosen, keys)
-        self.months[chosen] = 0
-        self.states[chosen] = simulator.reservoir.initial
+        self.months[rows] = 0
+        self.states[rows] = simulator.reservoir.initial
         prices = self.prices[0].take(chosen, mode="clip")
-        records = self._first_record.repeat(len(chosen), axis=0)
+        records = self._first_record.repeat(count, axis=0)
         records[:, PRICE_PAID] = prices
-        batch = StateBatch(self.months[chosen], prices, self.states[chosen])
+        batch = StateBatch(self.months[rows], prices, self.states[rows])
         return simulator.observe(batch), records
 
     def checks(self, chosen: Ints) -> Floats:

@@ -16,6 +16,8 @@ from petrogym.envs.log import EpisodeLog
 from petrogym.envs.variants import episodes_for
 from petrogym.simulation.variants import simulator_for
 
+_ONLY_EPISODE = np.zeros(1, np.int64)
+
 
 class EnvMixin:
     """The set-up and the attributes that the single and the vector environment share."""
@@ -168,14 +170,11 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
         if options:
             self._check_options(options)
         super().reset(seed=seed)
-        chosen = np.zeros(1, np.int64)
-        obs, records = self._episodes.begin(chosen, [self.np_random])
+        obs, records = self._episodes.begin(_ONLY_EPISODE, [self.np_random])
         if self._log is not None:
-            self._log.begin(chosen)
+            self._log.begin(_ONLY_EPISODE)
         self._months_left = self.scenario.months
-        if not self._has_info:
-            return obs[0], {}
-        return obs[0], dict(zip(self._episodes.names, records[0].tolist(), strict=True))
+        return obs[0], self._buffers.info(*records.tolist()[0]) if self._has_info else {}
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         left = self._months_left

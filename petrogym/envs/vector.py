@@ -158,8 +158,9 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
 
     def _begin(self, chosen: Bools, records: Floats) -> None:
         indices = np.flatnonzero(chosen)
-        generators = [self._generators[index] for index in indices.tolist()]
-        self._obs[indices], records[indices] = self._episodes.begin(indices, generators)
+        generators = map(self._generators.__getitem__, indices.tolist())
+        rows = slice(None) if len(indices) == self.num_envs else indices  # A slice is much faster.
+        self._obs[rows], records[rows] = self._episodes.begin(indices, generators)
         if self._log is not None:
             self._log.begin(indices)
 
