@@ -5,6 +5,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# What a test finds on standard error must not depend on what the kernel cache holds.
+os.environ.setdefault("PETROGYM_QUIET", "1")
 # Tests run side by side, and the threads of torch and BLAS stall when the cores are busy.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 

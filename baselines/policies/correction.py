@@ -122,7 +122,7 @@ def corrections(
     return result
 
 
-@inline_kernel
+@kernel
 def _fill_values(
     problem: Problem,
     controls: Floats,
@@ -242,7 +242,7 @@ def _add_months(
         prices = law.levels[month]
         for level in range(len(prices)):
             values[PRICE, level] = prices[level]
-        band = 0, len(prices) - 1
+        band = np.int64(0), len(prices) - 1  # a constant 0 would be compiled apart
         out = values[OPEN], values[TRIAL]
         _fill_values(problem, controls, month, prices, paths.open_states[month], band, scratch, out)
         for i in range(span[0], span[1]):

@@ -19,7 +19,7 @@ import llvmlite
 import numba
 
 from petrogym.jit.cache_files import CacheFiles
-from petrogym.jit.digest import kernel_digest
+from petrogym.jit.digest import name_by_digest
 
 FORMAT = 2
 
@@ -86,8 +86,7 @@ class KernelCache:
         try:
             from numba.core.caching import CompileResultCacheImpl
 
-            digest = kernel_digest(function, self._options)
-            function.__qualname__ = f"{function.__name__}_{digest}"
+            name_by_digest(function, self._options)
             serializer = CompileResultCacheImpl(function)
             locator = serializer.locator
             stamp = (FORMAT, numba.__version__, llvmlite.__version__, locator.get_source_stamp())

@@ -102,7 +102,11 @@ def _compile_transition(transition: Transition) -> Any:
     with contextlib.suppress(ImportError, AttributeError, TypeError):  # another numba
         from numba.core.ccallback import CFunc
 
-        compiled = CFunc(transition, _TRANSITION, locals={}, options=options)
+        from petrogym.jit.compiler import EntryCompiler
+
+        compiled = CFunc(
+            transition, _TRANSITION, locals={}, options=options, pipeline_class=EntryCompiler
+        )
         attach_cache(compiled, transition, options)
         compiled.compile()
         return compiled
@@ -145,8 +149,13 @@ def _jit(function: Function, **options: Any) -> Function:
     if not _IS_COMPILED:
         return function if options.get("forceinline") else _without_warnings(function)
     options |= {"nogil": True, "error_model": "numpy"}
-    compiled = numba.njit(**options)(function)
-    attach_cache(compiled, function, options)
+    try:
+        from petrogym.jit.compiler import Kernel
+
+        compiled = Kernel(function, targetoptions=options)
+    except (ImportError, TypeError):  # another numba
+        compiled = numba.njit(**options)(function)
+    attach_cache(compiled, function, compiled.targetoptions)
     return cast(Function, compiled)
 
 

@@ -27,6 +27,11 @@ def kernel_digest(function: Callable[..., Any], options: dict[str, Any]) -> str:
     return hashlib.sha256("\0".join(parts).encode()).hexdigest()[:12]
 
 
+def name_by_digest(function: Callable[..., Any], options: dict[str, Any]) -> None:
+    """Put the digest in a function's name, which also names its symbols and its cache files."""
+    function.__qualname__ = f"{function.__name__}_{kernel_digest(function, options)}"
+
+
 def _contents(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[str]:
     """Describe a value and all that it refers to. For a module, describe only its `names`."""
     if numba.extending.is_jitted(value):

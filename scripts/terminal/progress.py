@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 from petrogym.common.formatting import printable
+from petrogym.jit.progress import COMPILING, is_quiet, reported_elsewhere
 from petrogym.scripts.terminal.output import console, note
 
 Progress: TypeAlias = Callable[[int, int], None]
 
-COMPILING = "Compiling kernels (cached for later runs)"
 LOG_SECONDS = 5.0
 
 
@@ -53,7 +53,7 @@ def _log(label: str) -> Iterator[Progress]:
 
     def show_compiling(active: bool) -> None:
         nonlocal last_line, announced
-        if not announced:
+        if not announced and not is_quiet():
             note(f"{COMPILING}...")
         last_line = time.monotonic()
         announced = True
@@ -84,5 +84,5 @@ def _watch_compiler(show: Callable[[bool], None]) -> Iterator[None]:
             self.depth -= 1
             show(self.depth > 0)
 
-    with event.install_listener("numba:compile", Listener()):
+    with event.install_listener("numba:compile", Listener()), reported_elsewhere():
         yield

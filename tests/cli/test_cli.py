@@ -279,6 +279,7 @@ def test_progress_on_a_terminal_is_a_bar(capsys, monkeypatch):
 def test_a_second_run_compiles_nothing_and_any_encoding_will_do(tmp_path):
     cache = tmp_path / "cache"
     settings = os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONIOENCODING": "ascii"}
+    del settings["PETROGYM_QUIET"]
 
     def solve():
         words = [*PETROGYM, "solve", "gas-one-tank"]
