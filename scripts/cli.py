@@ -21,6 +21,7 @@ from petrogym.common.errors import InputError, argument_names
 from petrogym.common.files import file_error, remembering_pipes
 from petrogym.scripts.commands import (
     benchmark,
+    compile,
     dataset,
     evaluate,
     experiment,
@@ -52,6 +53,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "prices": prices.command,
     "fit": fit.command,
     "fit-prices": fit_prices.command,
+    "compile": compile.command,
     "benchmark": benchmark.command,
     "study": study.command,
 }

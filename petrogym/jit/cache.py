@@ -18,6 +18,7 @@ from typing import Any
 import llvmlite
 import numba
 
+from petrogym.common.errors import InputError
 from petrogym.jit.cache_files import CacheFiles
 from petrogym.jit.digest import name_by_digest
 
@@ -30,6 +31,30 @@ def attach_cache(compiled: Any, function: Callable[..., Any], options: dict[str,
         kind: Any = type(compiled._cache)
         if _has_known_interface(kind):
             compiled._cache = KernelCache(function, options, compiled._cache)
+
+
+def cache_folder() -> Path:
+    """Return the folder under which kernels are saved. Refuse if it is not the one asked for."""
+    chosen = numba.config.CACHE_DIR
+    try:
+        from numba.core.caching import CompileResultCacheImpl
+
+        folder = Path(CompileResultCacheImpl(cache_folder).locator.get_cache_path())
+    except Exception:  # no writable folder, or another numba
+        folder = None
+    if folder is None or (chosen and not folder.is_relative_to(chosen)):
+        where = f" in {chosen}" if chosen else ""
+        raise InputError(
+            f"kernels cannot be saved{where}; set NUMBA_CACHE_DIR to a writable folder"
+        )
+    return folder.parents[1] if folder.name == "__pycache__" else folder.parent
+
+
+def processor_name() -> str:
+    """Return LLVM's name of the processor that kernels are compiled and cached for."""
+    from llvmlite import binding
+
+    return str(numba.config.CPU_NAME or binding.get_host_cpu_name())
 
 
 @functools.cache
@@ -57,8 +82,9 @@ class KernelCache:
 
             if self._store is None:
                 return None
-            serializer, files = self._store
-            content = files.read(_key(sig, target_context.codegen()))
+            serializer, files, preferred = self._store
+            key = _key(sig, target_context.codegen())
+            content = files.read(key) or preferred.read(key)
             if content is None:
                 return None
             compiled_for, payload = pickle.loads(content)
@@ -74,26 +100,33 @@ class KernelCache:
 
             if self._store is None:
                 return
-            serializer, files = self._store
+            serializer, files, _ = self._store
             if serializer.check_cachable(cres):
                 content = dumps(((sig, self._closure()), serializer.reduce(cres)))
                 files.write(_key(sig, cres.codegen), content)
 
     @functools.cached_property
-    def _store(self) -> tuple[Any, CacheFiles] | None:
-        """Open the cache at the first call, when every global of the kernel has its value."""
+    def _store(self) -> tuple[Any, CacheFiles, CacheFiles] | None:
+        """Open the cache at the first call, when every global of the kernel has its value.
+
+        numba passes over a folder that it cannot write to. Such a folder may have been filled when
+        a container was built, so the files of numba's first choice are returned too, for reading.
+        """
         function = self._function
         try:
-            from numba.core.caching import CompileResultCacheImpl
-
             name_by_digest(function, self._options)
-            serializer = CompileResultCacheImpl(function)
+            serializer = _serializer(function)
             locator = serializer.locator
             stamp = (FORMAT, numba.__version__, llvmlite.__version__, locator.get_source_stamp())
-            folder = Path(locator.get_cache_path())
             source = Path(function.__code__.co_filename)
-            return serializer, CacheFiles(folder, serializer.filename_base, source, repr(stamp))
-        except Exception:  # no source file, no writable folder, or another numba
+            files, preferred = (
+                CacheFiles(
+                    Path(each.get_cache_path()), serializer.filename_base, source, repr(stamp)
+                )
+                for each in (locator, _first_locator()(function, str(source)))
+            )
+            return serializer, files, preferred
+        except Exception:  # no source file, or another numba
             return None
 
     def _closure(self) -> Any:
@@ -102,6 +135,32 @@ class KernelCache:
 
         cells = self._function.__closure__
         return dumps([cell.cell_contents for cell in cells]) if cells else None
+
+
+def _first_locator() -> Any:
+    """Return the class that finds numba's first choice of a cache folder."""
+    from numba.core import caching
+
+    return (
+        caching.UserProvidedCacheLocator if numba.config.CACHE_DIR else caching.InTreeCacheLocator
+    )
+
+
+def _serializer(function: Callable[..., Any]) -> Any:
+    """Return numba's serializer of a function's machine code, even with no writable folder."""
+    from numba.core.caching import CompileResultCacheImpl
+
+    with contextlib.suppress(RuntimeError):
+        return CompileResultCacheImpl(function)
+
+    class ReadOnlyLocator(_first_locator()):  # type: ignore[misc]
+        def ensure_cache_path(self) -> None:
+            pass
+
+    class ReadOnlySerializer(CompileResultCacheImpl):  # type: ignore[misc]
+        _locator_classes = (ReadOnlyLocator,)
+
+    return ReadOnlySerializer(function)
 
 
 def _key(signature: Any, codegen: Any) -> str:

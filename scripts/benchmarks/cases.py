@@ -13,7 +13,7 @@ import petrogym
 from petrogym.common.errors import InputError, suggestion
 from petrogym.jit.decorators import require_compiler
 from petrogym.jit.threads import Progress, thread_count
-from petrogym.scripts.benchmarks import everyday, growth, node_cost, paper, stepping, targets
+from petrogym.scripts.benchmarks import cold, everyday, growth, node_cost, paper, stepping, targets
 from petrogym.scripts.benchmarks.measure import Row
 
 FORMAT = 1
@@ -32,6 +32,7 @@ CASES: dict[str, Callable[[bool], Iterator[Row]]] = {
     "two-tanks": everyday.two_tanks,
     "certificate": everyday.certificates,
     "startup": everyday.startup,
+    "cold": cold.first_use,
 }
 LIBRARIES = ("numpy", "scipy", "numba", "gymnasium", "quantecon", "casadi")
 

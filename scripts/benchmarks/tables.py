@@ -106,6 +106,17 @@ TABLES: dict[str, tuple[Sequence[str], Sequence[Column]]] = {
         [SCENARIO, LOWER_BOUND, UPPER_BOUND, Column("width", "width", _exponent), TIME, MET],
     ),
     "Whole commands": (["startup"], [Column("command", "command"), TIME, TARGET_TIME, MET]),
+    "With an empty kernel cache": (
+        ["cold"],
+        [
+            WORK,
+            TIME,
+            Column("cached_seconds", "with a filled cache", _duration),
+            Column("ratio", "ratio", _ratio),
+            TARGET_TIME,
+            MET,
+        ],
+    ),
 }
 
 

@@ -13,7 +13,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from petrogym import InputError
 from petrogym.jit import cache_files, decorators
+from petrogym.jit.cache import cache_folder
 from petrogym.jit.cache_files import CacheFiles
 from petrogym.jit.decorators import kernel
 
@@ -120,6 +122,19 @@ def test_a_full_disk_keeps_what_was_saved_and_leaves_no_draft(folder, monkeypatc
     monkeypatch.setattr(Path, "write_bytes", write_half)
     assert [run(3), run(3), run()] == [False, False, True]
     assert len(list(folder.rglob("*.nb*"))) == 1
+
+
+@pytest.mark.parametrize("writable", ["another folder", "no folder"])
+def test_a_filled_cache_is_read_after_it_has_become_read_only(folder, monkeypatch, writable):
+    def ensure_cache_path(locator):
+        if writable == "no folder" or Path(locator.get_cache_path()).is_relative_to(folder):
+            raise PermissionError
+
+    assert not run()
+    monkeypatch.setattr(numba.core.caching._CacheLocator, "ensure_cache_path", ensure_cache_path)
+    assert run()
+    with pytest.raises(InputError, match="set NUMBA_CACHE_DIR to a writable folder"):
+        cache_folder()
 
 
 @pytest.mark.parametrize("change", ["missing", "other arguments"])

@@ -90,7 +90,7 @@ def test_no_edit_leaves_stale_code_or_old_files(toy):
         assert python(CALL, toy) == f"{expected} 0", name
     edit(toy / "outer.py", "def outer", "def renamed")
     assert python(CALL.replace("import outer", "import renamed as outer"), toy) == "35.0 0"
-    assert len(list(toy.glob("__pycache__/*.nb?"))) == 3
+    assert len(list(toy.glob("__pycache__/*.nb?"))) == 1  # callees are part of their caller
 
 
 @pytest.mark.slow
