@@ -114,7 +114,7 @@ class Episodes:
             self.rates[running, self.months[running] - 1] = records[running, RATE]
             self._history[running, self.months[running] - 1] = records[running][:, self._drawn]
 
-    def _arguments(self) -> tuple[Any, ...]:
+    def _arguments(self) -> tuple[Any, Floats, Ints, Floats, Floats]:
         dynamics = self.simulator.dynamics[:]  # numba takes a plain tuple faster than a named one.
         return dynamics, self.simulator.scales, self.months, self.states, self.prices
 

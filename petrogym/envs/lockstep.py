@@ -5,6 +5,7 @@ cash and the observations of all episodes, as SIMD code.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -104,7 +105,7 @@ def _transitions(
 def _settle(
     all_terms: Floats,
     discount: Floats,
-    scales: tuple[float, ...],
+    scales: Any,
     months: Ints,
     states: Floats,
     prices: Floats,

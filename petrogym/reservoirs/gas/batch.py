@@ -32,6 +32,8 @@ def transition_batch(parameters: Floats, states: Floats, controls: Floats, flows
     gas = on_stack(BLOCK)
     pressure = on_stack(BLOCK)
     expansion = on_stack(BLOCK)
+    second = on_stack(BLOCK)
+    equal = on_stack(BLOCK)
     transfer = on_stack(BLOCK)
     argument = on_stack(BLOCK)
     value = on_stack(BLOCK)
@@ -45,12 +47,20 @@ def transition_batch(parameters: Floats, states: Floats, controls: Floats, flows
         for i in range(size):
             gas[i] = state[i * width]
             transfer[i] = 0.0
-        _pressures(params, gas, size, pressure, expansion)
+        _pressures(params, tanks.FIRST_TANK, gas, size, pressure, expansion)
         if width == 2:
             for i in range(size):
-                both = pointer_to(states[first + i])
-                transfer[i] = tanks.exchange_flow(params, both, pressure[i], exchange)
-                both[1] -= transfer[i]
+                argument[i] = state[2 * i + 1]
+            _pressures(params, tanks.SECOND_TANK, argument, size, second, value)
+            for i in range(size):
+                argument[i] += gas[i]
+            _pressures(params, tanks.BOTH_TANKS, argument, size, equal, value)
+            for i in range(size):
+                own_gas = state[2 * i + 1]
+                transfer[i] = tanks.exchange_at(
+                    params, own_gas, pressure[i], second[i], equal[i], exchange
+                )
+                state[2 * i + 1] = own_gas - transfer[i]
                 for flow in range(tanks.SECOND_PRESSURE, FLOWS):
                     block[flow * BLOCK + i] = exchange[flow]
         for i in range(size):
@@ -78,13 +88,13 @@ def transition_batch(parameters: Floats, states: Floats, controls: Floats, flows
 
 @inline_kernel
 def _pressures(
-    params: Pointer, gas: Pointer, size: int, pressure: Pointer, expansion: Pointer
+    params: Pointer, table: int, gas: Pointer, size: int, pressure: Pointer, expansion: Pointer
 ) -> None:
-    """Write `pressure_at` of each volume of gas in the first tank."""
+    """Write `pressure_at` of each volume of gas."""
     compressibility = params[tanks.COMPRESSIBILITY]
     rows = on_stack(BLOCK)
     is_done = on_stack(BLOCK)
-    _find_rows(params, tanks.FIRST_TANK, gas, size, rows)
+    _find_rows(params, table, gas, size, rows)
     finished = 0
     for i in range(size):
         row = int(rows[i])
@@ -99,7 +109,7 @@ def _pressures(
     if finished < size:
         for i in range(size):
             if not is_done[i]:
-                found = balance.pressure_at(params, tanks.FIRST_TANK, compressibility, gas[i])
+                found = balance.pressure_at(params, table, compressibility, gas[i])
                 pressure[i], expansion[i] = found
 
 

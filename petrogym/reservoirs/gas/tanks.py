@@ -191,10 +191,18 @@ def exchange_flow(params: Pointer, state: Pointer, pressure: float, flows: Point
     """Return the gas that flows from the second tank to the first, and record it in `flows`."""
     compressibility = params[COMPRESSIBILITY]
     second, _ = pressure_at(params, SECOND_TANK, compressibility, state[1])
+    equal, _ = pressure_at(params, BOTH_TANKS, compressibility, state[0] + state[1])
+    return exchange_at(params, state[1], pressure, second, equal, flows)
+
+
+@inline_kernel
+def exchange_at(
+    params: Pointer, second_gas: float, pressure: float, second: float, equal: float, flows: Pointer
+) -> float:
+    """Do what `exchange_flow` does, given the pressure of each tank and of both together."""
     expansion = interpolate(params, GAS_EXPANSION, 0.5 * (pressure + second))
     darcy = params[TRANSMISSIVITY] * (second - pressure) * expansion
-    equal, _ = pressure_at(params, BOTH_TANKS, compressibility, state[0] + state[1])
-    equalising = state[1] - gas_in_place_at(params, SECOND_GAS, compressibility, equal)
+    equalising = second_gas - gas_in_place_at(params, SECOND_GAS, params[COMPRESSIBILITY], equal)
     capped = abs(darcy) > abs(equalising)
     transfer: float = equalising if capped else darcy
     flows[SECOND_PRESSURE] = second
