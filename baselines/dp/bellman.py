@@ -37,6 +37,7 @@ class Backup(NamedTuple):
     layout: Layout
     table: Floats  # C, [slot, node, level]
     slots: Ints  # where each month is in `table`
+    floors: Ints  # for each month, the first node that `back_up_many` fills
     gains: Floats  # ρ^t · price, [month, level]
     discount: Floats  # ρ^t
     shut_in_cost: float
@@ -101,6 +102,18 @@ def _try_listed(moves: Moves, layout: Layout, stage: Stage, block: Block, zero: 
 
 
 @inline_kernel
+def _try_singly(moves: Moves, layout: Layout, stage: Stage, block: Block, zero: Vector) -> None:
+    """Try the moves one by one, for levels that fit one vector. The best stays in a register."""
+    for node in range(block.start, block.stop):
+        first = moves.starts[np.uint64(node)]
+        best = _q(_read_move(moves, first, stage.discount), layout, stage, 0, zero)
+        for index in range(first + 1, moves.starts[np.uint64(node + 1)]):
+            move = _read_move(moves, index, stage.discount)
+            best = maximum(best, _q(move, layout, stage, 0, zero))
+        store(block.best, (node - block.start) * layout.levels, best)
+
+
+@inline_kernel
 def _try_modes(backup: Backup, t: int, block: Block, zero: Vector) -> None:
     """Given the best values of producing and of being shut, try each change of mode."""
     layer = backup.layout.rows * backup.layout.levels
@@ -127,7 +140,7 @@ def _maximise(backup: Backup, t: int, block: Block, zero: Vector) -> None:
     elif rows == 1:
         _try_listed(moves, Layout(1, layers, levels, False), stage, block, zero)
     elif width(zero) == 1 or levels == WIDTH:
-        _try_listed(moves, Layout(rows, layers, width(zero), blends), stage, block, zero)
+        _try_singly(moves, Layout(rows, layers, width(zero), blends), stage, block, zero)
     else:
         _try_listed(moves, backup.layout, stage, block, zero)
     columns = Block(block.start // layers, block.stop // layers, block.best)
@@ -185,8 +198,11 @@ def back_up_many(
     """Do the same for many price levels. If `chain` has no bands, each level is a known path."""
     for i in range(len(edges) - 1):
         for t in range(months[0], months[1], -1):
-            out = backup.table[backup.slots[t - 1], edges[i] :]
-            block = Block(edges[i], edges[i + 1], scratch if len(chain.bands) else out)
+            start = max(edges[i], backup.floors[t - 1])
+            if start >= edges[i + 1]:
+                continue
+            out = backup.table[backup.slots[t - 1], start:]
+            block = Block(start, edges[i + 1], scratch if len(chain.bands) else out)
             _maximise(backup, t, block, simd.zeros())
             if len(chain.bands):
                 expect(chain, block.best, block.stop - block.start, out)

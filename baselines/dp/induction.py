@@ -39,6 +39,7 @@ STEP_WORK = 20_000_000  # moves tried between checks for Ctrl-C
 RUNS_PER_THREAD = 4  # with fewer runs of months, threads wait longer at the start and the end
 PAGE = 512  # table entries in 4 KiB
 HUGE_PAGE = 512 * PAGE  # NumPy asks Linux for these pages, which are much faster to obtain
+SPARE_COLUMNS = 2  # see `Induction.skip_below`
 NEGLIGIBLE_PROBABILITY = 1e-18
 
 
@@ -94,7 +95,24 @@ class Induction:
         self._largest = max(self._moves.values(), key=lambda moves: len(moves.listed))
         self._abandoning = np.empty(0) if only_open else _value_of_abandoning(simulator)
         self._edges: dict[tuple[int, int], list[Ints]] = {}
+        self._floors = np.zeros(simulator.months, np.int64)
         self.terminal = simulator.terminal_values(mesh.states())
+
+    def skip_below(self, totals: Floats) -> None:
+        """From now on, leave out the columns far below `totals[t]` in the table of month t.
+
+        Their entries keep what they held. Two months' moves and `SPARE_COLUMNS` lie between them
+        and `totals[t]`, because interpolation spreads a state over the columns around it. A table
+        of one price level is still filled in full.
+        """
+        per_column = len(self.terminal) // len(self.mesh.axis0)
+        lowest = np.arange(len(self.mesh.axis0))  # the lowest column that each column reads
+        for moves in self._moves.values():
+            targets = np.minimum.reduceat(moves.listed["node"], moves.starts[:-1:per_column])
+            lowest = np.minimum(lowest, targets // per_column - 1)
+        lowest = np.minimum.accumulate(lowest[::-1])[::-1]
+        columns = self.mesh.axis0[:-1].searchsorted(np.minimum.accumulate(totals))
+        self._floors = np.maximum(lowest[lowest[columns]] - SPARE_COLUMNS, 0) * per_column
 
     def table(
         self,
@@ -159,7 +177,16 @@ class Induction:
         finished = [threading.Semaphore(0) for _ in range(threads)]
         layout = Layout(rows, self.mesh.axis2.shape[1], width, not simulator.modes.state_size)
         costs = simulator.dynamics.terms[SHUT_IN_COST], simulator.dynamics.terms[RESTART_COST]
-        common = layout, table, slots, gains, simulator.discount, *costs, self._abandoning
+        common = (
+            layout,
+            table,
+            slots,
+            self._floors,
+            gains,
+            simulator.discount,
+            *costs,
+            self._abandoning,
+        )
         block = 0 if width == 1 else max(int((ends[1:] - ends[:-1]).max()) for ends in pieces)
 
         def job(thread: int) -> Iterator[None]:

@@ -5,8 +5,9 @@ from typing import TypeAlias
 
 from petrogym.baselines.dp.adaptive_mesh import is_adaptive, shape_for
 from petrogym.baselines.dp.adaptive_size import adaptive_memory, adaptive_size
-from petrogym.baselines.dp.induction import memory_needed
-from petrogym.baselines.dp.mesh import band_width, drains_quickly, has_cumulative_state
+from petrogym.baselines.dp.induction import memory_needed, padded
+from petrogym.baselines.dp.mesh import band_width, drains_quickly, has_cumulative_state, layers_for
+from petrogym.baselines.dp.value_table import months_kept
 from petrogym.common import limits
 from petrogym.common.errors import InputError
 from petrogym.simulation.simulator import Simulator
@@ -96,6 +97,11 @@ def require_solver_room(simulator: Simulator, columns: int, rows: int, levels: i
         needed = adaptive_memory(simulator, shape_for(columns, rows), levels)
     else:
         needed = memory_needed(simulator, columns, rows, levels)
+        # The fixed limit is for the whole table, which a file holds. The machine needs less room.
+        if needed <= limits.MEMORY_BYTES:
+            nodes = columns * rows * layers_for(simulator.reservoir, rows)
+            dropped = simulator.months - months_kept(simulator.months, nodes, levels)
+            needed -= 8.0 * dropped * nodes * padded(levels)
     limits.require_memory("nodes", needed, "use fewer")
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from petrogym.baselines.dp.induction import Induction, require_room
+from petrogym.baselines.dp.induction import Induction, aligned, require_room
 from petrogym.baselines.dp.lookahead import follow_paths
-from petrogym.baselines.dp.mesh import build_mesh
+from petrogym.baselines.dp.mesh import band_rows, build_mesh
 from petrogym.baselines.dp.mesh_size import Nodes, batch_grid_size
 from petrogym.baselines.dp.simd import WIDTH
 from petrogym.baselines.optimum.solve import solve_known_field
@@ -96,25 +96,37 @@ def path_optima(
     nodes: Nodes,
     threads: int,
     progress: Progress | None = None,
+    whole_mesh: bool = False,
 ) -> Floats:
-    """Solve the paths side by side in SIMD vectors. Each thread takes its own batches of paths."""
+    """Solve the paths side by side in SIMD vectors. Each thread takes its own batches of paths.
+
+    Only the plan from the initial state is wanted. Unless `whole_mesh` is set, the states that are
+    far from any such plan are left out.
+    """
     columns, rows = batch_grid_size(simulator, nodes)
     starts = range(0, len(prices), WIDTH)
     threads = min(threads, len(starts))
     require_room(simulator, columns, rows, WIDTH * threads)
-    induction = Induction(simulator, build_mesh(simulator, columns, rows))
+    mesh = build_mesh(simulator, columns, rows)
+    if nodes is None and mesh.tanks == 2 and not (whole_mesh or mesh.lands_on_rows):
+        mesh = mesh._replace(axis1=mesh.axis1[:, band_rows(rows, False)].copy())
+    induction = Induction(simulator, mesh)
+    if simulator.action_set.rates == 1 and not whole_mesh:
+        # With one rate, no plan gets far ahead of the always-open well.
+        induction.skip_below(simulator.in_place(simulator.trajectory(1.0).states[1:]))
     values = np.empty(len(prices))
     queue = iter(starts)
     finished = itertools.count(1)
 
     def job(reports: bool) -> Iterator[None]:
-        table = None
+        table = aligned((simulator.months, len(induction.terminal), WIDTH))
+        table[:] = 0.0  # what is left out must be the same for every batch
         padded = np.zeros((simulator.months, WIDTH))
         for start in queue:
             batch = prices[start : start + WIDTH]
             padded[:, : len(batch)] = batch.T
-            table = induction.table(padded, reuse=table)
-            values[start : start + WIDTH], _ = follow_paths(simulator, induction.mesh, table, batch)
+            induction.table(padded, reuse=table)
+            values[start : start + WIDTH], _ = follow_paths(simulator, mesh, table, batch)
             done = next(finished)
             if reports and progress is not None:
                 progress(done, len(starts))

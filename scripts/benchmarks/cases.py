@@ -13,7 +13,16 @@ import petrogym
 from petrogym.common.errors import InputError, suggestion
 from petrogym.jit.decorators import require_compiler
 from petrogym.jit.threads import Progress, thread_count
-from petrogym.scripts.benchmarks import cold, everyday, growth, node_cost, paper, stepping, targets
+from petrogym.scripts.benchmarks import (
+    cold,
+    everyday,
+    growth,
+    node_cost,
+    paper,
+    scoring,
+    stepping,
+    targets,
+)
 from petrogym.scripts.benchmarks.measure import Row
 
 FORMAT = 1
@@ -30,6 +39,8 @@ CASES: dict[str, Callable[[bool], Iterator[Row]]] = {
     "scaling": growth.scaling,
     "defaults": everyday.defaults,
     "two-tanks": everyday.two_tanks,
+    "memory": scoring.memory,
+    "foresight": scoring.foresight,
     "certificate": everyday.certificates,
     "startup": everyday.startup,
     "cold": cold.first_use,

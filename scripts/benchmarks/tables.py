@@ -101,6 +101,29 @@ TABLES: dict[str, tuple[Sequence[str], Sequence[Column]]] = {
             MET,
         ],
     ),
+    "Checkpoints: 200 MB, and at most 1.5 times the time with a whole table": (
+        ["memory"],
+        [
+            WORK,
+            MEMORY,
+            Column("whole_bytes", "with a whole table", _memory),
+            TIME,
+            Column("whole_seconds", "with a whole table", _duration),
+            Column("time_ratio", "ratio of times", _ratio),
+            MET,
+        ],
+    ),
+    "Foresight: 1,000 paths in 1 s": (
+        ["foresight"],
+        [
+            SCENARIO,
+            TIME,
+            Column("whole_seconds", "on the whole mesh", _duration),
+            SPEED_UP,
+            Column("difference", "largest difference", _exponent),
+            MET,
+        ],
+    ),
     "Certificates: a width under 1e-4 in 10 s, or with two tanks under 1e-3 in 60 s": (
         ["certificate"],
         [SCENARIO, LOWER_BOUND, UPPER_BOUND, Column("width", "width", _exponent), TIME, MET],

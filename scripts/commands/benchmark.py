@@ -17,7 +17,7 @@ def command(
             metavar="CASE",
             help="Run only this case: quantecon, algorithm-1, ipopt, anticipative, step, "
             "vector-step, paper, node-cost, "
-            "cores, scaling, defaults, two-tanks, certificate, startup or cold. "
+            "cores, scaling, defaults, two-tanks, memory, foresight, certificate, startup or cold. "
             "Can be repeated.",
         ),
     ] = None,

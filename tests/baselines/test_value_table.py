@@ -16,6 +16,7 @@ from petrogym.baselines.dp.induction import Induction
 from petrogym.baselines.dp.mesh import build_mesh
 from petrogym.baselines.dp.value_table import CheckpointedTable
 from petrogym.common import memory
+from petrogym.common.errors import InputError
 from petrogym.simulation.simulator import Simulator
 
 FIELD = "gas-two-tank-stochastic"
@@ -127,9 +128,10 @@ def test_an_interrupted_recomputation_leaves_no_wrong_month(whole, sparse, monke
         table[:] = 0.0
         raise KeyboardInterrupt
 
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+    with monkeypatch.context() as patch:
         patch.setattr(Induction, "fill", interrupted)
-        sparse.values(observations(whole, [100]))
+        with pytest.raises(KeyboardInterrupt):
+            sparse.values(observations(whole, [100]))
     assert np.array_equal(sparse._table, whole._table)
 
 
@@ -161,3 +163,12 @@ def test_two_tanks_are_solved_and_scored_in_200_mb():
         tracemalloc.stop()
     assert report.optimal == pytest.approx(656.61353, abs=1e-5)
     assert peak < 200e6
+
+
+@pytest.mark.slow
+def test_a_machine_needs_room_for_the_checkpoints_only(monkeypatch):
+    monkeypatch.setattr(memory, "available", lambda: (250e6, "the test"))
+    assert solve(FIELD).value == pytest.approx(656.61353, abs=1e-5)
+    monkeypatch.setattr(memory, "available", lambda: (100e6, "the test"))
+    with pytest.raises(InputError, match="memory"):
+        solve(FIELD)
