@@ -6,7 +6,6 @@ of √T months as a checkpoint, a segment can be computed again when an episode 
 is that of the first solve, so the values are the same.
 """
 
-import contextlib
 import math
 import threading
 from collections.abc import Iterator
@@ -23,7 +22,7 @@ from petrogym.prices import PriceChain
 
 WHOLE_BYTES = 64 * 2**20  # a table up to this size is kept whole
 WASTED_SOLVES = 6  # after so much unpaid recomputation, a table is kept whole
-VALUES_PER_STATE = 1000  # the entries that are computed in the time of one state's lookahead
+VALUES_PER_STATE = 250  # a state pays for these entries, which take half the time of its lookahead
 
 
 class Segment(NamedTuple):
@@ -145,10 +144,9 @@ class CheckpointedTable(ValueTable):
         self._unpaid = 0  # entries
 
     def _recompute(self, index: int, span: range) -> Floats:
-        values = None
-        with contextlib.suppress(KeyError):
+        try:
             _, values = self._idle.popitem()
-        if values is None:
+        except KeyError:
             values = aligned((self._length, *self.shape[1:]))
         is_last = span.stop == self.shape[0]
         terminal = self._induction.terminal[:, None]

@@ -157,6 +157,11 @@ class TablePolicy(Policy):
     def _arguments(
         self, batch: StateBatch, chosen: Ints | slice
     ) -> tuple[tuple[Ints, Floats, Floats], tuple[Ints, Floats], lookahead.Scratch]:
-        months, prices, states = (part[chosen] for part in batch)
+        months = batch.months[chosen]
+        prices = batch.prices[chosen]
         levels = self._chain.locate(months, prices)
-        return (months, prices, states), levels, lookahead.scratch_for(self._simulator)
+        return (
+            (months, prices, batch.states[chosen]),
+            levels,
+            lookahead.scratch_for(self._simulator),
+        )

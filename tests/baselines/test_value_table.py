@@ -102,7 +102,7 @@ def test_single_episodes_stop_paying_for_solves(whole, sparse, recomputed, monke
 
 
 def test_large_batches_keep_the_checkpoints(sparse):
-    obs = observations(sparse, np.arange(180).repeat(10))
+    obs = observations(sparse, np.arange(180).repeat(30))
     for _ in range(10):
         sparse.values(obs)
     assert sparse._table._whole is None
