@@ -72,12 +72,17 @@ class CheckpointedTable(ValueTable):
     where another reads or waits for another, and an interrupted reader leaves nothing half done.
     """
 
+    _idle: dict[int, Floats]  # by segment
+    _whole: Floats | None
+    _filling: threading.Lock
+    _unpaid: int  # entries
+
     def __init__(
         self, induction: Induction, chain: PriceChain, threads: int, progress: Progress | None
     ) -> None:
         months = len(chain.prices)
         self.shape = (months, len(induction.terminal), padded(chain.levels))
-        self.dtype = np.dtype(float)
+        self.dtype = np.dtype(np.float64)
         self._induction = induction
         self._chain = chain
         self._threads = threads
@@ -138,10 +143,10 @@ class CheckpointedTable(ValueTable):
         self._forget()
 
     def _forget(self) -> None:
-        self._idle: dict[int, Floats] = {}
-        self._whole: Floats | None = None
+        self._idle = {}
+        self._whole = None
         self._filling = threading.Lock()
-        self._unpaid = 0  # entries
+        self._unpaid = 0
 
     def _recompute(self, index: int, span: range) -> Floats:
         try:
