@@ -167,12 +167,24 @@ class Episodes:
 def record_at_rest(simulator: Simulator) -> Floats:
     """Return the record of a reset: the pressures and limits of the state, and no flow."""
     names = [quantity.name for quantity in simulator.recorded]
-    outcome = simulator.advance(0, simulator.reservoir.initial[None], -1.0)
-    record = dict(zip(names, outcome.flows[0], strict=False))
+    records = np.zeros((1, len(names)))
+    _step(  # `Simulator.advance` would compile a second kernel before the first step.
+        simulator.dynamics[:],
+        simulator.scales,
+        np.zeros(1, np.int64),
+        np.array([simulator.reservoir.initial], float),
+        np.zeros((1, 1)),
+        simulator.action_set.rows(-1.0, 1),
+        np.zeros((1, len(simulator.observed)), np.float32),
+        records,
+        np.zeros(1),
+    )
+    flows = records[0, : len(simulator.reservoir.flows)]
+    record = dict(zip(names, flows, strict=False))
     record |= {name: 0.0 for name, unit in simulator.recorded if unit == "Sm³/month"}
     record |= {
-        "min_rate": outcome.flows[0, names.index("min_rate")],
-        "max_rate": outcome.flows[0, names.index("max_rate")],
+        "min_rate": flows[names.index("min_rate")],
+        "max_rate": flows[names.index("max_rate")],
         "bottom_hole_pressure": record["pressure"],
         "mode": simulator.modes.of(simulator.reservoir.initial),
         "remaining": simulator.in_place(simulator.reservoir.initial),

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 # The kernels are the same at any size, so the work is small.
 NODES = 12
 EPISODES = 8
+ENVIRONMENTS = 256
 
 
 def command(
@@ -59,17 +60,19 @@ def command(
 
 def _step(scenario: "Scenario") -> None:
     """Take a step in a single environment and in a vector of them."""
+    from petrogym.envs.episodes import LOCKSTEP_AFTER
     from petrogym.envs.single import ReservoirEnv
     from petrogym.envs.vector import ReservoirVectorEnv
 
     single = ReservoirEnv(scenario=scenario)
     single.reset(seed=0)
     single.step(single.action_space.sample())
-    for info in (True, False):
-        vector = ReservoirVectorEnv(num_envs=EPISODES, scenario=scenario, info=info)
-        vector.reset(seed=0)
-        for _ in range(scenario.months + 1):  # up to the automatic reset
-            vector.step(vector.action_space.sample())
+    vector = ReservoirVectorEnv(num_envs=ENVIRONMENTS, scenario=scenario)
+    vector.reset(seed=0)
+    actions = vector.action_space.sample()
+    # up to the change to the kernels of a long run, and an automatic reset
+    for _ in range(LOCKSTEP_AFTER // ENVIRONMENTS + scenario.months + 1):
+        vector.step(actions)
 
 
 def _score(scenario: "Scenario") -> None:

@@ -17,9 +17,10 @@ from petrogym.baselines import evaluate
 with event.install_recorder("numba:run_pass") as recorder:
     env = gymnasium.make("petrogym/GasOneTankStochastic-v0")
     evaluate(lambda obs: [1.0], env, episodes=20)
-    vector = gymnasium.make_vec("petrogym/GasOneTankStochastic-v0", 100)
+    vector = gymnasium.make_vec("petrogym/GasOneTankStochastic-v0", 2000, info=False)
     vector.reset()
-    vector.step(vector.action_space.sample())
+    for _ in range(200):
+        vector.step(vector.action_space.sample())
 print(sorted({each.data["qualname"] for _, each in recorder.buffer}))
 """
 
