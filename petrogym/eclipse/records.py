@@ -31,7 +31,9 @@ class Record(NamedTuple):
 
     def numbers(self) -> list[float]:
         """Return the items as numbers, with NaN for a default."""
-        return [math.nan if item is None else self._number(item) for item in self.items]
+        distinct = dict.fromkeys(self.items)  # a repeat such as 4000000*0 is converted once
+        values = {item: math.nan if item is None else self._number(item) for item in distinct}
+        return [values[item] for item in self.items]
 
     def _number(self, item: str) -> float:
         match = _NUMBER.fullmatch(item.replace("\N{MINUS SIGN}", "-"))
