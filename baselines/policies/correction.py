@@ -242,7 +242,7 @@ def _add_months(
         prices = law.levels[month]
         for level in range(len(prices)):
             values[PRICE, level] = prices[level]
-        band = np.int64(0), len(prices) - 1  # a constant 0 would be compiled apart
+        band = int(np.int64(0)), len(prices) - 1  # numba would compile again for a plain 0
         out = values[OPEN], values[TRIAL]
         _fill_values(problem, controls, month, prices, paths.open_states[month], band, scratch, out)
         for i in range(span[0], span[1]):
