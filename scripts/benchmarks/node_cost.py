@@ -15,8 +15,8 @@ LIMIT_SECONDS = 1e-9  # an estimate, for one core that reads two values and writ
 BLACK_OIL = "black-oil"
 
 
-def _row(label: str, work: Work, nodes: int, prices: int, months: int, quick: bool) -> Row:
-    (seconds,) = median_seconds(work, quick=quick)
+def _row(label: str, work: Work, nodes: int, prices: int, months: int, once: bool) -> Row:
+    (seconds,) = median_seconds(work, quick=once)
     return {
         "work": label,
         "nodes": f"{nodes:,}",
@@ -40,7 +40,8 @@ def solvers(quick: bool) -> Iterator[Row]:
         nodes *= layers_for(Simulator(scenario).reservoir, solution.rows)
         del solution
         levels = scenario.prices.chain(scenario.months).levels
-        yield _row(f"solve {name}", work, nodes, levels, scenario.months, quick)
+        once = quick or name == BLACK_OIL  # which takes many seconds
+        yield _row(f"solve {name}", work, nodes, levels, scenario.months, once)
 
     scenario = load_scenario("gas-one-tank-stochastic")
     paths = 8 if quick else 512
