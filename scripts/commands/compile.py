@@ -1,12 +1,13 @@
 """`petrogym compile`: fill the cache of compiled kernels ahead of their first use."""
 
+import contextlib
 import time
 import warnings
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from petrogym.common.errors import ScoreWarning
+from petrogym.common.errors import InputError, ScoreWarning
 from petrogym.scripts.terminal import options
 from petrogym.scripts.terminal.output import print_facts, print_json
 from petrogym.scripts.terminal.progress import show_progress
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 # The kernels are the same at any size, so the work is small.
 NODES = 12
+MONTHS = 6
 EPISODES = 8
 ENVIRONMENTS = 256
 
@@ -80,6 +82,8 @@ def _score(scenario: "Scenario") -> None:
     from petrogym.baselines import compare
     from petrogym.baselines.solver import load_task
 
+    with contextlib.suppress(InputError):  # Some keys of a scenario may need its whole horizon.
+        scenario = scenario.replace(months=min(MONTHS, scenario.months))
     task = load_task(scenario)
     policies = [name for name in task.baselines if name not in task.unavailable]
     with warnings.catch_warnings():
