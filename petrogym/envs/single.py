@@ -36,6 +36,8 @@ class EnvMixin:
         for key, value in (("reveal", reveal), ("info", info)):
             if not isinstance(value, bool | np.bool_):
                 raise InputError(f"must be True or False, not {value!r:.60}", key=key)
+        if reveal and not info and render_mode is None:
+            raise InputError("shows the true values in info, so it needs info=True", key="reveal")
         self._has_info = bool(info)
         scenario = load_scenario(scenario)
         if prices is not None:

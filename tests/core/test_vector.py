@@ -205,3 +205,8 @@ def test_without_info_it_equals_sync_vector_env_too(name, mode):
 def test_info_must_be_a_boolean(make):
     with pytest.raises(InputError, match=r"info.*True or False"):
         make(GAS, info="no")
+
+
+def test_the_truth_cannot_be_revealed_without_info():
+    with pytest.raises(InputError, match="needs info=True"):
+        gym.make_vec("petrogym/GasHidden-v0", 2, reveal=True, info=False)
