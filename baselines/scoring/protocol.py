@@ -68,7 +68,7 @@ class PolicyAdapter:
                 raise InputError(problem, key="policy")
             self._function = _ModuleCall(policy, self.batched)
 
-    @property
+    @functools.cached_property
     def takes_masks(self) -> bool:
         return any(name in self._keywords for name in MASK_KEYWORDS)
 

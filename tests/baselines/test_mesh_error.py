@@ -133,11 +133,13 @@ def test_the_policy_finds_the_best_rate_between_two_columns():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("transmissivity", [0, 600])
-def test_a_small_first_tank_with_modes_agrees_with_a_plain_mesh(transmissivity):
+def test_the_default_mesh_of_a_small_first_tank_with_modes_meets_its_certificate(transmissivity):
     costs = {"producing_cost": 1.0, "shut_cost": 0.3, "restart_cost": 0.5, "abandonment_cost": 1.0}
     field = two_tanks(3e7, 3e9, transmissivity, months=12, prices=CHAIN, operations=costs)
-    surveyed = solve(field, (120, 60))
-    assert surveyed.value == pytest.approx(solve(field, (60, 100)).value, rel=3e-4)
+    best = solve(field)
+    certificate = best.certify(2e-4)
+    assert best.value == pytest.approx(certificate.lower_bound, rel=2e-4)
+    assert best.value == pytest.approx(certificate.upper_bound, rel=2e-4)
 
 
 def test_a_stored_solution_keeps_its_mesh_and_the_rates_that_it_tries(tmp_path):
