@@ -8,7 +8,6 @@ import shutil
 import stat
 import sys
 import tempfile
-import uuid
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from pathlib import Path
@@ -16,6 +15,7 @@ from typing import TypeAlias
 
 from petrogym.common import limits, pipes
 from petrogym.common.errors import InputError, argument
+from petrogym.common.folders import draft_name, sync_files
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -170,7 +170,7 @@ def atomic_write(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
     """
     require_writable(path, overwrite)
     found = status(path)
-    name = f".{uuid.uuid4().hex}{Path(path).suffix[:20]}"
+    name = draft_name() + Path(path).suffix[:20]
     with file_errors(path, "choose another place"):
         if found is not None and (_is_stream(found) or _standard_stream(found) is not None):
             with tempfile.TemporaryDirectory() as folder:
@@ -186,8 +186,7 @@ def atomic_write(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
             yield draft
             require_writable(path, overwrite)
             if found is not None:
-                with draft.open("rb+") as file:
-                    os.fsync(file.fileno())  # A power cut must not lose both versions.
+                sync_files([draft])  # A power cut must not lose both versions.
                 _copy_permissions(found, draft)
             os.replace(draft, target)
         finally:

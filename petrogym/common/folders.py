@@ -24,9 +24,14 @@ def writing_in(folder: Path) -> Iterator[None]:
         raise InputError(f"{folder}: {cause:.100}; {remedy}") from None
 
 
+def draft_name() -> str:
+    """Return an unused name that `drafts_in` recognises, also with a suffix."""
+    return f".{uuid.uuid4().hex}"
+
+
 def new_draft(folder: Path) -> Path:
-    """Return an unused path in `folder`, named as the drafts of `atomic_write` are."""
-    return folder / f".{uuid.uuid4().hex}"
+    """Return an unused path for a draft in `folder`."""
+    return folder / draft_name()
 
 
 def drafts_in(folder: Path) -> list[Path]:

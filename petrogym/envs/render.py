@@ -40,8 +40,6 @@ def injection_columns(simulator: Simulator) -> list[int]:
     reservoir = simulator.reservoir
     if (influx := reservoir.flow_index("water_influx")) is not None:
         return [influx, PRESSURE]
-    if simulator.action_set.rates == 1:
-        return []
     index = reservoir.flow_index("injection_rate")
     return [index, PRESSURE] if index is not None and "injection" in reservoir.controls else []
 

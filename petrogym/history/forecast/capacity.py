@@ -16,6 +16,7 @@ WINDOW = 48  # the number of latest periods that choose the curve
 BELOW_DENSITY = 0.3
 ABOVE_DENSITY = 0.006  # not 0, so that a lasting loss of capacity is followed after about a year
 LEVEL_MONTHS = 6  # the last months at capacity that set the level of the forecast
+MAX_JUMP = 0.1  # a well that starts further than this from the history's capacity gives a warning
 
 
 def noise_of(rates: Floats) -> float:
@@ -91,3 +92,27 @@ def latest_level(offsets: Floats, lengths: Floats) -> float:
     """Return the mean of the last offsets from a curve, over `LEVEL_MONTHS` months."""
     count = int(np.searchsorted(np.cumsum(lengths[::-1]), LEVEL_MONTHS - 0.5)) + 1
     return float(offsets[-count:].mean())
+
+
+def start_warnings(ratio: float, last_month: str | None, product: str) -> list[str]:
+    """Return a warning if a forecast may not start at the well's true capacity.
+
+    Args:
+        ratio: The forecast's first rate over the capacity that the history shows.
+        last_month: The last month at capacity, or None if that is at the end of the history.
+        product: "gas" or "oil".
+
+    Returns:
+        One warning, or none.
+    """
+    if abs(ratio - 1) > MAX_JUMP:
+        return [
+            f"the forecast starts at {ratio:.2f} times the capacity that the history's last months "
+            "show; check [well] and [limits], or let the well be fitted"
+        ]
+    if last_month is not None:
+        return [
+            f"the well was last at capacity in {last_month}, and the forecast continues that "
+            f"capacity; if it has been lost since, set limits.{product}"
+        ]
+    return []

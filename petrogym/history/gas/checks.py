@@ -4,9 +4,7 @@ import numpy as np
 
 from petrogym.common import limits
 from petrogym.common.errors import InputError, argument
-from petrogym.history.gas import (
-    regression,
-)
+from petrogym.history.gas import regression
 from petrogym.history.gas.forward_model import predict
 from petrogym.history.gas.read import GasHistory
 from petrogym.history.gas.regression import Interval, Regression

@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 
 from petrogym.common.errors import argument
-from petrogym.history.gas import (
-    diagnostics,
-)
+from petrogym.history.gas import diagnostics
 from petrogym.history.gas.checks import MIN_READINGS, check_readings
 from petrogym.history.gas.forward_model import Tanks
 from petrogym.history.gas.read import GasHistory

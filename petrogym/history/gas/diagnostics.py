@@ -66,10 +66,8 @@ def pressure_support(
     if two is not None:
         pair = predict(field, two, history.production, history.months, history.produced)
         curves.append((two.pressure, pair.pressure))
-    is_depleted = history.produced >= MIN_DEPLETION * history.produced[-1]
     for initial, pressure in filter(None, curves):
-        apparent = apparent_gas(field, initial, pressure, history.produced)
-        apparent = apparent[np.isfinite(apparent) & is_depleted]
+        apparent = _late_apparent_gas(field, history, initial, pressure)
         if len(apparent) and apparent[-1] > (1 + MIN_RISE) * apparent.min():
             return float(apparent[-1] / apparent.min() - 1)
     return None
@@ -85,11 +83,18 @@ def quick_support(field: GasScenario, history: GasHistory, one: Regression) -> f
     expansion = np.interp(fitted, field.fluid.pressure, 1 / np.array(field.fluid.bg))
     if (curve := _with_influx(history, one, (one.tanks.pressure - fitted) * expansion)) is None:
         return None
-    apparent = apparent_gas(field, *curve, history.produced)
-    is_depleted = history.produced >= MIN_DEPLETION * history.produced[-1]
-    apparent = apparent[np.isfinite(apparent) & is_depleted]
+    apparent = _late_apparent_gas(field, history, *curve)
     fall = float(1 - apparent[-1] / apparent.max()) if len(apparent) else 0.0
     return fall if fall > MIN_RISE else None
+
+
+def _late_apparent_gas(
+    field: GasScenario, history: GasHistory, initial: float, pressure: Floats
+) -> Floats:
+    """Return the finite values of the apparent gas in place, from `MIN_DEPLETION` on."""
+    apparent = apparent_gas(field, initial, pressure, history.produced)
+    is_depleted = history.produced >= MIN_DEPLETION * history.produced[-1]
+    return np.asarray(apparent[np.isfinite(apparent) & is_depleted])
 
 
 def _with_influx(

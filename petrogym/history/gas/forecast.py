@@ -1,12 +1,13 @@
 """How the forecast of a gas fit joins its history, and the test of that forecast."""
 
-from dataclasses import fields, replace
-from typing import TYPE_CHECKING, Any, cast
+from dataclasses import replace
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from petrogym.common.errors import InputError, argument
 from petrogym.common.months import month_label
+from petrogym.history.forecast.capacity import start_warnings
 from petrogym.history.forecast.hindcast import Hindcast, always_open, first_forecast_month
 from petrogym.history.gas.forward_model import predict, with_tanks
 from petrogym.history.gas.read import GasHistory
@@ -18,7 +19,6 @@ from petrogym.reservoirs.gas.scenario import GasScenario
 if TYPE_CHECKING:
     from petrogym.history.gas.result import GasFit
 
-MAX_JUMP = 0.1  # a well that starts further than this from the history's capacity gives a warning
 MIN_DRAWDOWN = 0.15  # of the last pressure; a fitted well with less gives a warning
 MAX_PAUSE = 1.5  # months after the last one at capacity; a longer time is reported
 
@@ -64,22 +64,14 @@ def well_warnings(fit: "GasFit", at_end: bool) -> list[str]:
             "the history shows no decline at capacity, so the well is the smallest that delivers "
             "it, and the true well may be larger; if you know the well, set [well]"
         ]
-    warnings: list[str] = []
     end = predict(fit.field, fit.tanks, production, production.months[-1:])
     if end.pressure[0] <= curve.min_pressure:
-        return warnings
+        return []
     expected = float((np.exp(curve.logs(end.pressure)) * (1 - end.swept))[0])
     ratio = float(always_open(fit.scenario("end"), 1)["rate"][0]) / expected
-    if abs(ratio - 1) > MAX_JUMP:
-        warnings.append(
-            f"the forecast starts at {ratio:.2f} times the capacity that the history's last months "
-            "show; check [well] and [limits], or let the well be fitted"
-        )
-    elif production.months[-1] - curve.until > MAX_PAUSE:
-        warnings.append(
-            f"the well was last at capacity in {_month_name(fit, curve.until - 1)}, and the "
-            "forecast continues that capacity; if it has been lost since, set limits.gas"
-        )
+    has_paused = production.months[-1] - curve.until > MAX_PAUSE
+    last_month = _month_name(fit, curve.until - 1) if has_paused else None
+    warnings = start_warnings(ratio, last_month, "gas")
     is_fitted = fit.default_well is not None and not fit.min_pressure_is_set
     if is_fitted and curve.min_pressure > (1 - MIN_DRAWDOWN) * end.pressure[0]:
         warnings.append(
@@ -125,13 +117,8 @@ def _until(history: GasHistory, end: float) -> GasHistory:
     """Return what was known `end` months after the first row."""
     production = history.production
     months = np.append(production.months[production.months < end - 1e-9], end)
-    known = history.months <= end + 1e-9
-    values = {part.name: getattr(history, part.name) for part in fields(history)}
-    readings: dict[str, Any] = {
-        name: value[known] for name, value in values.items() if isinstance(value, np.ndarray)
-    }
     earlier = replace(production, months=months, cumulative=production.at(months))
-    return replace(history, production=earlier, **readings)
+    return history.select(history.months <= end + 1e-9, production=earlier)
 
 
 def _month_name(fit: "GasFit", months: float) -> str:

@@ -7,10 +7,9 @@ wrong model does not turn good readings into outliers.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import stats
 
-from petrogym.common.arrays import Floats
+from petrogym.common.arrays import Bools, Floats
 from petrogym.history.gas.read import GasHistory
 from petrogym.reservoirs.gas.z_factor import highest_pressure, z_factor
 from petrogym.tables.table import list_some
@@ -24,8 +23,6 @@ SUSPECT = 2.5  # robust standard deviations
 SUBSETS = 300
 SCORED_READINGS = 2000
 TYPICAL_GAS = (100.0, 0.65)  # °C and gravity; it only has to straighten the curve
-
-Mask = NDArray[np.bool_]
 
 
 def without_outliers(history: GasHistory, warnings: list[str]) -> GasHistory:
@@ -50,7 +47,7 @@ def without_outliers(history: GasHistory, warnings: list[str]) -> GasHistory:
     return history.select(~is_outlier, outliers=outliers)
 
 
-def find_outliers(history: GasHistory) -> Mask:
+def find_outliers(history: GasHistory) -> Bools:
     """Return which readings are outliers, shape (readings,)."""
     count = len(history.pressure)
     levels = len(np.unique(history.produced))
@@ -96,7 +93,7 @@ def _least_trimmed_squares(design: Floats, y: Floats) -> Floats:
     return np.asarray(design @ best)
 
 
-def _fails_prediction(design: Floats, y: Floats, kept: Mask, min_error: float) -> Mask:
+def _fails_prediction(design: Floats, y: Floats, kept: Bools, min_error: float) -> Bools:
     """Test each reading against the prediction interval of the `kept` ones (Bonferroni)."""
     dof = int(kept.sum()) - design.shape[1]
     if dof < 2 or np.linalg.matrix_rank(design[kept]) < design.shape[1]:
@@ -111,7 +108,7 @@ def _fails_prediction(design: Floats, y: Floats, kept: Mask, min_error: float) -
     return np.asarray(np.abs(residuals) > limit * np.sqrt(1 + leverage))
 
 
-def _at_rest(history: GasHistory) -> Mask:
+def _at_rest(history: GasHistory) -> Bools:
     """Return the readings from before production or after a cut in rate, in all wells at once.
 
     An aquifer or a second tank lifts these above the trend, so they are evidence and not errors.
@@ -128,7 +125,7 @@ def _at_rest(history: GasHistory) -> Mask:
     return np.asarray(resting & (history.pressure < (1 + MIN_ERROR) * lowest[level]))
 
 
-def _with_whole_wells(history: GasHistory, outlier: Mask) -> Mask:
+def _with_whole_wells(history: GasHistory, outlier: Bools) -> Bools:
     """Add all readings of a well that mostly gives outliers: it is in a block of its own."""
     _, well = np.unique(history.wells, return_inverse=True)
     counts = np.bincount(well)

@@ -12,6 +12,7 @@ from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike, write_text
 from petrogym.history.export import dated, starts_at_end, toml_header
+from petrogym.history.forecast.capacity import start_warnings
 from petrogym.history.forecast.hindcast import Hindcast, always_open, first_forecast_month
 from petrogym.history.water_cut.curve import MIN_MONTHS, Curve, fit_curve
 from petrogym.history.water_cut.holdout import Holdout, hold_out
@@ -20,8 +21,7 @@ from petrogym.history.water_cut.well import Capacity, final_capacity
 from petrogym.model.scenario import Scenario
 from petrogym.reservoirs.waterflood import WaterfloodScenario
 
-MAX_JUMP = 0.1  # a well that starts further than this from the history's capacity gives a warning
-MAX_DECLINE = 0.1  # so does a liquid rate that falls by more than this in a year
+MAX_DECLINE = 0.1  # a liquid rate that falls by more than this in a year gives a warning
 
 
 @dataclass(frozen=True)
@@ -110,19 +110,11 @@ class WaterCutFit:
         capacity = self.capacity
         if capacity is None or not starts_at_end(start):
             return scenario.warnings
-        warnings = []
         oil = capacity.liquid * (1 - self.curve.at(self.recovery[-1])) / self.base.reservoir.bo
         rate = always_open(scenario, 1)["rate"][0]
-        if oil > 0 and abs(rate / oil - 1) > MAX_JUMP:
-            warnings.append(
-                f"the forecast starts at {rate / oil:.2f} times the capacity that the history's "
-                "last months show; check [well] and [limits], or let the well be fitted"
-            )
-        elif capacity.until < len(self.cut) - 2:
-            warnings.append(
-                f"the well was last at capacity in {self.history.label(capacity.until)}, and the "
-                "forecast continues that capacity; if it has been lost since, set limits.oil"
-            )
+        has_paused = capacity.until < len(self.cut) - 2
+        last_month = self.history.label(capacity.until) if has_paused else None
+        warnings = start_warnings(rate / oil if oil > 0 else 1.0, last_month, "oil")
         if capacity.decline > MAX_DECLINE:
             warnings.append(
                 f"the liquid rate was falling by {capacity.decline:.0%} a year, and a waterflood "
