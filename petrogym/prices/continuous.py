@@ -24,8 +24,8 @@ from petrogym.schema.section import Number
 GRID_DEVIATIONS = 4.25  # the grid's half-width, in standard deviations of the last month's z
 MIN_STEPS = 53  # across the grid; more where a step would exceed the monthly volatility
 PATH_DEVIATIONS = 10  # in practice, no path exceeds this many standard deviations
-_Resolution = Annotated[Number, Field(ge=0.5, le=16)]
-_Drift = Annotated[Number, Field(ge=-1, le=1)]
+Resolution = Annotated[Number, Field(ge=0.5, le=16)]
+Drift = Annotated[Number, Field(ge=-1, le=1)]
 
 
 class ContinuousPrices(Process):
@@ -34,7 +34,7 @@ class ContinuousPrices(Process):
     is_exact_chain: ClassVar[bool] = False
 
     volatility: Volatility = Field(description="The standard deviation of a monthly log shock.")
-    resolution: _Resolution = Field(1.0, description="A factor on the size of the price grid.")
+    resolution: Resolution = Field(1.0, description="A factor on the size of the price grid.")
 
     def phi(self) -> float:
         """Return the autoregressive coefficient φ."""
@@ -130,7 +130,7 @@ class BrownianPrices(ContinuousPrices):
 
     process: Literal["gbm"] = Field("gbm", description="The price model.")
     initial_price: PositivePrice = Field(description="The price of month 0, per Sm³.")
-    drift: _Drift = Field(0.0, description="The growth rate of the mean price, per month.")
+    drift: Drift = Field(0.0, description="The growth rate of the mean price, per month.")
 
     def phi(self) -> float:
         return 1.0

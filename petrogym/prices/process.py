@@ -43,7 +43,7 @@ PositivePrice = Annotated[Positive, Field(le=limits.PRICE)]
 Volatility = Annotated[NonNegative, Field(le=1), AfterValidator(_require_resolvable)]
 _Factors = Annotated[tuple[Positive, ...], AfterValidator(_require_twelve)]
 _Months = Annotated[Whole, Field(ge=1, le=limits.MONTHS)]
-_Persistence = Annotated[Number, AfterValidator(_require_reverting)]
+Persistence = Annotated[Number, AfterValidator(_require_reverting)]
 
 
 class Process(PriceSource):
@@ -97,7 +97,7 @@ class Reverting(Process):
 
     level: PositivePrice | None = Field(None, description="The long-run median price, per Sm³.")
     mean: PositivePrice | None = Field(None, description="The long-run mean price, per Sm³.")
-    persistence: _Persistence = Field(description="The monthly autocorrelation of the log price.")
+    persistence: Persistence = Field(description="The monthly autocorrelation of the log price.")
     volatility: Volatility = Field(
         description="The standard stationary_std of a monthly log shock."
     )

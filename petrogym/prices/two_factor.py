@@ -1,0 +1,119 @@
+"""Two-factor prices (Schwartz and Smith, 2000): log p_t = χ_t + ξ_t + log(seasonal factor).
+
+    χ_(t+1) = persistence · χ_t + volatility · ε_t
+    ξ_(t+1) = ξ_t + long_drift + long_volatility · η_t,    corr(ε, η) = correlation
+
+The shocks are standard normal, and exp(ξ) is the long-run price. Paths are sampled exactly.
+"""
+
+import math
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import AfterValidator, Field
+
+from petrogym.common.arrays import Floats, Keys
+from petrogym.common.errors import InputError
+from petrogym.jit.decorators import kernel
+from petrogym.prices.base import PriceChain
+from petrogym.prices.continuous import PATH_DEVIATIONS, Drift, Resolution
+from petrogym.prices.process import Persistence, PositivePrice, Process, Volatility, require_range
+from petrogym.prices.sampling import uniforms
+from petrogym.schema.section import Number
+
+
+def _require_correlation(correlation: float) -> float:
+    if abs(correlation) > 1:
+        raise InputError(f"must be from -1 to 1, not {correlation:g}; write 30 % as 0.3")
+    return correlation
+
+
+_Correlation = Annotated[Number, AfterValidator(_require_correlation)]
+
+
+class TwoFactorPrices(Process):
+    """A price that reverts to a long-run price, which itself follows a random walk."""
+
+    is_exact_chain: ClassVar[bool] = False
+
+    process: Literal["two-factor"] = Field("two-factor", description="The price model.")
+    level: PositivePrice = Field(description="The long-run price of month 0, per Sm³.")
+    initial_price: PositivePrice | None = Field(None, description="The price of month 0, per Sm³.")
+    persistence: Persistence = Field(description="The monthly autocorrelation of the short term.")
+    volatility: Volatility = Field(description="The standard deviation of its monthly log shock.")
+    long_drift: Drift = Field(0.0, description="The mean monthly change of the log long-run price.")
+    long_volatility: Volatility = Field(description="The standard deviation of that change.")
+    correlation: _Correlation = Field(0.0, description="The correlation of the two shocks.")
+    resolution: Resolution = Field(1.0, description="A factor on the size of the price grid.")
+
+    def initial(self) -> float:
+        """Return the price of month 0."""
+        return self.initial_price or self.level * float(self.factors(1)[0])
+
+    def long_log_medians(self, months: int) -> Floats:
+        """Return the mean of ξ in each month, shape (months,)."""
+        return math.log(self.level) + self.long_drift * np.arange(months, dtype=float)
+
+    def log_medians(self, months: int) -> Floats:
+        """Return the mean of the log price in each month, shape (months,)."""
+        factors = self.factors(months)
+        offset = math.log(self.initial() / (self.level * factors[0]))
+        decayed: Floats = offset * self.persistence ** np.arange(months)
+        return self.long_log_medians(months) + np.log(factors) + decayed
+
+    def log_variances(self, months: int) -> Floats:
+        """Return the variance of the log price in each month, shape (months,)."""
+        short = self.volatility * self.persistence ** np.arange(months - 1)
+        shared = self.long_volatility + self.correlation * short
+        return np.append(0.0, np.cumsum(shared**2 + (1 - self.correlation**2) * short**2))
+
+    def require_horizon(self, months: int) -> None:
+        variance = max(self.log_variances(months)[-1], self.long_volatility**2 * months)
+        width = variance + PATH_DEVIATIONS * math.sqrt(variance)
+        centres = np.append(self.log_medians(months), self.long_log_medians(months))
+        require_range(centres, width, "lower the volatilities, long_drift or months")
+
+    def expected(self, months: int) -> Floats:
+        means: Floats = np.exp(self.log_medians(months) + self.log_variances(months) / 2)
+        means[0] = self.initial()
+        return means
+
+    def paths(self, keys: Keys, months: int) -> Floats:
+        return self.quotes(keys, months)[:, :, 0].copy()
+
+    def quotes(self, keys: Keys, months: int) -> Floats:
+        """Sample the price and the long-run price, shape (n, months, 2)."""
+        from scipy.special import ndtri
+
+        drawn = uniforms(keys, 2 * months).reshape(len(keys), months, 2)
+        ndtri(drawn, out=drawn)
+        medians = np.column_stack([self.log_medians(months), self.long_log_medians(months)])
+        shocks = self.volatility, self.long_volatility, self.correlation
+        _accumulate(medians, self.persistence, *shocks, drawn)
+        drawn[:, 0] = self.initial(), self.level
+        return drawn
+
+    def chain(self, months: int) -> PriceChain:
+        raise InputError("prices.process: the solver cannot use two-factor prices")
+
+
+@kernel
+def _accumulate(
+    log_medians: Floats,
+    persistence: float,
+    volatility: float,
+    long_volatility: float,
+    correlation: float,
+    drawn: Floats,
+) -> None:
+    """Turn pairs of independent normal shocks into the two prices, from month 1 on."""
+    own = math.sqrt(1 - correlation**2)
+    for i in range(len(drawn)):
+        short = 0.0
+        long = 0.0
+        for month in range(1, drawn.shape[1]):
+            shock = drawn[i, month, 0]
+            short = persistence * short + volatility * shock
+            long += long_volatility * (correlation * shock + own * drawn[i, month, 1])
+            drawn[i, month, 0] = math.exp(log_medians[month, 0] + short + long)
+            drawn[i, month, 1] = math.exp(log_medians[month, 1] + long)
