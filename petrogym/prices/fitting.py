@@ -1,4 +1,4 @@
-"""Fit a price process to a monthly series, by the moments of its logarithm."""
+"""Fit a price process to a monthly series, by its moments or, with two factors, its likelihood."""
 
 import math
 from typing import Any
@@ -12,11 +12,13 @@ from petrogym.common.arrays import Floats, Ints
 from petrogym.common.errors import InputError, argument, suggestion
 from petrogym.common.months import month_label, month_number
 from petrogym.prices.base import price_source
+from petrogym.prices.kalman.estimation import estimate
+from petrogym.prices.kalman.panel import Panel
 from petrogym.prices.process import MIN_VOLATILITY
 from petrogym.prices.series import built_in_history, require_series
 from petrogym.schema.section import Month, explain
 
-PROCESSES = ("chain", "mean-reverting", "gbm")
+PROCESSES = ("chain", "mean-reverting", "gbm", "two-factor")
 MIN_MONTHS = 12
 MIN_SEASONAL_MONTHS = 25  # gives two price changes into each calendar month
 
@@ -37,7 +39,8 @@ def fit_prices(
         start: The first month to use of a built-in series, or the month of your first price.
             Write it as "2006-01".
         months: The number of months to use. The default is all of them.
-        process: "chain" (a mean-reverting Markov chain), "mean-reverting" (continuous) or "gbm".
+        process: "chain" (a mean-reverting Markov chain), "mean-reverting" (continuous), "gbm" or
+            "two-factor". For the last, `fit_two_factor` also says what one series leaves open.
         seasonal: Whether to also fit a factor for each calendar month. Without dates, the first
             factor belongs to the month in which the process begins.
         initial: Whether the process begins at the "first" or the "last" of the months used.
@@ -58,18 +61,25 @@ def fit_prices(
     if not isinstance(seasonal, bool | np.bool_):
         raise InputError(f"must be True or False, not {seasonal!r:.60}", key="seasonal")
     prices, start = _window(series, start, months)
-    if len(prices) < (needed := MIN_SEASONAL_MONTHS if seasonal else MIN_MONTHS):
+    needed = MIN_SEASONAL_MONTHS if seasonal or process == "two-factor" else MIN_MONTHS
+    if len(prices) < needed:
         raise InputError(f"series: this fit needs {needed} months or more, not {len(prices)}")
 
     first = 0 if start is None else month_number(start)
     logs = np.log(prices)
     calendar = (first + np.arange(len(prices))) % 12
-    seasons = _fit_seasons(logs, calendar) if seasonal else np.zeros(12)
-    logs -= seasons[calendar]
-    keys: dict[str, Any] = {} if process == "chain" else {"process": process}
-    keys |= _fit_random_walk(logs) if process == "gbm" else _fit_ar1(logs)
-
     offset = 0 if initial == "first" else len(prices) - 1
+    keys: dict[str, Any] = {} if process == "chain" else {"process": process}
+    if process == "two-factor":
+        found = estimate(Panel.of_monthly_spot(prices, first), seasonal, {})
+        seasons = found.seasons
+        chi, xi = found.filtered.states[-1] if offset else found.filtered.first
+        keys |= found.model.monthly_keys(chi, xi, risk_neutral=False)
+    else:
+        seasons = _fit_seasons(logs, calendar) if seasonal else np.zeros(12)
+        logs -= seasons[calendar]
+        keys |= _fit_random_walk(logs) if process == "gbm" else _fit_ar1(logs)
+
     keys["initial_price"] = float(prices[offset])
     if start is not None:
         keys["start"] = month_label(first + offset)

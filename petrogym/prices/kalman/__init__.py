@@ -1,0 +1,1 @@
+"""Estimate the two-factor price model with a Kalman filter."""
