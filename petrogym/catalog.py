@@ -96,10 +96,10 @@ def _from_text(text: str, classes: tuple[type, ...]) -> Scenario | None:
 
 
 def _price_file(keys: dict[str, Any]) -> str | None:
-    """Return the name of the scenario's price file, if it has one."""
-    prices = keys.get("prices")
-    file = prices.get("file") if isinstance(prices, dict) else None
-    return file if isinstance(file, str) else None
+    """Return the key of `[prices]` that names a file of prices or a curve, if there is one."""
+    prices = keys["prices"] if isinstance(keys.get("prices"), dict) else {}
+    named = (key for key in ("file", "forward_file") if isinstance(prices.get(key), str))
+    return next((key for key in named if prices[key]), None)
 
 
 def _lift_files(keys: dict[str, Any]) -> list[dict[str, Any]]:
@@ -121,8 +121,9 @@ def _parse_file(text: str, path: Any) -> dict[str, Any]:
         ]
     for lift in _lift_files(keys):
         lift["file"] = _relative_to(path, lift["file"])
-    if file := _price_file(keys):
-        read = keys["prices"].get("read")
+    if key := _price_file(keys):
+        file = keys["prices"][key]
+        read = keys["prices"].get(key.replace("file", "read"))
         found = _relative_to(path, file)
         if isinstance(read, dict) and read.get("file") == file:
             if os.path.exists(found):  # ".." leads out of the folder that a link points to.
@@ -131,7 +132,7 @@ def _parse_file(text: str, path: Any) -> dict[str, Any]:
             else:
                 found = _relative_to(path, file_name(file))
             read["file"] = found
-        keys["prices"]["file"] = found
+        keys["prices"][key] = found
     return keys
 
 

@@ -174,6 +174,8 @@ def _varied(base: Scenario, key: str, value: Any) -> Scenario:
 def _with_mean(scenario: Scenario, key: str) -> Scenario:
     """Return the same scenario, with its prices given by their mean in place of their median."""
     prices = scenario.prices
+    if prices.forward_curve(scenario.months) is not None:
+        raise InputError("the forward curve already holds the mean; omit it", key="hold_mean")
     if not isinstance(prices, Reverting):
         raise InputError("needs mean-reverting prices; omit it", key="hold_mean")
     if key in ("prices", "prices.level", "prices.mean"):

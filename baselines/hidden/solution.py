@@ -8,6 +8,7 @@ from petrogym.baselines.dp.induction import memory_needed
 from petrogym.baselines.dp.mesh_size import Nodes, grid_size
 from petrogym.baselines.hidden.evaluator import HiddenEvaluator
 from petrogym.baselines.hidden.qmdp import BayesFilter
+from petrogym.baselines.optimum.intrinsic import on_the_curve
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.optimum.solve import solve_known_field
 from petrogym.baselines.scoring.rollout import PolicyRunner
@@ -15,8 +16,9 @@ from petrogym.baselines.streams import Purpose, episode_seeds
 from petrogym.common import limits
 from petrogym.common.errors import InputError
 from petrogym.common.intervals import Estimate
-from petrogym.jit.threads import Progress
+from petrogym.jit.threads import Progress, thread_count
 from petrogym.simulation.hidden import HiddenSimulator
+from petrogym.simulation.variants import simulator_for
 
 EPISODES = 1000  # The filter's value comes from the episodes that `evaluate` plays by default.
 COARSER = 4  # The gap between the bounds far exceeds the error of a mesh this much coarser.
@@ -60,6 +62,20 @@ class HiddenSolution(BayesFilter):
     @property
     def open_value(self) -> float:
         return self._mean("open_value")
+
+    @functools.cached_property
+    def intrinsic_value(self) -> float | None:
+        """An estimate of what the filter earns if prices follow the forward curve, or None."""
+        if (scenario := on_the_curve(self.scenario)) is None:
+            return None
+        simulator = simulator_for(scenario, self._simulator.actions)
+        assert isinstance(simulator, HiddenSimulator)
+        return solve_hidden(simulator, None, None, thread_count(None), None).value
+
+    @property
+    def extrinsic_value(self) -> float | None:
+        """The estimate `value` minus `intrinsic_value`, or None if there is no forward curve."""
+        return None if self.intrinsic_value is None else self.value - self.intrinsic_value
 
     @property
     def grid_error(self) -> float:

@@ -11,8 +11,9 @@ from petrogym.baselines.bounds.certificate import Certificate, prove, tighter
 from petrogym.baselines.dp.candidate_actions import has_control_grid
 from petrogym.baselines.dp.lookahead import RESOLUTION
 from petrogym.baselines.dp.mesh import Mesh
-from petrogym.baselines.dp.mesh_size import check_tolerance
+from petrogym.baselines.dp.mesh_size import check_tolerance, solver_grid_size
 from petrogym.baselines.dp.value_table import ValueTable
+from petrogym.baselines.optimum.intrinsic import on_the_curve
 from petrogym.baselines.optimum.mesh_error import coarse_values, estimate_mesh_error
 from petrogym.baselines.optimum.solution_file import read_solution, write_solution
 from petrogym.baselines.optimum.switching import (
@@ -74,6 +75,28 @@ class Solution(TablePolicy):
     def open_value(self) -> float:
         """The expected NPV of always producing at the maximum rate."""
         return self._simulator.open_value(self.scenario.prices.expected(self.scenario.months))
+
+    @functools.cached_property
+    def intrinsic_value(self) -> float | None:
+        """The optimal NPV if prices follow the forward curve, or None if there is no curve.
+
+        It is solved on first use, on the default mesh, or on this solution's if that is finer.
+        """
+        from petrogym.baselines.optimum.solve import solve_known_field
+
+        if (scenario := on_the_curve(self.scenario)) is None:
+            return None
+        simulator = Simulator(scenario, self._simulator.actions)
+        nodes = self.nodes if self.nodes > solver_grid_size(simulator, None, 1)[0] else None
+        return solve_known_field(simulator, nodes, None, thread_count(None)).value
+
+    @property
+    def extrinsic_value(self) -> float | None:
+        """`value` minus `intrinsic_value`: what reacting to prices adds. None without a curve.
+
+        It has the error of `value`, so it can be slightly negative where the true value is 0.
+        """
+        return None if self.intrinsic_value is None else self.value - self.intrinsic_value
 
     def __repr__(self) -> str:
         return f"Solution(value={self.value:.6f}, nodes={self.nodes})"

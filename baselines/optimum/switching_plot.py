@@ -25,6 +25,7 @@ def plot_decisions(
     unit = display_units(units, scenario.product)
     price = unit.price(scenario.prices.symbol)
     expected = scenario.prices.expected(scenario.months) / price.size
+    has_curve = scenario.prices.forward_curve(scenario.months) is not None
     edges = np.arange(scenario.months + 1)
     months = "Month" if scenario.first_month is None else f"Month, from {scenario.first_month}"
     size = (9.0, 6.0 if abandonment is None else 8.2)
@@ -46,7 +47,7 @@ def plot_decisions(
             for line, colour, dashes, label in (
                 (restart, BLUE, "-", "restart above"),
                 (shut_in, ORANGE, "-", "shut in or abandon below"),
-                (expected, GREY, ":", "mean price"),
+                (expected, GREY, ":", "forward curve" if has_curve else "mean price"),
             ):
                 panel.stairs(line, edges, baseline=None, color=colour, ls=dashes, label=label)
             left = f"{unit.volume.text(reserves)} of {scenario.product} left"

@@ -25,7 +25,7 @@ from petrogym.model.modes import Modes
 from petrogym.model.operations import Operations, UnitCost, UnitPrice
 from petrogym.model.reservoir import Reservoir
 from petrogym.prices import PriceSource, price_source
-from petrogym.prices.base import start_is_month_zero
+from petrogym.prices.base import month_zero_key
 from petrogym.schema.convert_units import Converter
 from petrogym.schema.registry import Registry
 from petrogym.schema.section import BadKeyError, Month, Positive, Section, Whole, explain, plain
@@ -113,9 +113,10 @@ class Scenario(Section):
 
     @property
     def warnings(self) -> list[str]:
-        """Likely mistakes: a very high discount rate, or prices of other dates than `start`."""
+        """Likely mistakes, such as a very high discount rate or prices of other dates."""
         mismatch = self.start and self.prices.date_mismatch(self.start, self.months)
-        return [*discount_warnings(self.discount_rate), *([mismatch] if mismatch else [])]
+        doubts = self.prices.doubts(self.months, self.price_scale)
+        return [*discount_warnings(self.discount_rate), *([mismatch] if mismatch else []), *doubts]
 
     @property
     def modes(self) -> Modes:
@@ -182,12 +183,9 @@ class Scenario(Section):
         converter = Converter(ambiguous=non_metric) if system is None else Converter(system)
         model = MODELS.get(str(changes.get("model")), type(self))
         prices = content["prices"]
-        if (
-            changes.get("start")
-            and prices.get("start") == self.start
-            and start_is_month_zero(prices)
-        ):
-            prices.pop("start", None)  # prices that began with the scenario move with it
+        dated_by = month_zero_key(prices)
+        if changes.get("start") and dated_by and prices.get(dated_by) == self.start:
+            prices.pop(dated_by, None)  # prices that began with the scenario move with it
         for key, value in changes.items():
             _assign(content, key, converter.convert(model, _path(key), plain(value)))
         changed = scenario_from_dict(content)
@@ -234,9 +232,10 @@ def scenario_from_dict(content: Mapping[str, Any]) -> Scenario:
 def _date_prices(content: dict[str, Any]) -> None:
     """Let prices that have no `start` of their own begin at the scenario's `start`."""
     prices = content.get("prices")
-    undated = isinstance(prices, dict) and prices.get("start") is None
-    if content.get("start") is not None and undated and start_is_month_zero(content["prices"]):
-        content["prices"] = content["prices"] | {"start": content["start"]}
+    if content.get("start") is None or not isinstance(prices, dict):
+        return
+    if (key := month_zero_key(prices)) and prices.get(key) is None:
+        content["prices"] = prices | {key: content["start"]}
 
 
 def _require_known_format(version: Any) -> None:

@@ -1,7 +1,7 @@
 """The interface through which the environments and the solver use prices."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
@@ -83,6 +83,11 @@ class PriceChain:
         mixed: Floats = (1 - weight) * self.transition[below] + weight * self.transition[above]
         return mixed
 
+    def scaled(self, factors: Floats) -> Self:
+        """Return the chain with each month's prices multiplied by its positive factor."""
+        initial = self.initial * float(factors[0])
+        return replace(self, prices=self.prices * factors[:, None], initial=initial)
+
     def expected(self) -> Floats:
         """Return the mean price per Sm³ of each month, shape (months,)."""
         if self.levels == 1:
@@ -109,6 +114,7 @@ class PriceSource(Section):
             approximates continuous prices.
         starts_at_month_zero: Whether `start` is the date of month 0. If not, it is the first month
             of the history that paths are sampled from.
+        level_keys: The keys that set how high prices are. A forward curve makes them optional.
         start: The date of month 0, or None if the months have no dates.
         currency: The currency of all money in the scenario, "EUR" or "USD". None means EUR.
     """
@@ -118,6 +124,7 @@ class PriceSource(Section):
     has_optimum: ClassVar[bool] = True
     is_exact_chain: ClassVar[bool] = True
     starts_at_month_zero: ClassVar[bool] = True
+    level_keys: ClassVar[tuple[str, ...]] = ()
 
     start: Month | None = Field(default=None, description='The date of month 0, as "2006-01".')
     currency: Currency | None = Field(default=None, description="The currency of all money.")
@@ -175,6 +182,10 @@ class PriceSource(Section):
         """
         return []
 
+    def doubts(self, months: int, price_scale: float) -> list[str]:
+        """List likely mistakes in the keys, given the scenario's horizon and `price_scale`."""
+        return []
+
     def date_mismatch(self, start: str, months: int) -> str | None:
         """Compare the dates of the prices with those of the scenario.
 
@@ -230,6 +241,26 @@ class PriceSource(Section):
         """
         return self.chain(months).expected()
 
+    def moments(self, months: int) -> tuple[Floats, Floats]:
+        """Describe each month's price for a forward curve, also if the source has no optimum.
+
+        Args:
+            months: The horizon, in months.
+
+        Returns:
+            The exact mean price of the sampled paths, and how far the prices reach to both sides
+            of zero, which is 0 if they have one sign. Both are per Sm³, shape (months,).
+        """
+        spreads = np.zeros(months)
+        if self.is_exact_chain:
+            later = self.chain(months).prices[1:]
+            spreads[1:] = np.maximum(np.minimum(later.max(axis=1), -later.min(axis=1)), 0.0)
+        return self.expected(months), spreads
+
+    def forward_curve(self, months: int) -> Floats | None:
+        """Return the forward curve that the mean prices match, shape (months,), or None."""
+        return None
+
     def log_forecasts(self, paths: Floats) -> tuple[Floats, float]:
         """Describe each price given the one before, if it is lognormal. Scoring uses this.
 
@@ -263,9 +294,11 @@ class PriceSource(Section):
         return None
 
 
-def start_is_month_zero(keys: Mapping[str, Any]) -> bool:
-    """Return whether the key `start` of this `[prices]` section is the date of month 0."""
-    return PROCESSES.get(str(keys.get("process")), PriceSource).starts_at_month_zero
+def month_zero_key(keys: Mapping[str, Any]) -> str | None:
+    """Return the key of this `[prices]` section that dates month 0, or None if there is none."""
+    if PROCESSES.get(str(keys.get("process")), PriceSource).starts_at_month_zero:
+        return "start"
+    return None if keys.get("forward_file") is None else "forward_start"
 
 
 def price_source(keys: Any) -> PriceSource:
@@ -284,10 +317,28 @@ def price_source(keys: Any) -> PriceSource:
     """
     if not isinstance(keys, Mapping):
         raise InputError(f"must be a table of keys, such as series and start, not {keys!r:.60}")
+    own = PROCESSES.get(str(keys.get("process")), PriceSource).model_fields
+    curve_keys = [key for key in keys if str(key).startswith(("forw", "fwd")) and key not in own]
+    if curve_keys:
+        from petrogym.prices.forward import forward_prices
+        from petrogym.prices.forward_curve import CURVE_KEYS
+
+        for key in curve_keys:
+            if key not in CURVE_KEYS:
+                raise BadKeyError(key, f"unknown key; {suggestion(key, CURVE_KEYS[:2])}")
+        if any(keys[key] is not None for key in CURVE_KEYS[:2] if key in curve_keys):
+            return forward_prices(keys)
+        # These remain when `replace` removes the curve.
+        keys = {key: value for key, value in keys.items() if key not in curve_keys}
+    return source_class(keys).model_validate(keys)
+
+
+def source_class(keys: Mapping[str, Any]) -> type[PriceSource]:
+    """Return the class that the keys of a `[prices]` section select, apart from a forward curve."""
     if "process" in keys:
         if (process := str(keys["process"])) not in PROCESSES:
             raise BadKeyError("process", f"{process!r} is unknown; {PROCESSES.remedy(process)}")
-        return PROCESSES[process].model_validate(keys)
+        return PROCESSES[process]
     found = [marker for marker in _BY_MARKER if marker in keys]
     if not found and {"level", "mean", "volatility"} & set(keys):
         found = ["persistence"]  # so that the error names this key as missing or misspelt
@@ -297,7 +348,7 @@ def price_source(keys: Any) -> PriceSource:
         wanted = '"gbm"' if "drift" in keys else '"bootstrap"'
         raise BadKeyError("process", f"missing; these keys need one, such as process = {wanted}")
     if len(found) == 1:
-        return _BY_MARKER[found[0]].model_validate(keys)
+        return _BY_MARKER[found[0]]
     if found:
         raise InputError(f"has both {found[0]} and {found[1]}; keep one")
     sources = [*PROCESSES.values(), *_BY_MARKER.values()]

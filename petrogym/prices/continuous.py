@@ -128,6 +128,8 @@ class MeanRevertingPrices(Reverting, ContinuousPrices):
 class BrownianPrices(ContinuousPrices):
     """Geometric Brownian motion. Apart from seasons, the mean grows by exp(drift) per month."""
 
+    level_keys: ClassVar[tuple[str, ...]] = ("initial_price",)
+
     process: Literal["gbm"] = Field("gbm", description="The price model.")
     initial_price: PositivePrice = Field(description="The price of month 0, per Sm³.")
     drift: Drift = Field(0.0, description="The growth rate of the mean price, per month.")

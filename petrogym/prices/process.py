@@ -1,7 +1,7 @@
 """The parts that random price processes share: seasonality and mean reversion."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
@@ -94,6 +94,8 @@ class Process(PriceSource):
 
 class Reverting(Process):
     """A mean-reverting process, in which log(price / (level × factor)) is AR(1)."""
+
+    level_keys: ClassVar[tuple[str, ...]] = ("level", "mean")
 
     level: PositivePrice | None = Field(None, description="The long-run median price, per Sm³.")
     mean: PositivePrice | None = Field(None, description="The long-run mean price, per Sm³.")

@@ -59,6 +59,16 @@ class ResampledPrices(PriceSource):
         first = history.first if self.start is None else month_number(self.start)
         return self.series, first, history.last if self.end is None else month_number(self.end)
 
+    def moments(self, months: int) -> tuple[Floats, Floats]:
+        pools = self._pools(months)
+        spreads = np.maximum(np.minimum(pools.max(axis=1), -pools.min(axis=1)), 0.0)
+        return pools.mean(axis=1), spreads
+
+    def _pools(self, months: int) -> Floats:
+        """Return the equally likely prices of each month, shape (months, prices)."""
+        pool = self.pool()
+        return np.broadcast_to(pool, (months, len(pool)))
+
     def chain(self, months: int) -> PriceChain:
         raise InputError(
             "prices.process: resampled history has no exact optimum; fit a process to it "
@@ -78,6 +88,9 @@ class WindowPrices(ResampledPrices):
     """A window of consecutive months. Every window that fits is equally likely."""
 
     process: Literal["windows"] = Field("windows", description="The price model.")
+
+    def _pools(self, months: int) -> Floats:
+        return np.lib.stride_tricks.sliding_window_view(self.pool(), months).T
 
     def paths(self, keys: Keys, months: int) -> Floats:
         windows = np.lib.stride_tricks.sliding_window_view(self.pool(), months)

@@ -35,6 +35,7 @@ class TwoFactorPrices(Process):
     """A price that reverts to a long-run price, which itself follows a random walk."""
 
     is_exact_chain: ClassVar[bool] = False
+    level_keys: ClassVar[tuple[str, ...]] = ("level",)
 
     process: Literal["two-factor"] = Field("two-factor", description="The price model.")
     level: PositivePrice = Field(description="The long-run price of month 0, per Sm³.")

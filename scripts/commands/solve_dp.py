@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from petrogym.scripts.terminal import plan as plan_report
+from petrogym.scripts.terminal.intrinsic import intrinsic_facts, intrinsic_json
 from petrogym.scripts.terminal.output import note, number, print_facts, print_json, warn
 from petrogym.scripts.terminal.progress import show_progress
 from petrogym.scripts.terminal.switching import SwitchingReport
@@ -34,6 +35,7 @@ def solve_by_dp(
         solution = solve(scenario, progress=progress, **solver)
         # The estimate costs further solves, so a plan gets it only on request.
         error = solution.grid_error if solution.plan is None or tolerance else None
+        intrinsic = intrinsic_json(solution)
     switching = certificate = None
     if solution.plan is None and scenario.modes.can_stop:
         with show_progress("Finding the switching prices"):
@@ -56,7 +58,7 @@ def solve_by_dp(
         content |= {"value": solution.value, "grid_value": solution.grid_value}
         content |= {} if error is None else {"grid_error": error}
         content |= dataclasses.asdict(certificate) if certificate else {}
-        content |= {"open": solution.open_value, "nodes": solution.nodes}
+        content |= {"open": solution.open_value, "nodes": solution.nodes} | intrinsic
         content["warnings"] = [*scenario.prices.notes(scenario.months), *solution.warnings]
         content |= switching.json() if switching else {}
         print_json(content | plan_report.plan_json(solution.plan))
@@ -86,6 +88,7 @@ def _value_facts(
     facts = plan_report.value_facts(solution.value, solution.open_value, unit)
     if solution.plan is None and solution.value != solution.grid_value:
         facts["NPV"] += ", estimated by simulating the best policy found"
+    facts |= intrinsic_facts(solution, error or 0.0, "the best plan on the forward curve")
     facts["Grid estimate"] = f"{number(solution.grid_value, 6)} {unit} (--nodes {solution.nodes})"
     if certificate and certificate.upper_bound is None:
         facts["Upper bound"] = f"none: {certificate.reason}"

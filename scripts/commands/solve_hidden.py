@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from petrogym.common.formatting import with_interval
+from petrogym.scripts.terminal.intrinsic import intrinsic_facts, intrinsic_json
 from petrogym.scripts.terminal.output import number, print_facts, print_json, warn
 from petrogym.scripts.terminal.progress import show_progress
 
@@ -17,9 +18,10 @@ def solve_hidden(name: str, scenario: "Scenario", solver: dict[str, Any], json: 
 
         solution: object = solve(scenario, progress=progress, **solver)
         assert isinstance(solution, HiddenSolution)
-        # These two are computed on first use, which takes time.
+        # These are computed on first use, which takes time.
         lower = solution.lower
         error = solution.grid_error
+        intrinsic = intrinsic_json(solution)
     if json:
         content = {
             "scenario": name,
@@ -29,6 +31,7 @@ def solve_hidden(name: str, scenario: "Scenario", solver: dict[str, Any], json: 
             "lower": lower,
             "lower_interval": solution.lower_interval,
             "upper": solution.upper,
+            **intrinsic,
             "grid_error": error,
             "open": solution.open_value,
             "nodes": solution.nodes,
@@ -40,9 +43,11 @@ def solve_hidden(name: str, scenario: "Scenario", solver: dict[str, Any], json: 
         unit = scenario.money_unit
         earned = with_interval(lower, solution.lower_interval, solution.upper)
         upper = number(solution.upper, 5)
+        noise = solution.lower_interval[1] - lower
         facts = {
             "Lower bound": f"{earned} {unit}, the Bayesian filter [95 % interval]",
             "Upper bound": f"{upper} {unit}, the mean optimum if the reservoir is known",
+            **intrinsic_facts(solution, noise, "an estimate for the filter on the forward curve"),
             "Always open": f"{number(solution.open_value, 5)} {unit}",
             "Grid error": f"about {error:.2g} {unit}, estimated on half of {solution.nodes} nodes",
         }

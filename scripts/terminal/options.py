@@ -127,8 +127,7 @@ def open_scenario(
 ) -> "Scenario":
     """Load a scenario, apply the price file and all `--set` changes, and print any warnings."""
     from petrogym.catalog import BUILT_IN, deck_options, load_scenario, load_with_overrides
-    from petrogym.prices.from_file import FilePrices
-    from petrogym.scripts.terminal.price_option import describe, with_price_file
+    from petrogym.scripts.terminal.price_option import describe, file_of, with_price_file
 
     silence_scenario_warnings()  # they are printed below
     changes = dict(map(parse_setting, settings or ()))
@@ -139,7 +138,8 @@ def open_scenario(
     scenario = fixed or load_scenario(name)
     for key in deck_options(changes) if fixed else ():
         del changes[key]
-    if file_keys and prices is None and not isinstance(scenario.prices, FilePrices):
+    has_file = prices or changes.get("prices.forward_file") or file_of(scenario)
+    if file_keys and not has_file:
         raise InputError(f"--{next(iter(file_keys))}: describes a price file; add --prices FILE")
     try:
         if prices is not None:
@@ -148,7 +148,7 @@ def open_scenario(
             scenario = scenario.replace(changes)
     except InputError as error:
         raise InputError(f"{name} with {'--prices' if prices else '--set'}: {error}") from None
-    if isinstance(scenario.prices, FilePrices):
+    if file_of(scenario):
         note(describe(scenario))
     warn([*scenario.prices.notes(scenario.months), *scenario.warnings])
     if "prices.currency" in changes and any(dict(scenario.economics).values()):

@@ -8,6 +8,8 @@ import pydantic
 from petrogym.common.errors import InputError, argument, argument_names
 from petrogym.common.months import month_label, month_number
 from petrogym.model.scenario import Scenario
+from petrogym.prices.forward import ForwardPrices
+from petrogym.prices.forward_curve import FileCurve
 from petrogym.prices.from_file import READING_KEYS, FilePrices
 from petrogym.schema.section import Month, explain, plain
 
@@ -61,10 +63,21 @@ def _month(given: Any) -> str | None:
         return None
 
 
+def file_of(scenario: Scenario) -> FilePrices | None:
+    """Return the file of the scenario's known prices or of its forward curve, if it has one."""
+    source = scenario.prices
+    if isinstance(source, ForwardPrices) and isinstance(source.curve, FileCurve):
+        return source.curve.prices
+    return source if isinstance(source, FilePrices) else None
+
+
 def describe(scenario: Scenario) -> str:
     """Say which months of the price file are used, and how its currency is converted."""
-    source = scenario.prices
-    assert isinstance(source, FilePrices)
+    source = file_of(scenario)
+    assert source is not None
+    title, key = (
+        ("Prices", "prices.start") if source is scenario.prices else ("Forward curve", "start")
+    )
     currency = source.currency or "EUR"
     conversion = ""
     if source.exchange_rate is not None:
@@ -73,6 +86,6 @@ def describe(scenario: Scenario) -> str:
         conversion = f", to {currency} at each month's rate"
     last = month_label(month_number(source.start) + scenario.months - 1)
     return (
-        f"Prices: {source.name} in {source.price_unit}{conversion}, {source.start} to {last} "
-        "(--set prices.start=MONTH changes the first month)"
+        f"{title}: {source.name} in {source.price_unit}{conversion}, {source.start} to {last} "
+        f"(--set {key}=MONTH changes the first month)"
     )
