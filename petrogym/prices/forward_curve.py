@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pydantic
+from pydantic import Field
 
 from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError, argument
@@ -72,7 +73,7 @@ class ListedCurve(Curve):
 
     key: ClassVar[str] = "forward"
 
-    forward: PriceList
+    forward: PriceList = Field(description="The forward price of each month, per Sm³.")
 
     def path(self, months: int) -> Floats:
         if months > (count := len(self.forward)):
@@ -87,16 +88,14 @@ class ListedCurve(Curve):
 class FileCurve(Curve):
     """A curve from a price file.
 
-    Attributes:
-        prices: The file's prices.
-        given: The keys of the file that the user gave. Only they are saved, so that defaults
-            follow when the file or the scenario's `start` is changed.
+    Only the keys that the user gave are saved, so that the defaults follow when the file or the
+    scenario's `start` is changed.
     """
 
     key: ClassVar[str] = "forward_file"
 
-    prices: FilePrices
-    given: tuple[str, ...]
+    prices: FilePrices = Field(description="The prices of the file.")
+    given: tuple[str, ...] = Field(description="The names of the keys that the user gave.")
 
     @property
     def start(self) -> str:
