@@ -17,7 +17,7 @@ from petrogym.common.errors import InputError, argument, argument_names
 from petrogym.common.files import PathLike
 from petrogym.common.formatting import printable
 from petrogym.common.months import month_label, month_number
-from petrogym.prices.gaps import Fill, filled, month_runs, period_of, span_of
+from petrogym.prices.gaps import Fill, continued, filled, month_runs, periods_of, span_of
 from petrogym.prices.known import KnownPrices
 from petrogym.prices.series import built_in_history
 from petrogym.schema.section import BadKeyError, Month, Positive, Price, Section, Whole, plain
@@ -55,6 +55,9 @@ class Reading(_Request):
     notes: tuple[str, ...] = Field((), description="Assumptions made while reading the file.")
     partial: tuple[Month, ...] = Field((), description="Months that the file covers only in part.")
     monthly: _Monthly = Field(description="The mean price of each month, in the file's unit.")
+    growth: float | None = Field(
+        None, gt=-1, le=1, description="The yearly growth of prices after the last month, if any."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -94,7 +97,7 @@ def _read(keys: Mapping[str, Any]) -> dict[str, Any]:
     except InputError as error:
         raise BadKeyError("file", str(error)) from None
     keys = request.model_dump() | {"file": os.path.abspath(request.file)}
-    stored = {key: getattr(found, key) for key in ("notes", "partial", "monthly")}
+    stored = {key: getattr(found, key) for key in ("notes", "partial", "monthly", "growth")}
     return {**keys, **stored, "unit": found.unit and str(found.unit)}
 
 
@@ -169,9 +172,14 @@ class FilePrices(KnownPrices, _Request):
     def uses_built_in_rate(self) -> bool:
         return self.exchange_rate is None and self.price_unit.currency != (self.currency or "EUR")
 
+    def _file_span(self) -> tuple[int, int]:
+        """Return the first and last month that have a price. A deck may continue without end."""
+        first, last = span_of(self.known_months, self.fill)
+        return first, last if self.read.growth is None else last + limits.MONTHS
+
     def span(self) -> tuple[int, int]:
         """Return the first and last month that have both a price and an exchange rate."""
-        first, last = span_of(self.known_months, self.fill)
+        first, last = self._file_span()
         rates = built_in_history("eur-per-usd")
         if self.uses_built_in_rate and first <= rates.last and last >= rates.first:
             return max(first, rates.first), min(last, rates.last)
@@ -190,9 +198,13 @@ class FilePrices(KnownPrices, _Request):
     def path(self, months: int) -> Floats:
         known = self.known_months
         wanted = month_number(self.start) + np.arange(months)
-        first, last = span_of(known, self.fill)
-        period = {1: "", 3: "quarter", 12: "year"}[period_of(known)]
+        first, last = self._file_span()
+        firsts, lasts = periods_of(known, "period")
+        period = {0: "", 2: "quarter", 11: "year"}[int(max(lasts - firsts))]
         hint = f'prices.fill = "period" holds each price through its {period}'
+        if wanted[0] < first and self.read.growth is not None:
+            cause = f"{self.name} begins in {month_label(first)}, after {self.start}"
+            raise BadKeyError("prices.start", f"{cause}; give a later month")
         if wanted[0] < first or wanted[-1] > last:
             raise BadKeyError(
                 "months",
@@ -200,7 +212,10 @@ class FilePrices(KnownPrices, _Request):
                 f"{month_runs(range(first, last + 1))} ({last + 1 - first} months); lower months "
                 f"or move prices.start{f'; {hint}' if period and self.fill != 'period' else ''}",
             )
-        prices = filled(known, np.array([p for _, p in self.read.monthly]), wanted, self.fill)
+        prices = np.array([price for _, price in self.read.monthly])
+        if self.read.growth is not None:
+            known, prices = continued(known, prices, self.read.growth, wanted[-1])
+        prices = filled(known, prices, wanted, self.fill)
         if np.isnan(prices).any():
             cause = f"{self.name} has no price for {month_runs(wanted[np.isnan(prices)])}"
             remedy = 'give "previous" or "linear", or move prices.start'
@@ -218,6 +233,8 @@ class FilePrices(KnownPrices, _Request):
             notes.append(f"{self.name} states {self.read.unit}, but is read as {self.unit}")
         if len(partial := np.intersect1d(wanted, list(map(month_number, self.read.partial)))):
             notes.append(f"{self.name} covers only part of {month_runs(partial.astype(int))}")
+        if self.read.growth is not None:
+            wanted = wanted[wanted <= self.known_months[-1]]
         if len(gaps := np.setdiff1d(wanted, self.known_months)):
             notes.append(f"{self.name} has no price for {month_runs(gaps)}; filled: {self.fill}")
         return notes

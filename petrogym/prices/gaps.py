@@ -26,17 +26,44 @@ def period_of(months: Ints) -> int:
     return next((n for n in (12, 3) if n in steps and not (steps % n).any()), 1)
 
 
+def periods_of(months: Ints, fill: Fill | None) -> tuple[Ints, Ints]:
+    """Return the first and the last month for which each price holds.
+
+    With the fill "period", months may be followed by quarters, and either of them by years.
+    """
+    period = period_of(months) if fill == "period" else 1
+    firsts = months // period * period
+    lengths = np.full(len(months), period)
+    end = len(months) - 1
+    for length in (12, 3) if fill == "period" else ():
+        start = end
+        while start and months[start] % length == 0 and months[start] - months[start - 1] == length:
+            start -= 1
+        if start < end:
+            lengths[start : end + (end == len(months) - 1)] = length
+        end = start
+    return firsts, firsts + lengths - 1
+
+
 def span_of(months: Ints, fill: Fill | None) -> tuple[int, int]:
     """Return the first and last month that can have a price. Filling never extrapolates."""
-    period = period_of(months) if fill == "period" else 1
-    return int(months[0] // period * period), int((months[-1] // period + 1) * period - 1)
+    firsts, lasts = periods_of(months, fill)
+    return int(firsts[0]), int(lasts[-1])
+
+
+def continued(months: Ints, prices: Floats, growth: float, last: int) -> tuple[Ints, Floats]:
+    """Continue a deck to the month `last`: each month is that of a year before, plus `growth`."""
+    ahead = np.arange(max(last - months[-1], 0))
+    with np.errstate(over="ignore"):
+        later = np.resize(prices[-12:], len(ahead)) * (1 + growth) ** (ahead // 12 + 1)
+    return np.append(months, months[-1] + 1 + ahead), np.append(prices, later)
 
 
 def filled(months: Ints, prices: Floats, wanted: Ints, fill: Fill | None) -> Floats:
     """Return the price of each `wanted` month within the span, or NaN if it has none."""
     if fill == "linear":
         return np.asarray(np.interp(wanted, months, prices))
-    period = period_of(months) if fill == "period" else 1
-    before = np.searchsorted(months // period, wanted // period, side="right") - 1
-    is_known = (months[before] // period == wanted // period) | (fill == "previous")
+    firsts, lasts = periods_of(months, fill)
+    before = np.searchsorted(firsts, wanted, side="right") - 1
+    is_known = ((before >= 0) & (wanted <= lasts[before])) | (fill == "previous")
     return np.where(is_known, prices[before], np.nan)

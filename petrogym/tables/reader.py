@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike, read_bytes
+from petrogym.tables.cells import Sheet
 from petrogym.tables.layout import find_table
 from petrogym.tables.table import Table
 from petrogym.tables.text import read_text
@@ -42,6 +43,18 @@ def read_table(
         >>> table.numbers(table.choose("Gas")).tolist()
         [12.5, 9.0]
     """
+    return open_table(path, sheet, column, suits, decimal, find_table)
+
+
+def open_table(
+    path: PathLike,
+    sheet: str | int | None,
+    column: str | int | None,
+    suits: Callable[[Table], bool] | None,
+    decimal: str | None,
+    find: Callable[[Sheet, str, str | None], Table | None],
+) -> Table:
+    """Do as `read_table`, with `find` in the place of `find_table` for the layout of a sheet."""
     if decimal not in (None, ".", ","):
         raise InputError(f"must be '.' or ',', not {decimal!r}", key="decimal")
     content = read_bytes(path)
@@ -52,7 +65,7 @@ def read_table(
             sheets = [read_text(content)]
         else:
             raise InputError(f"is a text file and has no sheets; leave out {argument('sheet')}")
-        tables = [t for s in sheets if (t := find_table(s, str(path), decimal)) is not None]
+        tables = [t for s in sheets if (t := find(s, str(path), decimal)) is not None]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if not tables:

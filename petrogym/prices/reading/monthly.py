@@ -35,6 +35,8 @@ class PriceFile:
         empty_rows: The number of rows without a price.
         partial: The months that have clearly fewer rows than usual.
         notes: Assumptions made while reading. Show them to the user.
+        growth: None if the prices end with the last month. If the file says "2030+" or
+            "thereafter", each later month has the price of a year before times `1 + growth`.
     """
 
     column: str
@@ -45,6 +47,7 @@ class PriceFile:
     empty_rows: int
     partial: list[str]
     notes: list[str]
+    growth: float | None = None
 
     @property
     def gaps(self) -> list[str]:
