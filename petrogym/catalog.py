@@ -12,7 +12,7 @@ from petrogym.common.toml import parse_toml
 from petrogym.data import BUILT_IN as BUILT_IN
 from petrogym.data import read_data
 from petrogym.model.scenario import MODELS, Scenario, scenario_from_dict
-from petrogym.prices.base import PROCESSES
+from petrogym.prices.base import PROCESSES, month_zero_key
 from petrogym.prices.from_file import file_name
 from petrogym.reservoirs import black_oil, network, waterflood  # noqa: F401  (each registers its model)
 from petrogym.reservoirs.gas import hidden  # noqa: F401
@@ -177,10 +177,21 @@ def load_with_overrides(path: str, changes: Mapping[str, Any], new_prices: bool)
             if key.startswith("prices.")
         }
         keys["months"] = changes.get("months", keys.get("months"))
+        if "forward_file" in keys["prices"]:
+            _prepare_curve(keys, changes.get("start"))
     try:
         return scenario_from_dict(keys)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _prepare_curve(keys: dict[str, Any], start: Any) -> None:
+    """Drop the removed keys of a process with a curve's file, and move it to a new `start`."""
+    prices = keys["prices"] = {k: v for k, v in keys["prices"].items() if v is not None}
+    if start is not None:
+        if prices.get(dated_by := month_zero_key(prices)) == keys.get("start"):
+            prices.pop(dated_by, None)
+        keys["start"] = start
 
 
 def _parse(text: str) -> dict[str, Any]:

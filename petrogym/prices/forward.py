@@ -6,7 +6,6 @@ Here q is the price of the process without the curve, and the mean is that seen 
 """
 
 import dataclasses
-import functools
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -21,7 +20,7 @@ from petrogym.prices.forward_curve import CURVE_KEYS, Curve, curve_from_keys, fi
 from petrogym.schema.section import BadKeyError, plain
 
 MIN_MEAN = 0.01  # of the spread around zero; a smaller mean needs a factor that inflates it
-UNIT_RATIO = 8.0  # €/MWh, p/therm and $/MMBtu are all further than this from a price per Sm³
+UNIT_RATIO = 4.0  # prices per bbl, MWh or MMBtu are further than this from those per Sm³
 
 
 class ForwardPrices(PriceSource):
@@ -79,12 +78,13 @@ class ForwardPrices(PriceSource):
         return [*self.unscaled.notes(months), *self.curve.notes(months)]
 
     def doubts(self, months: int, price_scale: float) -> list[str]:
-        """Point out a curve that seems to be in another unit, and an unused `initial_price`."""
+        """Point out a curve that seems to be in another unit, and keys that the curve overrides."""
         curve = self.forward_curve(months)
         unit = f"{self.symbol}/Sm³"
         found = self.unscaled.doubts(months, price_scale)
         size = float(np.abs(curve).mean())
-        if not price_scale / UNIT_RATIO < size < price_scale * UNIT_RATIO:
+        is_far = not price_scale / UNIT_RATIO < size < price_scale * UNIT_RATIO
+        if is_far and self.curve.key == "forward":  # A file states its unit.
             found.append(
                 f"the forward curve averages {size:.4g} {unit}, far from price_scale, "
                 f"{price_scale:g}; check that it is in the right unit"
@@ -94,6 +94,11 @@ class ForwardPrices(PriceSource):
             found.append(
                 f"month 0 pays the forward curve's first price, {curve[0]:.4g} {unit}, and not "
                 f"prices.initial_price, {given:g}; remove that key"
+            )
+        if getattr(self, "seasonal", None) and np.count_nonzero(np.diff(curve) == 0) > months / 2:
+            found.append(
+                "the forward curve replaces prices.seasonal, and is flat from month to month; "
+                "to keep the seasons, give a curve that has them"
             )
         return found
 
@@ -105,18 +110,25 @@ class ForwardPrices(PriceSource):
 
     def scales(self, months: int) -> Floats:
         """Return the positive factor on the prices of each month, shape (months,)."""
-        return _scales(self, months)
+        return self._matched(months)[0]
+
+    def _matched(self, months: int) -> tuple[Floats, float]:
+        """Return the factors and the price of month 0. They are kept for later episodes."""
+        kept: dict[int, tuple[Floats, float]] = vars(self).setdefault("_kept", {})
+        if months not in kept:
+            kept[months] = _scales(self, months), float(self.forward_curve(1)[0])
+        return kept[months]
 
     def paths(self, keys: Keys, months: int) -> Floats:
         paths: Floats = self.unscaled.paths(keys, months) * self.scales(months)
         if self.has_optimum:  # Month 0 is then certain, and must not differ by rounding.
-            paths[:, 0] = _first_price(self)
+            paths[:, 0] = self._matched(months)[1]
         return paths
 
     def chain(self, months: int) -> PriceChain:
         chain = self.unscaled.chain(months)
         scaled = chain.scaled(self.scales(months))
-        return dataclasses.replace(scaled, initial=_first_price(self))
+        return dataclasses.replace(scaled, initial=self._matched(months)[1])
 
     def expected(self, months: int) -> Floats:
         return self.forward_curve(months)
@@ -130,6 +142,7 @@ class ForwardPrices(PriceSource):
         return (means + np.log(scales) if means.size else means), volatility
 
     def coarser(self) -> Self:
+        """The factors stay, because they come from the process and not from its grid."""
         return self.model_copy(update={"unscaled": self.unscaled.coarser()})
 
     def history_used(self, months: int) -> HistorySpan | None:
@@ -139,12 +152,6 @@ class ForwardPrices(PriceSource):
         return self.unscaled.fitted_to()
 
 
-@functools.lru_cache(maxsize=16)
-def _first_price(source: ForwardPrices) -> float:
-    return float(source.forward_curve(1)[0])
-
-
-@functools.lru_cache(maxsize=16)
 def _scales(source: ForwardPrices, months: int) -> Floats:
     """Divide the curve by the process's means, and refuse a month that has no sound factor."""
     curve = source.forward_curve(months)

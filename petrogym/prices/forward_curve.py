@@ -126,7 +126,9 @@ class FileCurve(Curve):
         start = month_number(self.start)
         _, _, hint = problem.partition("move prices.start")
         if not first <= start <= last:
-            remedy = f"start the scenario in {month_label(first)}, or give another curve"
+            remedy = (
+                f"set start, and any prices.start, to {month_label(first)}, or change the curve"
+            )
         else:
             remedy = f"lower months to {last + 1 - start}, or extend the curve"
         return (
@@ -163,7 +165,8 @@ def curve_from_keys(given: Mapping[str, Any], start: Any, currency: Any) -> Curv
         raise InputError(f"has both forward and forward_file; keep one ({how})")
     if "forward" in given:
         if isinstance(given["forward"], str):
-            raise BadKeyError("forward", "must be a list of prices; give a file as forward_file")
+            remedy = "write it like [0.25, 0.24], or give a file as forward_file"
+            raise BadKeyError("forward", f"must be a list of prices; {remedy}")
         for key in options:
             if key != "forward_start":  # A scenario's `start` sets it.
                 raise BadKeyError(key, "applies to forward_file; give forward per Sm³, without it")

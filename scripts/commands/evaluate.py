@@ -118,7 +118,7 @@ def _other_prices(on: str, own: "Scenario") -> tuple[dict[str, Any], "Scenario",
         if "=" in on and not os.path.exists(on):
             pairs = options.split_at_commas(on.strip().removeprefix("{").removesuffix("}"))
             prices = dict(options.parse_setting(pair, "at") for pair in pairs)
-            if "file" in prices:
+            if "file" in prices or "forward_file" in prices:
                 prices.setdefault("currency", own.prices.currency)
         elif on in SERIES and not os.path.exists(on):
             raise InputError(f"{on} is a series; write --on series={on},start=2011-01")

@@ -88,7 +88,7 @@ def _value_facts(
     facts = plan_report.value_facts(solution.value, solution.open_value, unit)
     if solution.plan is None and solution.value != solution.grid_value:
         facts["NPV"] += ", estimated by simulating the best policy found"
-    facts |= intrinsic_facts(solution, error or 0.0, "the best plan on the forward curve")
+    facts |= intrinsic_facts(solution, error or 0.0, "the best plan found for the forward curve")
     facts["Grid estimate"] = f"{number(solution.grid_value, 6)} {unit} (--nodes {solution.nodes})"
     if certificate and certificate.upper_bound is None:
         facts["Upper bound"] = f"none: {certificate.reason}"

@@ -25,7 +25,7 @@ def intrinsic_facts(
     scale = max(abs(solution.value), abs(values["intrinsic"]))
     intrinsic, extrinsic = (f"{number(value, 6, scale)} {unit}" for value in values.values())
     remark = "what reacting to prices adds"
-    if values["extrinsic"] <= error:
+    if values["extrinsic"] <= max(error, 1e-6 * scale):
         remark = "too small to tell from 0 at this accuracy"
     return {
         "Intrinsic value": f"{intrinsic}, {meaning}",

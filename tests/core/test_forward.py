@@ -131,7 +131,7 @@ def test_the_start_of_the_scenario_selects_the_months(keys, curve_file):
         scenario = scenario.replace(start=f"2027-0{month}")
         assert scenario.prices.expected(1) == pytest.approx([month / 10])
         assert not any("months" in warning for warning in scenario.warnings)
-    with pytest.raises(InputError, match="start the scenario in 2027-01"):
+    with pytest.raises(InputError, match="start, to 2027-01"):
         scenario.replace(start="2026-12")
     with pytest.raises(InputError, match="lower months to 5"):
         scenario.replace(start="2027-05")
@@ -168,6 +168,8 @@ def test_likely_mistakes_are_pointed_out():
     assert "right unit" in warning
     (warning,) = field(GBM | {"forward": CURVE, "initial_price": 0.2}).warnings
     assert "month 0 pays the forward curve's first price, 0.3 " in warning
+    (warning,) = field(GBM | {"forward": [0.2] * MONTHS, "seasonal": [1, 2] * 6}).warnings
+    assert "replaces prices.seasonal" in warning
 
 
 @pytest.mark.parametrize(
