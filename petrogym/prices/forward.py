@@ -42,6 +42,16 @@ class ForwardPrices(PriceSource):
                 return self.curve.saved_keys().get(name)
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
+    def __eq__(self, other: object) -> bool:
+        """Compare the keys, and not the factors that are kept."""
+        return isinstance(other, ForwardPrices) and self._parts() == other._parts()
+
+    def __hash__(self) -> int:
+        return hash(self._parts())
+
+    def _parts(self) -> tuple[PriceSource, Curve]:
+        return self.unscaled, self.curve
+
     @property
     def has_optimum(self) -> bool:  # type: ignore[override]
         return self.unscaled.has_optimum
