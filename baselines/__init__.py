@@ -1,5 +1,7 @@
 """The optimum, simple policies, and the scoring of any policy."""
 
+from petrogym.baselines.backtesting.result import Backtest
+from petrogym.baselines.backtesting.run import backtest
 from petrogym.baselines.decline.curve import decline_curve
 from petrogym.baselines.decline.optimise import (
     decline_curve_losses,
@@ -21,6 +23,7 @@ from petrogym.common.errors import ScoreWarning
 __all__ = [
     "BASELINES",
     "HIDDEN_BASELINES",
+    "Backtest",
     "Comparison",
     "HiddenSolution",
     "RegretInfo",
@@ -29,6 +32,7 @@ __all__ = [
     "Solution",
     "VectorRegretInfo",
     "anticipative",
+    "backtest",
     "baseline",
     "compare",
     "decline_curve",

@@ -20,6 +20,7 @@ import petrogym
 from petrogym.common.errors import InputError, argument_names
 from petrogym.common.files import file_error, remembering_pipes
 from petrogym.scripts.commands import (
+    backtest,
     benchmark,
     compile,
     dataset,
@@ -53,6 +54,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "prices": prices.command,
     "fit": fit.command,
     "fit-prices": fit_prices.command,
+    "backtest": backtest.command,
     "compile": compile.command,
     "benchmark": benchmark.command,
     "study": study.command,

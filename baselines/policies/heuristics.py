@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from petrogym.baselines.dp.lookahead import Scratch, scratch_for
 from petrogym.baselines.policies.base import Policy
@@ -82,8 +83,16 @@ def tune_constant_rate(simulator: Simulator, threads: int) -> ConstantRate:
     return ConstantRate(simulator, highest * float(grid_search(value, [65])[0]) ** 2)
 
 
-def tune_threshold(simulator: Simulator, threads: int, falling: bool = False) -> Threshold:
-    paths = tuning_paths(simulator)
+def tune_threshold(
+    simulator: Simulator,
+    threads: int,
+    falling: bool = False,
+    paths: Floats | None = None,
+    was_open: ArrayLike = (),
+) -> Threshold:
+    """`was_open` has the decisions of the months that are past, and `paths` follow these."""
+    paths = tuning_paths(simulator) if paths is None else paths
+    past = np.where(was_open, -np.inf, np.inf)
     name = "falling-threshold" if falling else "threshold"
     # Candidates lie midway between prices, so that no price of a chain sits on the threshold.
     levels = np.unique(paths)
@@ -92,6 +101,7 @@ def tune_threshold(simulator: Simulator, threads: int, falling: bool = False) ->
     middles = (edges[:-1] + edges[1:]) / 2
     below = np.append(0, np.searchsorted(np.sort(paths.ravel()), levels, side="right"))
     shares = 0.8 * (below / paths.size) + 0.2 * np.linspace(0, 1, len(below))
+    padded = np.pad(paths, [(0, 0), (len(past), 0)])
 
     def rule(point: Floats) -> Threshold:
         if not falling:
@@ -101,14 +111,14 @@ def tune_threshold(simulator: Simulator, threads: int, falling: bool = False) ->
         return Threshold(simulator, start, 0.3 * 100 ** float(point[1]), name)
 
     def value(point: Floats) -> float:
-        thresholds = rule(point).thresholds
+        thresholds = np.append(past, rule(point).thresholds[len(past) :])
         earned = np.empty(len(paths))
 
         def job(first: int, end: int) -> Iterator[None]:
             initial = simulator.reservoir.initial
             rows = np.array([simulator.action_set.resting, np.ones(simulator.action_set.width)])
             scratch = initial.copy(), rows, np.empty(len(simulator.recorded))
-            share = paths[first:end], earned[first:end]
+            share = padded[first:end], earned[first:end]
             threshold_returns(simulator.dynamics, thresholds, initial, *share, *scratch)
             yield
 

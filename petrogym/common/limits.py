@@ -8,6 +8,7 @@ from petrogym.common.errors import InputError
 
 MONTHS = 12_000
 REPLANNED_MONTHS = 1_200
+BACKTEST_WINDOWS = 1_000
 COST_ROWS = 50  # of the table `operations.rate_cost`
 TABLE_ROWS = 10_000
 HISTORY_READINGS = 100_000
