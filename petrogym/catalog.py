@@ -11,6 +11,7 @@ from petrogym.common.files import decode, read_bytes, status
 from petrogym.common.toml import parse_toml
 from petrogym.data import BUILT_IN as BUILT_IN
 from petrogym.data import read_data
+from petrogym.model.fiscal import FISCAL_KEYS
 from petrogym.model.scenario import MODELS, Scenario, scenario_from_dict
 from petrogym.prices.base import PROCESSES, month_zero_key
 from petrogym.prices.from_file import file_name
@@ -195,9 +196,10 @@ def _prepare_curve(keys: dict[str, Any], start: Any) -> None:
 
 
 def _parse(text: str) -> dict[str, Any]:
-    """Parse a scenario's TOML, in which a discount rate such as 8% needs no quotes."""
+    """Parse a scenario's TOML, in which a rate such as 8% needs no quotes."""
     space = r"[ \xa0\u202f]"
-    rate = rf"(?m)^({space}*discount_rate{space}*={space}*)([-+\d.]+){space}?%"
+    keys = "|".join(["discount_rate", *FISCAL_KEYS])
+    rate = rf"(?m)^({space}*(?:economics\.)?(?:{keys}){space}*={space}*)([-+\d.]+){space}?%"
     return parse_toml(re.sub(rate, r'\1"\2%"', text))
 
 

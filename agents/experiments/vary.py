@@ -161,6 +161,7 @@ def varied_scenarios(
 def _varied(base: Scenario, key: str, value: Any) -> Scenario:
     """Return `base` with `key` set to `value`. Setting the mean price unsets the median level."""
     content = base.to_dict()
+    content["economics"] = dict(base.economics)  # with the fiscal terms that are 0
     for section, keys in content.items():
         if key not in content and isinstance(keys, dict) and key in keys:
             raise InputError(f"{key}: is a key of [{section}]; write {section}.{key}")

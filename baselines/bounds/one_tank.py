@@ -9,6 +9,7 @@ from petrogym.baselines.bounds import meshes
 from petrogym.baselines.bounds.enclosure import Enclosure, action_count, enclose
 from petrogym.baselines.bounds.lines import ABOVE, BELOW
 from petrogym.baselines.bounds.recursion import Recursion
+from petrogym.baselines.dp.cash_weights import cash_weights
 from petrogym.baselines.dp.induction import padded
 from petrogym.common.arrays import Floats
 from petrogym.jit.threads import Progress, run_together, thread_count
@@ -103,7 +104,7 @@ def bound_on_mesh(
     progress: Progress | None = None,
 ) -> MeshBounds | str:
     """Bound the optimum on the nodes `totals`, with `steps` samples in each cell."""
-    found = _enclose_calendar(simulator, totals, steps)
+    found = _enclose_calendar(cash_weights(simulator).untaxed, totals, steps)
     if isinstance(found, str):
         return found
     with_lower &= all(np.isfinite(each.chords["high_a"]).all() for each in found.values())

@@ -15,8 +15,9 @@ from petrogym.baselines.bounds.lines import ABOVE, SLOPE_SLACK, BoundStage, bett
 from petrogym.baselines.bounds.meshes import calendar_of, producing_states
 from petrogym.baselines.dp import simd
 from petrogym.baselines.dp.bellman import Chain, expect
+from petrogym.baselines.dp.cash_weights import cash_weights
 from petrogym.baselines.dp.induction import aligned, padded, prepare_chain
-from petrogym.baselines.dp.lookahead import value_after_abandonment
+from petrogym.baselines.dp.lookahead import value_of_abandoning
 from petrogym.baselines.dp.simd import Vector, fma, load, maximum, minus, times
 from petrogym.common.arrays import Floats
 from petrogym.jit.decorators import kernel
@@ -43,8 +44,8 @@ class Recursion:
     Args:
         simulator: A field with one physical state.
         chain: The prices.
-        enclosures: The physics of each calendar state, by its first month. All are on one mesh,
-            whose top is the initial state.
+        enclosures: The physics of each calendar state of `CashWeights.untaxed`, by its first
+            month. All are on one mesh, whose top is the initial state.
         side: `ABOVE` or `BELOW`.
 
     Attributes:
@@ -65,7 +66,9 @@ class Recursion:
         self._enclosures = [enclosures[month] for month in calendar]
         self._side = side
         self._starts = _lowest_cells(enclosures, calendar)
-        self._producing, self._shut, self._abandoning = _costs_of_modes(simulator)
+        self._weights = cash_weights(simulator)
+        self._producing, self._shut = _costs_of_modes(self._weights.untaxed)
+        self._abandoning = value_of_abandoning(simulator)
         slopes = enclosures[0].segments["cost_slope"]
         self._cost_scale = simulator.scenario.price_scale / MILLION + np.abs(slopes).max()
         self.bound = side * np.inf
@@ -104,13 +107,21 @@ class Recursion:
     def _month(
         self, t: int, prices: Floats, future: Floats, values: Floats, lines: Floats
     ) -> tuple[Enclosure, BoundStage, BoundModes]:
-        discount = self._simulator.discount[t]
+        enclosure = self._enclosures[t]
+        discount = self._weights.cost[t]
+        prices = prices * (self._weights.revenue[t] / discount)
+        if drift := self._weights.contract_drift[t]:
+            # As delivered = rate − sold, a drift lowers the price and the operating cost alike.
+            prices -= drift
+            segments = enclosure.segments.copy()
+            segments["cost_slope"] -= drift / MILLION
+            enclosure = enclosure._replace(segments=segments)
         scales = discount * (np.abs(prices) / MILLION + self._cost_scale)
         starts = self._starts[t], self._starts[t + 1]
         gains = discount * prices
         stage = BoundStage(self._side, future[PRODUCING], gains, scales, discount, *starts, lines)
         costs = discount * self._producing, discount * self._shut
-        return self._enclosures[t], stage, BoundModes(*costs, self._abandoning[t], future, values)
+        return enclosure, stage, BoundModes(*costs, self._abandoning[t], future, values)
 
 
 def _lowest_cells(enclosures: Mapping[int, Enclosure], calendar: list[int]) -> list[int]:
@@ -128,19 +139,15 @@ def _lowest_cells(enclosures: Mapping[int, Enclosure], calendar: list[int]) -> l
     return starts
 
 
-def _costs_of_modes(simulator: Simulator) -> tuple[Floats, Floats, Floats]:
-    """Return the first three fields of `BoundModes`: undiscounted, and for each month."""
+def _costs_of_modes(simulator: Simulator) -> tuple[Floats, Floats]:
+    """Return the first two fields of `BoundModes`, undiscounted."""
     terms = simulator.dynamics.terms
-    abandoning = np.full(simulator.months, -np.inf)
     if not simulator.modes.can_stop:
-        return np.zeros(1), np.full(1, np.inf), abandoning
+        return np.zeros(1), np.full(1, np.inf)
     states = np.array([[simulator.reservoir.initial[0], mode] for mode in (PRODUCING, SHUT)])
     producing = terms[economics.PRODUCING_COST] + np.array([0.0, terms[economics.RESTART_COST]])
     shut = simulator.advance(0, states, np.tile(simulator.action_set.resting, (2, 1))).cost
-    if simulator.modes.can_abandon:
-        cost = simulator.advance(0, states, -np.ones((2, 3))).cost[0]
-        abandoning = value_after_abandonment(simulator) - simulator.discount[:-1] * cost
-    return producing, shut, abandoning
+    return producing, shut
 
 
 @kernel

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from petrogym.baselines.decline.curve import DeclineCurve
+from petrogym.baselines.dp.cash_weights import unit_margins
 from petrogym.common import limits
 from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError, argument
@@ -58,8 +59,9 @@ def solve_milp(simulator: Simulator, curve: DeclineCurve, time_limit: float) -> 
     top = np.repeat(offsets, [months, months, 2 * ordered.shape[0], 1])
     bottom = np.where(np.arange(len(top)) < months, 0.0, -np.inf)
     prices = simulator.scenario.prices.expected(months)
-    margins = simulator.discount[:-1] * (prices - economics.operating_cost)
-    margins = (margins - simulator.discount[-1] * economics.terminal_price) * unit / MILLION
+    margins = unit_margins(simulator, prices)
+    left = simulator.discount[-1] * economics.revenue_share * economics.terminal_price
+    margins = (margins - left) * unit / MILLION
     sizes = [months, months * segments, months * (segments - 1)]
     found = milp(
         np.concatenate([-margins, np.zeros(sum(sizes[1:]))]),

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from petrogym.baselines.dp.bellman import expect
+from petrogym.baselines.dp.cash_weights import cash_weights
 from petrogym.baselines.dp.induction import aligned, padded, prepare_chain
 from petrogym.baselines.dp.lookahead import Scratch, scratch_for, try_control
 from petrogym.baselines.dp.mesh import Mesh, find_column, locate
@@ -67,6 +68,8 @@ def fill_table(
     likely = _likely_levels(chain)
     moves = np.zeros((nodes, len(controls)), CACHED_MOVE)
     starts = range(0, nodes, BLOCK)
+    weights = cash_weights(simulator)  # A field with two controls has no contract.
+    dynamics = weights.untaxed.dynamics._replace(discount=weights.cost)
 
     def job(ahead: _MonthAhead, states: Floats, queue: Iterator[int]) -> Iterator[None]:
         work = np.zeros((2, len(controls)), np.int64)
@@ -78,9 +81,7 @@ def fill_table(
         for start in queue:
             block = slice(start, start + BLOCK)
             out = table[ahead.month - 1, block]
-            _maximise(
-                simulator.dynamics, ahead, states[block], moves[block], search, scratch, values
-            )
+            _maximise(dynamics, ahead, states[block], moves[block], search, scratch, values)
             if width > 1:
                 expect(prepared, values, len(out), means)
             out[:] = means[: len(out), :levels]
@@ -94,7 +95,7 @@ def fill_table(
             cached = pair
             moves["node"] = 0
             states = meshes[month - 1].states()
-        prices = np.array(chain.prices[month])
+        prices = chain.prices[month] * (weights.revenue[month] / weights.cost[month])
         ahead = _MonthAhead(month, meshes[month], table[month], prices, *likely[month - 1])
         queue = iter(starts)
         run_together([job(ahead, states, queue) for _ in range(min(threads, len(starts)))])

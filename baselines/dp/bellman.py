@@ -38,8 +38,8 @@ class Backup(NamedTuple):
     table: Floats  # C, [slot, node, level]
     slots: Ints  # where each month is in `table`
     floors: Ints  # for each month, the first node that `back_up_many` fills
-    gains: Floats  # ρ^t · price, [month, level]
-    discount: Floats  # ρ^t
+    gains: Floats  # `CashWeights.revenue` · price, [month, level]
+    discount: Floats  # `CashWeights.cost`, which is ρ^t without fiscal terms
     shut_in_cost: float
     restart_cost: float
     abandoning: Floats  # the value of abandoning in each month; empty if the mode cannot change

@@ -22,15 +22,17 @@ from petrogym.baselines.dp.bellman import (
     back_up_many,
     back_up_one,
 )
-from petrogym.baselines.dp.lookahead import value_after_abandonment
+from petrogym.baselines.dp.cash_weights import cash_weights, without_fiscal_terms
+from petrogym.baselines.dp.contract_moves import ContractMoves
+from petrogym.baselines.dp.lookahead import value_of_abandoning
 from petrogym.baselines.dp.mesh import Mesh, layers_for
-from petrogym.baselines.dp.move_table import list_moves, max_moves
+from petrogym.baselines.dp.move_table import Moves, list_moves, max_moves
 from petrogym.baselines.dp.simd import WIDTH
 from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints
 from petrogym.jit.decorators import require_compiler
 from petrogym.jit.threads import Progress, run_together
-from petrogym.simulation.economics import RESTART_COST, SHUT_IN_COST
+from petrogym.simulation.economics import CONTRACT_PRICE, RESTART_COST, SHUT_IN_COST
 from petrogym.simulation.simulator import Simulator
 
 BLOCK_VALUES = 4096  # table entries per block and month, few enough to stay in the CPU cache
@@ -52,6 +54,9 @@ def memory_needed(simulator: Simulator, columns: int, rows: int, levels: int) ->
     """Estimate the bytes for the table, the moves, and the arrays from which they are made."""
     calendar = simulator.reservoir.calendar
     listings = 3 + (0 if calendar is None else len(np.unique(calendar)))  # 2 while one is made
+    operations = simulator.scenario.operations
+    if operations and operations.contract and simulator.scenario.economics.cost_inflation:
+        listings += 1 + listings // 6  # for `ContractMoves`
     moves = max_moves(simulator, columns, rows)
     per_node = simulator.months * padded(levels) + listings * 6 * moves
     return 8.0 * columns * rows * layers_for(simulator.reservoir, rows) * (per_node + 64)
@@ -88,12 +93,22 @@ class Induction:
         self._calendar = np.zeros(simulator.months, np.int64) if calendar is None else calendar
         self._changes = (self._calendar[1:] != self._calendar[:-1]).nonzero()[0].tolist()
         months = set(self._calendar.tolist())
-        self._moves = {
-            month: list_moves(simulator, mesh, month, only_open, rate_share, threads)
-            for month in months
-        }
+        self.weights = cash_weights(simulator)
+
+        def listing(field: Simulator, month: int) -> Moves:
+            return list_moves(field, mesh, month, only_open, rate_share, threads)
+
+        self._moves = {month: listing(self.weights.untaxed, month) for month in months}
+        self._contract_moves: dict[int, ContractMoves] = {}
+        if self.weights.contract_drift.any():
+            price = float(self.weights.untaxed.dynamics.terms[CONTRACT_PRICE])
+            dearer = without_fiscal_terms(simulator, 2 * price)
+            for month, moves in self._moves.items():
+                self._contract_moves[month] = ContractMoves(moves, listing(dearer, month), price)
+            self._changes = list(range(simulator.months - 1))
         self._largest = max(self._moves.values(), key=lambda moves: len(moves.listed))
-        self._abandoning = np.empty(0) if only_open else _value_of_abandoning(simulator)
+        switches = simulator.modes.can_stop and not only_open
+        self._abandoning = value_of_abandoning(simulator) if switches else np.empty(0)
         self._edges: dict[tuple[int, int], list[Ints]] = {}
         self._floors = np.zeros(simulator.months, np.int64)
         self.terminal = simulator.terminal_values(mesh.states())
@@ -158,7 +173,7 @@ class Induction:
         columns, rows = self.mesh.axis1.shape
         width = padded(levels)
         gains = np.zeros((months, width))
-        gains[:, :levels] = prices * simulator.discount[:-1, None]
+        gains[:, :levels] = prices * self.weights.revenue[:-1, None]
         chain = prepare_chain(transition, width)
 
         products = len(self.terminal) * sum(end - start for start, end in chain.bands.tolist()) // 8
@@ -183,7 +198,7 @@ class Induction:
             slots,
             self._floors,
             gains,
-            simulator.discount,
+            self.weights.cost,
             *costs,
             self._abandoning,
         )
@@ -201,7 +216,7 @@ class Induction:
                         if threads > 1 and later != last:
                             finished[thread - 1].acquire()
                         for span in itertools.pairwise([later, *changes, earlier]):
-                            backup = Backup(self._moves[self._calendar[span[0]]], *common)
+                            backup = Backup(self.moves_in(span[0], edges), *common)
                             if width == 1:
                                 back_up_one(backup, edges, span)
                             else:
@@ -216,6 +231,14 @@ class Induction:
             run_together([job(thread) for thread in range(threads)], reported, progress)
         finally:  # Ctrl-C can come before the last job has started
             finished[-1].release(1 + count * len(pieces))
+
+    def moves_in(self, month: int, edges: Ints) -> Moves:
+        """Return a month's moves, which `weights` values, for the nodes between the `edges`."""
+        state = self._calendar[month]
+        if not self._contract_moves:
+            return self._moves[state]
+        drift = self.weights.contract_drift[month]
+        return self._contract_moves[state].at(drift, edges[0], edges[-1])
 
     def _pieces(self, count: int, width: int) -> list[Ints]:
         """Divide the nodes into pieces of equal work. Return the edges of each piece's blocks."""
@@ -247,14 +270,6 @@ def _largest_lead(slots: Ints) -> int:
     order = np.argsort(slots, kind="stable")
     distances = np.diff(order)[np.diff(slots[order]) == 0]
     return int(distances.min()) - 1 if len(distances) else 2**20
-
-
-def _value_of_abandoning(simulator: Simulator) -> Floats:
-    """Return it for each month: −inf if abandoning is not allowed, and nothing without modes."""
-    if not simulator.modes.can_abandon:
-        return np.full(simulator.months if simulator.modes.can_stop else 0, -np.inf)
-    cost = simulator.advance(0, simulator.reservoir.initial[None], -np.ones((1, 3))).cost
-    return value_after_abandonment(simulator) - simulator.discount[:-1] * cost
 
 
 def prepare_chain(transition: Floats | None, width: int) -> Chain:

@@ -13,7 +13,12 @@ from petrogym.common.arrays import Floats, Ints, Observations
 from petrogym.jit.decorators import inline_kernel, kernel
 from petrogym.model.modes import ABANDONED
 from petrogym.model.reservoir import RATE
-from petrogym.simulation.economics import Dynamics, apply_control, piecewise_cash
+from petrogym.simulation.economics import (
+    Dynamics,
+    after_fiscal_terms,
+    apply_control,
+    piecewise_cash,
+)
 from petrogym.simulation.observation import decode, encode
 from petrogym.simulation.simulator import Simulator, step_month
 
@@ -59,8 +64,16 @@ def value_after_abandonment(simulator: Simulator) -> Floats:
     if not simulator.modes.can_stop:
         return np.empty(0)
     state = np.append(simulator.reservoir.initial[:-1], ABANDONED)
-    owed = simulator.discount[:-1] * simulator.advance(0, state[None], -1.0).cost
+    owed = simulator.cost_discount[:-1] * simulator.advance(0, state[None], -1.0).cost
     return np.asarray(np.cumsum(owed) - owed.sum())
+
+
+def value_of_abandoning(simulator: Simulator) -> Floats:
+    """Return the value of abandoning the well in each month, or −inf if that is not allowed."""
+    if not simulator.modes.can_abandon:
+        return np.full(simulator.months, -np.inf)
+    cost = simulator.advance(0, simulator.reservoir.initial[None], -np.ones((1, 3))).cost
+    return value_after_abandonment(simulator) - simulator.cost_discount[:-1] * cost
 
 
 def problem_of(simulator: Simulator, mesh: Mesh, table: Floats, first_month: int = 0) -> Problem:
@@ -109,9 +122,10 @@ def _q(problem: Problem, market: Market, state: Floats, control: Floats, scratch
 
 
 @inline_kernel
-def _nonlinear_cash(dynamics: Dynamics, price: float, rate: float) -> float:
+def _nonlinear_cash(dynamics: Dynamics, market: Market, rate: float) -> float:
     sold, cost = piecewise_cash(dynamics.terms, rate)
-    return price * sold - cost
+    sold, cost = after_fiscal_terms(dynamics.terms, market.month, rate, sold, cost)
+    return market.price * sold - cost
 
 
 @kernel
@@ -121,7 +135,7 @@ def _range_end(
     """Return the part of the cash that is linear in the rate, the rate, and the next state."""
     sold, cost, point = try_control(dynamics, market.month, state, control, scratch)
     rate = scratch.record[RATE]
-    return market.price * sold - cost - _nonlinear_cash(dynamics, market.price, rate), rate, point
+    return market.price * sold - cost - _nonlinear_cash(dynamics, market, rate), rate, point
 
 
 @kernel
@@ -143,7 +157,7 @@ def _best_rate(
         total = high.total + share * (low.total - high.total)
         point = Point(total, high.second + share * (low.second - high.second), high.last)
         cash = min_cash + share * (max_cash - min_cash)
-        cash += _nonlinear_cash(dynamics, market.price, min_rate + share * (max_rate - min_rate))
+        cash += _nonlinear_cash(dynamics, market, min_rate + share * (max_rate - min_rate))
         column = below + 1 if share < 1.0 else find_column(totals, total)
         q = dynamics.discount[market.month] * cash + _continuation(problem, market, column, point)
         if share == 0.0 or q > best + TIE * abs(best):
@@ -171,7 +185,7 @@ def _best_rate(
             point = Point(high.total + share * (low.total - high.total), high.second, high.last)
             rate = min_rate + share * (max_rate - min_rate)
             cash = min_cash + share * (max_cash - min_cash)
-            cash += _nonlinear_cash(dynamics, market.price, rate)
+            cash += _nonlinear_cash(dynamics, market, rate)
             later = _continuation(problem, market, find_column(totals, point.total), point)
             q = dynamics.discount[market.month] * cash + later
             if q > best + TIE * abs(best):

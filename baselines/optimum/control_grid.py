@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from petrogym.baselines.dp.cash_weights import CashWeights, cash_weights
 from petrogym.catalog import load_problem
 from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints
@@ -98,10 +99,15 @@ class _Grid:
         self.lowest = simulator.reservoir.lowest[: self.tanks]
         self.highest = simulator.reservoir.highest[: self.tanks]
         self.controls = simulator.action_set.grid(controls)
+        self.weights = cash_weights(simulator)
+        self.months_are_alike = not self.weights.contract_drift.any()
+        if not self.months_are_alike:  # Each month is then simulated with its own fiscal terms.
+            discount = simulator.discount
+            self.weights = CashWeights(simulator, discount, discount, np.zeros_like(discount))
 
     def yields(self, month: int, states: Floats) -> Yields:
         shape = (len(states), len(self.controls))
-        next_states, sold, cost, _ = self.simulator.advance(
+        next_states, sold, cost, _ = self.weights.untaxed.advance(
             month, np.repeat(states, shape[1], axis=0), np.tile(self.controls, (shape[0], 1))
         )
         volumes = next_states[:, : self.tanks]
@@ -116,7 +122,9 @@ class _Grid:
         best = np.empty(len(yields.sold))
         chosen = np.empty(len(yields.sold), np.int64)
         later = values[month + 1].reshape(self.modes * self.nodes, -1)
-        _maximise(self.prices[month], self.simulator.discount[month], yields, later, best, chosen)
+        weight = self.weights.cost[month]
+        price = self.prices[month] * (self.weights.revenue[month] / weight)
+        _maximise(price, weight, yields, later, best, chosen)
         return best, chosen
 
     def backward_induction(self, threads: int) -> Floats:
@@ -139,7 +147,8 @@ class _Grid:
         def update(month: int, first: int) -> None:
             block = slice(first, first + size)
             yields = kept.get(first) or self.yields(month, states[block])
-            if yield_bytes * min(block.stop, count) <= KEPT_BYTES * count:
+            fits = yield_bytes * min(block.stop, count) <= KEPT_BYTES * count
+            if fits and self.months_are_alike:
                 kept[first] = yields
             values[month, block] = self.maximise(month, yields, values)[0]
 

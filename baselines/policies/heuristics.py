@@ -52,7 +52,8 @@ class Threshold(Policy):
         self.name = name
         self.start = start
         self.power = power
-        self.floor = economics.operating_cost + economics.terminal_price
+        last_cost = economics.operating_cost * float(simulator.inflation[-2])
+        self.floor = last_cost / (1 - economics.royalty) + economics.terminal_price
         kept = 1 - (np.arange(simulator.months) / simulator.months) ** power
         self.thresholds = self.floor + (start - self.floor) * kept
 

@@ -23,6 +23,7 @@ from petrogym.simulation.economics import (
     TERMINAL_PRICE,
     Dynamics,
     apply_control,
+    fiscal_factors,
 )
 from petrogym.simulation.hidden import GAUGE, LAST_ACTION, HiddenSimulator
 from petrogym.simulation.observation import PRICE, TIME_LEFT
@@ -165,10 +166,12 @@ def _step(
         price = prices[month]
         reward = step_month(dynamics, month, price, state, controls[i], state, record[TRUE:])
         error = draws.meter_errors[i, month]
-        reward += discount[month] * (price - terms[OPERATING_COST]) * error / MILLION
+        on_revenue, on_costs = fiscal_factors(terms, month)
+        margin = on_revenue * price - on_costs * terms[OPERATING_COST]
+        reward += discount[month] * margin * error / MILLION
         if month == last:
             unseen = draws.prior_errors[draws.truths[i]] - draws.meter_errors[i, : last + 1].sum()
-            reward += discount[-1] * terms[TERMINAL_PRICE] * unseen / MILLION
+            reward += discount[-1] * on_revenue * terms[TERMINAL_PRICE] * unseen / MILLION
         next_month = min(month + 1, last)
         # This trial step gives the pressure of the new state.
         apply_control(dynamics, next_month, state, controls[i], next_state, flows)

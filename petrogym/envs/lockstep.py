@@ -118,6 +118,7 @@ def _settle(
     count = len(months)
     month = months[0]
     factor = discount[month]
+    on_revenue, on_costs = economics.fiscal_factors(all_terms, month)
     shown = len(scales)
     width = shown - STATE
     rates = columns[RATE]
@@ -144,7 +145,7 @@ def _settle(
         flows[1] = injected[i]
         flows[2] = byproduct[i]
         sold, cost = economics.sold_and_cost(terms, flows)
-        cash[i] = paid[i] * sold - cost
+        cash[i] = paid[i] * (on_revenue * sold) - on_costs * cost
     for i in range(count):
         rewards[i] = factor * cash[i]
     for i in range(count):

@@ -27,10 +27,10 @@ def discount_warnings(given: Any) -> list[str]:
     """Return a warning if `given` is a number that looks like a percentage without its sign."""
     if type(given) not in (int, float) or not 1 <= given <= MAX_RATE:
         return []
-    return [f"discount_rate = {given:g} means {100 * given:,g} % a year; {_remedy(given)}"]
+    return [f"discount_rate = {given:g} means {100 * given:,g} % a year; {percent_remedy(given)}"]
 
 
-def _remedy(number: float) -> str:
+def percent_remedy(number: float) -> str:
     """Say how to write `number` per cent."""
     return f'for {number:g} %, write "{number:g}%" or {number / 100:g}'
 
@@ -41,7 +41,7 @@ def _parse(given: Any) -> Any:
     if isinstance(rate, str):
         raise InputError(f'must be a number such as 0.08, or text such as "8%", not {given!r:.60}')
     if type(given) in (int, float) and MAX_RATE < given <= 100:
-        raise InputError(f"must be at most {MAX_RATE}, not {given:g}; {_remedy(given)}")
+        raise InputError(f"must be at most {MAX_RATE}, not {given:g}; {percent_remedy(given)}")
     return rate
 
 

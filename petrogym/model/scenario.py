@@ -21,6 +21,7 @@ from petrogym.model.discount_rate import (
     DiscountRateWarning,
     discount_warnings,
 )
+from petrogym.model.fiscal import FISCAL_KEYS, MAX_COST_GROWTH, FiscalRate
 from petrogym.model.modes import Modes
 from petrogym.model.operations import Operations, UnitCost, UnitPrice
 from petrogym.model.reservoir import Reservoir
@@ -39,11 +40,39 @@ PriceScale = Annotated[
 
 
 class Economics(Section):
-    """The `[economics]` section: costs and values that are proportional to volumes."""
+    """The `[economics]` section: costs and values per volume, and the fiscal terms."""
 
     operating_cost: UnitPrice = Field(default=0.0, description="The cost per Sm³ produced.")
     injection_cost: UnitCost = Field(default=0.0, description="The cost per Sm³ of water injected.")
     terminal_price: UnitPrice = Field(default=0.0, description="The value per Sm³ left at the end.")
+    royalty: FiscalRate = Field(
+        default=0.0, ge=0, lt=1, description='The share of revenue that is paid, as 0.1 or "10%".'
+    )
+    tax: FiscalRate = Field(
+        default=0.0,
+        ge=0,
+        lt=1,
+        description="The share of profit that is paid. Losses earn it back.",
+    )
+    cost_inflation: FiscalRate = Field(
+        default=0.0, gt=-1, lt=1, description="The yearly rate at which all costs rise."
+    )
+
+    @property
+    def has_fiscal_terms(self) -> bool:
+        """Whether there is a royalty, a tax or cost inflation."""
+        return bool(self.royalty or self.tax or self.cost_inflation)
+
+    @property
+    def revenue_share(self) -> float:
+        """The share of revenue that is left after the royalty and the tax."""
+        return (1 - self.tax) * (1 - self.royalty)
+
+    @pydantic.model_serializer(mode="wrap")
+    def _omit_unused_terms(self, serialize: pydantic.SerializerFunctionWrapHandler) -> Any:
+        """Stored files identify a scenario by its keys, and older ones lack the fiscal keys."""
+        keys = serialize(self)
+        return {key: value for key, value in keys.items() if value or key not in FISCAL_KEYS}
 
 
 class Scenario(Section):
@@ -102,6 +131,10 @@ class Scenario(Section):
         _require_known_format(self.format)
         if math.log10(1 + self.discount_rate) * self.months / 12 < -100:
             raise BadKeyError("discount_rate", "is too far below zero for this horizon; raise it")
+        growth = math.log(1 + self.economics.cost_inflation) * self.months / 12
+        if abs(growth) > math.log(MAX_COST_GROWTH):
+            problem = f"changes costs by a factor above {MAX_COST_GROWTH:,.0f} over this horizon"
+            raise BadKeyError("economics.cost_inflation", f"{problem}; bring it nearer to 0")
         self.prices.require_horizon(self.months)
         self.prices.require_product(self.product)
         return self

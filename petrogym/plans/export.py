@@ -1,18 +1,21 @@
 """A plan as tables for a spreadsheet: by month or by year, in metric or field units."""
 
 import re
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from petrogym.common.arrays import Floats
 from petrogym.common.months import month_number
+from petrogym.model.scenario import Scenario
 from petrogym.simulation.economics import MILLION, discount_factors
 from petrogym.units.display import Scale, display_units
 
 if TYPE_CHECKING:
     from petrogym.plans.plan import Plan
 
+CASH_PARTS = ("revenue", "royalty", "costs", "tax")
 _OTHER_FLOWS = {
     "gas_rate": "gas_produced",
     "water_rate": "water_produced",
@@ -51,11 +54,9 @@ def yearly_rows(plan: "Plan", units: str) -> list[dict[str, Any]]:
     for column, name in _OTHER_FLOWS.items():
         if column in plan.columns:
             volumes[name] = total(plan[column]), display_units(units, _fluid(plan, column)).volume
-    revenue = _revenue(plan)
     terminal = terminal_values(plan)
     money = {
-        "revenue": total(revenue),
-        "costs": total(np.round(revenue - plan["cash"], 12) + 0.0),  # no cost shows as 0
+        **{name: total(part) for name, part in cash_parts(scenario, plan.columns).items()},
         "terminal_value": total(terminal),
         "cash_flow": total(plan["cash"] + terminal),
         "present_value": total(plan["reward"]),
@@ -76,14 +77,26 @@ def terminal_values(plan: "Plan") -> Floats:
     return values
 
 
-def _revenue(plan: "Plan") -> Floats:
-    """Return each month's sales in millions, including a contract and a by-product."""
-    scenario = plan.scenario
+def cash_parts(scenario: Scenario, columns: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Split each month's cash, in millions: revenue − royalty − costs − tax.
+
+    The revenue includes a contract and a by-product. Without fiscal terms there are only two parts.
+    """
+    economics = scenario.economics
+    price = columns["price"]
+    rate = columns["rate"]
     byproduct, relative_price = scenario.physics().byproduct
-    revenue = plan["price"] * (plan["rate"] + relative_price * plan.columns.get(byproduct, 0.0))
+    revenue = price * (rate + relative_price * columns.get(byproduct, 0.0))
     if scenario.operations and (contract := scenario.operations.contract):
-        revenue += (contract.price - plan["price"]) * np.minimum(plan["rate"], contract.volume)
-    return np.asarray(revenue / MILLION)
+        revenue += (contract.price - price) * np.minimum(rate, contract.volume)
+    revenue /= MILLION
+    royalty = economics.royalty * revenue + 0.0
+    profit = columns["cash"] / (1 - economics.tax)
+    costs = np.round(revenue - royalty - profit, 12) + 0.0  # no cost shows as 0
+    if not economics.has_fiscal_terms:
+        return {"revenue": revenue, "costs": costs}
+    tax = economics.tax * profit + 0.0
+    return dict(zip(CASH_PARTS, (revenue, royalty, costs, tax), strict=True))
 
 
 def _currency(plan: "Plan") -> str:
@@ -117,7 +130,7 @@ def _field_scale(plan: "Plan", column: str) -> Scale | None:
         "m³/month": shown.reservoir_rate,
         plan.scenario.price_unit: shown.price(_currency(plan)),
     }
-    if column in ("cash", "reward"):
+    if column in (*CASH_PARTS, "cash", "reward"):
         return Scale(f"million {_currency(plan)}", 1.0)
     unit = plan.units[column]
     is_plain = not re.search(r"m³|m3|\bbar\b", unit)

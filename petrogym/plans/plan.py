@@ -74,6 +74,9 @@ class Plan:
         columns |= recorded | {"reward": rewards}
         units = dict(simulator.recorded) | dict.fromkeys(names, "-1 to 1")
         units["reward"] = f"{simulator.scenario.money_unit} of month 0"
+        if simulator.scenario.economics.has_fiscal_terms:
+            columns |= export.cash_parts(simulator.scenario, columns)
+            units |= dict.fromkeys(export.CASH_PARTS, simulator.scenario.money_unit)
         # A scenario may add columns that are too costly for every transition.
         if hasattr(simulator.scenario, "asset_columns") and simulator.physics_override is None:
             for (name, unit), column in simulator.scenario.asset_columns(columns).items():

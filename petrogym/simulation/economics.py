@@ -6,6 +6,12 @@
 A month's cash is written as `price · sold − cost`, so that the solver can value one control at
 many price levels. `sold` is therefore the volume that is sold at the month's price. It excludes
 the deliveries to a contract, and includes a by-product, weighted by its relative price.
+
+With fiscal terms, both L and K become
+
+    (1 − tax) · ((1 − royalty) · revenue − (1 + cost_inflation)^(t/12) · costs)
+
+The `sold` and `cost` of `apply_control` include these factors, so they hold for its month only.
 """
 
 from typing import NamedTuple
@@ -48,7 +54,9 @@ class Dynamics(NamedTuple):
 MILLION = 1e6
 OPERATING_COST, INJECTION_COST, INJECTION_FLOW, TERMINAL_PRICE, TANKS = range(5)
 BYPRODUCT_PRICE, BYPRODUCT_FLOW, MODE_FLOW, IS_PIECEWISE, CONTRACTED = range(5, 10)
-PRODUCING_COST, SHUT_COST, SHUT_IN_COST, RESTART_COST, ABANDONMENT_COST, RATE_COST = range(10, 16)
+PRODUCING_COST, SHUT_COST, SHUT_IN_COST, RESTART_COST, ABANDONMENT_COST = range(10, 15)
+CONTRACT_PRICE, REVENUE_SHARE, COST_FACTORS, RATE_COST = range(15, 19)
+"""`COST_FACTORS` is where the factors of months 0 … T start, or 0 without fiscal terms."""
 
 
 _NO_OPERATIONS = Operations()
@@ -74,17 +82,49 @@ def pack_terms(scenario: Scenario, reservoir: Reservoir) -> Floats:
         is_piecewise,
         operations.contract.volume if operations.contract else 0.0,
         *(getattr(operations, name) or 0.0 for name in costs),
+        operations.contract.price if operations.contract else 0.0,
+        economics.revenue_share,
+        0,
     ]
-    if not is_piecewise:
-        return np.array(scalars, dtype=float)
-    knots = operations.knots()
-    rates = np.append(knots, 2 * knots[-1] + MILLION)
-    return pack(scalars, [curve(rates, operations.cost_of(rates))])
+    terms = np.array(scalars, dtype=float)
+    if is_piecewise:
+        knots = operations.knots()
+        rates = np.append(knots, 2 * knots[-1] + MILLION)
+        terms = pack(scalars, [curve(rates, operations.cost_of(rates))])
+    if not economics.has_fiscal_terms:
+        return terms
+    terms[COST_FACTORS] = len(terms)
+    return np.append(terms, (1 - economics.tax) * inflation_factors(scenario))
 
 
 def discount_factors(scenario: Scenario) -> Floats:
     """Return the discount factor ρ^t of each month t = 0 … T."""
     return (1 + scenario.discount_rate) ** (-np.arange(scenario.months + 1) / 12)
+
+
+def inflation_factors(scenario: Scenario) -> Floats:
+    """Return the costs of each month t = 0 … T as a multiple of those of month 0."""
+    return (1 + scenario.economics.cost_inflation) ** (np.arange(scenario.months + 1) / 12)
+
+
+@inline_kernel
+def fiscal_factors(terms: Floats, month: int) -> tuple[float, float]:
+    """Return what the fiscal terms multiply the month's revenue by, and its costs."""
+    if terms[COST_FACTORS] == 0.0:
+        return 1.0, 1.0
+    return terms[REVENUE_SHARE], terms[int(terms[COST_FACTORS]) + month]
+
+
+@inline_kernel
+def after_fiscal_terms(
+    terms: Floats, month: int, rate: float, sold: float, cost: float
+) -> tuple[float, float]:
+    """Apply the fiscal terms. A contract's revenue is part of `cost`, but is treated as revenue."""
+    if terms[COST_FACTORS] == 0.0:
+        return sold, cost
+    on_revenue, on_costs = fiscal_factors(terms, month)
+    contract = terms[CONTRACT_PRICE] * min(rate, terms[CONTRACTED]) * (1 / MILLION)
+    return on_revenue * sold, on_costs * (cost + contract) - on_revenue * contract
 
 
 @inline_kernel
@@ -117,7 +157,8 @@ def apply_control(
     terms = dynamics.terms
     if terms[MODE_FLOW] == 0.0:
         call_transition(dynamics.address, dynamics.params, month, state, control, out, flows)
-        return sold_and_cost(terms, flows)
+        sold, cost = sold_and_cost(terms, flows)
+        return after_fiscal_terms(terms, month, flows[RATE], sold, cost)
     previous = round(state[-1])
     mode = ABANDONED
     if previous == ABANDONED:
@@ -137,7 +178,7 @@ def apply_control(
     if mode == ABANDONED:
         flows[MIN_RATE] = flows[MAX_RATE] = 0.0
     sold, cost = sold_and_cost(terms, flows)
-    return sold, cost + fixed
+    return after_fiscal_terms(terms, month, flows[RATE], sold, cost + fixed)
 
 
 @inline_kernel
@@ -148,9 +189,11 @@ def remaining(terms: Floats, state: Floats) -> float:
 
 
 @inline_kernel
-def terminal_value(terms: Floats, state: Floats) -> float:
+def terminal_value(dynamics: Dynamics, state: Floats) -> float:
     """Return K, the undiscounted value of a state at the horizon."""
+    terms = dynamics.terms
     if terms[MODE_FLOW] != 0.0 and round(state[-1]) == ABANDONED:
         return 0.0
     value: float = terms[TERMINAL_PRICE] * remaining(terms, state) / MILLION
-    return value - float(terms[ABANDONMENT_COST])
+    on_revenue, on_costs = fiscal_factors(terms, len(dynamics.discount) - 1)
+    return on_revenue * value - on_costs * float(terms[ABANDONMENT_COST])

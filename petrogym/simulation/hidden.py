@@ -45,6 +45,7 @@ class HiddenSimulator(Simulator):
         self.action_set = first.action_set
         self.actions = first.actions
         self.discount = first.discount
+        self.inflation = first.inflation
         self.modes = first.modes
         self.gauge_scale = scenario.tank[0].initial_pressure
         self.observed = (

@@ -18,6 +18,7 @@ from petrogym.simulation.economics import (
     Dynamics,
     apply_control,
     discount_factors,
+    inflation_factors,
     pack_terms,
     remaining,
     terminal_value,
@@ -36,7 +37,10 @@ class StateBatch(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """The part of a step that is the same at any price. `sold` is in MSm³, `cost` in millions."""
+    """The part of a step that is the same at any price. `sold` is in MSm³, `cost` in millions.
+
+    Both include the month's fiscal terms, so the cash is always `price · sold − cost`.
+    """
 
     next_states: Floats
     sold: Floats
@@ -78,6 +82,8 @@ class Simulator:
         self.action_set = ActionSet(reservoir, actions)
         self.actions = self.action_set.count
         self.discount = discount_factors(scenario)
+        self.inflation = inflation_factors(scenario)
+        self.cost_discount = self.discount * self.inflation  # for an amount in costs of month 0
         address = address_of(reservoir.transition)
         terms = pack_terms(scenario, reservoir)
         self.dynamics = Dynamics(address, reservoir.params, terms, self.discount)
@@ -215,7 +221,7 @@ def step_month(
     record[REMAINING] = remaining(dynamics.terms, next_state)
     reward: float = dynamics.discount[month] * cash
     if month + 2 == len(dynamics.discount):
-        reward += dynamics.discount[month + 1] * terminal_value(dynamics.terms, next_state)
+        reward += dynamics.discount[month + 1] * terminal_value(dynamics, next_state)
     return reward
 
 
@@ -257,4 +263,4 @@ def _advance(
 def _terminal_values(dynamics: Dynamics, states: Floats, values: Floats) -> None:
     """Write the discounted terminal value of each state."""
     for i in range(len(states)):
-        values[i] = dynamics.discount[-1] * terminal_value(dynamics.terms, states[i])
+        values[i] = dynamics.discount[-1] * terminal_value(dynamics, states[i])

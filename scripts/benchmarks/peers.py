@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_matrix, kron
 
+from petrogym.baselines.dp.cash_weights import unit_margins
 from petrogym.baselines.dp.induction import NEGLIGIBLE_PROBABILITY
 from petrogym.baselines.dp.mesh import build_mesh
 from petrogym.common.arrays import Floats
+from petrogym.common.errors import InputError
 from petrogym.model.scenario import Scenario
 from petrogym.plans.plan import Plan
 from petrogym.simulation.simulator import Simulator
@@ -33,6 +35,8 @@ def quantecon_solver(scenario: Scenario, nodes: int) -> Callable[[], float]:
     The problem has our mesh and our price chain, in the sparse state-action form. The chain must
     be the same in every month, and must start on one of its levels.
     """
+    if scenario.economics.cost_inflation:
+        raise InputError("economics.cost_inflation: DiscreteDP needs constant costs; set it to 0")
     markov = importlib.import_module("quantecon.markov")
     simulator = Simulator(scenario)
     volumes = build_mesh(simulator, nodes, 1).axis0
@@ -92,9 +96,9 @@ class Ipopt:
         rates = before - after
         limits = spline.map(scenario.months)(before.T).T
         economics = scenario.economics
-        discount = simulator.discount
-        gains = discount[:-1] * (self._prices - economics.operating_cost)
-        value = casadi.dot(gains, rates) + discount[-1] * economics.terminal_price * after[-1]
+        gains = unit_margins(simulator, self._prices)
+        left = simulator.discount[-1] * economics.revenue_share * economics.terminal_price
+        value = casadi.dot(gains, rates) + left * after[-1]
         slack = casadi.vertcat(rates, limits - rates)
         self._program = {"x": after, "f": -value / np.abs(gains).max(), "g": slack}
         self._shares = casadi.Function("shares", [after], [rates / limits])

@@ -79,14 +79,16 @@ def command(
 
 def parse_variation(given: str) -> tuple[str, list[Any]]:
     """Split `KEY=V1,V2,...` into the key and its values."""
+    from petrogym.model.discount_rate import as_fraction, discount_warnings
+    from petrogym.model.fiscal import FISCAL_KEYS
+
     key, _, text = given.partition("=")
     words = options.split_at_commas(text)
     if not key.strip() or not all(words):
         raise InputError(f"--vary {given}: must be KEY=V1,V2,... such as discount_rate=0,0.1")
     values = [options.parse_setting(f"{key}={word}", "--vary")[1] for word in words]
     if key.strip() == "discount_rate":
-        from petrogym.model.discount_rate import as_fraction, discount_warnings
-
         warn(warning for value in values for warning in discount_warnings(value))
+    if key.strip().removeprefix("economics.") in ("discount_rate", *FISCAL_KEYS):
         values = [as_fraction(value) for value in values]
     return key.strip(), values

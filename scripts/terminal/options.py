@@ -151,7 +151,8 @@ def open_scenario(
     if file_of(scenario):
         note(describe(scenario))
     warn([*scenario.prices.notes(scenario.months), *scenario.warnings])
-    if "prices.currency" in changes and any(dict(scenario.economics).values()):
+    amounts = scenario.economics.model_dump(exclude={"royalty", "tax", "cost_inflation"})
+    if "prices.currency" in changes and any(amounts.values()):
         symbol = scenario.prices.symbol
         warn([f"the costs in [economics] are not converted, and now count in {symbol}"])
     return scenario

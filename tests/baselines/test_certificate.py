@@ -3,7 +3,7 @@ import json
 
 import numpy as np
 import pytest
-from fields import between, gas_scenarios, operated_on, waterflood_scenarios
+from fields import between, gas_scenarios, operated_on, taxed, waterflood_scenarios
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from searches import best_enumerated, local_search, money_scale, whole_tree
@@ -19,6 +19,7 @@ from petrogym.simulation.simulator import Simulator
 # A bound must hold on any mesh, and a coarse one leaves its slack terms the most to do.
 RULES = st.sampled_from([meshes.solver_mesh, meshes.lattice])
 COARSE = st.tuples(RULES, st.sampled_from([2, 3, 7, 30, 300]), st.sampled_from([1, 5, 200]))
+FINE = meshes.solver_mesh, 3000, 5
 
 
 def network(months, gas, least, second_least, down):
@@ -115,6 +116,16 @@ def test_the_bounds_hold_the_best_discrete_plan(scenario, grid):
 def test_the_bounds_hold_the_best_discrete_policy_under_markov_prices(field, grid):
     lower, upper = bounds_on(markov(field), grid, 3)
     assert lower <= whole_tree(markov(field), 3) <= upper
+
+
+@pytest.mark.slow
+@given(taxed(one_state((2, 3))), COARSE)
+def test_the_bounds_hold_with_fiscal_terms(field, grid):
+    lower, upper = bounds_on(markov(field), grid, 3)
+    assert lower <= whole_tree(markov(field), 3) <= upper
+    assert whole_tree(markov(field), 5) <= bounds_on(markov(field), grid)[1]
+    lower, upper = bounds_on(field, grid)
+    assert max(lower, solve(field).value) <= min(upper, bounds_on(field, FINE)[1])
 
 
 @given(one_state((1, 3)), COARSE)

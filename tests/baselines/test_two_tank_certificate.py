@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from fields import between, gas_scenarios, operated_on
+from fields import between, gas_scenarios, operated_on, taxed
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from searches import local_search, money_scale, whole_tree
@@ -165,6 +165,20 @@ def test_the_interval_holds_the_optimum_of_the_whole_tree(field, mesh, actions):
     lower, upper = bounds(field, mesh, actions)
     assert lower <= best <= upper
     assert best <= bounds(field, mesh)[1]
+
+
+@pytest.mark.slow
+@settings(max_examples=20)
+@given(taxed(two_tanks(months=(2, 3))), MESHES, between(0.1, 1))
+def test_the_interval_holds_the_optimum_with_fiscal_terms_and_a_contract(field, mesh, share):
+    volume = share * max(Simulator(field).trajectory(1.0).records[0, 0], 1.0)
+    field = field.replace({"operations.contract": {"volume": volume, "price": 0.3}})
+    lower, upper = bounds(markov(field), mesh, 3)
+    assert lower <= whole_tree(markov(field), 3) <= upper
+    lower, upper = bounds(field, (100, 40, 4000))
+    best = solve(field).value
+    assert best <= upper
+    assert lower <= best + 1e-5 * money_scale(field)
 
 
 @pytest.mark.slow

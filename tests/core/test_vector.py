@@ -6,7 +6,7 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
-from fields import gas_scenarios
+from fields import gas_scenarios, taxed, waterflood_scenarios
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from hypothesis import given, settings
 
@@ -154,6 +154,12 @@ def test_the_lockstep_kernels_give_the_same_bits(name):
 @settings(max_examples=40)
 @given(gas_scenarios(months=(3, 8)))
 def test_the_lockstep_kernels_give_the_same_bits_on_any_gas_field(scenario):
+    assert_lockstep_changes_nothing(scenario)
+
+
+@settings(max_examples=8)
+@given(taxed(gas_scenarios(months=(3, 5)) | waterflood_scenarios(months=(3, 5))))
+def test_the_lockstep_kernels_give_the_same_bits_with_fiscal_terms(scenario):
     assert_lockstep_changes_nothing(scenario)
 
 

@@ -48,6 +48,17 @@ def _common_keys(draw, months, price):
 
 
 @st.composite
+def taxed(draw, fields):
+    """One of the fields with fiscal terms. Inflation is high enough to matter in a few months."""
+    terms = {
+        "economics.royalty": draw(between(0, 0.6)),
+        "economics.tax": draw(between(0, 0.9)),
+        "economics.cost_inflation": draw(st.sampled_from([0.95, 0.0, -0.9, 0.3])),
+    }
+    return draw(fields).replace(terms)
+
+
+@st.composite
 def gas_scenarios(draw, tanks=None, months=(1, 12)):
     """One or two tanks, with a well that takes 2 % to 60 % of the first tank in a month."""
     pressure = _rising(draw, draw(st.integers(2, 8)), draw(between(1, 30)), draw(between(300, 500)))

@@ -23,14 +23,21 @@ def play(scenario, actions, prices):
     state, rows = field.initial, []
     for t, (action, price) in enumerate(zip(actions, prices, strict=True)):
         state, row = field.month(state, action)
-        cash = (price - money.operating_cost) * row["rate"]
-        cash = (cash - money.injection_cost * row.get("injection_rate", 0)) / 1e6
+        costs = money.operating_cost * row["rate"]
+        costs += money.injection_cost * row.get("injection_rate", 0)
+        cash = after_tax(money, t, price * row["rate"], costs) / 1e6
         left = field.remaining(state)
         rows.append(
             row | {"price": price, "cash": cash, "remaining": left, "reward": rho**t * cash}
         )
-    rows[-1]["reward"] += rho ** len(rows) * money.terminal_price * left / 1e6
+    terminal = after_tax(money, len(rows), money.terminal_price * left, 0) / 1e6
+    rows[-1]["reward"] += rho ** len(rows) * terminal
     return rows
+
+
+def after_tax(money, month, revenue, costs):
+    inflated = (1 + money.cost_inflation) ** (month / 12) * costs
+    return (1 - money.tax) * ((1 - money.royalty) * revenue - inflated)
 
 
 def _pick(least, most, action):

@@ -44,6 +44,7 @@ class TankStage(NamedTuple):
     fixed: Floats  # [previous mode, mode]: the fixed cost
     abandoning: float  # the value of abandoning now; infinite if that is not allowed
     pieces: Floats  # [piece]: the rates from and to which cash is linear, and its coefficients
+    cost_cut: float = 0.0  # is subtracted from every slope of the cost
 
 
 class TankPeaks(NamedTuple):
@@ -162,7 +163,8 @@ def _bound_move(
     v_spread = abs(v_along) + abs(v_across)
     product_radius = u_radius * (v_spread + v_radius) + v_radius * u_spread
     sold = move.sold.intercept + move.sold.slope * rate.centre
-    cost = (move.cost.intercept + move.cost.slope * rate.centre) * stage.discount
+    cost_slope = move.cost.slope - stage.cost_cut
+    cost = (move.cost.intercept + cost_slope * rate.centre) * stage.discount
     cost -= move.cost.radius * abs(stage.discount)
 
     origin = move.mode * future.shape[1]
@@ -206,7 +208,7 @@ def _bound_move(
         by_u = fma(twist, v, minus(b, a))
         by_v = fma(twist, u, minus(c, a))
         gain = load(stage.gains, level, zero)
-        by_rate = fma(gain, move.sold.slope, -stage.discount * move.cost.slope)
+        by_rate = fma(gain, move.sold.slope, -stage.discount * cost_slope)
         by_x = times(by_u, per_x)
         lift = fma(_size(minus(by_rate, by_x)), rate.radius, lift)
         lift = fma(_size(fma(by_v, -per_y, by_x)), cell.x.radius, lift)
@@ -248,7 +250,8 @@ def _bound_peak(
         start = maximum(start, fma(by_y, rows.low - band.y[row], value))
     gain = load(stage.gains, level, offset)
     pieces = stage.pieces
-    by_rate = fma(gain, pieces[piece, SOLD_SLOPE], -stage.discount * pieces[piece, COST_SLOPE])
+    cost_slope = pieces[piece, COST_SLOPE] - stage.cost_cut
+    by_rate = fma(gain, pieces[piece, SOLD_SLOPE], -stage.discount * cost_slope)
     centre = fma(gain, pieces[piece, SOLD], minus(offset, stage.discount * pieces[piece, COST]))
     centre = fma(by_rate, cell.x.centre - band.x[column], _plus(centre, start))
     centre = fma(by_y, cell.y.centre - rows.low, centre)
@@ -313,7 +316,7 @@ def _find_peaks(band: TankBand, stage: TankStage, peaks: TankPeaks, zero: Vector
     count = 0
     for piece in range(len(stage.pieces)):
         sold = stage.sign * stage.pieces[piece, SOLD_SLOPE]
-        cost = stage.sign * stage.pieces[piece, COST_SLOPE] * stage.discount
+        cost = stage.sign * (stage.pieces[piece, COST_SLOPE] - stage.cost_cut) * stage.discount
         below = count
         for strip in range(len(band.y) - 1):
             begin = count

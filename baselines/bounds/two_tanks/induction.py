@@ -16,7 +16,7 @@ from petrogym.baselines.bounds.two_tanks.moves import TankMoves
 from petrogym.baselines.bounds.two_tanks.paths import Paths
 from petrogym.baselines.bounds.two_tanks.physics import Physics
 from petrogym.baselines.dp.induction import aligned, padded, prepare_chain
-from petrogym.baselines.dp.lookahead import value_after_abandonment
+from petrogym.baselines.dp.lookahead import value_of_abandoning
 from petrogym.common.arrays import Floats
 from petrogym.prices import PriceChain
 from petrogym.simulation import economics
@@ -61,15 +61,19 @@ class Bound:
         later = prepare_chain(chain.transition, width)
         first = prepare_chain(np.tile(chain.first_step(), (chain.levels, 1)), width)
         fixed = _fixed_costs(simulator)
-        abandoning = sign * _value_of_abandoning(simulator)
+        abandoning = sign * value_of_abandoning(simulator)
         back_up = back_up_one if width == 1 else back_up_many
         gains = np.zeros(width)
+        weights = self._physics.weights
         for t in reversed(range(simulator.months)):
             if paths is not None:
                 paths.keep(t, future)
-            discount = sign * simulator.discount[t]
-            gains[: chain.levels] = discount * (chain.prices[t] if t else chain.initial)
-            stage = TankStage(t, sign, future, gains, discount, fixed, abandoning[t], pieces)
+            discount = sign * weights.cost[t]
+            prices = chain.prices[t] if t else chain.initial
+            # As delivered = rate − sold, a drift lowers the price and the operating cost alike.
+            drift = weights.contract_drift[t]
+            gains[: chain.levels] = sign * weights.revenue[t] * prices - discount * drift
+            stage = TankStage(t, sign, future, gains, discount, fixed, abandoning[t], pieces, drift)
             listed = moves[self._physics.calendar[t]]
             arrivals = later if t > 1 else first
             while (count := back_up(band, stage, listed, peaks, scratch, arrivals, values)) < 0:
@@ -118,10 +122,3 @@ def _fixed_costs(simulator: Simulator) -> Floats:
     running = terms[[economics.PRODUCING_COST, economics.SHUT_COST]]
     switching = [[0.0, terms[economics.SHUT_IN_COST]], [terms[economics.RESTART_COST], 0.0]]
     return np.asarray(running + switching)
-
-
-def _value_of_abandoning(simulator: Simulator) -> Floats:
-    if not simulator.modes.can_abandon:
-        return np.full(simulator.months, -np.inf)
-    cost = simulator.advance(0, simulator.reservoir.initial[None], -np.ones((1, 3))).cost
-    return value_after_abandonment(simulator) - simulator.discount[:-1] * cost

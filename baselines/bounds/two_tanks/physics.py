@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from petrogym.baselines.bounds.two_tanks.affine import Affine, Curve, maximum, minimum, narrower
+from petrogym.baselines.dp.cash_weights import cash_weights
 from petrogym.common.arrays import Floats
 from petrogym.model.operations import Operations
 from petrogym.model.reservoir import LEAST_RATE_UNMET, MAX_RATE, MIN_RATE, RATE
@@ -95,6 +96,7 @@ class Physics:
         highest: The maximum gas of each tank.
         calendar: For each month, the first month that has the same physics.
         wells: The range of rates in each of these first months.
+        weights: The fiscal terms, which `sold` and `cost` leave out.
         sold: The gas that is sold at the month's price, by rate.
         cost: The cost in millions by rate, without the costs of the modes.
         kinks: The first tank's gas at which a mesh line makes the enclosures much tighter.
@@ -106,6 +108,7 @@ class Physics:
         if not isinstance(scenario, GasTanks) or simulator.physics_override is not None:
             raise UnprovableError("the proof for two tanks covers the built-in gas models only")
         self.simulator = simulator
+        self.weights = cash_weights(simulator)
         self.lowest = reservoir.lowest[:2] / MILLION
         self.highest = reservoir.highest[:2] / MILLION
         self.calendar = calendar_of(simulator)
@@ -128,7 +131,7 @@ class Physics:
         self._smaller = int(gas[1][-1] < gas[0][-1])
         self._share = Curve.of_monotone(gas[0] + gas[1], gas[self._smaller])
 
-        operations = scenario.operations or Operations()
+        operations = self.weights.untaxed.scenario.operations or Operations()
         terms = simulator.dynamics.terms
         knots = operations.knots()
         rates = np.append(knots, 2 * knots[-1] + reservoir.highest[0])
@@ -164,7 +167,7 @@ class Physics:
 
     def agrees(self, month: int, x: Affine, y: Affine, exchange: Affine, rates: Rates) -> bool:
         """Simulate each end of the range at one point of each cell, and compare."""
-        simulator = self.simulator
+        simulator = self.weights.untaxed
         rounding = ROUNDING * self.highest.sum()
         states = np.tile(simulator.reservoir.initial, (len(x.centre), 1))
         if simulator.modes.can_stop:
