@@ -278,6 +278,7 @@ def prepare_chain(transition: Floats | None, width: int) -> Chain:
     arrivals = aligned((width, width))
     arrivals[:] = 0.0
     arrivals[: len(transition), : len(transition)] = transition.T
-    arrivals[arrivals < NEGLIGIBLE_PROBABILITY] = 0.0
-    used = arrivals.reshape(width, -1, WIDTH).max(axis=2) > 0
+    kept = arrivals >= NEGLIGIBLE_PROBABILITY
+    arrivals[~kept] = 0.0
+    used = kept.view(f"u{WIDTH}") != 0  # tests the flags of one vector at once
     return Chain(arrivals, np.column_stack([used.argmax(0), width - used[::-1].argmax(0)]))

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from petrogym.common.arrays import Floats
+from petrogym.common.arrays import Floats, Ints
+from petrogym.jit.decorators import kernel
 
 BAND_DEVIATIONS = 7  # the probability outside the band is 3e-12
 NARROW = 2.0  # from this variance on, Gaussian weights match the moments up to rounding
@@ -19,17 +20,28 @@ def gaussian_rows(means: Floats, variance: float) -> Floats:
     """
     start = max(variance, 0.3)  # Newton's method converges if it starts too wide
     band = math.ceil(BAND_DEVIATIONS * math.sqrt(start)) + 1
-    cells = np.rint(means).astype(np.int64)[:, None] + np.arange(-band, band + 1)
-    offsets = cells - means[:, None]
+    centres = np.rint(means).astype(np.int64)
+    # The rows of a random walk all have the same weights, so one row is enough.
+    distinct = 1 if (centres == means).all() else len(means)
+    offsets = centres[:distinct, None] + np.arange(-band, band + 1) - means[:distinct, None]
     logits = -(offsets**2) / (2 * start)
     if variance < NARROW:
         nearest = np.abs(offsets[:, band, None])
         wanted = np.maximum(variance, 1.02 * nearest * (1 - nearest))
         logits = _match_moments(logits, np.stack([offsets, offsets**2 - wanted], axis=1))
     matrix = np.zeros((len(means), len(means)))
-    rows = np.arange(len(means))[:, None]
-    np.add.at(matrix, (rows, np.clip(cells, 0, len(means) - 1)), _softmax(logits))
+    _place(_softmax(logits), centres - band, matrix)
     return matrix
+
+
+@kernel
+def _place(weights: Floats, firsts: Ints, matrix: Floats) -> None:
+    """Add the weights of row i from column `firsts[i]` on. One row of weights may serve all."""
+    last = len(matrix) - 1
+    for i in range(len(matrix)):
+        row = min(i, len(weights) - 1)
+        for k in range(weights.shape[1]):
+            matrix[i, min(max(firsts[i] + k, 0), last)] += weights[row, k]
 
 
 def _match_moments(logits: Floats, terms: Floats) -> Floats:
