@@ -21,6 +21,7 @@ from petrogym.scripts.benchmarks import (
     paper,
     scoring,
     stepping,
+    swing,
     targets,
 )
 from petrogym.scripts.benchmarks.measure import Row
@@ -30,6 +31,7 @@ CASES: dict[str, Callable[[bool], Iterator[Row]]] = {
     "quantecon": targets.quantecon,
     "algorithm-1": targets.algorithm_1,
     "ipopt": targets.ipopt,
+    "quantlib": swing.quantlib,
     "anticipative": targets.perfect_information,
     "step": stepping.single,
     "vector-step": stepping.vector,
@@ -45,7 +47,7 @@ CASES: dict[str, Callable[[bool], Iterator[Row]]] = {
     "startup": everyday.startup,
     "cold": cold.first_use,
 }
-LIBRARIES = ("numpy", "scipy", "numba", "gymnasium", "quantecon", "casadi")
+LIBRARIES = ("numpy", "scipy", "numba", "gymnasium", "quantecon", "casadi", "QuantLib")
 
 
 def chosen(names: Sequence[str]) -> list[str]:

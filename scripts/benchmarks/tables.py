@@ -51,7 +51,7 @@ VERDICT = (Column("peer_seconds", "peer's", _duration), SPEED_UP, TARGET, MET)
 # For each title: the cases whose rows are in the table, and its columns.
 TABLES: dict[str, tuple[Sequence[str], Sequence[Column]]] = {
     "The solver beside its peers": (
-        ["quantecon", "algorithm-1", "ipopt", "anticipative"],
+        ["quantecon", "algorithm-1", "ipopt", "quantlib", "anticipative"],
         [WORK, PEER, OURS, ONE_THREAD, *VERDICT, Column("accuracy", "accuracy")],
     ),
     "The environments beside CartPole": (["step", "vector-step"], [WORK, PEER, OURS, *VERDICT]),

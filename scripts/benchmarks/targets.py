@@ -30,7 +30,7 @@ def verdict(
     return {"seconds": ours, "peer_seconds": peer, "ratio": ratio, "target": target, "met": met}
 
 
-def _compare(
+def compare(
     ours: Callable[..., object],
     peer_runs: Sequence[Work],
     target: float,
@@ -63,7 +63,7 @@ def quantecon(quick: bool) -> Iterator[Row]:
         yield {
             "work": f"One tank, {nodes:,} nodes × 51 prices × {scenario.months} months, {control}",
             "peer": "QuantEcon, sparse, two controls",
-            **_compare(ours, [peer] if peer else [], 50, quick, accurate),
+            **compare(ours, [peer] if peer else [], 50, quick, accurate),
             "value": value,
             "peer_value": expected,
             "accuracy": MISSING if gap is None else f"ours differs by {gap:+.1e}",
@@ -89,7 +89,7 @@ def algorithm_1(quick: bool) -> Iterator[Row]:
 
     nodes, error = _sufficient(scenario, optimum, quick)
     ours = partial(solve, scenario, nodes)
-    timings = _compare(ours, [peer], 100, quick, error <= ACCURACY)
+    timings = compare(ours, [peer], 100, quick, error <= ACCURACY)
     earned = values[0]
     yield {
         "work": f"Two tanks, a plan within 1e-5, {nodes:,} nodes",
@@ -124,7 +124,7 @@ def ipopt(quick: bool) -> Iterator[Row]:
     yield {
         "work": f"One tank, a plan within 1e-5, {nodes:,} nodes",
         "peer": "IPOPT through CasADi",
-        **_compare(ours, peer_runs, 20, quick, error <= ACCURACY),
+        **compare(ours, peer_runs, 20, quick, error <= ACCURACY),
         "value": ours().value,
         "peer_value": earned,
         "accuracy": accuracy,
@@ -154,7 +154,7 @@ def perfect_information(quick: bool) -> Iterator[Row]:
     yield {
         "work": f"Anticipative optimum of {count:,} paths, {nodes:,} nodes",
         "peer": f"Single solves: {sampled} timed, and scaled",
-        **_compare(ours, [sequential, pooled], 3, quick, gap <= ACCURACY, count / sampled),
+        **compare(ours, [sequential, pooled], 3, quick, gap <= ACCURACY, count / sampled),
         "value": float(batched.mean()),
         "peer_value": float(separate.mean()),
         "accuracy": f"no path of those differs by more than {gap:.1e}",

@@ -15,8 +15,8 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="CASE",
-            help="Run only this case: quantecon, algorithm-1, ipopt, anticipative, step, "
-            "vector-step, paper, node-cost, "
+            help="Run only this case: quantecon, algorithm-1, ipopt, quantlib, anticipative, "
+            "step, vector-step, paper, node-cost, "
             "cores, scaling, defaults, two-tanks, memory, foresight, certificate, startup or cold. "
             "Can be repeated.",
         ),

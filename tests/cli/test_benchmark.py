@@ -7,7 +7,16 @@ import pytest
 from petrogym import load_scenario
 from petrogym.baselines import solve
 from petrogym.common import limits
-from petrogym.scripts.benchmarks import cases, everyday, measure, paper, peers, tables, targets
+from petrogym.scripts.benchmarks import (
+    cases,
+    everyday,
+    measure,
+    paper,
+    peers,
+    swing,
+    tables,
+    targets,
+)
 from petrogym.scripts.cli import main
 
 ECONOMICS = {"operating_cost": 0.05, "terminal_price": 0.08}
@@ -40,6 +49,12 @@ def test_ipopt_is_given_the_same_problem(changes):
     assert earned == pytest.approx(best.value, rel=1e-6)
 
 
+def test_quantlib_is_given_the_same_problem():
+    pytest.importorskip("QuantLib")
+    values = swing.quantlib_values(swing.Grid(48, 400, "ModifiedHundsdorfer"))
+    assert values() == pytest.approx(swing.reference(2e-3), rel=1e-4)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("case", ["algorithm-1", "anticipative"])
 def test_our_own_peers_reach_the_same_value(case):
@@ -48,7 +63,9 @@ def test_our_own_peers_reach_the_same_value(case):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("case", "module"), [("quantecon", "quantecon"), ("ipopt", "casadi")])
+@pytest.mark.parametrize(
+    ("case", "module"), [("quantecon", "quantecon"), ("ipopt", "casadi"), ("quantlib", "QuantLib")]
+)
 def test_a_missing_peer_is_reported(case, module, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, module, None)
     row = json.loads(run(capsys, "--only", case, "--json"))["cases"][case][0]
