@@ -304,3 +304,10 @@ def test_a_mistake_names_its_cause(keys, told):
         load_scenario(GAS).replace(prices=keys)
     assert told in str(caught.value)
     assert len(str(caught.value)) < 200
+
+
+@pytest.mark.parametrize("variance", [0.25, 1.0, 30.0])
+def test_the_shared_weights_of_a_random_walk_equal_those_of_each_row(variance):
+    means = np.arange(25.0)
+    separate = gaussian_rows(np.append(means[:-1], 23.5), variance)
+    assert gaussian_rows(means, variance)[:-1] == pytest.approx(separate[:-1], abs=1e-12)
