@@ -18,7 +18,11 @@ SPACE = " "
 ONE_COLUMN = "\0"
 SEPARATORS = ("\t", ";", "|", ",", ALIGNED, SPACE)
 SAMPLED_LINES = 300
-_QUARTER = re.compile(r"(?i)(?:[qtk][1-4]|[1-4]q) \d{2,4}|\d{4} [qtk][1-4]")  # holds a space
+_PERIOD = re.compile(  # The space within such a label separates no columns.
+    r"(?i)(?:[a-z]+ ){0,4}(?:[qtkh][1-4]|[1-4][qh]|cal|[cfg]y|year|sum|summer|win|winter"
+    r"|(?<= )(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*) '?\d{2,4}(?:/\d+)?[aef+]?"
+    r"|\d{4} [qtkh][1-4]"
+)
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp850", "mac_roman", "iso8859_15")
 
 _TAIL = "[" + bytes(range(0x80, 0xC0)).decode("cp1252", errors="ignore") + "]"
@@ -113,15 +117,37 @@ def _separator(text: str) -> str:
             str(cell)
             for row in split
             for cell in row
-            if is_value(cell) or _QUARTER.fullmatch(str(cell))
+            if is_value(cell) or _PERIOD.fullmatch(str(cell))
         )
         return sum(map(str.isalnum, "".join(values)))
 
     scores = {separator: score(separator) for separator in SEPARATORS}
     best = max(SEPARATORS, key=lambda s: scores[s] * (0.6 if s in (ALIGNED, SPACE) else 1))
+    if best == SPACE or not scores[best]:
+        for separator in ("\t", ";", ","):
+            if _has_labelled_rows(rows[separator]):
+                return separator
     if not scores[best] or (best in (",", SPACE) and _is_one_column(rows[ONE_COLUMN], rows[best])):
         return ONE_COLUMN
     return best
+
+
+def _has_labelled_rows(rows: list[list[Cell]]) -> bool:
+    """Return whether most rows are as wide as a header, and begin with a label such as `Cal 28`."""
+    for n, header in enumerate(rows[:10]):
+        texts = list(map(str, header))
+        if len(header) > 1 and not any(is_value(x) or x.count("(") != x.count(")") for x in texts):
+            like = [row for row in rows[n + 1 :] if len(row) == len(header)]
+            labelled = [
+                row
+                for row in like
+                if re.search(r"[^\W\d]", str(row[0]))
+                and not is_value(row[0])
+                and re.fullmatch(r"[-\d./]+", str(row[1]))
+            ]
+            if 2 * len(labelled) > max(len(rows) - n - 1, 2):
+                return True
+    return False
 
 
 def _is_one_column(whole: list[list[Cell]], split: list[list[Cell]]) -> bool:

@@ -14,7 +14,7 @@ MONTH_NAMES = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "O
 
 
 def command(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table of dates and prices.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A price history, curve or deck.")],
     column: options.PriceColumn = None,
     unit: options.PriceUnit = None,
     sheet: options.Sheet = None,
@@ -44,6 +44,7 @@ def command(
             | {"unit": chosen and str(chosen), "first": first, "last": last}
             | {"gaps": prices.gaps, "partial": prices.partial, "monthly": prices.monthly}
             | {"rows": prices.rows, "warnings": notes}
+            | ({} if prices.growth is None else {"growth": prices.growth})
         )
     else:
         facts = {"Sheet": prices.sheet} if prices.sheet else {}
@@ -52,7 +53,11 @@ def command(
         if chosen:
             facts["Unit"] = f"{chosen}, which is {chosen.per_sm3:.6g} {chosen.currency}/Sm³"
         rows = sum(prices.rows.values())
-        facts["Range"] = f"{first} to {last}: {len(prices.monthly):,} months, from {rows:,} rows"
+        facts["Range"] = f"{first} to {last}: {len(prices.monthly):,} months"
+        if rows != len(prices.monthly):
+            facts["Range"] += f", from {rows:,} rows"
+        if prices.growth is not None:
+            facts["Thereafter"] = f"{100 * prices.growth:+g}% a year"
         if prices.empty_rows:
             facts["Left out"] = f"{prices.empty_rows:,} of the rows, which have no price"
         for name, months in (("Gaps", prices.gaps), ("Partial months", prices.partial)):

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from petrogym.common.errors import InputError, argument
 from petrogym.common.words import UNIT, fold, vocabulary, words
+from petrogym.prices.reading.curve_dates import EXPIRY, day_in
 from petrogym.prices.reading.periods import with_periods_dated
 from petrogym.tables import Column, Table
 from petrogym.tables.cells import is_missing, text_of
@@ -28,7 +29,7 @@ _NO_PRICE = vocabulary(
     "volume vol volumen volym wolumen umsatz change chg var variation variación variação return "
     "interest oi openint trades count id dividends splits hour"
 )
-_SERIES = UNIT | vocabulary("series commodity product symbol ticker hub currency")
+SERIES = UNIT | vocabulary("series commodity product symbol ticker hub currency")
 
 
 def pick_series(table: Table, name: str | None) -> tuple[Table, Column, str]:
@@ -42,6 +43,14 @@ def pick_series(table: Table, name: str | None) -> tuple[Table, Column, str]:
     if not table.date_columns:
         raise InputError(
             f"{table.source}: has no column of dates; add one, or list the prices as prices.values"
+        )
+    if EXPIRY.intersection(words(table.date_columns[0].name)) and any(
+        day_in(text_of(cell)) and not text_of(cell).endswith("-01")
+        for cell in table.date_columns[0].cells
+    ):
+        raise InputError(
+            f"{table.source}: is dated by expiry, which is before the month of delivery; "
+            "add a column 'Contract' with months such as Mar-27"
         )
     if name is not None and (labels := _series_columns(table)):
         for series, rest in ((name, ""), name.rpartition(":")[::2], ("", name)):
@@ -79,21 +88,39 @@ def header_unit(column: Column, beside: Sequence[str] = ()) -> PriceUnit | None:
     return find_price_unit(" / ".join(text.strip("()[]") for text in texts))
 
 
-def constant_texts(table: Table) -> list[str]:
+def price_unit(table: Table, column: Column) -> PriceUnit | None:
+    """Find the price unit in the header, or else in a title line.
+
+    A title is ignored if the header has a unit of another kind, such as $/tonne.
+    """
+    signs = {sign for cell in column.cells for sign in re.findall(r"[A-Z]*[€$£]", text_of(cell))}
+    beside = [*_constant_texts(table), *signs]
+    if unit := header_unit(column, beside):
+        return unit
+    if any(re.search(r"[/€$£]|\bper\b", text) for text in (*column.labels, *beside)):
+        return None
+    if len(titled := set(filter(None, map(find_price_unit, table.titles)))) != 1:
+        return None
+    table.notes.append(f"{table.source}: the unit, {(unit := titled.pop())}, is from a title line")
+    return unit
+
+
+def _constant_texts(table: Table) -> list[str]:
     """Return the text of the columns that are the same in every row, such as `Currency`."""
     return [text_of(c.cells[0]) for c in table.columns if c.kind == "text" and _distinct(c) == 1]
 
 
+def is_price_column(column: Column) -> bool:
+    """Return whether a column of numbers could hold prices, unlike volumes or changes."""
+    if header_unit(column):
+        return "change" not in words(column.name)
+    is_other = _NO_PRICE & set(words(column.name)) or "%" in column.name
+    return not is_other and not (column.time_words and len(words(column.name)) == 1)
+
+
 def _plausible(table: Table) -> list[Column]:
     """Return the columns that could be prices, without opening, high or low quotes if possible."""
-
-    def is_price(column: Column) -> bool:
-        if header_unit(column):
-            return "change" not in words(column.name)
-        is_other = _NO_PRICE & set(words(column.name)) or "%" in column.name
-        return not is_other and not (column.time_words and len(words(column.name)) == 1)
-
-    prices = list(filter(is_price, table.value_columns))
+    prices = list(filter(is_price_column, table.value_columns))
     return [c for c in prices if _OTHER_QUOTES.isdisjoint(words(c.name))] or prices
 
 
@@ -110,7 +137,7 @@ def _series_columns(table: Table) -> list[Column]:
     def separates(column: Column) -> bool:
         if any(map(is_missing, column.cells)) or re.match(r"\d+:\d\d", text_of(column.cells[0])):
             return False
-        if _SERIES.intersection(words(column.name)):
+        if SERIES.intersection(words(column.name)):
             return True
         return len(set(zip(dates, column.cells, strict=True))) - len(set(dates)) > repeats / 4
 

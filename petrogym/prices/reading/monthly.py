@@ -1,6 +1,6 @@
 """Read a user's price file as monthly means, in the file's own unit."""
 
-import re
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,10 +12,13 @@ from petrogym.common.files import PathLike
 from petrogym.common.months import month_label, month_number
 from petrogym.common.words import words
 from petrogym.prices.gaps import month_runs
-from petrogym.prices.reading.columns import constant_texts, header_unit, pick_series
-from petrogym.tables import Column, Table, read_table
-from petrogym.tables.cells import text_of
-from petrogym.units.price import PriceUnit, find_price_unit
+from petrogym.prices.reading.columns import header_unit, pick_series, price_unit
+from petrogym.prices.reading.curve import read_curve
+from petrogym.prices.reading.curve_layout import CurveTable, find_prices
+from petrogym.tables import Table
+from petrogym.tables.date_spellings import ORDERS
+from petrogym.tables.reader import open_table
+from petrogym.units.price import PriceUnit
 
 EPOCH = 12 * 1970
 MIN_SHARE = 0.5  # a month with less than this share of the usual rows is partial
@@ -64,11 +67,13 @@ def read_prices(
     dates: str | None = None,
     decimal: str | None = None,
 ) -> PriceFile:
-    """Read a table of dates and prices, and average each month. See `docs/price-files.md`.
+    """Read a price history, a forward curve or a price deck by months. See `docs/price-files.md`.
 
     Args:
-        path: A text file or workbook with daily, weekly, monthly, quarterly or yearly prices.
-        column: The name of the price column or series, or a column number from 1.
+        path: A text file or workbook with daily, weekly, monthly, quarterly or yearly prices,
+            or with prices for contracts such as `CLF27`, `Q1 27` or `Cal-28`.
+        column: The name of the price column or series, or a column number from 1. For a
+            curve it may end in a trade date, such as "Brent: 2026-12-17".
         sheet: The name of a sheet, or its number from 1.
         dates: The order within a date: "dmy", "mdy" or "ymd".
         decimal: The decimal mark, "." or ",". This and the three above are inferred by default.
@@ -84,8 +89,26 @@ def read_prices(
         ...     read_prices(path).monthly
         {'2020-01': 11.0}
     """
-    whole = read_table(path, sheet=sheet, column=column, suits=_has_prices, decimal=decimal)
-    table, chosen, name = pick_series(whole, None if column is None else str(column))
+    if dates not in (None, *ORDERS):
+        raise InputError(f"must be dmy, mdy or ymd, not {dates!r}", key="dates")
+    wanted = None if column is None else str(column)
+    find = functools.partial(find_prices, order=dates, wanted=wanted)
+    whole = open_table(path, sheet, column, _has_prices, decimal, find)
+    if isinstance(whole, CurveTable):
+        curve = read_curve(whole, wanted, dates)
+        monthly = {month_label(month): price for month, price in sorted(curve.monthly.items())}
+        return PriceFile(
+            curve.name,
+            whole.sheet,
+            curve.unit,
+            monthly,
+            dict.fromkeys(monthly, 1),
+            curve.empty_rows,
+            [],
+            list(dict.fromkeys(whole.notes)),
+            curve.growth,
+        )
+    table, chosen, name = pick_series(whole, wanted)
     values = table.numbers(chosen)
     times = table.dates(dates)
     assert times is not None
@@ -119,7 +142,7 @@ def read_prices(
     return PriceFile(
         name,
         table.sheet,
-        _unit(table, chosen),
+        price_unit(table, chosen),
         dict(zip(labels, means.tolist(), strict=True)),
         dict(zip(labels, counts.tolist(), strict=True)),
         empty_rows,
@@ -131,7 +154,8 @@ def read_prices(
 def _has_prices(table: Table) -> bool:
     """Return whether a sheet has dates and numbers, and is not a sheet of price indices."""
     is_index = "indices" in words(table.sheet) and not any(map(header_unit, table.columns))
-    return bool(table.date_columns and table.value_columns) and not is_index
+    is_dated = isinstance(table, CurveTable) or table.date_columns
+    return bool(is_dated and table.value_columns) and not is_index
 
 
 def _usual_rows(counts: Ints, times: np.ndarray) -> float:
@@ -148,20 +172,3 @@ def _distinct_rows(table: Table, rows: Ints) -> Ints:
     if dropped := len(rows) - len(kept):
         table.notes.append(f"{table.source}: repeated rows count once ({dropped} left out)")
     return np.array(kept, np.int64)
-
-
-def _unit(table: Table, column: Column) -> PriceUnit | None:
-    """Find the price unit in the header, or else in a title line.
-
-    A title is ignored if the header has a unit of another kind, such as $/tonne.
-    """
-    signs = {sign for cell in column.cells for sign in re.findall(r"[A-Z]*[€$£]", text_of(cell))}
-    beside = [*constant_texts(table), *signs]
-    if unit := header_unit(column, beside):
-        return unit
-    if any(re.search(r"[/€$£]|\bper\b", text) for text in (*column.labels, *beside)):
-        return None
-    if len(titled := set(filter(None, map(find_price_unit, table.titles)))) != 1:
-        return None
-    table.notes.append(f"{table.source}: the unit, {(unit := titled.pop())}, is from a title line")
-    return unit
