@@ -74,6 +74,10 @@ def plan_facts(plan: "Plan", units: str = "metric") -> dict[str, str]:
         f"{product} left": volume.text(plan.remaining),
         "Shut in": _shut_ins(plan),
     }
+    for name in ("royalty", "tax"):
+        if rate := getattr(plan.scenario.economics, name):
+            paid = f"{number(float(plan[name].sum()), 4)} {plan.scenario.money_unit}"
+            facts[f"{name.capitalize()} paid"] = f"{paid} at {100 * rate:g} %, not discounted"
     if plan.abandonment_month == len(plan):
         facts["Abandoned"] = "not before the horizon, so the abandonment cost is paid there"
     elif plan.abandonment_month is not None:
