@@ -138,16 +138,16 @@ def _has_labelled_rows(rows: list[list[Cell]]) -> bool:
         texts = list(map(str, header))
         if len(header) > 1 and not any(is_value(x) or x.count("(") != x.count(")") for x in texts):
             like = [row for row in rows[n + 1 :] if len(row) == len(header)]
-            labelled = [
-                row
-                for row in like
-                if re.search(r"[^\W\d]", str(row[0]))
-                and not is_value(row[0])
-                and re.fullmatch(r"[-\d./]+", str(row[1]))
-            ]
+            labelled = [row for row in like if _is_label(str(row[0])) and str(row[1])[:1].isdigit()]
             if 2 * len(labelled) > max(len(rows) - n - 1, 2):
                 return True
     return False
+
+
+def _is_label(text: str) -> bool:
+    """Return whether a cell is a year, or has letters and is no date."""
+    is_year = re.fullmatch(r"(?:19|20)\d\d(?: \(\d\))?", text)
+    return bool(is_year or (re.search(r"[^\W\d]", text) and not is_value(text)))
 
 
 def _is_one_column(whole: list[list[Cell]], split: list[list[Cell]]) -> bool:

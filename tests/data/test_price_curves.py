@@ -178,6 +178,38 @@ READ = {
         "nominal",
         "2027-01 12x71 12x73",
     ),
+    "dates as headings": (
+        "Trade date:,2026-12-17\nContract,Settle\nJan-27,1\nFeb-27,2\n"
+        "Trade date:,2026-12-18\nContract,Settle\nJan-27,3\nFeb-27,4\n",
+        None,
+        "2027-01 1x3 1x4",
+    ),
+    "hubs side by side": (
+        "Month,TTF,Month,NBP\nJan-27,1,Mar-27,5\nQ2-27,2,Q2-27,6\n",
+        "NBP",
+        "2027-03 1x5 3x6",
+    ),
+    "tenors side by side": (
+        "Months,,Quarters,\nFeb-27,40,Q2-27,30\nMar-27,39,Q3-27,28\n",
+        None,
+        "2027-02 1x40 1x39 3x30 3x28",
+    ),
+    "months with all quotes": (
+        "Month,Bid,Ask,Last,Settle,Volume,Open interest\nJan-27,1,2,3,4,5,6\nFeb-27,1,2,3,7,5,6\n",
+        None,
+        "2027-01 1x4 1x7",
+    ),
+    "long term in real money": (
+        "Year,Brent\n2027,70 (1)\n2028 (2),71*\nLong-term (real 2026),65\n(1) With actuals\n",
+        None,
+        "2027-01 12x70 12x71 12x65 +0",
+    ),
+    "history by column number": (CODES_BY_DAY, "3", "2026-11 1x70 1x68"),
+    "history with a column of quarters": (
+        "Date,Quarter,Price\n2019-11-01,Q4 19,1\n2019-12-01,Q4 19,2\n2020-01-01,Q1 20,3\n",
+        None,
+        "2019-11 1x1 1x2 1x3",
+    ),
     "two trade dates": (
         "Trade date,Contract,Settle\n2026-12-17,Jan-27,41\n2026-12-17,Feb-27,40\n"
         "2026-12-18,Jan-27,40\n2026-12-18,Feb-27,39\n",
@@ -254,6 +286,8 @@ def test_labels(labels, first, months):
         ("Contract,USD/MMBtu\nSum-27,4\nWin-27,5\n", "name the hub"),
         ("Year,Brent\n2027,70\n2028,72\nThereafter,0.02\n", "a price or a rate"),
         ("Year,Brent\n2027,70\n2028,72\nThereafter,inflation\n", "line 4"),
+        ("Symbol,Last\nTFM1,4\nTFM2,5\n", "June or a month ahead"),
+        ("Contract,Price\n2026-01-27,40\n2026-02-27,39\n", "not by the month of delivery"),
         ("Expiry,Settle\n2027-01-29,70\n2027-02-26,69\n", "dated by expiry"),
     ],
 )

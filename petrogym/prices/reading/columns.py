@@ -44,13 +44,14 @@ def pick_series(table: Table, name: str | None) -> tuple[Table, Column, str]:
         raise InputError(
             f"{table.source}: has no column of dates; add one, or list the prices as prices.values"
         )
-    if EXPIRY.intersection(words(table.date_columns[0].name)) and any(
+    header = words(table.date_columns[0].name)
+    if (EXPIRY.intersection(header) or header in (["contract"], ["contract", "month"])) and any(
         day_in(text_of(cell)) and not text_of(cell).endswith("-01")
         for cell in table.date_columns[0].cells
     ):
         raise InputError(
-            f"{table.source}: is dated by expiry, which is before the month of delivery; "
-            "add a column 'Contract' with months such as Mar-27"
+            f"{table.source}: is dated by expiry or by another day, not by the month of "
+            "delivery; give a column 'Contract' with months such as 2027-03"
         )
     if name is not None and (labels := _series_columns(table)):
         for series, rest in ((name, ""), name.rpartition(":")[::2], ("", name)):

@@ -149,6 +149,8 @@ def _dated(
         elif tenor.kind == "code" and re.fullmatch(r"(?i)m\d\d", label) and not tenor.name:
             if all(re.fullmatch(r"(?i)m\d+", table.labels[n]) for n in given):
                 raise InputError(f"{where} could be June or a month ahead; write Jun-27 or M+1")
+        elif tenor.kind == "code" and {t.first for t in given.values()} >= {17, 29}:  # M1, M2
+            raise InputError(f"{where} could be June or a month ahead; write Jun-27 or M+1")
         elif tenor.kind == "relative":
             today = _trade_month(table, series, order)
             if today is None:

@@ -13,7 +13,7 @@ from petrogym.tables.cells import Cell, CellError, is_missing, text_of
 from petrogym.tables.date_spellings import coded_spelling, spelling
 from petrogym.tables.dates import read_dates
 
-EXPIRY = vocabulary("expiry expiration expires expire exp notice verfall")
+EXPIRY = vocabulary("expiry expiration expires expire exp maturity notice verfall")
 TRADE = vocabulary(
     "trade trading traded as asof quote curve valuation business report published vintage "
     "effective settlement assessment handelstag"
@@ -102,7 +102,7 @@ def tenors_between(
         )
         is_whole = start.day == 1 and (end.day == 1 or _is_last(end)) and months > 0 and not is_day
         tenors.append(Tenor("strip", _month(start), months) if is_whole else None)
-    return tenors if 2 * sum(map(bool, tenors)) > len(tenors) else None
+    return tenors if sum(map(bool, tenors)) >= min(2, len(tenors)) else None
 
 
 def _days(cells: Sequence[Cell], order: str | None, monthly: bool = False) -> list[datetime.date]:

@@ -100,6 +100,7 @@ def parse_tenor(label: str) -> Tenor | None:
         is_unclear = years == 2 and len(match[2]) == 2  # 2027-28 may be a gas year
         return Tenor("unclear" if is_unclear else "strip", 12 * int(match[1]), 12 * years)
     text = " ".join(re.sub(r"[-–_'’,]", " ", _MARKS.sub("", text)).split())
+    text = re.sub(r"\b([1-4])(?:\.|st|nd|rd|th) (?:quarter|qtr|quartal)\b", r"q\1", text)
     if re.fullmatch(_YEAR, text):
         return Tenor("year", 12 * int(text), 12)
     if match := re.fullmatch(rf"({_YEAR}) \(?(\d\d?) (?:mos?|mths?|months?)\b.*", text):
@@ -125,7 +126,7 @@ def parse_tenor(label: str) -> Tenor | None:
 
 def _tail(text: str) -> Tenor | None:
     """Parse the label of the last row of a deck, such as `2030+` or `Thereafter`."""
-    year = re.search(rf"(?<!\d){_YEAR}(?!\d)", text)
+    year = re.search(rf"(?:^|cal|from|post|after|beyond|>)\W*({_YEAR})(?![\d$])", text)
     is_open = re.match(rf"(?:cal\W?)?(?:{_YEAR}|(?<=\D)(\d\d))[ef]? ?\+(?! ?\d+$)", text)
     is_after = re.match(rf"(?:post|after|beyond|>)\W*{_YEAR}", text)
     text = text.replace("-", " ")
@@ -133,7 +134,7 @@ def _tail(text: str) -> Tenor | None:
         return None
     if len(text.split()) > 7 or re.match(r"remainder (?:of )?\d", text):
         return None
-    first = int(year[0]) if year else _year(is_open[1]) if is_open else 0
+    first = int(year[1]) if year else _year(is_open[1]) if is_open else 0
     return Tenor("tail", 12 * (first + bool(is_after)), 12)
 
 
