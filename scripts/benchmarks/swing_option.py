@@ -80,10 +80,11 @@ class PutPayoffs(ext.ChainPrices):
 
 def swing_option(rights: int, resolution: float) -> SwingOption:
     """Return the option. A mesh of `rights` + 1 nodes holds every whole number of rights."""
-    return SwingOption(
-        rights=rights,
-        months=DATES + 1,
-        discount_rate=math.expm1(INTEREST),
-        price_scale=STRIKE,
-        prices={"process": "put-payoffs", "resolution": resolution},
-    )
+    keys: dict[str, Any] = {
+        "rights": rights,
+        "months": DATES + 1,
+        "discount_rate": math.expm1(INTEREST),
+        "price_scale": STRIKE,
+        "prices": {"process": "put-payoffs", "resolution": resolution},
+    }
+    return SwingOption(**keys)

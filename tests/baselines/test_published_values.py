@@ -154,6 +154,7 @@ def twelve_puts():
     )
 
 
+@pytest.mark.slow
 def test_the_swing_option_converges_to_an_independent_quadrature():
     expected = swing.reference(1e-3)
     assert expected[-1] == pytest.approx(twelve_puts(), rel=2e-6)
@@ -164,6 +165,7 @@ def test_the_swing_option_converges_to_an_independent_quadrature():
         assert swing.solve_once(resolution)() == pytest.approx(each, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_swing_policy_earns_its_value_in_the_environment():
     scenario = swing_option(3, resolution=2.0)
     best = solve(scenario)  # the default mesh, on which parts of a right can be exercised
