@@ -7,6 +7,7 @@ from typing import Any
 
 from petrogym.baselines.dp.mesh_size import Nodes
 from petrogym.baselines.optimum.solution import Solution
+from petrogym.baselines.policies.base import Policy
 from petrogym.baselines.registry import require_baseline
 from petrogym.baselines.reports.report import Comparison, Report
 from petrogym.baselines.scoring.rollout import PolicyRunner
@@ -21,6 +22,13 @@ from petrogym.jit.threads import Progress
 from petrogym.model.scenario import Scenario
 
 HINDSIGHT = "Every episode has the same prices, which a policy made for them has seen in advance."
+FILTERED = (
+    "These prices have no long-run price. The policy was given an estimate of it, which the Kalman "
+    "filter of its own process made each month from the prices until then."
+)
+NO_LONG_RUN = (
+    "The policy was made for prices with one factor, so it did not see the long-run price."
+)
 SHARED_STATISTICS = (
     "This policy was given observations normalised by the environment's VecNormalize, which "
     "belongs to the model {!r}. If it expects raw observations, this score is wrong: pass "
@@ -126,7 +134,11 @@ def compare(
             continue
         given = normalization.get(name)
         try:
-            runners[name] = PolicyRunner(policy, simulator, stack, given, deterministic, batched)
+            # A policy of ours plays the bare environment, and any other takes what `env` gives.
+            maker = getattr(policy, "scenario", None)
+            is_bare = isinstance(maker, Scenario) and (stack is None or isinstance(policy, Policy))
+            seen = simulator.observed_as(maker.prices if maker and is_bare else own.prices)
+            runners[name] = PolicyRunner(policy, seen, stack, given, deterministic, batched)
         except InputError as error:
             error.args = (f"{error} (the policy is {name!r})" if len(named) > 1 else str(error),)
             raise
@@ -142,7 +154,7 @@ def compare(
         notes: list[str] = []
         if isinstance(policy, str):
             made = own_task.baseline(policy, solution if own_task is task else None, nodes)
-            runners[name] = PolicyRunner(made, simulator)
+            runners[name] = PolicyRunner(made, simulator.observed_as(own.prices))
             notes = task.notes.get(policy, [])
 
         def advance(done: int, total: int, index: int = index) -> None:
@@ -151,6 +163,8 @@ def compare(
 
         runner = runners.pop(name)
         notes = _notes(runner.policy, own, scenario) + notes
+        if runner.simulator.price_model is not None:
+            notes.append(FILTERED if runner.simulator.has_long_run_price else NO_LONG_RUN)
         reports[name] = evaluator.report(name, runner, notes, advance)
     emit_warnings(reports.values())
     return Comparison(reports)

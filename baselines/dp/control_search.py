@@ -5,9 +5,10 @@ Each round tries a step up and a step down in each rate, and then halves the ste
 
 import numpy as np
 
-from petrogym.baselines.dp.lookahead import TIE, Market, Problem, Scratch, _q
+from petrogym.baselines.dp.lookahead import TIE, Problem, Scratch, _q, market_at
 from petrogym.common.arrays import Floats, Ints
 from petrogym.jit.decorators import kernel
+from petrogym.prices.base import Located
 
 FIRST_STEP = 0.25  # half the distance between the candidate actions
 ROUNDS = 5
@@ -17,16 +18,15 @@ ROUNDS = 5
 def refine_controls(
     problem: Problem,
     batch: tuple[Ints, Floats, Floats],
-    located: tuple[Ints, Floats],
+    located: Located,
     scratch: Scratch,
     values: Floats,
     controls: Floats,
 ) -> None:
     """Improve the values and controls that `best_controls` wrote for the same arguments."""
-    months, prices, states = batch
-    levels, weights = located
-    for i in range(len(months)):
-        market = Market(months[i], prices[i], levels[i], weights[i])
+    states = batch[2]
+    for i in range(len(states)):
+        market = market_at(batch, located, i)
         control = controls[i]
         step = FIRST_STEP
         for _ in range(ROUNDS):

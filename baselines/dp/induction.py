@@ -24,6 +24,7 @@ from petrogym.baselines.dp.bellman import (
 )
 from petrogym.baselines.dp.cash_weights import cash_weights, without_fiscal_terms
 from petrogym.baselines.dp.contract_moves import ContractMoves
+from petrogym.baselines.dp.lattice import back_up_lattice, prepare_long_pass
 from petrogym.baselines.dp.lookahead import value_of_abandoning
 from petrogym.baselines.dp.mesh import Mesh, layers_for
 from petrogym.baselines.dp.move_table import Moves, list_moves, max_moves
@@ -32,6 +33,7 @@ from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints
 from petrogym.jit.decorators import require_compiler
 from petrogym.jit.threads import Progress, run_together
+from petrogym.prices.base import Transition
 from petrogym.simulation.economics import CONTRACT_PRICE, RESTART_COST, SHUT_IN_COST
 from petrogym.simulation.simulator import Simulator
 
@@ -132,7 +134,7 @@ class Induction:
     def table(
         self,
         prices: Floats,
-        transition: Floats | None = None,
+        transition: Transition | None = None,
         threads: int = 1,
         progress: Progress | None = None,
         reuse: Floats | None = None,
@@ -157,7 +159,7 @@ class Induction:
         slots: Ints,
         span: tuple[int, int],
         prices: Floats,
-        transition: Floats | None = None,
+        transition: Transition | None = None,
         threads: int = 1,
         progress: Progress | None = None,
         is_new: bool = False,
@@ -174,9 +176,15 @@ class Induction:
         width = padded(levels)
         gains = np.zeros((months, width))
         gains[:, :levels] = prices * self.weights.revenue[:-1, None]
-        chain = prepare_chain(transition, width)
+        long_pass = None
+        if isinstance(transition, tuple):
+            chain = prepare_chain(transition[0], len(transition[0]))
+            long_pass = prepare_long_pass(transition[1])
+        else:
+            chain = prepare_chain(transition, width)
 
         products = len(self.terminal) * sum(end - start for start, end in chain.bands.tolist()) // 8
+        products *= width // len(chain.arrivals)
         steps = last - first
         work = steps * (len(self._largest.listed) * -(-width // WIDTH) + products)
         lead = _largest_lead(slots[first : last + 1])
@@ -205,7 +213,7 @@ class Induction:
         block = 0 if width == 1 else max(int((ends[1:] - ends[:-1]).max()) for ends in pieces)
 
         def job(thread: int) -> Iterator[None]:
-            scratch = aligned((block, width))
+            scratch = aligned((block + 1, width))
             try:
                 for later, earlier in runs[thread::threads]:
                     if threads > 1 and is_new:
@@ -219,6 +227,8 @@ class Induction:
                             backup = Backup(self.moves_in(span[0], edges), *common)
                             if width == 1:
                                 back_up_one(backup, edges, span)
+                            elif long_pass is not None:
+                                back_up_lattice(backup, edges, span, chain, long_pass, scratch)
                             else:
                                 back_up_many(backup, edges, span, chain, scratch)
                         finished[thread].release()
@@ -278,7 +288,7 @@ def prepare_chain(transition: Floats | None, width: int) -> Chain:
     arrivals = aligned((width, width))
     arrivals[:] = 0.0
     arrivals[: len(transition), : len(transition)] = transition.T
-    kept = arrivals >= NEGLIGIBLE_PROBABILITY
+    kept = np.abs(arrivals) >= NEGLIGIBLE_PROBABILITY
     arrivals[~kept] = 0.0
     used = kept.view(f"u{WIDTH}") != 0  # tests the flags of one vector at once
     return Chain(arrivals, np.column_stack([used.argmax(0), width - used[::-1].argmax(0)]))

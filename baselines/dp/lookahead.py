@@ -13,6 +13,7 @@ from petrogym.common.arrays import Floats, Ints, Observations
 from petrogym.jit.decorators import inline_kernel, kernel
 from petrogym.model.modes import ABANDONED
 from petrogym.model.reservoir import RATE
+from petrogym.prices.base import Located
 from petrogym.simulation.economics import (
     Dynamics,
     after_fiscal_terms,
@@ -38,12 +39,14 @@ class Problem(NamedTuple):
 
 
 class Market(NamedTuple):
-    """A month and its price, which lies between the price levels `level` and `level + 1`."""
+    """A month and its price, and where that lies among the price levels, as in `Located`."""
 
     month: int
     price: float
     level: int
-    weight: float  # of `level + 1`
+    weight: float
+    long_weight: float
+    stride: int
 
 
 class Scratch(NamedTuple):
@@ -92,6 +95,29 @@ def try_control(
 
 
 @inline_kernel
+def _cubic_weight(node: int, place: float) -> float:
+    """Return the weight of one of the nodes 0 to 3 in cubic interpolation at `place`."""
+    if node == 0 or node == 3:
+        return (place - 1.0) * (place - 2.0) * (place if node else 3.0 - place) / 6.0
+    return place * (place - 3.0) * (place - 2.0 if node == 1 else 1.0 - place) / 2.0
+
+
+@inline_kernel
+def _corner(market: Market, k: int) -> tuple[int, float]:
+    """Return one of the price levels around the market, and its weight."""
+    if market.stride == 0:
+        return market.level + k, market.weight if k else 1.0 - market.weight
+    weight = _cubic_weight(k & 3, market.weight) * _cubic_weight(k >> 2, market.long_weight)
+    return market.level + (k >> 2) * market.stride + (k & 3), weight
+
+
+@inline_kernel
+def market_at(batch: tuple[Ints, Floats, Floats], located: Located, i: int) -> Market:
+    levels, weights, long_weights, stride = located
+    return Market(batch[0][i], batch[1][i], levels[i], weights[i], long_weights[i], stride)
+
+
+@inline_kernel
 def _continuation(problem: Problem, market: Market, column: int, point: Point) -> float:
     """Interpolate C_t at a state."""
     if len(problem.abandoned) and point.last == ABANDONED:
@@ -100,9 +126,9 @@ def _continuation(problem: Problem, market: Market, column: int, point: Point) -
     rows = problem.mesh.axis1.shape[1]
     per_column = rows * problem.mesh.axis2.shape[1]
     value = 0.0
-    for k in range(2 if market.weight > 0.0 else 1):
-        future = problem.table[market.month - problem.first_month, :, market.level + k]
-        weight = market.weight if k else 1.0 - market.weight
+    for k in range(16 if market.stride else 2 if market.weight > 0.0 else 1):
+        level, weight = _corner(market, k)
+        future = problem.table[market.month - problem.first_month, :, level]
         for layer in range(2 if across > 0.0 else 1):
             at = node + layer * rows
             here = future[at]
@@ -216,16 +242,15 @@ def _best(problem: Problem, market: Market, state: Floats, scratch: Scratch, out
 def best_controls(
     problem: Problem,
     batch: tuple[Ints, Floats, Floats],
-    located: tuple[Ints, Floats],
+    located: Located,
     scratch: Scratch,
     values: Floats,
     controls: Floats,
 ) -> None:
-    """Write V and its control for a `StateBatch`, whose prices `PriceChain.locate` has located."""
-    months, prices, states = batch
-    levels, weights = located
-    for i in range(len(months)):
-        market = Market(months[i], prices[i], levels[i], weights[i])
+    """Write V and its control for a `StateBatch`, which `PriceChain.position` has located."""
+    states = batch[2]
+    for i in range(len(states)):
+        market = market_at(batch, located, i)
         values[i] = _best(problem, market, states[i], scratch, controls[i])
 
 
@@ -234,14 +259,13 @@ def q_values(
     problem: Problem,
     controls: Floats,
     batch: tuple[Ints, Floats, Floats],
-    located: tuple[Ints, Floats],
+    located: Located,
     scratch: Scratch,
     values: Floats,
 ) -> None:
-    months, prices, states = batch
-    levels, weights = located
-    for i in range(len(months)):
-        market = Market(months[i], prices[i], levels[i], weights[i])
+    states = batch[2]
+    for i in range(len(states)):
+        market = market_at(batch, located, i)
         values[i] = _q(problem, market, states[i], controls[i], scratch)
 
 
@@ -270,7 +294,8 @@ def _follow(
             _, decoded_price = decode(episodes.scales, obs, decoded)
             for i in range(len(state)):
                 decoded[i] = min(max(decoded[i], episodes.lowest[i]), episodes.highest[i])
-            _best(problem, Market(t, decoded_price, path, 0.0), decoded, scratch, control)
+            market = Market(t, decoded_price, path, 0.0, 0.0, np.int64(0))
+            _best(problem, market, decoded, scratch, control)
             if problem.candidates.has_range:
                 control[0] = np.float32(control[0])
             reward = step_month(problem.dynamics, t, price, state, control, state, scratch.record)

@@ -35,6 +35,12 @@ CUMULATIVE_ROW_FACTOR = 3
 CUMULATIVE_MIN_COLUMNS = 100
 CUMULATIVE_MEMORY = 0.5 * 2**30  # leaves room for the solves of `grid_error` within 1 GB
 
+FEW_LEVELS = 200  # With more, two price factors have their own default.
+LATTICE_COLUMNS = {1: 500, 2: 200}
+LATTICE_PLANNING_COLUMNS = {1: 300, 2: 60}
+LATTICE_MIN_COLUMNS = 40
+LATTICE_MEMORY = 0.35 * 2**30  # of the checkpoints; the solves of `grid_error` need as much again
+
 
 def grid_size(simulator: Simulator, nodes: Nodes, levels: int) -> tuple[int, int]:
     """Return the numbers of columns and rows of the mesh."""
@@ -54,6 +60,8 @@ def grid_size(simulator: Simulator, nodes: Nodes, levels: int) -> tuple[int, int
             ):
                 break
         return columns, rows
+    if simulator.has_long_run_price and levels > FEW_LEVELS and states in LATTICE_COLUMNS:
+        return _lattice_size(simulator, levels)
     if has_cumulative_state(simulator):
         return _cumulative_size(simulator, levels)
     factor = row_factor(simulator, levels)
@@ -66,6 +74,19 @@ def grid_size(simulator: Simulator, nodes: Nodes, levels: int) -> tuple[int, int
             break
         columns = int(0.9 * columns)
     return columns, _rows_for(states, columns, factor)
+
+
+def _lattice_size(simulator: Simulator, levels: int) -> tuple[int, int]:
+    """Return the default under two price factors, whose many levels leave room for few nodes."""
+    states = simulator.reservoir.physical_size
+    columns = LATTICE_COLUMNS[states]
+    while columns > LATTICE_MIN_COLUMNS:
+        rows = _rows_for(states, columns)
+        nodes = columns * rows * layers_for(simulator.reservoir, rows)
+        if 8 * nodes * levels * months_kept(simulator.months, nodes, levels) <= LATTICE_MEMORY:
+            break
+        columns = int(0.9 * columns)
+    return columns, _rows_for(states, columns)
 
 
 def _cumulative_size(simulator: Simulator, levels: int) -> tuple[int, int]:
@@ -92,6 +113,16 @@ def solver_grid_size(simulator: Simulator, nodes: Nodes, levels: int) -> tuple[i
     return adaptive_size(simulator, None if nodes is None else size[0], levels)
 
 
+def require_few_states(simulator: Simulator) -> None:
+    """Refuse a table over three states and two price factors."""
+    if simulator.has_long_run_price and simulator.reservoir.physical_size not in LATTICE_COLUMNS:
+        raise InputError(
+            "two price factors and the three states of this reservoir are too many for the "
+            'solver; use a process with one factor, such as "mean-reverting"',
+            key="prices.process",
+        )
+
+
 def require_solver_room(simulator: Simulator, columns: int, rows: int, levels: int) -> None:
     if is_adaptive(simulator):
         needed = adaptive_memory(simulator, shape_for(columns, rows), levels)
@@ -112,6 +143,16 @@ def batch_grid_size(simulator: Simulator, nodes: Nodes) -> tuple[int, int]:
     states = simulator.reservoir.physical_size
     columns = BATCH_COLUMNS[states]
     return columns, _rows_for(states, columns, min(row_factor(simulator, 1), 2))
+
+
+def planning_grid_size(simulator: Simulator) -> tuple[int, int]:
+    """Return the size for the baselines that keep a whole table over the price levels."""
+    require_few_states(simulator)
+    if not simulator.has_long_run_price:
+        return batch_grid_size(simulator, None)
+    states = simulator.reservoir.physical_size
+    columns = LATTICE_PLANNING_COLUMNS[states]
+    return columns, _rows_for(states, columns)
 
 
 def first_columns(simulator: Simulator) -> int:

@@ -93,7 +93,7 @@ class CheckpointedTable(ValueTable):
         storage = aligned((length + len(ends), *self.shape[1:]))
         storage[slots[-1]] = induction.terminal[:, None]
         span = months - 1, 0
-        induction.fill(storage, slots, span, chain.prices, chain.transition, threads, progress)
+        induction.fill(storage, slots, span, chain.prices, chain.passes, threads, progress)
         storage[length - 1] = storage[slots[length - 1]]
         self._checkpoints = storage[length:]
         self._forget()
@@ -126,7 +126,7 @@ class CheckpointedTable(ValueTable):
             if self._whole is None:
                 limits.require_memory("the table", float(self.nbytes), "keep checkpoints")
                 chain = self._chain
-                self._whole = self._induction.table(chain.prices, chain.transition, self._threads)
+                self._whole = self._induction.table(chain.prices, chain.passes, self._threads)
                 self._checkpoints = self._whole[self._length - 1 : -1 : self._length]
                 self._idle.clear()
         except (InputError, MemoryError):
@@ -159,7 +159,7 @@ class CheckpointedTable(ValueTable):
         slots = np.arange(self.shape[0]) % self._length
         chain = self._chain
         ends = span[-1], span[0]
-        self._induction.fill(values, slots, ends, chain.prices, chain.transition, self._threads)
+        self._induction.fill(values, slots, ends, chain.prices, chain.passes, self._threads)
         return values
 
 
@@ -186,4 +186,4 @@ def solve_table(
     months = len(chain.prices)
     if months_kept(months, len(induction.terminal), chain.levels) < months:
         return CheckpointedTable(induction, chain, threads, progress)
-    return ValueTable(induction.table(chain.prices, chain.transition, threads, progress))
+    return ValueTable(induction.table(chain.prices, chain.passes, threads, progress))

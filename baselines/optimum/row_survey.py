@@ -38,6 +38,8 @@ def survey_rows(
     """Survey a field whose rows cause most of the error, unless its mesh has too few `nodes`."""
     if nodes < 2 * COLUMNS * ROWS or row_factor(simulator, chain.levels) == 1:
         return None
+    if simulator.has_long_run_price:  # The survey would take longer than the solve.
+        return None
     mesh = build_mesh(simulator, COLUMNS, ROWS)
     table = Induction(simulator, mesh).table(chain.prices, chain.transition, threads)
     errors = _errors_by_gap(simulator, mesh, chain, table)

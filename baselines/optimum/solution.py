@@ -201,7 +201,10 @@ class Solution(TablePolicy):
         return sample_abandonment(self, episodes, seed)
 
     def switching_prices(
-        self, months: ArrayLike | None = None, reserves: ArrayLike | None = None
+        self,
+        months: ArrayLike | None = None,
+        reserves: ArrayLike | None = None,
+        long_run_price: float | None = None,
     ) -> SwitchingPrices:
         """Find the prices at which the well restarts and shuts in, under random prices.
 
@@ -209,11 +212,13 @@ class Solution(TablePolicy):
             months: The months to examine, counted from 0. The default is every month.
             reserves: The volumes in place to examine, in Sm³. The default is four evenly spaced
                 volumes, from the initial one down.
+            long_run_price: Under two-factor prices, the long-run price per Sm³ to examine. The
+                default is the median of each month.
 
         Returns:
             `SwitchingPrices`, with one row per month and one column per volume.
         """
-        return find_switching_prices(self, months, reserves)
+        return find_switching_prices(self, months, reserves, long_run_price)
 
     def plot_decisions(
         self, path: PathLike, *, title: str = "", units: str = "metric", overwrite: bool = False
@@ -266,7 +271,7 @@ class Solution(TablePolicy):
         controls = super()._controls(batch)
         if self.plan is not None:
             # On the plan itself, its refined actions are finer than the mesh's.
-            months, prices, states = batch
+            months, prices, states, _ = batch
             margin = RESOLUTION * self._simulator.reservoir.highest
             on_plan = (np.abs(states - self._planned_states[months]) <= margin).all(axis=1)
             planned_prices = self.plan["price"][months]

@@ -2,6 +2,9 @@
 
 Format 2 is that of an adaptive mesh. Its axes have one entry for each period, an eighth array
 gives the period of each month, and its table is float32.
+
+Format 3 is that of two-factor prices, whose table would take about a gigabyte. It holds only the
+mesh, and the table is computed again from it, which is as fast as reading it would be.
 """
 
 import json
@@ -14,19 +17,23 @@ import numpy as np
 
 from petrogym import __version__
 from petrogym.baselines.dp.adaptive_mesh import is_adaptive
+from petrogym.baselines.dp.induction import Induction
 from petrogym.baselines.dp.mesh import Mesh, layers_for
-from petrogym.baselines.dp.value_table import ValueTable
+from petrogym.baselines.dp.mesh_size import require_few_states, require_solver_room
+from petrogym.baselines.dp.value_table import ValueTable, solve_table
 from petrogym.catalog import load_scenario
 from petrogym.common import limits
 from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike, archive_file, atomic_write, file_errors
+from petrogym.jit.threads import thread_count
 from petrogym.prices import PriceChain
 from petrogym.simulation.simulator import Simulator
 
 KIND = "petrogym solution"
 FORMAT = 1
 ADAPTIVE_FORMAT = 2
+MESH_FORMAT = 3
 ARRAYS = ("totals", "seconds", "thirds", "prices", "transition", "table", "controls")
 """The stored names of the arrays. The first three are the axes of the mesh."""
 Parts = tuple[Simulator, Mesh, PriceChain, ValueTable, Floats]
@@ -57,6 +64,9 @@ def write_solution(
     axes = mesh.axis0, mesh.axis1, mesh.axis2
     values = (*axes, chain.prices, chain.transition, table, controls)
     arrays: dict[str, Any] = dict(zip(ARRAYS, values, strict=True))
+    if simulator.has_long_run_price:
+        header["format"] = MESH_FORMAT
+        arrays = dict(zip(ARRAYS, axes, strict=False))
     if adaptation is not None:
         meshes, header["value"], header["grid_error"] = adaptation
         header["format"] = ADAPTIVE_FORMAT
@@ -97,6 +107,26 @@ def read_solution(path: PathLike) -> tuple[Parts, Adaptation | None]:
             raise InputError(f"{path}: not a petrogym solution, or damaged; solve again") from None
 
 
+def _solved_again(simulator: Simulator, mesh: Mesh) -> Parts:
+    require_few_states(simulator)
+    columns, rows = mesh.axis1.shape
+    # The kernels check no index, so the shapes must be right.
+    if (
+        mesh.axis0.shape != (columns,)
+        or mesh.axis2.shape != (columns, layers_for(simulator.reservoir, rows))
+        or min(columns - 1, rows) < 1
+        or (rows > 1) != (simulator.reservoir.physical_size > 1)
+        or not all(np.isfinite(axis).all() for axis in mesh[:3])
+        or not (np.diff(mesh.axis0) > 0).all()
+    ):
+        raise ValueError
+    chain = simulator.scenario.prices.chain(simulator.months)
+    require_solver_room(simulator, columns, rows, chain.levels)
+    threads = thread_count(None)
+    table = solve_table(Induction(simulator, mesh, threads=threads), chain, threads)
+    return simulator, mesh, chain, table, np.empty((0, simulator.action_set.width))
+
+
 def _read(archive: zipfile.ZipFile) -> tuple[Parts, Adaptation | None]:
     def array(name: str) -> Any:
         with archive.open(f"{name}.npy") as file:
@@ -108,11 +138,18 @@ def _read(archive: zipfile.ZipFile) -> tuple[Parts, Adaptation | None]:
     header = json.loads(array("header").tobytes())
     if header["kind"] != KIND:
         raise ValueError
-    if header["format"] not in (FORMAT, ADAPTIVE_FORMAT):
-        known = f"{FORMAT} or {ADAPTIVE_FORMAT}"
+    if header["format"] not in (FORMAT, ADAPTIVE_FORMAT, MESH_FORMAT):
+        known = f"{FORMAT}, {ADAPTIVE_FORMAT} or {MESH_FORMAT}"
         raise InputError(f"has format {header['format']!r}, not {known}; upgrade petrogym")
     adapted = header["format"] == ADAPTIVE_FORMAT
     simulator = Simulator(load_scenario(tomllib.loads(header["scenario"])), header["actions"])
+    lands_on_rows = header.get("lands_on_rows") is True and simulator.reservoir.tanks == 2
+    if simulator.has_long_run_price != (header["format"] == MESH_FORMAT):
+        raise ValueError
+    if simulator.has_long_run_price:
+        axes = [np.ascontiguousarray(array(name), dtype=float) for name in ARRAYS[:3]]
+        mesh = Mesh(axes[0], axes[1], axes[2], simulator.reservoir.tanks, lands_on_rows)
+        return _solved_again(simulator, mesh), None
     kinds = dict.fromkeys(ARRAYS, np.float64) | ({"table": np.float32} if adapted else {})
     arrays: list[Any] = [
         np.ascontiguousarray(array(name), dtype=kind) for name, kind in kinds.items()
@@ -141,7 +178,6 @@ def _read(archive: zipfile.ZipFile) -> tuple[Parts, Adaptation | None]:
     chain = PriceChain(prices, transition, float(header["initial_price"]), header["logarithmic"])
     if not (np.isfinite(chain.initial) and header["logarithmic"] in (True, False)):
         raise ValueError
-    lands_on_rows = header.get("lands_on_rows") is True and simulator.reservoir.tanks == 2
     tanks = simulator.reservoir.tanks
     meshes = [Mesh(axis0[i], axis1[i], axis2[i], tanks, lands_on_rows) for i in range(count)]
     adaptation = None

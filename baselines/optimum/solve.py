@@ -14,6 +14,7 @@ from petrogym.baselines.dp.mesh_size import (
     check_tolerance,
     first_columns,
     grid_size,
+    require_few_states,
     require_solver_room,
     solver_grid_size,
 )
@@ -37,6 +38,7 @@ def solve_known_field(
 ) -> Solution:
     """Solve on a mesh of `nodes`, or refine the mesh until it meets `tolerance`."""
     require_compiler("the solver")
+    require_few_states(simulator)
     if tolerance is None:
         return _solve_on_mesh(simulator, nodes, threads, progress)
     if nodes is not None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from petrogym.baselines.policies.base import TablePolicy
-from petrogym.baselines.streams import Purpose, episode_seeds, price_paths
+from petrogym.baselines.streams import Purpose, episode_keys, episode_seeds
 from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints
 from petrogym.common.errors import InputError
@@ -88,12 +88,14 @@ def sample_abandonment(policy: TablePolicy, episodes: int, seed: int) -> Abandon
     if not simulator.modes.can_abandon:
         raise InputError("abandonment: needs operations.abandonment_cost; set it in the scenario")
     seeds = episode_seeds(Purpose.SCORING, seed, episodes)
-    paths = price_paths(simulator.scenario, seeds)
+    limits.require_memory("episodes", 32.0 * len(seeds) * simulator.months, "use fewer")
+    paths, long_run = simulator.quotes(episode_keys(simulator.scenario, seeds))
     months = np.full(len(seeds), simulator.months, np.int64)
     alive = np.arange(len(seeds))
     states = np.tile(simulator.reservoir.initial, (len(seeds), 1))
     for month in range(simulator.months):
-        batch = StateBatch(np.full(len(alive), month, np.int64), paths[alive, month], states)
+        far = None if long_run is None else long_run[alive, month]
+        batch = StateBatch(np.full(len(alive), month, np.int64), paths[alive, month], states, far)
         states = simulator.advance(month, states, policy._controls(batch)).next_states
         abandoned = states[:, -1] == ABANDONED
         months[alive[abandoned]] = month
@@ -105,7 +107,10 @@ def sample_abandonment(policy: TablePolicy, episodes: int, seed: int) -> Abandon
 
 
 def find_switching_prices(
-    policy: TablePolicy, months: ArrayLike | None, reserves: ArrayLike | None
+    policy: TablePolicy,
+    months: ArrayLike | None,
+    reserves: ArrayLike | None,
+    long_run_price: float | None = None,
 ) -> SwitchingPrices:
     simulator = policy._simulator
     if not simulator.modes.can_stop:
@@ -117,14 +122,27 @@ def find_switching_prices(
     if (when % 1).any():
         raise InputError("must be whole numbers", key="months")
     totals, states = _states_holding(simulator, reserves)
-    limits.require_memory("months and reserves", 256.0 * len(when) * len(totals), "ask for fewer")
+    limits.require_memory("months and reserves", 1024.0 * len(when) * len(totals), "ask for fewer")
     each = np.repeat(when.astype(np.int64), len(totals))
     states = np.tile(states, (len(when), 1))
+    long_run = _long_run_prices(simulator, each, long_run_price)
     found = []
     for mode in (SHUT, PRODUCING):
         states[:, -1] = mode
-        found.append(_lowest_open_price(policy, each, states).reshape(len(when), len(totals)))
+        prices = _lowest_open_price(policy, each, states, long_run)
+        found.append(prices.reshape(len(when), len(totals)))
     return SwitchingPrices(when.astype(np.int64), totals, *found)
+
+
+def _long_run_prices(simulator: Simulator, months: Ints, given: float | None) -> Floats | None:
+    medians = simulator.scenario.prices.long_run_medians(simulator.months)
+    if given is None:
+        return None if medians is None else medians[months]
+    if medians is None:
+        raise InputError("only two-factor prices have one; leave it out", key="long_run_price")
+    if not (isinstance(given, int | float | np.number) and 0 < given <= limits.PRICE):
+        raise InputError(f"must be a positive number, not {given!r:.60}", key="long_run_price")
+    return np.full(len(months), float(given))
 
 
 def _numbers(name: str, given: Any, low: float, high: float) -> Floats:
@@ -148,20 +166,24 @@ def _states_holding(simulator: Simulator, reserves: ArrayLike | None) -> tuple[F
     return totals, np.column_stack([np.interp(totals, held, part) for part in path[first].T])
 
 
-def _lowest_open_price(policy: TablePolicy, months: Ints, states: Floats) -> Floats:
+def _lowest_open_price(
+    policy: TablePolicy, months: Ints, states: Floats, long_run: Floats | None
+) -> Floats:
     """Scan the levels from below and then bisect, because the well may shut at higher prices."""
 
     low, high = np.full((2, len(months)), [[-np.inf], [np.inf]])
 
     def narrow(cells: Ints, prices: Floats) -> None:
-        _, controls = policy._best(StateBatch(months[cells], prices, states[cells]))
+        far = None if long_run is None else long_run[cells]
+        _, controls = policy._best(StateBatch(months[cells], prices, states[cells], far))
         opens = controls[:, 1] >= 0
         high[cells[opens]] = prices[opens]
         low[cells[~opens]] = prices[~opens]
 
-    for level in np.unique(np.linspace(0, policy._chain.levels - 1, MAX_LEVELS).round()):
+    levels = policy._chain.price_range(months, long_run, MAX_LEVELS)
+    for prices in levels.T:
         closed = np.flatnonzero(np.isinf(high))
-        narrow(closed, policy._chain.prices[months[closed], int(level)])
+        narrow(closed, prices[closed])
     between = np.flatnonzero(np.isfinite(low) & np.isfinite(high))
     for _ in range(BISECTIONS):
         narrow(between, (low[between] + high[between]) / 2)

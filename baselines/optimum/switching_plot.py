@@ -30,7 +30,9 @@ def plot_decisions(
     months = "Month" if scenario.first_month is None else f"Month, from {scenario.first_month}"
     size = (9.0, 6.0 if abandonment is None else 8.2)
     with figure_file(path, overwrite, size) as figure:
-        figure.suptitle(textwrap.fill(title or "When the optimal policy stops and restarts", 80))
+        held = "\nThe long-run price is at its median" * scenario.prices.has_long_run_price
+        title = textwrap.fill(title or "When the optimal policy stops and restarts", 80)
+        figure.suptitle(title + held)
         grid = figure.add_gridspec(2 if abandonment is None else 3, 2)
         for i, reserves in enumerate(prices.reserves):
             panel = figure.add_subplot(grid[divmod(i, 2)])

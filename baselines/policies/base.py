@@ -13,7 +13,7 @@ from petrogym.baselines.dp.mesh import Mesh
 from petrogym.baselines.dp.value_table import ValueTable
 from petrogym.common.arrays import Floats, Ints
 from petrogym.common.errors import InputError
-from petrogym.prices import PriceChain
+from petrogym.prices.base import Located, PriceChain
 from petrogym.simulation.simulator import Simulator, StateBatch
 
 
@@ -59,13 +59,20 @@ class Policy:
     def __call__(self, observation: ArrayLike) -> Any:
         return self.predict(observation)[0]
 
-    def observe(self, month: ArrayLike, price: ArrayLike, state: ArrayLike) -> Any:
+    def observe(
+        self,
+        month: ArrayLike,
+        price: ArrayLike,
+        state: ArrayLike,
+        long_run_price: ArrayLike | None = None,
+    ) -> Any:
         """Build the observation that the environment would give. The arguments broadcast.
 
         Args:
             month: The month, from 0.
             price: The price per Sm³.
             state: The state, such as the Sm³ in each tank, along the last axis.
+            long_run_price: The long-run price per Sm³, which two-factor prices need.
 
         Returns:
             One observation, or a batch of them if an argument is an array.
@@ -78,7 +85,13 @@ class Policy:
             states = states[..., None]
         if states.shape[-1:] != (size,):
             raise InputError(f"state: give {', '.join(name for name, _ in reservoir.states)}")
-        shape = np.broadcast_shapes(np.shape(month), np.shape(price), states.shape[:-1])
+        if self._simulator.has_long_run_price == (long_run_price is None):
+            problem = "missing; two-factor prices need it"
+            if long_run_price is not None:
+                problem = "only two-factor prices have one; leave it out"
+            raise InputError(problem, key="long_run_price")
+        given = month, price, long_run_price
+        shape = np.broadcast_shapes(*map(np.shape, given), states.shape[:-1])  # type: ignore[arg-type]
         months = np.full(shape, month).ravel()
         prices = np.full(shape, price, dtype=float).ravel()
         states = np.full((*shape, size), states).reshape(-1, size)
@@ -88,7 +101,12 @@ class Policy:
             raise InputError("price: must be a finite number")
         if not ((states >= 0) & (states <= reservoir.highest * (1 + 1e-9))).all():
             raise InputError(f"state: must be from 0 to {reservoir.highest.tolist()}")
-        obs = self._simulator.observe(StateBatch(months.astype(np.int64), prices, states))
+        long_run = None
+        if long_run_price is not None:
+            long_run = np.full(shape, long_run_price, dtype=float).ravel()
+            if not (np.isfinite(long_run) & (long_run > 0)).all():
+                raise InputError("must be a positive number", key="long_run_price")
+        obs = self._simulator.observe(StateBatch(months.astype(np.int64), prices, states, long_run))
         return obs if shape else obs[0]
 
     def _controls(self, batch: StateBatch) -> Floats:
@@ -143,7 +161,10 @@ class TablePolicy(Policy):
 
     def _value_at_start(self) -> float:
         initial = self._simulator.reservoir.initial[None].copy()
-        start = StateBatch(np.zeros(1, np.int64), np.array([self._chain.initial]), initial)
+        long_run = self.scenario.prices.long_run_medians(1)
+        start = StateBatch(
+            np.zeros(1, np.int64), np.array([self._chain.initial]), initial, long_run
+        )
         return float(self._best(start)[0][0])
 
     def _running(self, observation: ArrayLike) -> tuple[StateBatch, Floats]:
@@ -156,10 +177,11 @@ class TablePolicy(Policy):
 
     def _arguments(
         self, batch: StateBatch, chosen: Ints | slice
-    ) -> tuple[tuple[Ints, Floats, Floats], tuple[Ints, Floats], lookahead.Scratch]:
+    ) -> tuple[tuple[Ints, Floats, Floats], Located, lookahead.Scratch]:
         months = batch.months[chosen]
         prices = batch.prices[chosen]
-        levels = self._chain.locate(months, prices)
+        long_run = None if batch.long_run is None else batch.long_run[chosen]
+        levels = self._chain.position(months, prices, long_run)
         return (
             (months, prices, batch.states[chosen]),
             levels,

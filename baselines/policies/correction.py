@@ -14,8 +14,8 @@ Markov chain, and has a closed form under lognormal prices.
 
 import itertools
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,9 +26,12 @@ from petrogym.common.arrays import Floats, Ints
 from petrogym.jit.decorators import inline_kernel, kernel
 from petrogym.jit.threads import run_together
 from petrogym.model.modes import ABANDONED
+from petrogym.prices import PriceChain
+from petrogym.prices.lattice import PriceLattice
 from petrogym.simulation.simulator import Simulator
 
 POLICY, REFERENCE, OPEN, PRICE, TRIAL = range(5)  # the rows of `_Work.values`
+WORK_ROWS = 9  # Two price factors use four more, for their weights.
 TAIL = 1e-9  # V is constant over next prices that are less likely than this in total.
 DEVIATIONS = 5.5  # The same, for lognormal prices.
 BLOCK = 1024  # A thread takes this many episodes between two checks for Ctrl-C.
@@ -81,17 +84,22 @@ def corrections(
     states: Floats,
     reference_states: Floats,
     threads: int,
+    long_run: Floats | None = None,
 ) -> Corrections:
     """Compute the corrections of the states, of shape (months, episodes, state), on the prices."""
     chain = solution._chain
     forecasts, volatility = simulator.scenario.prices.log_forecasts(prices)
-    transition = np.vstack([chain.transition, chain.first_step()])
-    cumulative = np.cumsum(transition, axis=1)
-    bands = np.column_stack([(cumulative > end).argmax(axis=1) for end in (TAIL, 1 - TAIL)])
-    levels = np.array(chain.prices, order="C")
-    law = _PriceLaw(
-        levels, np.log(np.maximum(levels, 1e-300)), transition, cumulative, bands, volatility
-    )
+    law: Any
+    add_months: Callable[..., None]
+    if isinstance(chain, PriceLattice):
+        from petrogym.baselines.policies.lattice_correction import add_lattice_months, lattice_law
+
+        assert long_run is not None
+        law = lattice_law(chain, prices, long_run)
+        add_months = add_lattice_months
+    else:
+        law = _chain_law(chain, volatility)
+        add_months = _add_months
     paths = _Paths(prices, forecasts, states, reference_states, simulator.trajectory(1.0).states)
     actions = simulator.action_set
     has_interior_optimum = simulator.scenario.operations is not None
@@ -100,12 +108,12 @@ def corrections(
     result = Corrections(np.zeros((count, 3)), np.zeros(count), np.zeros(prices.shape))
 
     def job(problems: list[tuple[Problem, int, int]], first: int, end: int) -> Iterator[None]:
-        work = _Work(np.zeros((5, chain.levels)), np.zeros(chain.levels), np.zeros(4))
+        work = _Work(np.zeros((WORK_ROWS, chain.levels)), np.zeros(chain.levels), np.zeros(4))
         scratch = scratch_for(simulator)
         for start in range(first, end, BLOCK):
             for problem, first_month, end_month in problems:
                 span = start, min(start + BLOCK, end), first_month, end_month
-                _add_months(problem, controls, law, paths, span, scratch, work, result)
+                add_months(problem, controls, law, paths, span, scratch, work, result)
             yield
 
     edges = np.linspace(0, count, min(threads, 1 + count // 100) + 1).astype(int).tolist()
@@ -120,6 +128,15 @@ def corrections(
         ]
         run_together([job(problems, *pair) for pair in itertools.pairwise(edges)])
     return result
+
+
+def _chain_law(chain: PriceChain, volatility: float) -> _PriceLaw:
+    transition = np.vstack([chain.transition, chain.first_step()])
+    cumulative = np.cumsum(transition, axis=1)
+    bands = np.column_stack([(cumulative > end).argmax(axis=1) for end in (TAIL, 1 - TAIL)])
+    levels = np.array(chain.prices, order="C")
+    logs = np.log(np.maximum(levels, 1e-300))
+    return _PriceLaw(levels, logs, transition, cumulative, bands, volatility)
 
 
 @kernel

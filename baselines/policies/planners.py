@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from petrogym.baselines.dp.induction import Induction, require_room
 from petrogym.baselines.dp.mesh import build_mesh
-from petrogym.baselines.dp.mesh_size import batch_grid_size
+from petrogym.baselines.dp.mesh_size import planning_grid_size
 from petrogym.baselines.policies.base import TablePolicy
 from petrogym.common import limits
 from petrogym.common.arrays import Floats
@@ -26,13 +26,13 @@ class Replanning(TablePolicy):
 
     def __init__(self, simulator: Simulator, threads: int) -> None:
         months = simulator.months
-        chain = simulator.scenario.prices.chain(months)
+        chain = simulator.scenario.prices.planning_chain(months)
         if chain.levels > 1 and months > limits.REPLANNED_MONTHS:
             raise InputError(
                 f"months: re-planning takes at most {limits.REPLANNED_MONTHS:,}, since its time "
                 "grows with their square; use another baseline"
             )
-        columns, rows = batch_grid_size(simulator, None)
+        columns, rows = planning_grid_size(simulator)
         threads = min(threads, 4)  # each holds a whole table
         require_room(simulator, columns, rows, (threads + 1) * (chain.levels + 7))
         induction = Induction(simulator, build_mesh(simulator, columns, rows))
@@ -42,9 +42,7 @@ class Replanning(TablePolicy):
             """Yield each month with the later prices that are expected from each of its levels."""
             expected = chain.prices.copy()
             for month in range(months - 2, -1, -1):
-                expected[month + 1 :] = np.einsum(
-                    "kl,tl->tk", chain.transition, expected[month + 1 :]
-                )
+                expected[month + 1 :] = chain.expect(expected[month + 1 :])
                 yield month, expected.copy()
 
         def job(index: int) -> Iterator[None]:
@@ -69,11 +67,11 @@ class GreedyOnOpen(TablePolicy):
     name = "greedy"
 
     def __init__(self, simulator: Simulator, threads: int) -> None:
-        chain = simulator.scenario.prices.chain(simulator.months)
-        columns, rows = batch_grid_size(simulator, None)
+        chain = simulator.scenario.prices.planning_chain(simulator.months)
+        columns, rows = planning_grid_size(simulator)
         require_room(simulator, columns, rows, chain.levels)
         induction = Induction(simulator, build_mesh(simulator, columns, rows), only_open=True)
-        table = induction.table(chain.prices, chain.transition, threads)
+        table = induction.table(chain.prices, chain.passes, threads)
         super().__init__(simulator, induction.mesh, chain, table)
 
     def open_values(self, observations: ArrayLike) -> Floats:

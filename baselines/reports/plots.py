@@ -79,6 +79,8 @@ def plot_policy(report: "Report", path: PathLike, overwrite: bool) -> None:
         how = "Mean actions as played" if drawn.as_played else "Actions"
         title = f"{how} by month and price, at states that the policy visited"
         lacking = "" if drawn.optimum else "\nResampled history has no optimum to show beside them"
+        if report.scenario.prices.has_long_run_price and not drawn.as_played:
+            lacking += "\nThe long-run price is at its median, given the month and the price"
         figure.suptitle(textwrap.fill(title, 80) + lacking)
         for column, (level, states) in enumerate(drawn.states.items()):
             for panel, (name, maps) in zip(panels[:-1, column], rows, strict=True):

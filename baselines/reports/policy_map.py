@@ -65,6 +65,9 @@ def policy_map(report: "Report") -> PolicyMap:
     varies = len(order) >= 3 and np.ptp(totals, axis=0).max() > 1e-3 * totals.max()
     levels = RESERVES if varies else {"reserves as played": 0.5}
     optimum = report._optimum
+    source = report.scenario.prices
+    keys = report.played.keys
+    long_run = None if keys is None else source.quotes(keys[:MAX_EPISODES], simulator.months)[1]
     result = PolicyMap(months, edges, logarithmic, as_played, {}, {}, {})
 
     def answers(policy: Callable[[Any], Any], batch: StateBatch) -> Floats:
@@ -91,11 +94,14 @@ def policy_map(report: "Report") -> PolicyMap:
             column = np.tile(columns, len(group))
             episode = group.ravel()
             batch = StateBatch(months[column], prices[episode, column], visited[episode, column])
+            if long_run is not None:
+                batch = batch._replace(long_run=long_run[episode, months[column]])
             row = np.searchsorted(edges, batch.prices) - 1
             own = controls[episode, column]
         else:
             row, column = np.nonzero((edges[1:, None] >= low) & (edges[:-1, None] <= high))
             batch = StateBatch(months[column], (edges[row] + edges[row + 1]) / 2, states[column])
+            batch = batch._replace(long_run=source.likely_long_run(batch.months, batch.prices))
             own = answers(report._policy, batch)
         shut, wide = (simulator.advance(batch.months, batch.states, u).flows[:, 0] for u in (-1, 1))
         has_choice = shut != wide

@@ -152,6 +152,7 @@ class Evaluator:
         warnings = [*rollouts.warnings, *self._warnings(played, regret, sees_future, runner)]
         notes = [*warnings, *notes, *self._notes(reference)]
         open_regret = float(outcomes.gaps.mean()) if has_score else None
+        is_as_made = runner is None or runner.simulator.price_model is None
         return Report(
             name=name,
             episodes=len(self.keys),
@@ -175,7 +176,7 @@ class Evaluator:
             scenario=scenario,
             played=played,
             _expected=played.estimate(outcomes.reference - played.regrets) if reference else value,
-            _policy=None if runner is None else runner.without_memory(),
+            _policy=runner.without_memory() if runner and is_as_made else None,
             _optimum=solution,
         )
 
@@ -191,7 +192,13 @@ class Evaluator:
             return Outcomes(returns, best, regrets, gaps, regrets, untested, untested)
         reference_returns, reference_states = self._reference
         found = corrections(
-            self.solution, self.simulator, self.paths, states, reference_states, self._threads
+            self.solution,
+            self.simulator,
+            self.paths,
+            states,
+            reference_states,
+            self._threads,
+            self.long_run,
         )
         reference = reference_returns - found.sums[:, REFERENCE]
         effort = self.simulator.action_set.effort
@@ -216,13 +223,19 @@ class Evaluator:
         count = states.shape[1]
         regrets = np.empty((count, self.simulator.months))
         for month, state in enumerate(states):
-            batch = StateBatch(np.full(count, month), self.paths[:count, month].copy(), state)
+            long_run = None if self.long_run is None else self.long_run[:count, month]
+            prices = self.paths[:count, month].copy()
+            batch = StateBatch(np.full(count, month), prices, state, long_run)
             regrets[:, month] = solution._regrets(batch, controls[:count, month].copy())
         return regrets.repeat(len(controls) // count, axis=0)
 
     @functools.cached_property
     def paths(self) -> Floats:
         return self.simulator.scenario.prices.paths(self.keys, self.simulator.months)
+
+    @functools.cached_property
+    def long_run(self) -> Floats | None:
+        return self.simulator.quotes(self.keys)[1] if self.simulator.has_long_run_price else None
 
     @functools.cached_property
     def reference_controls(self) -> Floats:
@@ -290,6 +303,7 @@ class Evaluator:
 
     def _require_memory(self, episodes: int) -> None:
         per_month = 40.0 + 56.0 * self.simulator.action_set.width
+        per_month += 80.0 * self.simulator.has_long_run_price
         limits.require_memory("episodes", per_month * episodes * self.simulator.months, "use fewer")
 
     def _estimate(self, played: Episodes, sample: Floats | None) -> Estimate | None:

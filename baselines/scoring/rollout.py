@@ -142,7 +142,11 @@ class PolicyRunner:
             return stack
         if stack is not None and not stack.is_vector:
             return SingleStack(stack.env.unwrapped)  # The policy may read this very object.
-        return SingleStack(ReservoirEnv(self.simulator.scenario, actions=self.simulator.actions))
+        simulator = self.simulator
+        # The tap then swaps the prices, and the environment keeps its observations.
+        prices = simulator.price_model or simulator.scenario.prices
+        scenario = simulator.scenario.model_copy(update={"prices": prices})
+        return SingleStack(ReservoirEnv(scenario, actions=simulator.actions))
 
     def _play_stack(
         self, stack: Stack, seeds: list[int], warnings: list[str], progress: Progress | None

@@ -14,6 +14,7 @@ TABLE_ROWS = 10_000
 HISTORY_READINGS = 100_000
 PRICE = 1e9  # per Sm³, of either sign
 PRICE_LEVELS = 1_001
+LATTICE_LEVELS = 40_000  # of the grid over two price factors
 ACTIONS = 1_001
 PRIOR_POINTS = 101
 NODES = 10_000_000

@@ -86,8 +86,13 @@ class Episodes:
         prices = self.prices[0].take(chosen, mode="clip")
         records = self._first_record.repeat(count, axis=0)
         records[:, PRICE_PAID] = prices
-        batch = StateBatch(self.months[rows], prices, self.states[rows])
+        batch = StateBatch(
+            self.months[rows], prices, self.states[rows], self._long_run_of(0, chosen)
+        )
         return simulator.observe(batch), records
+
+    def _long_run_of(self, months: Any, chosen: Any) -> Floats | None:
+        return None
 
     def checks(self, chosen: Ints) -> Floats:
         """Return the sum of the prices and the state of each chosen episode, to verify a replay."""
@@ -144,7 +149,7 @@ class Episodes:
                 return None
             from petrogym.envs.lockstep import Lockstep
 
-            self._lockstep = Lockstep(self.simulator, count, info)
+            self._lockstep = Lockstep(self.simulator, count, len(self.names), info)
         return self._lockstep.step(self.months, self.states, self.prices, controls, obs, rewards)
 
     def frame(self, index: int) -> Any:
@@ -158,7 +163,9 @@ class Episodes:
             injected, pressures = self._history[index, :month].T
             now = self.simulator.advance(0, self.states[index][None], -1.0).flows[0, PRESSURE]
             injection = Injection(injected, np.append(pressures, now))
-        return draw_frame(self.simulator.scenario, self._bars(index), rates, prices, injection)
+        long_run = self._long_run_of(slice(month + 1), index)
+        bars = self._bars(index)
+        return draw_frame(self.simulator.scenario, bars, rates, prices, injection, long_run)
 
     def _bars(self, index: int) -> Bars:
         return tank_bars(self.simulator, self.states[index])

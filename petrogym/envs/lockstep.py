@@ -28,7 +28,7 @@ _TERMS = economics.RATE_COST
 class Lockstep:
     """Steps the arrays of an `Episodes`. Without `info`, it fills in only what rewards need."""
 
-    def __init__(self, simulator: Simulator, count: int, info: bool) -> None:
+    def __init__(self, simulator: Simulator, count: int, recorded: int, info: bool) -> None:
         self._simulator = simulator
         self._info = info
         terms = simulator.dynamics.terms
@@ -36,7 +36,7 @@ class Lockstep:
         self._flows = len(simulator.reservoir.flows)
         if not info:
             self._flows = 1 + int(max(terms[INJECTION_FLOW], terms[BYPRODUCT_FLOW]))
-        self._columns = np.zeros((len(simulator.recorded), count))
+        self._columns = np.zeros((recorded, count))
         self._scratch = np.zeros(len(simulator.recorded))
         self._scales = tuple(simulator.scales.tolist())  # The compiler knows a tuple's length.
 

@@ -60,6 +60,7 @@ def draw_frame(
     rates: Floats,
     prices: Floats,
     injection: Injection | None = None,
+    long_run: Floats | None = None,
 ) -> NDArray[np.uint8]:
     """Draw the state, and the rates and prices of the months so far, as an RGB image."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -89,6 +90,12 @@ def draw_frame(
 
     price.stairs(prices, np.arange(len(prices) + 1), baseline=None, color=ORANGE, linewidth=1.5)
     top = max(2 * scenario.price_scale, 1.1 * prices.max())
+    if long_run is not None:
+        price.stairs(
+            long_run, np.arange(len(prices) + 1), baseline=None, color=GREY, label="long run"
+        )
+        price.legend(loc="upper right", fontsize="small", frameon=False)
+        top = max(top, 1.1 * long_run.max())
     price.set(xlim=(0, months), ylim=(min(0.0, 1.1 * prices.min()), top))
     price.set(xlabel="Month", ylabel=f"Price ({scenario.price_unit})")
 

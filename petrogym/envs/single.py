@@ -115,7 +115,8 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
     further numbers.
 
     The observation holds the time left, this month's price and the volume in each tank. A hidden
-    reservoir shows the last action and a noisy pressure gauge in place of its tanks.
+    reservoir shows the last action and a noisy pressure gauge in place of its tanks. Two-factor
+    prices add the long-run price as the last entry.
 
     The reward is the month's cash in millions, discounted to month 0. The last reward includes the
     terminal value. The sum of an episode's rewards is its NPV, so train with `gamma=1`.

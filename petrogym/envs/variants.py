@@ -4,7 +4,18 @@ import functools
 
 from petrogym.envs.episodes import Episodes
 from petrogym.envs.hidden_episodes import HiddenEpisodes
+from petrogym.envs.long_run_episodes import LongRunEpisodes
 from petrogym.simulation.hidden import HiddenSimulator
+from petrogym.simulation.simulator import Simulator
 
-episodes_for = functools.singledispatch(Episodes)
+
+@functools.singledispatch
+def episodes_for(
+    simulator: Simulator, count: int, render_mode: str | None = None, reveal: bool = False
+) -> Episodes:
+    """Return `count` episodes of the simulator."""
+    kind = LongRunEpisodes if simulator.has_long_run_price else Episodes
+    return kind(simulator, count, render_mode, reveal)
+
+
 episodes_for.register(HiddenSimulator, HiddenEpisodes)

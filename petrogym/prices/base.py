@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal, Self, TypeAlias
+from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -16,9 +16,24 @@ from petrogym.schema.section import BadKeyError, Month, Section, plain
 
 Currency: TypeAlias = Literal["EUR", "USD"]
 HistorySpan: TypeAlias = tuple[str, int, int]  # a series, and its first and last month
+Transition: TypeAlias = Floats | tuple[Floats, Floats]  # a matrix, or one pass for each factor
 
 PROCESSES: Registry["PriceSource"] = Registry("process")
 _BY_MARKER: dict[str, type["PriceSource"]] = {}
+
+
+class Located(NamedTuple):
+    """Where prices lie among the levels of a chain.
+
+    With one factor, `stride` is 0 and each price lies `weights` of the way from its level to the
+    next. With two, its level is the first of 4 × 4, in rows that lie `stride` levels apart. The
+    two weights are then its distances from that level along each axis, in cells.
+    """
+
+    levels: Ints
+    weights: Floats
+    long_weights: Floats
+    stride: int
 
 
 @dataclass(frozen=True)
@@ -45,6 +60,50 @@ class PriceChain:
     def levels(self) -> int:
         """The number of price levels."""
         return len(self.transition)
+
+    @property
+    def passes(self) -> Transition:
+        """The transition in the form that the Bellman backup takes."""
+        return self.transition
+
+    def expect(self, values: Floats) -> Floats:
+        """Average next month's values over the transition.
+
+        Args:
+            values: Rows of one value per level, shape (n, levels).
+
+        Returns:
+            Their expectation from each level of this month, in the same shape.
+        """
+        return np.asarray(np.einsum("kl,tl->tk", self.transition, values))
+
+    def position(self, months: Ints, prices: Floats, long_run: Floats | None) -> Located:
+        """Find the levels between which a policy interpolates.
+
+        Args:
+            months: The month of each price, shape (n,).
+            prices: Prices per Sm³, shape (n,).
+            long_run: The long-run prices, shape (n,), if the source has them.
+
+        Returns:
+            The levels and their weights.
+        """
+        levels, weights = self.locate(months, prices)
+        return Located(levels, weights, weights, 0)
+
+    def price_range(self, months: Ints, long_run: Floats | None, count: int) -> Floats:
+        """List ascending prices that span what each month can bring.
+
+        Args:
+            months: Months, shape (n,).
+            long_run: The long-run price in each of them, if the source has one.
+            count: The most prices to list for a month.
+
+        Returns:
+            Prices per Sm³, with one row for each entry of `months`.
+        """
+        levels = np.unique(np.linspace(0, self.levels - 1, count).round()).astype(np.int64)
+        return self.prices[months[:, None], levels]
 
     def locate(self, months: Ints, prices: Floats) -> tuple[Ints, Floats]:
         """Find the two levels around each price, for linear interpolation.
@@ -112,6 +171,8 @@ class PriceSource(Section):
         has_optimum: Whether the solver can use the source. If not, `chain` and `expected` raise.
         is_exact_chain: Whether paths follow `chain` exactly. If not, `chain` is a grid that
             approximates continuous prices.
+        has_long_run_price: Whether the agent also observes a long-run price. Such a source defines
+            `quotes`, `long_run_medians`, `likely_long_run` and `filter_long_run`.
         starts_at_month_zero: Whether `start` is the date of month 0. If not, it is the first month
             of the history that paths are sampled from.
         level_keys: The keys that set how high prices are. A forward curve makes them optional.
@@ -123,6 +184,7 @@ class PriceSource(Section):
     is_random: ClassVar[bool] = True
     has_optimum: ClassVar[bool] = True
     is_exact_chain: ClassVar[bool] = True
+    has_long_run_price: ClassVar[bool] = False
     starts_at_month_zero: ClassVar[bool] = True
     level_keys: ClassVar[tuple[str, ...]] = ()
 
@@ -218,6 +280,63 @@ class PriceSource(Section):
             Prices per Sm³ in the scenario's currency, shape (n, months).
         """
         raise NotImplementedError
+
+    def quotes(self, keys: Keys, months: int) -> tuple[Floats, Floats | None]:
+        """Sample what the agent observes of the market.
+
+        Args:
+            keys: One random key per path, as uint64, shape (n,).
+            months: The horizon, in months.
+
+        Returns:
+            The prices of `paths`, and the long-run prices in the same shape or None.
+        """
+        return self.paths(keys, months), None
+
+    def long_run_medians(self, months: int) -> Floats | None:
+        """Compute the median long-run price of each month.
+
+        Args:
+            months: The horizon, in months.
+
+        Returns:
+            Prices per Sm³, shape (months,), or None if the source has no long-run price.
+        """
+        return None
+
+    def likely_long_run(self, months: Ints, prices: Floats) -> Floats | None:
+        """Compute the median long-run price, given only the price of the same month.
+
+        Args:
+            months: The month of each price, shape (n,).
+            prices: Prices per Sm³, shape (n,).
+
+        Returns:
+            Prices per Sm³, shape (n,), or None if the source has no long-run price.
+        """
+        return None
+
+    def filter_long_run(self, paths: Floats) -> Floats | None:
+        """Estimate the long-run price along given paths, each month from the prices until then.
+
+        Args:
+            paths: Prices per Sm³ from month 0 on, shape (n, months).
+
+        Returns:
+            Prices per Sm³ in the same shape, or None if the source has no long-run price.
+        """
+        return None
+
+    def planning_chain(self, months: int) -> PriceChain:
+        """Build the chain for baselines that need only mean prices. It may have fewer levels.
+
+        Args:
+            months: The horizon, in months.
+
+        Returns:
+            A `PriceChain` with one row of prices per month.
+        """
+        return self.chain(months)
 
     def chain(self, months: int) -> PriceChain:
         """Build the Markov chain that the solver optimises over.

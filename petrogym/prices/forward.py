@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_serializer
 
-from petrogym.common.arrays import Floats, Keys
+from petrogym.common.arrays import Floats, Ints, Keys
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike
 from petrogym.prices.base import HistorySpan, PriceChain, PriceSource, source_class
@@ -63,6 +63,10 @@ class ForwardPrices(PriceSource):
     @property
     def starts_at_month_zero(self) -> bool:  # type: ignore[override]
         return self.unscaled.starts_at_month_zero
+
+    @property
+    def has_long_run_price(self) -> bool:  # type: ignore[override]
+        return self.unscaled.has_long_run_price
 
     def saved_keys(self, folder: PathLike | None = None) -> dict[str, Any]:
         return self._joined(self.curve.saved_keys(folder))
@@ -130,13 +134,35 @@ class ForwardPrices(PriceSource):
         return kept[months]
 
     def paths(self, keys: Keys, months: int) -> Floats:
-        paths: Floats = self.unscaled.paths(keys, months) * self.scales(months)
+        return self.quotes(keys, months)[0]
+
+    def quotes(self, keys: Keys, months: int) -> tuple[Floats, Floats | None]:
+        """The long-run price stays that of the process, because the factors hold the seasons."""
+        paths, long_run = self.unscaled.quotes(keys, months)
+        paths = paths * self.scales(months)
         if self.has_optimum:  # Month 0 is then certain, and must not differ by rounding.
             paths[:, 0] = self._matched(months)[1]
-        return paths
+        return paths, long_run
+
+    def long_run_medians(self, months: int) -> Floats | None:
+        return self.unscaled.long_run_medians(months)
+
+    def likely_long_run(self, months: Ints, prices: Floats) -> Floats | None:
+        scales = self.scales(int(months.max(initial=0)) + 1)
+        return self.unscaled.likely_long_run(months, prices / scales[months])
+
+    def filter_long_run(self, paths: Floats) -> Floats | None:
+        if not self.has_long_run_price:
+            return None
+        return self.unscaled.filter_long_run(paths / self.scales(paths.shape[1]))
 
     def chain(self, months: int) -> PriceChain:
-        chain = self.unscaled.chain(months)
+        return self._scaled(self.unscaled.chain(months), months)
+
+    def planning_chain(self, months: int) -> PriceChain:
+        return self._scaled(self.unscaled.planning_chain(months), months)
+
+    def _scaled(self, chain: PriceChain, months: int) -> PriceChain:
         scaled = chain.scaled(self.scales(months))
         return dataclasses.replace(scaled, initial=self._matched(months)[1])
 

@@ -7,19 +7,36 @@ The shocks are standard normal, and exp(ξ) is the long-run price. Paths are sam
 """
 
 import math
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from petrogym.common.arrays import Floats, Keys
+from petrogym.common.arrays import Floats, Ints, Keys
 from petrogym.common.errors import InputError
 from petrogym.jit.decorators import kernel
 from petrogym.prices.base import PriceChain
-from petrogym.prices.continuous import PATH_DEVIATIONS, Drift, Resolution
-from petrogym.prices.process import Persistence, PositivePrice, Process, Volatility, require_range
+from petrogym.prices.continuous import (
+    PATH_DEVIATIONS,
+    BrownianPrices,
+    ContinuousPrices,
+    Drift,
+    MeanRevertingPrices,
+    Resolution,
+)
+from petrogym.prices.lattice import Factors, build_lattice
+from petrogym.prices.process import (
+    LOG_RANGE,
+    Persistence,
+    PositivePrice,
+    Process,
+    Volatility,
+    require_range,
+)
 from petrogym.prices.sampling import uniforms
 from petrogym.schema.section import Number
+
+PLANNING_RESOLUTION = 0.5
 
 
 def _require_correlation(correlation: float) -> float:
@@ -35,6 +52,7 @@ class TwoFactorPrices(Process):
     """A price that reverts to a long-run price, which itself follows a random walk."""
 
     is_exact_chain: ClassVar[bool] = False
+    has_long_run_price: ClassVar[bool] = True
     level_keys: ClassVar[tuple[str, ...]] = ("level",)
 
     process: Literal["two-factor"] = Field("two-factor", description="The price model.")
@@ -80,10 +98,9 @@ class TwoFactorPrices(Process):
         return means
 
     def paths(self, keys: Keys, months: int) -> Floats:
-        return self.quotes(keys, months)[:, :, 0].copy()
+        return self.quotes(keys, months)[0]
 
-    def quotes(self, keys: Keys, months: int) -> Floats:
-        """Sample the price and the long-run price, shape (n, months, 2)."""
+    def quotes(self, keys: Keys, months: int) -> tuple[Floats, Floats]:
         from scipy.special import ndtri
 
         drawn = uniforms(keys, 2 * months).reshape(len(keys), months, 2)
@@ -92,10 +109,80 @@ class TwoFactorPrices(Process):
         shocks = self.volatility, self.long_volatility, self.correlation
         _accumulate(medians, self.persistence, *shocks, drawn)
         drawn[:, 0] = self.initial(), self.level
-        return drawn
+        return drawn[:, :, 0].copy(), drawn[:, :, 1].copy()
+
+    def long_run_medians(self, months: int) -> Floats:
+        return np.exp(self.long_log_medians(months))
+
+    def likely_long_run(self, months: Ints, prices: Floats) -> Floats:
+        count = int(months.max(initial=0)) + 1
+        _, shared, long = self._dynamics().covariances(count)
+        slopes = (shared + long) / np.maximum(self.log_variances(count), 1e-300)
+        surprises = np.log(np.maximum(prices, 1e-300)) - self.log_medians(count)[months]
+        logs = self.long_log_medians(count)[months] + slopes[months] * surprises
+        return np.asarray(np.exp(np.clip(logs, -LOG_RANGE, LOG_RANGE)))
+
+    def filter_long_run(self, paths: Floats) -> Floats:
+        """Run a Kalman filter that starts from `level`, and sees each price without error."""
+        if not (paths > 0).all():
+            raise InputError(
+                "a two-factor policy takes the logarithm of each price, and one is zero or "
+                "negative; choose other months or another process",
+                key="prices",
+            )
+        months = paths.shape[1]
+        phi = self.persistence
+        short, shared, long = self._dynamics().covariances(2)[:, 1]
+        deviations = np.log(paths) - self.log_medians(months)
+        estimates = np.zeros(paths.shape)
+        variance = long  # Without any doubt at the start, a correlation of ±1 could diverge.
+        for month in range(1, months):
+            last = estimates[:, month - 1]
+            surprise = deviations[:, month] - last - phi * (deviations[:, month - 1] - last)
+            covariance = (1 - phi) * variance + shared + long
+            total = (1 - phi) ** 2 * variance + short + 2 * shared + long
+            gain = covariance / total if total > 0 else 0.0
+            estimates[:, month] = last + gain * surprise
+            variance = max(variance + long - gain * covariance, 0.0)
+        logs = self.long_log_medians(months) + estimates
+        return np.asarray(np.exp(np.clip(logs, -LOG_RANGE, LOG_RANGE)))
+
+    def coarser(self) -> Self:
+        return self.model_copy(update={"resolution": self.resolution / 2})
+
+    def planning_chain(self, months: int) -> PriceChain:
+        return self.model_copy(update={"resolution": PLANNING_RESOLUTION}).chain(months)
 
     def chain(self, months: int) -> PriceChain:
-        raise InputError("prices.process: the solver cannot use two-factor prices")
+        expected = self.expected(months)
+        if single := self._single_factor():
+            return single.chain(months).scaled(expected / single.expected(months))
+        medians = np.array([self.log_medians(months), self.long_log_medians(months)])
+        return build_lattice(self._dynamics(), medians, expected, self.resolution)
+
+    def log_forecasts(self, paths: Floats) -> tuple[Floats, float]:
+        if not (single := self._single_factor()):
+            return super().log_forecasts(paths)
+        shift = self.log_medians(paths.shape[1]) - single.log_medians(paths.shape[1])
+        means, volatility = single.log_forecasts(paths * np.exp(-shift))
+        return means + shift, volatility
+
+    def _dynamics(self) -> Factors:
+        return Factors(self.persistence, self.volatility, self.long_volatility, self.correlation)
+
+    def _single_factor(self) -> ContinuousPrices | None:
+        """If a factor is certain, return the process of the other, up to a trend."""
+        single: ContinuousPrices
+        if not self.long_volatility:
+            single = MeanRevertingPrices.model_validate(
+                {"level": 1.0, "persistence": self.persistence, "volatility": self.volatility}
+            )
+        elif not self.volatility:
+            keys = {"initial_price": 1.0, "volatility": self.long_volatility}
+            single = BrownianPrices.model_validate(keys)
+        else:
+            return None
+        return single.model_copy(update={"resolution": self.resolution})
 
 
 @kernel

@@ -1,7 +1,8 @@
 """Observations: the time left, the price and the state, each scaled to at most 1 in size.
 
 `scales` holds the horizon, the price scale, and the maximum of each entry of the state. These
-belong to the field, so an observation has the same meaning under every price source.
+belong to the field, so an observation has the same meaning under every price source. If the
+source has a long-run price, that follows the state, and is scaled like the price.
 """
 
 from petrogym.common.arrays import Floats, Ints, Observations
@@ -11,10 +12,16 @@ TIME_LEFT, PRICE, STATE = range(3)
 
 
 @inline_kernel
+def squash(scales: Floats, price: float) -> float:
+    """Map a price to the range from -1 to 1."""
+    return float(price / (abs(price) + scales[PRICE]))
+
+
+@inline_kernel
 def encode(scales: Floats, month: int, price: float, state: Floats, obs: Observations) -> None:
     """Write the observation of a month, a price and a state."""
     obs[TIME_LEFT] = (scales[TIME_LEFT] - month) / scales[TIME_LEFT]
-    obs[PRICE] = price / (abs(price) + scales[PRICE])
+    obs[PRICE] = squash(scales, price)
     for i in range(len(state)):
         obs[STATE + i] = min(max(state[i] / scales[STATE + i], 0.0), 1.0)
 

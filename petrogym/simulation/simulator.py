@@ -6,12 +6,13 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from petrogym.common.arrays import Floats, Ints, Observations
+from petrogym.common.arrays import Floats, Ints, Keys, Observations
 from petrogym.common.errors import InputError
 from petrogym.jit.decorators import address_of, inline_kernel, kernel
 from petrogym.model.operations import MODE
 from petrogym.model.reservoir import Quantity, Reservoir
 from petrogym.model.scenario import Scenario
+from petrogym.prices import PriceSource
 from petrogym.simulation import observation
 from petrogym.simulation.actions import ActionSet
 from petrogym.simulation.economics import (
@@ -29,11 +30,12 @@ PRICE_PAID, CASH, REMAINING = range(-3, 0)
 
 
 class StateBatch(NamedTuple):
-    """A batch of months, each with its price and the state at its start."""
+    """A batch of months, each with its price, the state at its start, and any long-run price."""
 
     months: Ints
     prices: Floats
     states: Floats
+    long_run: Floats | None = None
 
 
 class Outcome(NamedTuple):
@@ -63,13 +65,22 @@ class Simulator:
         scenario: The scenario to simulate.
         actions: The number of evenly spaced values of each rate, or None for continuous control.
         reservoir: Physics to use in place of the scenario's, with the same prices and economics.
+        price_model: The prices that the agent was made for, if they are not the scenario's. They
+            decide whether it observes a long-run price.
     """
 
     _tolerance = 1e-5
     """How far an observation may lie outside the observation space, through rounding."""
+    has_long_run_price = False
+    price_model: PriceSource | None = None
+    physics_override: Reservoir | None = None
 
     def __init__(
-        self, scenario: Scenario, actions: int | None = None, reservoir: Reservoir | None = None
+        self,
+        scenario: Scenario,
+        actions: int | None = None,
+        reservoir: Reservoir | None = None,
+        price_model: PriceSource | None = None,
     ) -> None:
         self.scenario = scenario
         self.months = scenario.months
@@ -99,11 +110,28 @@ class Simulator:
             Quantity("price", f"p / (|p| + {scenario.price_scale:g} {scenario.price_unit})"),
             *map(_scaled, reservoir.states, reservoir.highest),
         )
-        self._low = np.array([0, -1] + [0] * len(reservoir.states), np.float32)
+        self.price_model = price_model
+        self.has_long_run_price = (price_model or scenario.prices).has_long_run_price
+        if self.has_long_run_price:
+            self.observed += (Quantity("long_run_price", self.observed[observation.PRICE].unit),)
+        self._low = np.array([0, -1] + [0] * (len(self.observed) - 2), np.float32)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Build a copy anew, because the transition's address is valid only in this process."""
-        return Simulator, (self.scenario, self.actions, self.physics_override)
+        return Simulator, (self.scenario, self.actions, self.physics_override, self.price_model)
+
+    def observed_as(self, prices: PriceSource) -> "Simulator":
+        """Return this simulator, with the observations of an agent made for other prices."""
+        if prices.has_long_run_price == self.has_long_run_price:
+            return self
+        return Simulator(self.scenario, self.actions, self.physics_override, prices)
+
+    def quotes(self, keys: Keys) -> tuple[Floats, Floats | None]:
+        """Return the prices that the keys select, and any long-run prices that are observed."""
+        prices, long_run = self.scenario.prices.quotes(keys, self.months)
+        if self.price_model is not None:
+            return prices, self.price_model.filter_long_run(prices)
+        return prices, long_run
 
     def observation_space(self) -> spaces.Space[Any]:
         """Return the Gymnasium observation space."""
@@ -124,15 +152,23 @@ class Simulator:
     def observe(self, batch: StateBatch) -> Observations:
         """Return the observation of each state in the batch."""
         obs = np.empty((len(batch.months), len(self.observed)), np.float32)
-        observation.encode_batch(self.scales, *batch, obs)
+        observation.encode_batch(self.scales, batch.months, batch.prices, batch.states, obs)
+        if self.has_long_run_price:
+            assert batch.long_run is not None
+            obs[:, -1] = batch.long_run / (batch.long_run + self.scenario.price_scale)
         return obs
 
     def decode_observation(self, observations: ArrayLike) -> StateBatch:
         """Return the month, price and state that each observation shows."""
         obs = self._checked(observations)
-        count, width = obs.shape
-        batch = StateBatch(np.empty(count, np.int64), np.empty(count), np.empty((count, width - 2)))
-        observation.decode_batch(self.scales, obs, *batch)
+        count = len(obs)
+        states = np.empty((count, len(self.reservoir.states)))
+        long_run = None
+        if self.has_long_run_price:
+            squashed = np.maximum(obs[:, -1], 0.0, dtype=float)
+            long_run = self.scenario.price_scale * squashed / np.maximum(1 - squashed, 1e-12)
+        batch = StateBatch(np.empty(count, np.int64), np.empty(count), states, long_run)
+        observation.decode_batch(self.scales, obs, batch.months, batch.prices, states)
         np.clip(batch.states, self.reservoir.lowest, self.reservoir.highest, out=batch.states)
         np.clip(batch.months, 0, self.months, out=batch.months)
         return batch

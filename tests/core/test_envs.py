@@ -206,7 +206,7 @@ def test_observations_of_any_field_say_where_it_stands(scenario):
     env, simulator = gym.make(IDS[0], scenario=scenario), Simulator(scenario)
     steps = episode(env)
     assert all(step[0] in env.observation_space for step in steps)
-    months, prices, states = simulator.decode_observation([step[0] for step in steps])
+    months, prices, states, _ = simulator.decode_observation([step[0] for step in steps])
     assert months.tolist() == list(range(scenario.months + 1))
     np.testing.assert_allclose(prices[:-1], scenario.prices.values, rtol=1e-6, atol=1e-12)
     np.testing.assert_allclose(states.sum(axis=1), [s[-1]["remaining"] for s in steps], rtol=1e-6)

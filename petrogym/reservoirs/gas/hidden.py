@@ -106,6 +106,9 @@ class HiddenGasScenario(GasScenario):
         for key in ("operations", "aquifer"):
             if getattr(self, key) is not None:
                 raise BadKeyError(key, "does not apply to a hidden reservoir; remove it")
+        if self.prices.has_long_run_price:
+            problem = "a hidden reservoir takes prices with one factor; use another process"
+            raise BadKeyError("prices.process", problem)
         return self
 
     def physics(self) -> Reservoir:
