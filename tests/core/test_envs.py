@@ -140,7 +140,8 @@ class TestContract:
         own = episode(make())
         prices = [step[4]["price"] for step in own[1:]]
         listed = episode(make(prices={"values": prices[:10] + [-7.0] * (len(prices) - 10)}))
-        assert same([step[0] for step in own[:10]], [step[0] for step in listed[:10]])
+        size = len(listed[0][0])  # Known prices have no long-run price to observe.
+        assert same([step[0][:size] for step in own[:10]], [step[0] for step in listed[:10]])
         assert own[10][0][1] != listed[10][0][1]
 
     def test_observations_stay_in_their_space_at_any_price(self, make):
