@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from petrogym.plans.plan import Plan
     from petrogym.plans.replay import simulate
     from petrogym.prices.fitting import fit_prices
+    from petrogym.prices.kalman.fit import fit_two_factor
     from petrogym.reservoirs.black_oil import BlackOilScenario
     from petrogym.reservoirs.gas.hidden import HiddenGasScenario
     from petrogym.reservoirs.gas.scenario import GasScenario
@@ -38,6 +39,7 @@ __all__ = [
     "WaterfloodScenario",
     "fit_history",
     "fit_prices",
+    "fit_two_factor",
     "load_scenario",
     "scenario_names",
     "simulate",
@@ -53,6 +55,7 @@ _LAZY_IMPORTS = {
     "WaterfloodScenario": "reservoirs.waterflood",
     "fit_history": "history.gas.fit",
     "fit_prices": "prices.fitting",
+    "fit_two_factor": "prices.kalman.fit",
     "load_scenario": "catalog",
     "scenario_names": "catalog",
     "simulate": "plans.replay",

@@ -97,17 +97,20 @@ def fit_prices(
     return keys
 
 
+def parse_start(start: Any) -> str:
+    """Return the argument `start` as the label of a month."""
+    try:
+        return pydantic.TypeAdapter[str](Month).validate_python(start)
+    except pydantic.ValidationError:
+        raise InputError(f'must be a month such as "2006-01", not {start!r}', key="start") from None
+
+
 def _window(series: Any, start: str | None, months: int | None) -> tuple[Floats, str | None]:
     """Return the prices to fit, and the month of the first one if it is known."""
     if months is not None:
         months = limits.whole_number("months", months, 1, limits.MONTHS)
     if start is not None:
-        try:
-            start = pydantic.TypeAdapter(Month).validate_python(start)
-        except pydantic.ValidationError:
-            raise InputError(
-                f'must be a month such as "2006-01", not {start!r}', key="start"
-            ) from None
+        start = parse_start(start)
     if isinstance(series, str):
         history = built_in_history(require_series(series))
         return history.window(start, months, argument("start")), start or month_label(history.first)

@@ -10,11 +10,13 @@ from petrogym.common import limits
 from petrogym.common.errors import InputError, suggestion
 from petrogym.common.files import read_bytes, status
 from petrogym.common.months import month_label, month_number
+from petrogym.scripts.commands import fit_two_factor
 from petrogym.scripts.terminal import options
 from petrogym.scripts.terminal.output import note, print_json, warn
 
 
 def command(
+    context: typer.Context,
     series: Annotated[
         str,
         typer.Argument(
@@ -27,13 +29,18 @@ def command(
     ] = None,
     months: Annotated[int | None, typer.Option(metavar="N", help="Fit to only N months.")] = None,
     process: Annotated[
-        str, typer.Option(metavar="NAME", help="chain, mean-reverting (continuous) or gbm.")
+        str,
+        typer.Option(metavar="NAME", help="chain, mean-reverting (continuous), gbm or two-factor."),
     ] = "chain",
     seasonal: Annotated[
         bool, typer.Option("--seasonal", help="Also fit a factor for each calendar month.")
     ] = False,
     initial: Annotated[
-        str, typer.Option(metavar="WHICH", help="Start from the first or the last price used.")
+        str,
+        typer.Option(
+            metavar="WHICH",
+            help="Start from the first or the last price used. For futures the default is last.",
+        ),
     ] = "first",
     column: options.PriceColumn = None,
     unit: options.PriceUnit = None,
@@ -41,6 +48,34 @@ def command(
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="How to read a file: prices.fill=linear."),
     ] = None,
+    maturities: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LIST", help="Two-factor: each column's months to maturity, as in 1,5,9."
+        ),
+    ] = None,
+    step: Annotated[
+        str | None,
+        typer.Option(
+            metavar="YEARS",
+            help="Two-factor: the time between rows, as in weekly or 1/52. The default is taken "
+            "from the dates.",
+        ),
+    ] = None,
+    measure: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Two-factor: risk-neutral (the default for futures) or real-world."
+        ),
+    ] = None,
+    fix: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUE", help="Two-factor: hold a yearly parameter, as in mu_xi=0."
+        ),
+    ] = None,
+    plot: options.PlotFile = None,
+    force: options.Force = False,
     json: options.Json = False,
 ) -> None:
     """Fit a random price process, and print its [prices] table."""
@@ -52,18 +87,33 @@ def command(
 
     source: Any = series
     currency = None
-    if series not in SERIES and _is_file(series) and not _is_scenario(series):
+    is_table = series not in SERIES and _is_file(series) and not _is_scenario(series)
+    panel_options = {"maturities": maturities, "step": step, "measure": measure}
+    if process != "two-factor":
+        for name, value in (panel_options | {"fix": fix or None, "plot": plot}).items():
+            if value is not None:
+                raise InputError(f"--{name}: belongs to one process; add --process two-factor")
+    if is_table and process != "two-factor":
         given = dict(map(options.parse_setting, settings or ()))
         file = {"file": series, "column": column, "unit": unit, "start": start}
         file |= {key.removeprefix("prices."): value for key, value in given.items()}
         source, start, currency = _file_prices(file, months)
-    elif column or unit or settings:
+    elif not is_table and (column or unit or settings):
         raise InputError(f"{series}: is not a price file; leave out --column, --unit and --set")
-    elif series not in SERIES:
+    elif not is_table and series not in SERIES:
         if series not in BUILT_IN and not os.path.exists(series):
             remedy = suggestion(series, SERIES)
             raise InputError(f"{series}: no such series, scenario or file; {remedy}")
         source, start, months, currency = _known_prices(series, start, months)
+    if process == "two-factor":
+        keywords: dict[str, Any] = {"start": start, "months": months, "seasonal": seasonal}
+        keywords |= {"column": column, "unit": unit, **panel_options}
+        if getattr(context.get_parameter_source("initial"), "name", "") != "DEFAULT":
+            keywords["initial"] = initial
+        if not isinstance(source, str):  # a scenario's prices
+            keywords |= {"months": None, "step": "monthly", "unit": f"{currency or 'EUR'}/Sm3"}
+        fit_two_factor.run(source, keywords, settings or [], fix or [], plot, force, json)
+        return
     keys = fit_prices(
         source, start=start, months=months, process=process, seasonal=seasonal, initial=initial
     )

@@ -1,6 +1,7 @@
 """Estimate the two-factor model by maximum likelihood, and find what the data leave open."""
 
 import math
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from petrogym.common.errors import InputError
 from petrogym.prices.kalman.filtering import Filtered, run_filter
 from petrogym.prices.kalman.model import SchwartzSmith
 from petrogym.prices.kalman.panel import Panel
-from petrogym.prices.kalman.scoring import Likelihood, standard_errors
+from petrogym.prices.kalman.scoring import Likelihood, Maximum, standard_errors
 
 
 class Range(NamedTuple):
@@ -35,6 +36,8 @@ RANGES = {
 }
 ERROR_RANGE = Range(0.0, 1.0, 1e-10)
 SEASON_RANGE = Range(-3.0, 3.0)
+ROUGH = 1e-3  # tolerances on the gain in log-likelihood of one step
+FINE = 1e-8
 FIRST_KAPPAS = (1.0, 0.3, 4.0)  # the likelihood can have several maxima
 
 
@@ -127,15 +130,8 @@ def estimate(panel: Panel, seasonal: bool, fixed: Mapping[str, float]) -> Estima
     held = {name: 0.0 for name in assumed if name != "mu_xi_risk_neutral"}
     space = _Space(panel, seasonal, {**held, **fixed})
     likelihood = space.likelihood()
-    searches = [likelihood.maximise(space.point(start)) for start in _starts(space)]
-    top = max(search.log_likelihood for search in searches)
-    best = next(search for search in searches if search.log_likelihood > top - 1e-6)
+    best = _search(space, likelihood)
     point = best.point
-    if space.errors[2:] and not set(space.errors) & set(fixed):
-        for start in _neighbours(space, space.values(point)):
-            search = likelihood.maximise(space.point(start))
-            best = search if search.log_likelihood > best.log_likelihood + 1e-6 else best
-        point = best.point
 
     names = list(space.free)
     values = space.values(point)
@@ -166,6 +162,19 @@ def estimate(panel: Panel, seasonal: bool, fixed: Mapping[str, float]) -> Estima
     return Estimate(
         *space.unpack(point), filtered, found, assumed, on_boundary, unidentified, best.converged
     )
+
+
+def _search(space: _Space, likelihood: Likelihood) -> Maximum:
+    """Compare rough searches from several starts, and refine the best."""
+
+    def rough(starts: list[dict[str, float]]) -> list[Maximum]:
+        return [likelihood.maximise(space.point(start), ROUGH) for start in starts]
+
+    height = operator.attrgetter("log_likelihood")
+    best = max(rough(_starts(space)), key=height)
+    if space.errors[2:] and not set(space.errors) & set(space.held):
+        best = max(best, *rough(_neighbours(space, space.values(best.point))), key=height)
+    return likelihood.maximise(best.point, FINE)
 
 
 def _assumed(panel: Panel, fixed: Mapping[str, float]) -> list[str]:

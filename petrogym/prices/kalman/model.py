@@ -63,7 +63,7 @@ class SchwartzSmith(NamedTuple):
             "initial_price": math.exp(chi + xi),
             "persistence": decay,
             "volatility": volatility,
-            "long_drift": self.mu_xi_risk_neutral / 12 if risk_neutral else drift,
+            "long_drift": round(self.mu_xi_risk_neutral / 12 if risk_neutral else drift, 15),
             "long_volatility": long_volatility,
-            "correlation": cross / product if product else 0.0,
+            "correlation": round(cross / product, 15) if product else 0.0,
         }

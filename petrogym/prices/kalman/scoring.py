@@ -16,7 +16,6 @@ from petrogym.common.arrays import Floats
 from petrogym.prices.kalman.filtering import Filtered
 
 ITERATIONS = 200
-TOLERANCE = 1e-7  # on the gain in log-likelihood
 RELATIVE_STEP = 1e-4  # of the finite differences
 CAUTIOUS_ITERATIONS = 4  # a variance that drops to 0 at once tends to end in a local maximum
 MAX_DAMPING = 1e8
@@ -69,8 +68,8 @@ class Likelihood:
         score = spreads @ (standard**2 - 1) / 2 - means @ standard
         return score, means @ means.T + spreads @ spreads.T / 2
 
-    def maximise(self, point: Floats) -> Maximum:
-        """Climb from `point` to a local maximum."""
+    def maximise(self, point: Floats, tolerance: float) -> Maximum:
+        """Climb from `point` to a local maximum, until a step gains less than `tolerance`."""
         at = self.run(point)
         best = at.log_likelihood
         damping = 1e-3
@@ -89,12 +88,12 @@ class Likelihood:
                 if gain > 0:
                     break
                 damping = max(10 * damping, 1e-3)
-                if promised < TOLERANCE or damping > MAX_DAMPING:
+                if promised < tolerance or damping > MAX_DAMPING:
                     return Maximum(point, best, True)
             point = trial
             at = output
             best += gain
-            if max(gain, promised) < TOLERANCE and iteration >= CAUTIOUS_ITERATIONS:
+            if max(gain, promised) < tolerance and iteration >= CAUTIOUS_ITERATIONS:
                 return Maximum(point, best, True)
             damping = max(damping / 5, 1e-9) if gain > promised / 4 else max(4 * damping, 1e-3)
         return Maximum(point, best, not len(point))
