@@ -40,17 +40,10 @@ class Move(NamedTuple):
 
 MOVE = np.dtype(list(Move.__annotations__.items()), align=True)
 _VOLUMES = ("total", "inverse_step", "low", "high", "base_sold")
-WINDOW_COSTS = (
-    "base_cost",
-    "unit_cost",
-    "max_cost",
-    "min_cost",
-    "max_source_cost",
-    "min_source_cost",
-)
+_COSTS = ("base_cost", "unit_cost", "max_cost", "min_cost", "max_source_cost", "min_source_cost")
 _INTEGERS = ("on_spot", "first_target", "first_source", "last_source")
 WINDOW = np.dtype(
-    [(name, float) for name in _VOLUMES + WINDOW_COSTS] + [(name, np.int32) for name in _INTEGERS],
+    [(name, float) for name in _VOLUMES + _COSTS] + [(name, np.int32) for name in _INTEGERS],
     align=True,
 )
 """What one range of rates between two knots does at one column of a one-tank mesh.

@@ -129,3 +129,16 @@ def test_the_falling_threshold_ends_where_the_last_month_breaks_even():
         TERMS | {"economics.operating_cost": 0.1}, months=13
     )
     assert baseline("falling-threshold", scenario).floor == pytest.approx(0.1 * 1.3 / 0.8)
+
+
+@pytest.mark.parametrize("name", ["gas-one-tank-stochastic", "gas-two-factor"])
+def test_the_terms_equal_another_forward_curve(name):
+    curve = 0.22 + 0.06 * np.sin(np.arange(12))
+    field = load_scenario(name).replace({"economics.operating_cost": 0.15}, months=12)
+    field = field.replace(operations={"producing_cost": 0.4, "abandonment_cost": 3.0})
+    deflated = 0.8 * curve / 1.3 ** (np.arange(12) / 12)
+    real_rate = (1 + field.discount_rate) / 1.3 - 1
+    real = solve(field.replace({"prices.forward": deflated}, discount_rate=real_rate), 100)
+    nominal = solve(field.replace(TERMS | {"prices.forward": curve}), 100)
+    assert nominal.value == pytest.approx(0.6 * real.value, rel=1e-8)
+    assert nominal.intrinsic_value == pytest.approx(0.6 * real.intrinsic_value, rel=1e-6)

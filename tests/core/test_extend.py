@@ -49,6 +49,21 @@ def test_code_without_a_file_or_a_module(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_model_gets_the_fiscal_terms(tmp_path):
+    code = """
+terms = {"operating_cost": 0.05, "royalty": 0.1, "tax": 0.3, "cost_inflation": 0.2}
+keys = {"months": 12, "discount_rate": 0.0, "prices": {"values": [0.2] * 12}}
+best = solve(LinearTank(gas_in_place=1e9, share=0.1, economics=terms, **keys))
+npv = sum(100 * 0.9**t * 0.7 * (0.9 * 0.2 - 0.05 * 1.2 ** (t / 12)) for t in range(12))
+assert best.value == pytest.approx(npv)
+assert npv <= best.certify().upper_bound <= npv * (1 + 1e-5)
+"""
+    header = IMPORTS + "from petrogym.baselines import solve\n"
+    (tmp_path / "script.py").write_text(header + BLOCKS[0] + code, encoding="utf-8")
+    run(tmp_path, "script.py")
+
+
+@pytest.mark.slow
 def test_files_load_in_another_process_once_the_module_is_imported(tmp_path):
     run_after_examples(tmp_path, "")
     (tmp_path / "mine.py").write_text(CLASSES, encoding="utf-8")
