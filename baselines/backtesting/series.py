@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pydantic
 
+from petrogym.common.arrays import Floats, Ints
 from petrogym.common.errors import InputError, argument
 from petrogym.common.months import month_label, month_number
 from petrogym.model.scenario import Scenario
 from petrogym.prices import PriceSource, price_source
 from petrogym.prices.from_file import FilePrices
-from petrogym.prices.gaps import month_runs, period_of
+from petrogym.prices.gaps import month_runs
 from petrogym.prices.known import ListedPrices, SeriesPrices
 from petrogym.prices.series import History, built_in_history, require_series
 from petrogym.schema.section import explain
@@ -89,10 +90,12 @@ def _built_in(scenario: Scenario, name: str) -> History:
 
 def _from_file(source: FilePrices, first: int) -> tuple[History, list[str]]:
     known = source.known_months
-    if (period := period_of(known)) > 1:
+    if source.read.growth is not None:
+        raise InputError(f"{source.name}: continues without end, as a forecast does; give a history")
+    if _has_long_periods(known, np.array([price for _, price in source.read.monthly])):
         raise InputError(
-            f"{source.name}: has one price per {'year' if period == 12 else 'quarter'}, which "
-            "would show the later months of that period in advance; give monthly or daily prices"
+            f"{source.name}: has one price per quarter or year, which would show the later months "
+            "of that period in advance; give monthly or daily prices"
         )
     months = max(source.span()[1] + 1 - first, 1)
     gaps = np.setdiff1d(first + np.arange(months), known)
@@ -104,3 +107,9 @@ def _from_file(source: FilePrices, first: int) -> tuple[History, list[str]]:
         )
     source = source.model_copy(update={"start": month_label(first)})
     return History(source.name, first, source.path(months)), source.notes(months)
+
+
+def _has_long_periods(months: Ints, prices: Floats) -> bool:
+    """Say whether the price changes only from one calendar quarter to the next."""
+    within = np.diff(months // 3) == 0
+    return bool(np.ptp(prices) > 0 and not np.diff(prices)[within].any())

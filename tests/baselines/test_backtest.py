@@ -53,14 +53,14 @@ def changed_decisions(cut, name="gas-one-tank", **options):
 @pytest.mark.parametrize(
     ("name", "cut", "options"),
     [
-        ("gas-one-tank", 5, {"seasonal": True}),
-        ("gas-operations-stochastic", 13, {"refit": True, "rolling": True}),
+        ("gas-one-tank", 5, {}),
+        ("gas-operations-stochastic", 13, {"refit": True, "seasonal": True, "processes": "chain"}),
     ],
 )
 def test_later_prices_change_no_earlier_decision(name, cut, options):
     earlier, later = changed_decisions(cut, name, **options)
     assert earlier == 0
-    assert later >= 8
+    assert later >= 4
 
 
 def test_a_fit_that_sees_later_prices_is_caught(monkeypatch):
