@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pydantic
 
+from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError
 from petrogym.common.months import month_label
 from petrogym.prices import PriceSource, price_source
@@ -13,6 +14,8 @@ from petrogym.prices.fitting import fit_prices
 from petrogym.prices.kalman.filtering import long_run_prices
 from petrogym.prices.series import History
 from petrogym.schema.section import explain
+
+REFIT_MONTHS = 12
 
 
 @dataclass(frozen=True)
@@ -23,23 +26,24 @@ class Model:
     first: int
     keys: dict[str, Any]
 
-    def state(self, month: int) -> dict[str, float]:
-        """Return the keys that start the process in `month`, from the prices up to that month.
-
-        A price that is not positive is seen as the lowest positive price so far. The long-run price
-        of two factors is not in a spot series, so it is filtered, and never smoothed.
-        """
+    def seen(self, month: int) -> Floats:
+        """Return the prices up to `month`. One that is not positive is the lowest positive so far."""
         seen = self.history.window(month_label(self.first), month + 1 - self.first)
-        seen = np.where(seen > 0, seen, np.minimum.accumulate(np.where(seen > 0, seen, np.inf)))
-        state = {"initial_price": float(seen[-1])}
-        if "long_volatility" in self.keys:
-            filtered = long_run_prices(self.keys, seen, start=month_label(self.first))
-            state["level"] = float(filtered[-1])
-        return state
+        return np.where(seen > 0, seen, np.minimum.accumulate(np.where(seen > 0, seen, np.inf)))
+
+    def long_run_price(self, month: int) -> float | None:
+        """Filter the long-run price from the prices up to `month`, if the process has one."""
+        if "long_volatility" not in self.keys:
+            return None
+        return float(
+            long_run_prices(self.keys, self.seen(month), start=month_label(self.first))[-1]
+        )
 
     def outlook(self, month: int, months: int) -> PriceSource:
         """Return the process of the `months` that begin with `month`, given the prices up to it."""
-        state = {"start": month_label(month), **self.state(month)}
+        state = {"start": month_label(month), "initial_price": float(self.seen(month)[-1])}
+        if (level := self.long_run_price(month)) is not None:
+            state["level"] = level
         try:
             source = price_source(self.keys | state)
         except pydantic.ValidationError as error:

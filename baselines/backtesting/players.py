@@ -5,22 +5,27 @@ horizon, so its discounting, downtime and costs stay in place when a process is 
 """
 
 import abc
-import dataclasses
+import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from petrogym.baselines.backtesting.models import Model
-from petrogym.baselines.dp.induction import Induction, require_room
+from petrogym.baselines.backtesting.models import REFIT_MONTHS, Model
+from petrogym.baselines.dp.induction import Induction, aligned, padded
+from petrogym.baselines.dp.mesh_size import require_few_states
 from petrogym.baselines.dp.simd import WIDTH
+from petrogym.baselines.dp.value_table import Segment, ValueTable
 from petrogym.baselines.policies.base import Policy, TablePolicy
 from petrogym.baselines.policies.heuristics import tune_threshold
 from petrogym.baselines.streams import Purpose, episode_seeds
-from petrogym.common.arrays import Floats
+from petrogym.common import limits
+from petrogym.common.arrays import Floats, Ints
 from petrogym.prices import PriceChain
 from petrogym.simulation.simulator import StateBatch
 
 TUNING_PATHS = 256
-ROUNDING = 1e-9
+TABLE_BYTES = 2**28
+SPARE_MONTHS = 8  # take turns to hold the later months, whose values are not kept
 
 
 class Player(abc.ABC):
@@ -47,35 +52,65 @@ class Player(abc.ABC):
         """Return the row of controls of month `t`."""
 
 
-def _decide(policy: Policy, t: int, price: float, state: Floats) -> Floats:
-    row: Floats = policy._controls(StateBatch(np.array([t]), np.array([price]), state[None]))[0]
+def _decide(
+    policy: Policy, t: int, price: float, state: Floats, long_run: float | None = None
+) -> Floats:
+    levels = None if long_run is None else np.array([long_run])
+    row: Floats = policy._controls(
+        StateBatch(np.array([t]), np.array([price]), state[None], levels)
+    )[0]
     return row
+
+
+class _PartialTable(ValueTable):
+    """The continuation values of some consecutive months."""
+
+    def __init__(self, part: Segment) -> None:
+        super().__init__(part.values)
+        self._part = part
+
+    def segments(self, months: Ints | None = None, states: int = 0) -> Iterator[Segment]:
+        yield self._part
 
 
 class Optimal(Player):
     """The optimal policy of the fitted process.
 
     Beyond its price grid the policy would expect the future of the outermost level. So when the
-    price leaves the grid, the same process is solved again from that price.
+    price leaves the grid, the same process is solved again from that price. That also happens when
+    the months that fit in `TABLE_BYTES` have passed.
     """
 
     def adopt(self, model: Model, t: int, until: int) -> None:
+        induction = self._induction
         left = self._months - t
-        chain = model.outlook(self._start + t, left).chain(left)
-        chain = dataclasses.replace(chain, prices=np.pad(chain.prices, [(t, 0), (0, 0)], "edge"))
-        mesh = self._induction.mesh
-        require_room(self._simulator, *mesh.axis1.shape, chain.levels)
-        table = self._induction.table(chain.prices, chain.transition, self._threads, first=t)
-        self._policy = TablePolicy(self._simulator, mesh, chain, table)
-        self._levels = chain.prices
+        source = model.outlook(self._start + t, left)
+        require_few_states(self._simulator.observed_as(source))
+        chain = source.chain(left).delayed(t)
+        shape = len(induction.terminal), padded(chain.levels)
+        month_bytes = 8 * math.prod(shape)
+        kept = range(t, min(until, t + max(TABLE_BYTES // month_bytes, REFIT_MONTHS)))
+        limits.require_memory("nodes", month_bytes * (len(kept) + SPARE_MONTHS), "use fewer")
+        table = aligned((len(kept) + SPARE_MONTHS, *shape))
+        slots = len(kept) + np.arange(self._months) % SPARE_MONTHS
+        slots[kept.start : kept.stop] = np.arange(len(kept))
+        table[slots[-1]] = induction.terminal[:, None]
+        span = self._months - 1, t
+        induction.fill(table, slots, span, chain.prices, chain.passes, self._threads)
+        values = _PartialTable(Segment(kept, table[: len(kept)]))
+        self._policy = TablePolicy(self._simulator, induction.mesh, chain, values)
+        self._chain = chain
+        self._kept = kept
         self._model = model
+        self._until = until
 
     def control(self, t: int, price: float, state: Floats) -> Floats:
-        low, high = self._levels[t, [0, -1]]
-        if not low * (1 - ROUNDING) <= price <= high * (1 + ROUNDING):
-            self.off_grid += 1
-            self.adopt(self._model, t, self._months)
-        return _decide(self._policy, t, price, state)
+        long_run = self._model.long_run_price(self._start + t)
+        is_on_grid = self._chain.covers(t, price, long_run)
+        self.off_grid += not is_on_grid
+        if t not in self._kept or not (is_on_grid or t == self._kept.start):
+            self.adopt(self._model, t, self._until)
+        return _decide(self._policy, t, price, state, long_run)
 
 
 class Replanner(Player):

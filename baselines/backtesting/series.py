@@ -91,7 +91,9 @@ def _built_in(scenario: Scenario, name: str) -> History:
 def _from_file(source: FilePrices, first: int) -> tuple[History, list[str]]:
     known = source.known_months
     if source.read.growth is not None:
-        raise InputError(f"{source.name}: continues without end, as a forecast does; give a history")
+        raise InputError(
+            f"{source.name}: continues without end, as a forecast does; give a history"
+        )
     if _has_long_periods(known, np.array([price for _, price in source.read.monthly])):
         raise InputError(
             f"{source.name}: has one price per quarter or year, which would show the later months "

@@ -5,14 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from petrogym.baselines.backtesting.models import Model
+from petrogym.baselines.backtesting.models import REFIT_MONTHS, Model
 from petrogym.baselines.backtesting.players import Player
 from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError
 from petrogym.common.months import month_label
 from petrogym.simulation.simulator import Simulator
-
-REFIT_MONTHS = 12
 
 
 @dataclass(frozen=True, eq=False)

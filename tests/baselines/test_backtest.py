@@ -10,11 +10,14 @@ import pytest
 
 from petrogym import fit_prices, load_scenario
 from petrogym.baselines import backtest, solve
-from petrogym.baselines.backtesting import models, overlap
+from petrogym.baselines.backtesting import models, overlap, players
+from petrogym.baselines.policies.heuristics import tune_threshold
 from petrogym.common.errors import InputError
 from petrogym.common.months import month_labels
+from petrogym.prices.kalman.filtering import long_run_prices
 from petrogym.prices.series import built_in_history
 from petrogym.scripts.cli import main
+from petrogym.simulation.simulator import Simulator
 
 run = importlib.import_module("petrogym.baselines.backtesting.run")
 GAS = built_in_history("gas-europe").values
@@ -72,9 +75,9 @@ def test_a_fit_that_sees_later_prices_is_caught(monkeypatch):
 
 
 def test_a_forecast_that_sees_the_next_price_is_caught(monkeypatch):
-    state = models.Model.state
+    seen = models.Model.seen
     monkeypatch.setattr(
-        models.Model, "state", lambda self, month: state(self, min(month + 1, self.history.last))
+        models.Model, "seen", lambda self, month: seen(self, min(month + 1, self.history.last))
     )
     assert changed_decisions(5, processes=["mean-reverting"], policies=["replan"])[0] > 0
 
@@ -125,9 +128,6 @@ def test_prices_beyond_the_grid_keep_the_belief_of_the_process():
 
 
 def test_a_rule_is_tuned_again_from_the_state_that_it_has_reached():
-    from petrogym.baselines.policies.heuristics import tune_threshold
-    from petrogym.simulation.simulator import Simulator
-
     changes = {"tank[0].gas_in_place": 2e8, "economics.terminal_price": 0}
     simulator = Simulator(field(months=20, **changes))
     later = np.linspace(0.1, 0.3, 12)
@@ -294,3 +294,35 @@ def test_the_command_writes_json_csv_and_a_plot(tmp_path, capsys):
         assert line["gain"] == pytest.approx(np.mean([float(r["gain"]) for r in own]), abs=1e-4)
         assert line["gain_interval"][0] < line["gain"] < line["gain_interval"][1]
     assert (tmp_path / "out.png").stat().st_size > 10_000
+
+
+@pytest.mark.slow
+def test_two_factors_play_the_solved_policy_with_the_filtered_long_run_price(monkeypatch):
+    values = built_in_history("henry-hub").values[: 96 + MONTHS]
+    scenario = field(**{"tank[0].gas_in_place": 5e8, "economics.terminal_price": 0.05})
+    options = {"history": 96, "processes": "two-factor", "policies": "optimal", "nodes": 100}
+    result = played_on(values, scenario, **options)
+    keys = result.fits["two-factor"]["2007-01"]
+    assert min(keys["volatility"], keys["long_volatility"]) > 0.01
+    levels = long_run_prices(keys, values, start="1999-01")[96:]
+    keys = keys | {"start": "2007-01", "initial_price": values[96], "level": levels[0]}
+    policy = solve(scenario.replace(prices=keys), 100)
+    simulator = Simulator(scenario)
+    (window,) = result.played["two-factor", "optimal"]
+    states = simulator.trajectory(window.controls).states[:-1]
+    actions = policy(policy.observe(np.arange(MONTHS), values[96:], states, long_run_price=levels))
+    assert np.ptp(actions) == 2
+    assert actions == pytest.approx(window.controls, abs=1e-3)
+    # Keeping the table in parts, each solved from the price of its first month, changes little.
+    monkeypatch.setattr(players, "TABLE_BYTES", 1)
+    (parts,) = played_on(values, scenario, **options).played["two-factor", "optimal"]
+    assert parts.value == pytest.approx(window.value, rel=2e-3)
+
+
+def test_a_forward_curve_is_not_used_and_fiscal_terms_are():
+    options = {"processes": "chain", "policies": ["optimal", "replan"]}
+    scenario = field("gas-one-tank-stochastic")
+    plain = played_on(GAS[:62], scenario, **options)
+    curved = scenario.replace({"prices.forward": GAS[36:62].tolist(), "economics.tax": 0.4})
+    for key, values in played_on(GAS[:62], curved, **options).values.items():
+        assert values == pytest.approx(0.6 * plain.values[key], rel=1e-6)
