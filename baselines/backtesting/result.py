@@ -181,7 +181,9 @@ class Backtest:
         dates = " to ".join(dict.fromkeys([self.starts[0], self.starts[-1]]))
         independent = self.independent_windows
         intervals = "Brackets are approximate 95 % intervals that allow for the overlap."
-        if independent < overlap.MIN_INDEPENDENT:
+        if rows[0]["share"] is None:
+            intervals = "Always open was the best plan in every window."
+        elif independent < overlap.MIN_INDEPENDENT:
             intervals = (
                 f"No intervals: they need {overlap.MIN_INDEPENDENT} windows without overlap. "
                 "The order of the policies may be luck."

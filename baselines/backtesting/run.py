@@ -125,7 +125,9 @@ def backtest(
     failures = _fit_warnings(played)
     played = {key: row for key, row in played.items() if any(one.fits for one in row)}
     if not played:
-        raise InputError(f"{real.name}: {failures[0]}; try {argument('rolling')} or other prices")
+        raise InputError(
+            f"{real.name}: {failures[0]}; change the process or the prices, or try {argument('rolling')}"
+        )
     warnings += failures + _field_warnings(scenario, simulator, starts, seasonal)
     if (paths <= 0).any():
         warnings.append(
@@ -232,8 +234,9 @@ def _fit_warnings(played: Mapping[tuple[str, str], list[Played]]) -> list[str]:
             month = min(failures)
             more = f" and {len(failures) - 1} later dates" if len(failures) > 1 else ""
             outcome = "each policy then kept its last fit, or without one kept the well open"
-            outcome = outcome if any(one.fits for one in row) else "it is left out"
             text = f"failed for {month}{more} ({failures[month]}); {outcome}"
+            if not any(one.fits for one in row):
+                text = f"failed in every window ({failures[max(failures)]}), so it is left out"
             failed.setdefault((process, text), []).append(policy)
         if count := sum(one.off_grid for one in row):
             warnings.append(

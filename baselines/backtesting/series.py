@@ -16,46 +16,46 @@ from petrogym.prices.from_file import FilePrices
 from petrogym.prices.gaps import month_runs
 from petrogym.prices.known import ListedPrices, SeriesPrices
 from petrogym.prices.series import History, built_in_history, require_series
-from petrogym.schema.section import explain
+from petrogym.schema.section import explain, plain
 
 PRODUCTS = {"gas-europe": "gas", "henry-hub": "gas", "brent": "oil", "wti": "oil"}
 
 
 def load_history(scenario: Scenario, series: str | None, prices: Any) -> tuple[History, list[str]]:
     """Return the monthly prices per Sm³ in the scenario's currency, and warnings about them."""
-    own = scenario.prices
     if series is not None and prices is not None:
         raise InputError(f"give either this or {argument('prices')}, not both", key="series")
-    if prices is not None:
-        return _given(scenario, _source(prices, own.currency))
-    if series is None and isinstance(own, FilePrices):
-        return _from_file(own, own.span()[0])
-    if series is None:
-        used = own.history_used(scenario.months) or own.fitted_to()
-        if used is None:
-            raise InputError(
-                f"missing, and the scenario names none; give it, or {argument('prices')}",
-                key="series",
-            )
-        series = used[0]
-    return _built_in(scenario, series), []
+    if series is not None:
+        return _built_in(scenario, series), []
+    keys = own_history(scenario) if prices is None else prices
+    return _given(scenario, _source(keys, scenario.prices.currency))
+
+
+def own_history(scenario: Scenario) -> dict[str, Any]:
+    """Return the keys of the whole series or file that the scenario plays or was fitted to."""
+    own = scenario.prices
+    if isinstance(own, FilePrices):
+        return dict(plain(own), start=None)
+    used = own.history_used(scenario.months) or own.fitted_to()
+    if used is None:
+        problem = f"missing, and the scenario names none; give it, or {argument('prices')}"
+        raise InputError(problem, key="series")
+    return {"series": used[0], "start": month_label(built_in_history(used[0]).first)}
 
 
 def _source(prices: Any, currency: str | None) -> PriceSource:
     keys = {"file": os.fspath(prices)} if isinstance(prices, str | os.PathLike) else prices
-    if isinstance(keys, PriceSource):
-        return keys
     if not isinstance(keys, Mapping):
         example = "{'values': [...], 'start': '2000-01'}"
         raise InputError(f"must be a file's path, or keys such as {example}", key="prices")
     try:
-        return price_source({"currency": currency, **keys})
+        return price_source(keys if "series" in keys else {"currency": currency, **keys})
     except pydantic.ValidationError as error:
         raise InputError(explain(error), key="prices") from None
 
 
 def _given(scenario: Scenario, source: PriceSource) -> tuple[History, list[str]]:
-    if source.symbol != scenario.prices.symbol:
+    if source.symbol != scenario.prices.symbol and not isinstance(source, SeriesPrices):
         raise InputError("its currency is not that of the scenario; leave it out", key="prices")
     source.require_product(scenario.product)
     if not isinstance(source, FilePrices | ListedPrices | SeriesPrices):
@@ -64,7 +64,7 @@ def _given(scenario: Scenario, source: PriceSource) -> tuple[History, list[str]]
         raise InputError("has no dates; add start, the month of the first value", key="prices")
     first = month_number(source.start)
     if isinstance(source, FilePrices):
-        return _from_file(source, max(first, source.span()[0]))
+        return _from_file(source, first)
     if isinstance(source, ListedPrices):
         return History("the given prices", first, np.array(source.values)), []
     whole = _built_in(scenario, source.series)
@@ -99,6 +99,8 @@ def _from_file(source: FilePrices, first: int) -> tuple[History, list[str]]:
             f"{source.name}: has one price per quarter or year, which would show the later months "
             "of that period in advance; give monthly or daily prices"
         )
+    asked = np.count_nonzero(known >= first)
+    first = max(first, source.span()[0])
     months = max(source.span()[1] + 1 - first, 1)
     gaps = np.setdiff1d(first + np.arange(months), known)
     if len(gaps) and source.fill != "previous":
@@ -108,7 +110,14 @@ def _from_file(source: FilePrices, first: int) -> tuple[History, list[str]]:
             f"{argument('prices.fill', 'previous')}"
         )
     source = source.model_copy(update={"start": month_label(first)})
-    return History(source.name, first, source.path(months)), source.notes(months)
+    notes = source.notes(months)
+    if months - len(gaps) < asked:
+        fix = argument("prices.currency", source.price_unit.currency)
+        notes.append(
+            f"{source.name}: only {month_runs(range(first, first + months))} is used, because the "
+            f"built-in exchange rates cover no more; {fix} uses every month"
+        )
+    return History(source.name, first, source.path(months)), notes
 
 
 def _has_long_periods(months: Ints, prices: Floats) -> bool:

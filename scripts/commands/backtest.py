@@ -1,6 +1,6 @@
 """`petrogym backtest`."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -9,10 +9,14 @@ from petrogym.scripts.terminal import options
 from petrogym.scripts.terminal.output import note, print_json, print_text, warn
 from petrogym.scripts.terminal.progress import show_progress
 
+if TYPE_CHECKING:
+    from petrogym.model.scenario import Scenario
+
 FLAGS = {
     "processes": "--process",
     "policies": "--policy",
     "months": "--set months",
+    "prices.currency": "--set prices.currency",
     "prices.fill": "--set prices.fill",
 }
 
@@ -66,33 +70,11 @@ def command(
 ) -> None:
     """Fit processes to earlier prices, and play the real prices that followed."""
     options.check_outputs(force, csv, figure=plot)
-    keys: dict[str, Any] = {"column": column, "unit": unit}
-    others = []
-    for setting in settings or ():
-        key, value = options.parse_setting(setting)
-        if key.startswith("prices.") and key != "prices.currency":
-            keys[key.removeprefix("prices.")] = value
-        else:
-            others.append(setting)
-    keys = {key: value for key, value in keys.items() if value is not None}
-    scenario = options.open_scenario(name, others)
+    file_keys = {"file": price_file and str(price_file), "column": column, "unit": unit}
+    scenario, prices = _open(name, settings or [], series, file_keys)
 
     from petrogym.baselines.backtesting.run import backtest
-    from petrogym.prices.from_file import FilePrices
-    from petrogym.schema.section import plain
-    from petrogym.scripts.terminal.price_option import file_prices
 
-    prices = None
-    if price_file is not None:
-        keys = {"file": str(price_file), "currency": scenario.prices.currency, **keys}
-        prices = plain(file_prices(keys, scenario.product))
-    elif keys and series is None and isinstance(scenario.prices, FilePrices):
-        prices = plain(file_prices(plain(scenario.prices) | {"start": None} | keys))
-    elif keys:
-        raise InputError(
-            f"prices.{next(iter(keys))}: a backtest fits its own prices, so only the keys of a "
-            "price file can be set; leave it out, or add --prices FILE"
-        )
     with show_progress("Backtesting") as progress:
         result = backtest(
             scenario,
@@ -123,6 +105,43 @@ def command(
         print_json({"scenario": name, **result.to_dict()})
     else:
         print_text(f"{name}\n{result}")
+
+
+def _open(
+    name: str, settings: list[str], series: str | None, file_keys: dict[str, Any]
+) -> tuple["Scenario", dict[str, Any] | None]:
+    """Return the scenario, and the keys of the history unless it is `series`."""
+    from petrogym.baselines.backtesting.series import own_history
+    from petrogym.schema.section import plain
+    from petrogym.scripts.terminal.price_option import file_prices
+
+    keys = {key: value for key, value in file_keys.items() if value}
+    late = {}  # the changes that the scenario's own prices might not allow
+    others = []
+    for setting in settings:
+        key, value = options.parse_setting(setting)
+        if key in ("months", "start", "prices.currency"):
+            late[key] = value
+        elif key.startswith("prices."):
+            keys[key.removeprefix("prices.")] = value
+        else:
+            others.append(setting)
+    base = options.open_scenario(name, others)
+    unused: dict[str, Any] = {"process": "gbm", "initial_price": 1.0, "volatility": 0.0}
+    unused |= {"currency": base.prices.currency, "seasonal": getattr(base.prices, "seasonal", None)}
+    scenario = base.replace({"start": base.first_month, "prices": unused, **late}, units="metric")
+    if scenario.money_unit != base.money_unit:
+        warn([f"the costs are not converted, and now count in {scenario.prices.symbol}"])
+    own = {} if series or "file" in keys else own_history(base)
+    if "file" in own | keys:
+        keys = own | keys | {"currency": scenario.prices.currency}
+        return scenario, plain(file_prices(keys, scenario.product))
+    if keys:
+        raise InputError(
+            f"prices.{next(iter(keys))}: a backtest fits its own prices, so only the keys of a "
+            "price file can be set; leave it out, or add --prices FILE"
+        )
+    return scenario, own or None
 
 
 def _names(given: list[str] | None) -> list[str] | None:

@@ -326,3 +326,11 @@ def test_a_forward_curve_is_not_used_and_fiscal_terms_are():
     curved = scenario.replace({"prices.forward": GAS[36:62].tolist(), "economics.tax": 0.4})
     for key, values in played_on(GAS[:62], curved, **options).values.items():
         assert values == pytest.approx(0.6 * plain.values[key], rel=1e-6)
+
+
+def test_the_scenarios_own_prices_limit_neither_the_horizon_nor_the_currency(capsys):
+    words = "gas-one-tank --set months=250 --set prices.currency=USD --every 99 --process chain"
+    assert main(["backtest", *words.split(), "--policy", "optimal", "--json"]) == 0
+    content = json.loads(capsys.readouterr().out)
+    assert (content["months"], content["money_unit"]) == (250, "M$")
+    assert (content["series"], content["starts"]) == ("gas-europe", ["2004-01"])
