@@ -27,7 +27,7 @@ class Model:
     keys: dict[str, Any]
 
     def seen(self, month: int) -> Floats:
-        """Return the prices up to `month`. One that is not positive is the lowest positive so far."""
+        """Return the prices up to `month`. The lowest positive so far replaces one that is ≤ 0."""
         seen = self.history.window(month_label(self.first), month + 1 - self.first)
         return np.where(seen > 0, seen, np.minimum.accumulate(np.where(seen > 0, seen, np.inf)))
 

@@ -126,7 +126,7 @@ def backtest(
     played = {key: row for key, row in played.items() if any(one.fits for one in row)}
     if not played:
         raise InputError(
-            f"{real.name}: {failures[0]}; change the process or the prices, or try {argument('rolling')}"
+            f"{real.name}: {failures[0]}; change the process, or try {argument('rolling')}"
         )
     warnings += failures + _field_warnings(scenario, simulator, starts, seasonal)
     if (paths <= 0).any():

@@ -105,6 +105,31 @@ class PriceChain:
         levels = np.unique(np.linspace(0, self.levels - 1, count).round()).astype(np.int64)
         return self.prices[months[:, None], levels]
 
+    def covers(self, month: int, price: float, long_run: float | None) -> bool:
+        """Say whether a price lies within the levels of its month.
+
+        Args:
+            month: The month, from 0.
+            price: The price per Sm³.
+            long_run: The long-run price, if the source has one.
+
+        Returns:
+            False if a policy would have to use the nearest level in its place.
+        """
+        low, high = self.prices[month, [0, -1]]
+        return bool(low - 1e-9 * abs(low) <= price <= high + 1e-9 * abs(high))
+
+    def delayed(self, months: int) -> Self:
+        """Move the chain later in time.
+
+        Args:
+            months: The month in which it is to begin.
+
+        Returns:
+            A chain that is so much longer. The added months repeat the first one.
+        """
+        return replace(self, prices=np.pad(self.prices, [(months, 0), (0, 0)], "edge"))
+
     def locate(self, months: Ints, prices: Floats) -> tuple[Ints, Floats]:
         """Find the two levels around each price, for linear interpolation.
 

@@ -114,6 +114,15 @@ class PriceLattice(PriceChain):
         stride = len(self.short_axis)
         return Located(long_first * stride + first, offset, long_offset, stride)
 
+    def covers(self, month: int, price: float, long_run: float | None) -> bool:
+        x, u = self.coordinates(np.array([month]), np.array([price]), np.array([long_run]))
+        axes = (self.short_axis, x[0]), (self.long_axis, u[0])
+        return all(axis[0] <= point <= axis[-1] for axis, point in axes)
+
+    def delayed(self, months: int) -> Self:
+        medians = np.pad(self.log_medians, [(0, 0), (months, 0)], "edge")
+        return replace(super().delayed(months), log_medians=medians)
+
     def price_range(self, months: Ints, long_run: Floats | None, count: int) -> Floats:
         assert long_run is not None
         ratios = np.exp(self.log_medians[0, months] - self.log_medians[1, months])

@@ -25,6 +25,14 @@ HISTORY = 36
 MONTHS = 26
 
 
+def two_factor_prices(months):
+    """Prices whose fit has both factors. On the built-in series it has no long-run shocks."""
+    from scipy.signal import lfilter
+
+    short, long = np.random.default_rng(21).normal(size=(months, 2)).T
+    return 0.15 * np.exp(lfilter([0.15], [1, -0.5], short) + 0.07 * np.cumsum(long))
+
+
 def field(name="gas-one-tank", months=MONTHS, **changes):
     """A field whose gas is worth about as much in the ground as it sells for."""
     return load_scenario(name).replace({"economics.terminal_price": 0.12, **changes}, months=months)
@@ -39,10 +47,12 @@ def played_on(values, scenario=None, start="1999-01", **options):
 def changed_decisions(cut, name="gas-one-tank", **options):
     """Count the rows whose decisions differ before and from month `cut`, when later prices do."""
     scenario = field(name, **{"tank[0].gas_in_place": 5e8, "economics.terminal_price": 0.05})
-    values = GAS[: HISTORY + MONTHS]
+    values = two_factor_prices(HISTORY + MONTHS)
     counts = np.zeros(2, int)
     plain = played_on(values, scenario, **options)
-    for factor in (0.3, 5.0):
+    for keys in plain.fits.get("two-factor", {}).values():
+        assert min(keys["volatility"], keys["long_volatility"]) > 0.01
+    for factor in (0.5, 2.5):
         other = np.where(np.arange(len(values)) < HISTORY + cut, values, values * factor)
         changed = played_on(other, scenario, **options)
         assert list(changed.played) == list(plain.played)
@@ -298,7 +308,7 @@ def test_the_command_writes_json_csv_and_a_plot(tmp_path, capsys):
 
 @pytest.mark.slow
 def test_two_factors_play_the_solved_policy_with_the_filtered_long_run_price(monkeypatch):
-    values = built_in_history("henry-hub").values[: 96 + MONTHS]
+    values = two_factor_prices(96 + MONTHS)
     scenario = field(**{"tank[0].gas_in_place": 5e8, "economics.terminal_price": 0.05})
     options = {"history": 96, "processes": "two-factor", "policies": "optimal", "nodes": 100}
     result = played_on(values, scenario, **options)
