@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import Field, model_serializer
 
 from petrogym.common.arrays import Floats, Ints, Keys
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, suggestion
 from petrogym.common.files import PathLike
 from petrogym.prices.base import HistorySpan, PriceChain, PriceSource, source_class
 from petrogym.prices.forward_curve import CURVE_KEYS, Curve, curve_from_keys, file_keys
@@ -148,6 +148,8 @@ class ForwardPrices(PriceSource):
         return self.unscaled.long_run_medians(months)
 
     def likely_long_run(self, months: Ints, prices: Floats) -> Floats | None:
+        if not self.has_long_run_price:
+            return None
         scales = self.scales(int(months.max(initial=0)) + 1)
         return self.unscaled.likely_long_run(months, prices / scales[months])
 
@@ -229,6 +231,10 @@ def forward_prices(keys: Mapping[str, Any]) -> ForwardPrices:
             f"as known prices, give it as prices.{known}",
         )
     own = {k: v for k, v in keys.items() if k not in possible or k in kind.model_fields}
+    for name in own:
+        if name not in kind.model_fields:
+            known_keys = [*kind.model_fields, *(file_keys() if key == "forward_file" else [])]
+            raise BadKeyError(name, f"unknown key; {suggestion(str(name), known_keys)}")
     if kind.starts_at_month_zero and keys.get("forward_start") is not None:
         raise BadKeyError("forward_start", "is only for resampled history; use prices.start")
     start = keys.get("start" if kind.starts_at_month_zero else "forward_start")

@@ -39,6 +39,24 @@ def test_both_values_match_blacks_formula():
     assert solution.extrinsic_value == pytest.approx(total - intrinsic, rel=3e-3)
 
 
+@pytest.mark.slow
+def test_two_factors_and_fiscal_terms_match_blacks_formula(tmp_path):
+    prices = {"process": "two-factor", "persistence": 0.8, "volatility": 0.15, "correlation": -0.4}
+    prices |= {"long_volatility": 0.06, "level": 0.1, "initial_price": 0.3, "long_drift": 0.02}
+    short = 0.15 * 0.8 ** np.arange(MONTHS - 1)
+    variances = np.append(0, np.cumsum(short**2 - 2 * 0.4 * 0.06 * short + 0.06**2))
+    scenario, intrinsic, total = strip_of_calls(prices, variances)
+    # A royalty of 20 % with a cost that is 20 % lower keeps the strike.
+    terms = {"operating_cost": 0.8 * COST, "royalty": 0.2, "tax": 0.5}
+    scenario = scenario.replace(economics=terms)
+    solve(scenario, 20).save(tmp_path / "solution.npz")
+    solution = Solution.load(tmp_path / "solution.npz")
+    assert solution.intrinsic_value == pytest.approx(0.4 * intrinsic, rel=1e-6)
+    assert solution.value == pytest.approx(0.4 * total, rel=1e-3)
+    report = evaluate(solution, scenario, episodes=300, nodes=20)
+    assert report.expected_value.mean == pytest.approx(0.4 * total, rel=5e-3)
+
+
 def test_without_volatility_there_is_no_extrinsic_value():
     solution = solve(field(CHAIN | {"volatility": 0.0}))
     assert abs(solution.extrinsic_value) < 1e-5 * solution.value

@@ -153,6 +153,18 @@ def test_a_file_is_converted(tmp_path):
         field(keys | {"currency": "USD"}, months=2)
 
 
+def test_a_file_with_several_trade_dates(tmp_path):
+    path = tmp_path / "curves.csv"
+    path.write_text(
+        "Trade date,Contract,Settle (EUR/Sm3)\n2026-12-17,Jan-27,0.41\n2026-12-17,Feb-27,0.4\n"
+        "2026-12-18,Jan-27,0.38\n2026-12-18,Feb-27,0.37\n"
+    )
+    latest = field(GBM | {"forward_file": str(path)}, months=2)
+    earlier = latest.replace({"prices.column": "2026-12-17"})
+    assert latest.prices.expected(2) == pytest.approx([0.38, 0.37])
+    assert earlier.prices.expected(2) == pytest.approx([0.41, 0.4])
+
+
 def test_a_saved_scenario_does_not_need_the_file(curve_file, tmp_path):
     scenario = field(GBM | curve_file)
     scenario.save(tmp_path / "field.toml")
@@ -186,6 +198,7 @@ def test_likely_mistakes_are_pointed_out():
         (GBM | {"forward": [0.2, float("nan")]}, r"prices.forward\[1\]"),
         (GBM | {"forward": CURVE, "unit": "EUR/MWh"}, "prices.unit: applies to forward_file"),
         (GBM | {"forward_file": "absent.csv"}, "prices.forward_file: .*absent.csv"),
+        (GBM | {"forward_file": "a.csv", "colum": 2}, "did you mean 'column'"),
         (GBM | {"forwards": CURVE}, "did you mean 'forward'"),
         ({"forward": CURVE}, "needs a random process.*prices.values"),
         ({"values": CURVE, "forward": CURVE}, "needs a random process"),
