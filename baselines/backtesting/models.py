@@ -56,7 +56,7 @@ def fit_model(history: History, process: str, first: int, end: int, seasonal: bo
     """Fit `process` to the months from `first` to `end` − 1, or raise `InputError`."""
     prices = history.values[first - history.first : end - history.first]
     for index in np.flatnonzero(prices <= 0):
-        raise InputError(f"the price of {month_label(first + index)} is not positive")
+        raise InputError(f"the price of {month_label(first + int(index))} is not positive")
     keys = fit_prices(
         prices, start=month_label(first), process=process, seasonal=seasonal, initial="last"
     )

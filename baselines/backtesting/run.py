@@ -136,7 +136,7 @@ def backtest(
         )
     always_open = np.array([simulator.open_value(path) for path in paths])
     # Foresight comes from a mesh, and what a policy did is a plan too.
-    earned = [[one.value for one in row] for row in played.values()]
+    earned = [np.array([one.value for one in row]) for row in played.values()]
     foresight = np.max([path_optima(simulator, paths, nodes, threads), always_open, *earned], 0)
     settings = {
         "history": history,
