@@ -153,6 +153,7 @@ def test_a_file_is_converted(tmp_path):
         field(keys | {"currency": "USD"}, months=2)
 
 
+@pytest.mark.filterwarnings("ignore:curves.csv")
 def test_a_file_with_several_trade_dates(tmp_path):
     path = tmp_path / "curves.csv"
     path.write_text(
