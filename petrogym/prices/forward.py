@@ -195,14 +195,14 @@ def _scales(source: ForwardPrices, months: int) -> Floats:
     curve = source.forward_curve(months)
     means, spreads = source.unscaled.moments(months)
     key = f"prices.{source.curve.key}"
-    for month in np.flatnonzero(np.abs(means) <= MIN_MEAN * spreads):
+    for month in np.flatnonzero(np.abs(means) <= MIN_MEAN * spreads).tolist():
         raise BadKeyError(
             key,
             f"the process has a mean of {means[month]:.3g} in {source.curve.name_of(month)}, too "
             f"near zero to be scaled to {curve[month]:g}; shift its prices towards the curve",
         )
     scales: Floats = curve / means
-    for month in np.flatnonzero(~(scales > 0)):
+    for month in np.flatnonzero(~(scales > 0)).tolist():
         where = f"is {curve[month]:g} per Sm³ in {source.curve.name_of(month)}"
         if means[month] > 0 and not spreads.any():
             cause = "but the prices of this process are positive; give a price above 0"
