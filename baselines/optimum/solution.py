@@ -113,8 +113,9 @@ class Solution(TablePolicy):
         source = self.scenario.prices
         if source.is_exact_chain:
             return self._mesh_error
-        fewer = source.coarser().chain(self.scenario.months)
-        return self._mesh_error + abs(self._value_on_half(fewer) - self._value_on_half(self._chain))
+        own = self._value_on_half(self._chain)
+        fewer = (each.chain(self.scenario.months) for each in source.coarser_grids())
+        return self._mesh_error + max(abs(self._value_on_half(chain) - own) for chain in fewer)
 
     @property
     def certificate(self) -> Certificate | None:

@@ -421,6 +421,10 @@ class PriceSource(Section):
         """Return the same process with about half the grid nodes, or itself if it has no grid."""
         return self
 
+    def coarser_grids(self) -> list["PriceSource"]:
+        """List the versions of the process whose values estimate the error of its price grid."""
+        return [self.coarser()]
+
     def history_used(self, months: int) -> HistorySpan | None:
         """Find the part of a built-in series that the paths equal or are sampled from.
 

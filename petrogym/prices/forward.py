@@ -183,6 +183,10 @@ class ForwardPrices(PriceSource):
         """The factors stay, because they come from the process and not from its grid."""
         return self.model_copy(update={"unscaled": self.unscaled.coarser()})
 
+    def coarser_grids(self) -> list[PriceSource]:
+        grids = self.unscaled.coarser_grids()
+        return [self.model_copy(update={"unscaled": each}) for each in grids]
+
     def history_used(self, months: int) -> HistorySpan | None:
         return self.unscaled.history_used(months)
 

@@ -24,6 +24,9 @@ from petrogym.common.errors import InputError
 from petrogym.prices.base import Located, PriceChain, Transition
 
 DEVIATIONS = 4.25  # the half-width of each axis, in standard deviations
+SHORT_STEP = 0.22  # in standard deviations; the decision to produce puts a kink along this axis
+LONG_STEP = 0.6
+MAX_LONG_STEP = 0.2  # in the log price
 MULTIPLE = 8  # of the nodes of x, which fill whole SIMD vectors
 MAX_NODES = (64, 128)  # of x and of u, at resolution 1
 MAX_LEVELS = 2_048  # of both together
@@ -173,9 +176,9 @@ def _axes(factors: Factors, months: int, resolution: float) -> tuple[Floats, Flo
     long_spread = max(long_spread, 1e-3 * factors.long_volatility)
     # Revenue weights each outcome by its price, which shifts a factor by its covariance with it.
     ends = _ends(spread, xx + xy), _ends(long_spread, xy + yy - beta * (xx + xy))
-    share = min(max(0.26 * math.sqrt(long_spread / spread), 0.17), 0.55)
-    step = min(share * spread, 1.25 * factors.volatility)
-    long_step = min(long_spread / 1.5, max(min(0.6 * spread, 0.2), 0.75 * factors.long_volatility))
+    step = min(SHORT_STEP * spread, 1.25 * factors.volatility)
+    long_step = max(min(1.1 * spread, MAX_LONG_STEP), 0.75 * factors.long_volatility)
+    long_step = min(long_step, LONG_STEP * long_spread)
     wanted = np.minimum(np.ptp(ends, axis=1) / (step, long_step), MAX_NODES)
     wanted *= resolution * min(1.0, math.sqrt(MAX_LEVELS / wanted.prod()))
     count = MULTIPLE * max(round(wanted[0] / MULTIPLE + 0.2), 1)

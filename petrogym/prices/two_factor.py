@@ -15,7 +15,7 @@ from pydantic import AfterValidator, Field
 from petrogym.common.arrays import Floats, Ints, Keys
 from petrogym.common.errors import InputError
 from petrogym.jit.decorators import kernel
-from petrogym.prices.base import PriceChain
+from petrogym.prices.base import PriceChain, PriceSource
 from petrogym.prices.continuous import (
     PATH_DEVIATIONS,
     BrownianPrices,
@@ -149,6 +149,10 @@ class TwoFactorPrices(Process):
 
     def coarser(self) -> Self:
         return self.model_copy(update={"resolution": self.resolution / 2})
+
+    def coarser_grids(self) -> list[PriceSource]:
+        """Two of them, because a kink between the nodes can make two grids agree by luck."""
+        return [self.coarser(), self.model_copy(update={"resolution": 0.7 * self.resolution})]
 
     def planning_chain(self, months: int) -> PriceChain:
         return self.model_copy(update={"resolution": PLANNING_RESOLUTION}).chain(months)

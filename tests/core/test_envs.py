@@ -147,7 +147,9 @@ class TestContract:
     def test_observations_stay_in_their_space_at_any_price(self, make):
         months = make().unwrapped.scenario.months
         env = make(prices={"values": np.resize([1e9, -1e9, 0, 1e-300, -0.1], months)})
-        assert env.observation_space == make().observation_space
+        size = env.observation_space.shape[0]  # Known prices have no long-run price to observe.
+        own = make().observation_space
+        assert env.observation_space == gym.spaces.Box(own.low[:size], own.high[:size])
         assert all(step[0] in env.observation_space for step in episode(env))
 
     def test_actions_are_evenly_spaced_rates_and_are_clipped(self, make, actions):
