@@ -24,8 +24,9 @@ from petrogym.prices.reading.columns import (
     _rows_named,
     _select_rows,
     pick_series,
+    price_unit,
 )
-from petrogym.prices.reading.monthly import EPOCH, _unit
+from petrogym.prices.reading.monthly import EPOCH
 from petrogym.tables import Column, Table, read_table
 from petrogym.tables.cells import is_missing, text_of
 from petrogym.tables.table import list_some
@@ -262,7 +263,7 @@ def _read_long(
         months = _until_delivery(table, times, deliveries, np.ones(len(times), bool))
     else:
         months = _term_months(table, terms[0], maturities)
-    unit = _unit(table, price)
+    unit = price_unit(table, price)
     return Quotes(table.source, times, months, table.numbers(price), deliveries, unit, table.notes)
 
 
@@ -326,7 +327,7 @@ def _refuse_maturities(table: Table, given: Floats | None) -> None:
 
 
 def _common_unit(table: Table, chosen: list[Column]) -> PriceUnit | None:
-    units = set(filter(None, (_unit(table, column) for column in chosen)))
+    units = set(filter(None, (price_unit(table, column) for column in chosen)))
     if len(units) > 1:
         raise InputError(
             f"{table.source}: the columns are in {' and '.join(sorted(map(str, units)))}; pick "
