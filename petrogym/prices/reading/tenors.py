@@ -5,6 +5,7 @@ import re
 from typing import Literal, NamedTuple, TypeAlias
 
 from petrogym.common.words import fold, month_named, vocabulary
+from petrogym.tables.date_spellings import spelling
 
 Kind: TypeAlias = Literal[
     "month", "year", "quarter", "strip", "season", "gas year", "code", "relative", "tail", "unclear"
@@ -87,6 +88,10 @@ def parse_tenor(label: str) -> Tenor | None:
         return None
     if re.fullmatch(_YEAR, label):
         return Tenor("year", 12 * int(label), 12, plain=True)
+    if re.fullmatch(r"[-+]?\d*[.,]?\d*", label):
+        return None
+    if len(re.findall(r"\d+", label)) > 1 and re.search(r"[^\W\d]", label) and spelling(label):
+        return None  # a day, such as `Apr 22, 2020`
     text = fold(FOOTNOTE.sub("", label))
     if tail := _tail(text):
         return tail
