@@ -210,6 +210,11 @@ READ = {
         None,
         "2019-11 1x1 1x2 1x3",
     ),
+    "history with named days": (
+        'Date,Price\n"Apr 22, 2020",1\n"Apr 23, 2020",3\n"May 28, 2020",5\n',
+        None,
+        "2020-04 1x2 1x5",
+    ),
     "two trade dates": (
         "Trade date,Contract,Settle\n2026-12-17,Jan-27,41\n2026-12-17,Feb-27,40\n"
         "2026-12-18,Jan-27,40\n2026-12-18,Feb-27,39\n",
@@ -288,6 +293,7 @@ def test_labels(labels, first, months):
         ("Year,Brent\n2027,70\n2028,72\nThereafter,inflation\n", "line 4"),
         ("Symbol,Last\nTFM1,4\nTFM2,5\n", "June or a month ahead"),
         ("Contract,Price\n2026-01-27,40\n2026-02-27,39\n", "not by the month of delivery"),
+        ("Contract,Price\nQ1-27,#DIV/0!\nQ2-27,3\nQ3-27,3\n", "line 2.*is not a number"),
         ("Expiry,Settle\n2027-01-29,70\n2027-02-26,69\n", "dated by expiry"),
     ],
 )

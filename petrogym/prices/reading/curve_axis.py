@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from petrogym.common.words import vocabulary, words
+from petrogym.common.words import TIME, vocabulary, words
 from petrogym.prices.reading.curve_dates import (
     EXPIRY,
     TRADE,
@@ -50,6 +50,9 @@ def period_columns(rows: Grid) -> list[int]:
         if not found or 2 * len(found) < len(cells) - 1:
             continue
         header = _header_words(rows, i)
+        is_timed = header & (TIME | DELIVERY)
+        if i and header and not is_timed and all(t.plain and t.kind == "year" for t in found):
+            continue  # prices or volumes near 2000
         is_named = bool(header & (DELIVERY | START)) and not header & (END | EXPIRY)
         texts = list(map(text_of, cells[1:]))
         is_month = not any(day_in(text) and not text.endswith("-01") for text in texts)
@@ -102,7 +105,7 @@ def stacked_tables(
     data = [n for n in data if any(map(is_price, rows[n]))]
     if not data or len(columns) < 2:
         return None
-    header = rows[data[0] - 1] if data[0] else [""] * len(rows[0])
+    header: list[Cell] = rows[data[0] - 1] if data[0] else [""] * len(rows[0])
     axes = []
     for i in sorted(columns):
         spans = [(t := tenor_in(rows[n][i])) and t[1:3] for n in data[:SAMPLED_ROWS]]

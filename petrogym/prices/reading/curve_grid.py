@@ -4,11 +4,7 @@ import re
 from collections.abc import Sequence
 
 from petrogym.common.words import words
-from petrogym.prices.reading.curve_dates import (
-    TRADE,
-    day_in,
-    month_of,
-)
+from petrogym.prices.reading.curve_dates import EXPIRY, TRADE, day_in, month_of
 from petrogym.prices.reading.tenors import FOOTNOTE, Tenor, parse_tenor
 from petrogym.tables import Column
 from petrogym.tables.cells import Cell, is_missing, text_of
@@ -46,6 +42,8 @@ def is_price(cell: Cell) -> bool:
 
 def tenor_in(cell: Cell) -> Tenor | None:
     """Parse a cell alone. Of a date, the month is taken without regard to the order."""
+    if not isinstance(cell, str) and not cell.is_integer():
+        return None
     return parse_tenor(text_of(cell)) or month_of(cell)
 
 
@@ -90,7 +88,7 @@ def build_column(number: int, header: list[Cell], cells: list[Cell]) -> Column:
     is_rate = sum("%" in text_of(cell) for cell in given)
     if 2 * sum(bool(spelling(cell)) for cell in given[:SAMPLED_ROWS]) > len(given[:SAMPLED_ROWS]):
         return Column(number, tuple(labels), "date", cells)
-    if TRADE & set(words(" ".join(labels))) and all(map(_is_coded_day, given)):
+    if (TRADE | EXPIRY) & set(words(" ".join(labels))) and all(map(_is_coded_day, given)):
         return Column(number, tuple(labels), "date", cells)
     if 2 * sum(map(is_price, given)) < max(len(given) - min(is_rate, 1), 1):
         return Column(number, tuple(labels), "text", cells)

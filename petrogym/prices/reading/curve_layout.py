@@ -186,7 +186,13 @@ def _down(
 
     if first is None:
         first = next((n for n, r in enumerate(rows) if tenor_in(r[axis]) and is_priced(r)), 0)
-        while first and rows[first - 1][axis] != "" and is_data(rows[first - 1], rows[first]):
+        like = rows[first]
+        while first and (label := (row := rows[first - 1])[axis]) != "":
+            # A first period whose price is damaged must be refused, and not taken for the header.
+            is_period = first > 1 and (tenor := tenor_in(label)) and count_filled(row) > 1
+            is_period = is_period and tenor and (not tenor.name or not tenor.plain)
+            if not (is_period or is_data(row, like)):
+                break
             first -= 1
         header, top = header_rows(rows, first, others)
         titles = [line_of(row) for row in rows[:top]]
@@ -266,7 +272,8 @@ def _down(
         elif not (is_curve or is_special or expires or is_named or len(quotes) > 1):
             return None
         else:
-            traded = days_of(trade.cells, order, base.place, lines)
+            days = ["" if TOTAL & set(words(text_of(day))) else day for day in trade.cells]
+            traded = days_of(days, order, base.place, lines)
     return CurveTable(
         base.source,
         base.sheet,

@@ -33,7 +33,7 @@ _RANKS = tuple(
 MID = "bid and ask"
 _BID_OR_ASK = 5
 _QUOTE_WORDS = frozenset().union(*_RANKS)
-_NO_PRICE = vocabulary("inflation escalation exchange fx cpi days hours size qty lots")
+_NO_PRICE = vocabulary("inflation escalation exchange fx cpi days hours size qty lots total")
 
 
 class Series(NamedTuple):

@@ -15,7 +15,7 @@ MONTH_CODES = "fghjkmnquvxz"
 LONGEST_LABEL = 80
 PERIOD_WORDS = vocabulary(
     "month months monthly quarter quarters quarterly season seasons seasonal year years yearly "
-    "annual cal calendar strip contract future futures delivery avg average full"
+    "annual cal calendar strip contract future futures delivery avg average full of"
 )
 FOOTNOTE = re.compile(r" ?(?:[*†‡¹²³⁴-⁹]+|(?:\((?:\d|[a-z])\))+|\[\w\])$")
 PERCENT = re.compile(r"([-+−]?) ?(\d+(?:[.,]\d+)?) ?(?:%|per ?cent)")
