@@ -122,6 +122,12 @@ def test_dated_contracts_come_closer_each_week(write, name, labels):
     assert likelihood(path) == density(years=(ends - DATES[:, None]).astype(float) / 365.25)
 
 
+def test_an_expiry_date_with_a_month_name_keeps_its_day(write):
+    path = write("Date,Expiry,Settle", long(["20 Nov 2020", "22 Feb 2021", "19 Nov 2021"]))
+    ends = np.array(["2020-11-20", "2021-02-22", "2021-11-19"], "datetime64[D]")
+    assert likelihood(path) == density(years=(ends - DATES[:, None]).astype(float) / 365.25)
+
+
 def test_the_step_comes_from_the_dates(write):
     steps = np.arange(1, 41)
     steps[20:] += 2

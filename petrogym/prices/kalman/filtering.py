@@ -120,7 +120,7 @@ def long_run_prices(
             state = _after_first_price(path[0], 1.0, short**2 / (1 - decay**2))
         _filter(steps, gap_index, counts, loadings, path, noise, state, 1, unused, unused, states)
         path[:] = states[:, 1]
-    return np.exp(logs).reshape(prices.shape)
+    return np.asarray(np.exp(logs)).reshape(prices.shape)
 
 
 def _after_first_price(value: float, loading: float, stationary: float) -> Floats:
@@ -187,4 +187,4 @@ def _filter(
             i += 1
         states[row, 0] = chi
         states[row, 1] = xi
-    return first_chi
+    return float(first_chi)

@@ -68,7 +68,7 @@ def contract_month(label: str, near: int = 2000) -> int | None:
     month = None
     if match := re.fullmatch(r"((?:19|20)\d\d)[-/m ]?(0[1-9]|1[0-2])(?:-01)?", text):
         return 12 * int(match[1]) + int(match[2]) - 1
-    if match := re.fullmatch(r"(?:\w+ )?([a-z]{3,9})[ '.-]{0,2}(\d\d|\d{4})", text):
+    if match := re.fullmatch(r"(?:[a-z]+ )?([a-z]{3,9})[ '.-]{0,2}(\d\d|\d{4})", text):
         month = month_named(match[1])
     code = rf"(?:[a-z]{{2,3}} ?)?([{MONTH_CODES}])(\d\d|\d{{4}})"
     if month is None and (match := re.fullmatch(code, text)):

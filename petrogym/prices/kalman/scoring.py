@@ -82,7 +82,7 @@ class Likelihood:
             while True:
                 trial = _step(point, score, information, damping, low, high)
                 move = trial - point
-                promised = score @ move - move @ information @ move / 2
+                promised = float(score @ move - move @ information @ move / 2)
                 output = self.run(trial)
                 gain = output.log_likelihood - best
                 if gain > 0:
