@@ -215,6 +215,11 @@ READ = {
         None,
         "2020-04 1x2 1x5",
     ),
+    "history with fillers": (
+        "Fecha,Precio\nenero de 2019,1\nfebrero de 2019,2\n",
+        None,
+        "2019-01 1x1 1x2",
+    ),
     "two trade dates": (
         "Trade date,Contract,Settle\n2026-12-17,Jan-27,41\n2026-12-17,Feb-27,40\n"
         "2026-12-18,Jan-27,40\n2026-12-18,Feb-27,39\n",

@@ -124,6 +124,8 @@ def parse_tenor(label: str) -> Tenor | None:
     if (match := _CODE.fullmatch(text)) and (match["name"] or len(match["year"]) > 1):
         year = int(match["year"]) if len(match["year"]) == 1 else _year(match["year"])
         return Tenor("code", 12 * year + MONTH_CODES.index(match["code"]), 1, _name(match))
+    if spelling(label):
+        return None  # a month, such as `enero de 2019`
     if match := re.fullmatch(rf"{_NAME}(?P<year>{_YEAR}){_AFTER}", bare):
         return Tenor("year", 12 * int(match["year"]), 12, _name(match), plain=True)
     return None
