@@ -25,7 +25,7 @@ from petrogym.prices.base import Located, PriceChain, Transition
 
 DEVIATIONS = 4.25  # the half-width of each axis, in standard deviations
 SHORT_STEP = 0.22  # in standard deviations; the decision to produce puts a kink along this axis
-LONG_STEP = 0.6
+LONG_STEP = 0.3
 MAX_LONG_STEP = 0.2  # in the log price
 MULTIPLE = 8  # of the nodes of x, which fill whole SIMD vectors
 MAX_NODES = (64, 128)  # of x and of u, at resolution 1

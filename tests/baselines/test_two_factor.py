@@ -57,7 +57,7 @@ def test_endless_reserves_are_worth_a_strip_of_calls(changes):
     calls = np.exp(mean + variance / 2) * norm.cdf(d + spread) - 0.19 * norm.cdf(d)
     exact = sold * calls @ simulator.discount[:-1]
     best = solve(scenario, 60)
-    assert best.value == pytest.approx(exact, rel=2e-3)
+    assert best.value == pytest.approx(exact, rel=1e-3)
     assert abs(best.value - exact) <= best.grid_error + 1e-5 * exact
 
 
