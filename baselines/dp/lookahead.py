@@ -294,7 +294,7 @@ def _follow(
             _, decoded_price = decode(episodes.scales, obs, decoded)
             for i in range(len(state)):
                 decoded[i] = min(max(decoded[i], episodes.lowest[i]), episodes.highest[i])
-            market = Market(t, decoded_price, path, 0.0, 0.0, np.int64(0))
+            market = Market(t, decoded_price, path, 0.0, 0.0, int(np.int64(0)))
             _best(problem, market, decoded, scratch, control)
             if problem.candidates.has_range:
                 control[0] = np.float32(control[0])

@@ -68,7 +68,7 @@ def _axis_weights(
     """Write the interpolation weights of an axis, and their expectation. Return their band."""
     levels = law.levels[0]
     if law.volatility > 0.0:
-        low, high = _lognormal_weights(law, np.int64(0), mean, expected)
+        low, high = _lognormal_weights(law, int(np.int64(0)), mean, expected)
     else:
         low = _find_level(levels, value)[0]
         high = min(low + 1, len(levels) - 1)
