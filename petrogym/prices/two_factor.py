@@ -130,21 +130,17 @@ class TwoFactorPrices(Process):
                 "negative; choose other months or another process",
                 key="prices",
             )
+        from petrogym.prices.kalman.filtering import long_run_prices
+
+        # The filter works on deviations from the medians, which hold the seasons and the drift.
         months = paths.shape[1]
-        phi = self.persistence
-        short, shared, long = self._dynamics().covariances(2)[:, 1]
-        deviations = np.log(paths) - self.log_medians(months)
-        estimates = np.zeros(paths.shape)
-        variance = long  # Without any doubt at the start, a correlation of ±1 could diverge.
-        for month in range(1, months):
-            last = estimates[:, month - 1]
-            surprise = deviations[:, month] - last - phi * (deviations[:, month - 1] - last)
-            covariance = (1 - phi) * variance + shared + long
-            total = (1 - phi) ** 2 * variance + short + 2 * shared + long
-            gain = covariance / total if total > 0 else 0.0
-            estimates[:, month] = last + gain * surprise
-            variance = max(variance + long - gain * covariance, 0.0)
-        logs = self.long_log_medians(months) + estimates
+        keys = self.model_dump(include={"persistence", "volatility", "long_volatility"})
+        keys |= {"correlation": self.correlation, "level": 1.0}
+        deviations = np.exp(np.log(paths) - self.log_medians(months))
+        deviations[:, 0] = 1.0
+        logs = self.long_log_medians(months) + np.log(
+            long_run_prices(keys, deviations, from_level=True)
+        )
         return np.asarray(np.exp(np.clip(logs, -LOG_RANGE, LOG_RANGE)))
 
     def coarser(self) -> Self:

@@ -115,7 +115,8 @@ def long_run_prices(
     for path in logs:
         if from_level:
             xi = math.log(keys["level"])
-            state = np.array([path[0] - xi, xi, 0.0, 0.0, 0.0])
+            doubt = long**2  # Without any, a correlation of ±1 could diverge.
+            state = np.array([path[0] - xi, xi, doubt, -doubt, doubt])
         else:
             state = _after_first_price(path[0], 1.0, short**2 / (1 - decay**2))
         _filter(steps, gap_index, counts, loadings, path, noise, state, 1, unused, unused, states)
