@@ -10,7 +10,7 @@ from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError
 from petrogym.common.months import month_label
 from petrogym.prices import PriceSource, price_source
-from petrogym.prices.fitting import fit_prices
+from petrogym.prices.fitting import fit_keys
 from petrogym.prices.kalman.filtering import long_run_prices
 from petrogym.prices.series import History
 from petrogym.schema.section import explain
@@ -57,7 +57,5 @@ def fit_model(history: History, process: str, first: int, end: int, seasonal: bo
     prices = history.values[first - history.first : end - history.first]
     for index in np.flatnonzero(prices <= 0):
         raise InputError(f"the price of {month_label(first + int(index))} is not positive")
-    keys = fit_prices(
-        prices, start=month_label(first), process=process, seasonal=seasonal, initial="last"
-    )
+    keys = fit_keys(prices, month_label(first), None, process, seasonal, "last")
     return Model(history, first, keys)

@@ -47,13 +47,13 @@ def plot_backtest(result: "Backtest", path: PathLike, overwrite: bool) -> None:
             place = grid[1 + index // columns, index % columns]
             axes = figure.add_subplot(place, sharex=first, sharey=first)
             first = first or axes
-            gaps = result.foresight - result.open
+            gaps = result._gains(result.foresight)
             axes.plot(years, gaps, "-D", color=GREY, markersize=size, label="foresight")
             axes.axhline(0.0, color=BLACK, linewidth=1, label="open")
             for policy, (colour, dashes, marker) in STYLES.items():
                 if (values := result.values.get((process, policy))) is not None:
                     style = dashes + marker
-                    gains = values - result.open
+                    gains = result._gains(values)
                     axes.plot(years, gains, style, color=colour, markersize=size, label=policy)
             axes.set_title(process)
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))

@@ -59,6 +59,15 @@ class Backtest:
         fitted = {key: np.array([one.value for one in row]) for key, row in self.played.items()}
         return {(None, "open"): self.open, **fitted, (None, "foresight"): self.foresight}  # type: ignore[dict-item]
 
+    @property
+    def _noise(self) -> Floats:
+        return np.asarray(ROUNDING * np.maximum(np.abs(self.open), np.abs(self.foresight)))
+
+    def _gains(self, values: Floats) -> Floats:
+        """Return the gain over always open in each window, or 0 where it is only rounding."""
+        gains = values - self.open
+        return np.where(np.abs(gains) <= self._noise, 0.0, gains)
+
     def summary(self) -> list[dict[str, Any]]:
         """Summarise each policy over all windows.
 
@@ -69,12 +78,10 @@ class Backtest:
             counts the windows with a gain. An interval is None if it cannot be estimated.
         """
         gaps = self.foresight - self.open
-        noise = ROUNDING * np.maximum(np.abs(self.open), np.abs(self.foresight))
-        has_share = gaps.sum() > noise.sum()
+        has_share = gaps.sum() > self._noise.sum()
         rows = []
         for (process, policy), values in self.values.items():
-            gains = values - self.open
-            gains[np.abs(gains) <= noise] = 0.0
+            gains = self._gains(values)
             share = float(gains.sum() / gaps.sum()) if has_share else None
             interval = None
             if has_share and process is not None:
@@ -102,6 +109,7 @@ class Backtest:
         """
         rows = []
         table = self.values
+        gains = {key: self._gains(values) for key, values in table.items()}
         for index, start in enumerate(self.starts):
             for (process, policy), values in table.items():
                 played = None if process is None else self.played[process, policy][index]
@@ -111,8 +119,8 @@ class Backtest:
                         "process": process,
                         "policy": policy,
                         "value": float(values[index]),
-                        "gain": float(values[index] - self.open[index]),
-                        "foresight_gain": float(self.foresight[index] - self.open[index]),
+                        "gain": float(gains[process, policy][index]),
+                        "foresight_gain": float(gains[None, "foresight"][index]),
                         "months_off_grid": played.off_grid if played else 0,
                         "failed_fits": len(played.failures) if played else 0,
                         "unit": self.scenario.money_unit,

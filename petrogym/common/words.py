@@ -61,7 +61,7 @@ MONTH_NAMES = tuple(
         "april avril abril aprile kwiecień kwietnia апрель апреля",
         "may mai mayo maio maggio mei maj maja май мая",
         "june juni juin junio junho giugno czerwiec czerwca июнь июня",
-        "july juli juillet julio julho luglio lipiec lipca июль июля",
+        "july jly juli juillet julio julho luglio lipiec lipca июль июля",
         "august août agosto augustus augusti sierpień sierpnia август августа",
         "september septembre septiembre setembro settembre wrzesień września сентябрь сентября",
         "october oktober octobre octubre outubro ottobre październik października октябрь октября",

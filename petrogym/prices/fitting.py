@@ -1,6 +1,7 @@
 """Fit a price process to a monthly series, by its moments or, with two factors, its likelihood."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from petrogym.common.arrays import Floats, Ints
 from petrogym.common.errors import InputError, argument, suggestion
 from petrogym.common.months import month_label, month_number
 from petrogym.prices.base import price_source
+from petrogym.prices.kalman.diagnostics import describe_limits
 from petrogym.prices.kalman.estimation import estimate
 from petrogym.prices.kalman.panel import Panel
 from petrogym.prices.process import MIN_VOLATILITY
@@ -21,6 +23,10 @@ from petrogym.schema.section import Month, explain
 PROCESSES = ("chain", "mean-reverting", "gbm", "two-factor")
 MIN_MONTHS = 12
 MIN_SEASONAL_MONTHS = 25  # gives two price changes into each calendar month
+
+
+class PriceFitWarning(UserWarning):
+    """What the prices of a fit leave open."""
 
 
 def fit_prices(
@@ -40,7 +46,7 @@ def fit_prices(
             Write it as "2006-01".
         months: The number of months to use. The default is all of them.
         process: "chain" (a mean-reverting Markov chain), "mean-reverting" (continuous), "gbm" or
-            "two-factor". For the last, `fit_two_factor` also says what one series leaves open.
+            "two-factor". For the last, a `PriceFitWarning` says what one series leaves open.
         seasonal: Whether to also fit a factor for each calendar month. Without dates, the first
             factor belongs to the month in which the process begins.
         initial: Whether the process begins at the "first" or the "last" of the months used.
@@ -53,6 +59,25 @@ def fit_prices(
         >>> [round(keys[key], 3) for key in ("level", "persistence", "volatility")]
         [0.261, 0.949, 0.063]
     """
+    notes: list[str] = []
+    keys = fit_keys(series, start, months, process, seasonal, initial, notes)
+    if notes:
+        text = ". ".join(notes)
+        remedy = "fit_two_factor takes futures, fixes parameters and gives standard errors"
+        warnings.warn(f"{text}. {remedy}", PriceFitWarning, stacklevel=2)
+    return keys
+
+
+def fit_keys(
+    series: str | ArrayLike,
+    start: str | None,
+    months: int | None,
+    process: str,
+    seasonal: bool,
+    initial: str,
+    notes: list[str] | None = None,
+) -> dict[str, Any]:
+    """Fit as `fit_prices` does, but add the doubts to `notes`, if given, and do not warn."""
     if process not in PROCESSES:
         remedy = suggestion(str(process), PROCESSES)
         raise InputError(f"{process!r} cannot be fitted; {remedy}", key="process")
@@ -71,7 +96,12 @@ def fit_prices(
     offset = 0 if initial == "first" else len(prices) - 1
     keys: dict[str, Any] = {} if process == "chain" else {"process": process}
     if process == "two-factor":
-        found = estimate(Panel.of_monthly_spot(prices, first), seasonal, {})
+        panel = Panel.of_monthly_spot(prices, first)
+        found = estimate(panel, seasonal, {})
+        if notes is not None:
+            rows = np.arange(len(prices))
+            dates = rows if start is None else (np.datetime64(start) + rows).astype("datetime64[D]")
+            notes += describe_limits(panel, dates, found, {}, seasonal)
         seasons = found.seasons
         chi, xi = found.filtered.states[-1] if offset else found.filtered.first
         keys |= found.model.monthly_keys(chi, xi, risk_neutral=False)

@@ -12,7 +12,7 @@ from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike
 from petrogym.common.months import month_label, month_number
 from petrogym.prices.from_file import FilePrices
-from petrogym.prices.gaps import month_runs, span_of
+from petrogym.prices.gaps import month_runs, period_of, span_of
 from petrogym.prices.known import PriceList
 from petrogym.schema.section import BadKeyError, Section, explain, plain
 
@@ -174,8 +174,13 @@ def curve_from_keys(given: Mapping[str, Any], start: Any, currency: Any) -> Curv
 
     names = {new: old for old, new in _RENAMED.items()}
     keys = {names.get(key, key): value for key, value in given.items() if key != "forward_start"}
+    keys |= {"start": start, "currency": currency}
     try:
-        prices = FilePrices.model_validate(keys | {"start": start, "currency": currency})
+        prices = FilePrices.model_validate(keys)
+        period = period_of(prices.known_months)
+        # Years and quarters are dated by their first month, unlike a strip of December contracts.
+        if prices.fill is None and period > 1 and prices.known_months[0] % period == 0:
+            prices = prices.model_copy(update={"fill": "period"})
     except pydantic.ValidationError as error:
         path, _, problem = explain(error).partition(": ")
         key, dot, inner = path.partition(".")

@@ -24,6 +24,7 @@ from petrogym.schema.section import BadKeyError, Month, Positive, Price, Section
 from petrogym.units.price import EXAMPLES, PriceUnit, parse_price_unit
 
 READING_KEYS = ("file", "column", "sheet", "dates", "decimal")
+READ_AS_CURVE = "read as a curve"
 
 _UnitName = Annotated[str, AfterValidator(lambda text: str(parse_price_unit(text)))]
 _Monthly = Annotated[
@@ -163,6 +164,11 @@ class FilePrices(KnownPrices, _Request):
     @property
     def price_unit(self) -> PriceUnit:
         return parse_price_unit(self.unit or self.read.unit or "")
+
+    @property
+    def is_curve(self) -> bool:
+        """Whether the file was read as a forward curve or a deck, and not as a history."""
+        return any(f": {READ_AS_CURVE}" in note for note in self.read.notes)
 
     @property
     def known_months(self) -> Ints:

@@ -153,6 +153,9 @@ def _file_prices(keys: dict[str, Any], months: int | None) -> tuple[Any, str, st
     end = month_label(month_number(source.start) + months - 1)
     note(f"Prices: {source.name} in {source.price_unit}, {source.start} to {end}")
     warn(source.notes(months))
+    if source.is_curve:
+        cause = f"{source.name} is a curve, whose shape says nothing about the volatility of prices"
+        warn([f"{cause}; fit to a price history, and give the curve as prices.forward_file"])
     return prices, source.start, source.currency
 
 

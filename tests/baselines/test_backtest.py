@@ -344,3 +344,10 @@ def test_the_scenarios_own_prices_limit_neither_the_horizon_nor_the_currency(cap
     content = json.loads(capsys.readouterr().out)
     assert (content["months"], content["money_unit"]) == (250, "M$")
     assert (content["series"], content["starts"]) == ("gas-europe", ["2004-01"])
+
+
+def test_rounding_is_no_gain_in_any_window():
+    scenario = load_scenario("gas-one-tank").replace(months=6)
+    found = played_on(GAS[: HISTORY + 6], scenario, processes=["gbm"], policies=["threshold"])
+    found.open[:] = found.foresight * (1 - 1e-15)
+    assert [row["foresight_gain"] for row in found.windows()] == [0.0] * 3

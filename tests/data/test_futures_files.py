@@ -192,3 +192,18 @@ def test_the_command_prints_a_section_that_a_scenario_takes(write, tmp_path, cap
     assert 'start = "2020-01"' in capsys.readouterr().out
     assert main(["fit-prices", "wti", "--maturities", "1"]) == 2
     assert "add --process two-factor" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("header", ["Expiry", "Expiry date", "Maturity"])
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda day: (day - np.datetime64("1899-12-30")).astype(int),
+        lambda day: str(day).replace("-", ""),
+    ],
+)
+def test_expiries_may_be_numbers(write, header, spell):
+    days = [30, 180, 365]
+    rows = [[date, spell(date + n), price] for date, n, price in long(days)]
+    years = np.tile(days, (40, 1)) / 365.25
+    assert likelihood(write(f"Date,{header},Settle", rows)) == density(years=years)

@@ -168,6 +168,21 @@ READ = {
         None,
         "2027-01 12x70 12x72 +0.015",
     ),
+    "rate from a later year": (
+        "Year,Brent\n2027,70\n2028+,72\nPrices escalate at 2% per year after 2030\n",
+        None,
+        "2027-01 12x70 36x72 +0.02",
+    ),
+    "row with a rate from a later year": (
+        "Year,Brent\n2027,70\n2028+,72\nAfter 2030,+2%/yr\n",
+        None,
+        "2027-01 12x70 36x72 +0.02",
+    ),
+    "July at the CME": (
+        "Month,Settle\nJUN 27,60\nJLY 27,61\nAUG 27,62\n",
+        None,
+        "2027-06 1x60 1x61 1x62",
+    ),
     "level and rate": (
         "Year,Brent\n2027E,70\n2028+,72\nThereafter +2% p.a.,\n",
         None,
@@ -296,6 +311,7 @@ def test_labels(labels, first, months):
         ("Contract,USD/MMBtu\nSum-27,4\nWin-27,5\n", "name the hub"),
         ("Year,Brent\n2027,70\n2028,72\nThereafter,0.02\n", "a price or a rate"),
         ("Year,Brent\n2027,70\n2028,72\nThereafter,inflation\n", "line 4"),
+        ("Year,Brent\n2027,70\n2028,72\nPrices rise 2% a year after 2031\n", "2029-01 to 2031-12"),
         ("Symbol,Last\nTFM1,4\nTFM2,5\n", "June or a month ahead"),
         ("Contract,Price\n2026-01-27,40\n2026-02-27,39\n", "not by the month of delivery"),
         ("Contract,Price\nQ1-27,#DIV/0!\nQ2-27,3\nQ3-27,3\n", "line 2.*is not a number"),
@@ -356,3 +372,52 @@ def test_a_scenario_follows_a_deck_and_keeps_it_when_saved(write, rows, months, 
     path.unlink()
     saved = petrogym.load_scenario(path.with_suffix(".toml"))
     assert saved.prices.path(sum(months)) == pytest.approx(np.repeat(prices, months))
+
+
+@pytest.mark.parametrize("label", ["Long-term (2031+)", "LT (2031)", "LT 2031E (real 2026)"])
+def test_a_long_term_price_begins_in_the_year_that_it_names(write, label):
+    found = read_prices(write(f"Year,Brent\n2027,60\n2028,61\n{label},80\n"))
+    assert found.gaps == month_labels("2029-01", 24)
+    assert (found.monthly["2031-01"], found.growth) == (80, 0)
+
+
+@pytest.mark.parametrize("labels", ["FY19,FY19,FY20", "Win 19,Win 19,Sum 20", "M+1,M+1,M+1"])
+@pytest.mark.parametrize(
+    ("header", "date"), [("Date", "20190{}"), ("Delivery", "2019-0{}"), ("Delivery", "2019-0{}-15")]
+)
+def test_labels_beside_a_history_do_not_make_it_a_curve(write, header, date, labels):
+    rows = [f"{date.format(n)},{x},{50 + n}" for n, x in enumerate(labels.split(","), 1)]
+    found = read_prices(write("\n".join([f"{header},Label,Price", *rows])))
+    assert found.monthly == {"2019-01": 51, "2019-02": 52, "2019-03": 53}
+
+
+def test_a_history_keeps_its_dates_beside_contracts_and_remarks(write):
+    text = "Date,Contract,Price\n201901,CLH19,1\n201902,CLJ19,2\n201903,CLK19,3\n"
+    assert read_prices(write(text)).monthly == {"2019-01": 1, "2019-02": 2, "2019-03": 3}
+    text = "Date,Gas year,Price\n2019-08,2018/19,1\n2019-09,2018/19,2\n2019-10,2019/20,3\n"
+    assert read_prices(write(text)).monthly == {"2019-08": 1, "2019-09": 2, "2019-10": 3}
+    found = read_prices(write("Year,Price\n2019,50\n2020,52\nPrices rose 4% after 2019\n"))
+    assert (found.monthly, found.growth) == ({"2019-01": 50, "2020-01": 52}, None)
+
+
+@pytest.mark.filterwarnings("ignore::petrogym.prices.from_file.PriceFileWarning")
+@pytest.mark.parametrize(("rows", "length"), [("2027,1\n2028,2", 12), ("2027-Q2,1\n2027-Q3,2", 3)])
+def test_only_a_forward_file_holds_plain_periods_without_a_fill(write, rows, length):
+    path = write(f"Period,EUR/Sm3\n{rows}\n")
+    field = petrogym.load_scenario("gas-one-tank").replace(months=2 * length)
+    with pytest.raises(InputError, match='fill = "period"'):
+        field.replace(prices={"file": str(path)})
+    keys = {"persistence": 0.9, "volatility": 0.0, "forward_file": str(path)}
+    field.replace(prices=keys).save(path.with_suffix(".toml"))
+    write("Contract,EUR/Sm3\nDec-27,1\nDec-28,2\nDec-29,2\n")
+    with pytest.raises(InputError, match="has no price for"):
+        field.replace(prices=keys)
+    saved = petrogym.load_scenario(path.with_suffix(".toml"))
+    assert saved.prices.curve.path(2 * length) == pytest.approx(np.repeat([1, 2], length))
+
+
+def test_a_fit_to_a_curve_is_doubted(write, capsys):
+    from petrogym.scripts.cli import main
+
+    assert main(["fit-prices", str(write("Period,EUR/MWh\nCal-27,30\nCal-28,25\n"))]) == 0
+    assert "nothing about the volatility" in " ".join(capsys.readouterr().err.split())

@@ -145,7 +145,8 @@ def test_spot_prices_say_what_they_cannot_identify():
     assert found.measure == "real-world"
     assert "spot prices alone cannot identify" in found.notes[0]
     assert any("sigma_xi = 0 is at the end" in note for note in found.notes)
-    keys = fit_prices("henry-hub", months=120, process="two-factor")
+    with pytest.warns(UserWarning, match="spot prices alone cannot identify.*sigma_xi = 0"):
+        keys = fit_prices("henry-hub", months=120, process="two-factor")
     assert found.prices == pytest.approx(keys)
     with pytest.raises(InputError, match="cannot identify the risk-neutral"):
         fit_two_factor("henry-hub", measure="risk-neutral")

@@ -29,6 +29,7 @@ from petrogym.prices.reading.columns import (
 from petrogym.prices.reading.monthly import EPOCH
 from petrogym.tables import Column, Table, read_table
 from petrogym.tables.cells import is_missing, text_of
+from petrogym.tables.date_spellings import coded_spelling
 from petrogym.tables.table import list_some
 from petrogym.units.price import PriceUnit
 
@@ -70,6 +71,7 @@ def read_quotes(
 ) -> Quotes:
     """Read a file. `options` are those of `read_table`."""
     table = read_table(path, suits=lambda t: bool(t.date_columns and t.value_columns), **options)
+    table = replace(table, columns=[_decoded(table, c) for c in table.columns])
     others = [c for c in table.columns if _TERM.isdisjoint(words(c.name)) or c.kind != "date"]
     by_trade = replace(table, columns=others, notes=[])
     times = by_trade.dates(dates)
@@ -78,6 +80,21 @@ def read_quotes(
         if terms:
             return _read_long(table, by_trade.date_columns, terms, maturities, column, dates)
     return _read_wide(table, maturities, column, dates)
+
+
+def _decoded(table: Table, column: Column) -> Column:
+    """Turn expiries or deliveries that are numbers, such as 46402 or 20270115, into dates."""
+    header = set(words(column.name))
+    if column.kind != "number" or not header & _TERM or header - _TERM - {"date", "month"}:
+        return column
+    codes = [cell for cell in dict.fromkeys(column.cells) if not is_missing(cell)]
+    if not codes or not all(map(coded_spelling, codes)):
+        return column
+    lines = dict(zip(column.cells, table.lines, strict=True))
+    distinct = replace(table, lines=[lines[code] for code in codes])
+    found = _dates_of(distinct, [Column(column.number, ("Date",), "number", codes)], None)
+    days = dict(zip(codes, map(str, found), strict=True))
+    return replace(column, kind="date", cells=[days.get(cell, "") for cell in column.cells])
 
 
 def _read_wide(

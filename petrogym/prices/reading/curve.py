@@ -10,6 +10,7 @@ import numpy as np
 from petrogym.common import limits
 from petrogym.common.errors import InputError
 from petrogym.common.words import TOTAL, fold, vocabulary, words
+from petrogym.prices.from_file import READ_AS_CURVE
 from petrogym.prices.gaps import month_runs
 from petrogym.prices.reading.columns import price_unit
 from petrogym.prices.reading.curve_dates import day_in, days_of
@@ -84,7 +85,7 @@ def read_curve(table: CurveTable, name: str | None, order: str | None) -> Curve:
         ends = dict.fromkeys([min(quotes), max(quotes, key=lambda q: q.first + q.months)])
         read = ", and ".join(f"{q.label!r} is {month_runs(q.span)}" for q in ends)
         day = f" of {series.day}" if series.day else ""
-        table.notes.insert(0, f"{table.source}: read as a curve{day} by delivery period: {read}")
+        table.notes.insert(0, f"{table.source}: {READ_AS_CURVE}{day} by delivery period: {read}")
     found = set(words(series.name))
     if "nominal" not in found and _REAL & (found | set(words(" ".join(table.titles)))):
         table.notes.append(f"{table.source}: the prices seem to be real; no inflation is added")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from petrogym.common.words import TIME, vocabulary, words
+from petrogym.common.words import DATE, TIME, vocabulary, words
 from petrogym.prices.reading.curve_dates import (
     EXPIRY,
     TRADE,
@@ -21,7 +21,7 @@ from petrogym.prices.reading.curve_grid import (
 )
 from petrogym.prices.reading.tenors import parse_tenor
 from petrogym.tables.cells import Cell, is_missing, text_of
-from petrogym.tables.date_spellings import spelling
+from petrogym.tables.date_spellings import coded_spelling, spelling
 
 DELIVERY = vocabulary("contract contracts delivery tenor strip kontrakt lieferperiode")
 START = vocabulary("start from begin beginning first von beginn lieferbeginn")
@@ -49,6 +49,8 @@ def period_columns(rows: Grid) -> list[int]:
         found = [tenor for tenor in map(tenor_in, cells) if tenor]
         if not found or 2 * len(found) < len(cells) - 1:
             continue
+        if _describes_dates(rows, sample, i):
+            continue
         header = _header_words(rows, i)
         is_timed = header & (TIME | DELIVERY)
         if i and header and not is_timed and all(t.plain and t.kind == "year" for t in found):
@@ -65,6 +67,28 @@ def period_columns(rows: Grid) -> list[int]:
         is_special = any(not tenor.plain for tenor in found)
         ranks[i] = (len(set(found)) > 1, is_spelled_out, is_special, is_named, len(set(found)), -i)
     return sorted(ranks, key=ranks.__getitem__, reverse=True)
+
+
+def _describes_dates(rows: Grid, sample: Grid, column: int) -> bool:
+    """Return whether a column only describes rows that each have their own date to its left.
+
+    Examples are the fiscal year or the season of each month, and the front contract.
+    """
+    priced = [row for row in sample if tenor_in(row[column])]
+    labels = [row[column] for row in priced]
+    is_repeated = len(set(labels)) < len(labels)
+    is_code = all((tenor := tenor_in(x)) and tenor.kind == "code" for x in labels)
+    for i in range(column) if is_repeated or is_code else ():
+        cells = [row[i] for row in priced]
+        header = _header_words(rows, i)
+        if len(set(cells)) < max(len(cells), 3) or header & EXPIRY:
+            continue
+        is_timed = header & (TIME | DELIVERY)
+        if not all(spelling(x) or tenor_in(x) or (is_timed and coded_spelling(x)) for x in cells):
+            continue
+        if is_repeated or (header <= DATE and is_timed and not any(map(spelling, cells))):
+            return True
+    return False
 
 
 def period_row(rows: Grid) -> int | None:

@@ -237,7 +237,7 @@ def _down(
     is_special = tenors is None and _are_special(labels if parts is None else [], title)
     dated = [c for c in columns if c.kind == "date" and c is not end]
     expires = any(EXPIRY & set(words(c.name)) or _is_last_day(c) for c in dated)
-    dated = [c for c in dated if not _is_last_day(c)]
+    dated = [c for c in dated if not (_is_last_day(c) or _holds_split_years(c))]
     dated = [c for c in dated if (EXPIRY | DELIVERY | START | {"end"}).isdisjoint(words(c.name))]
     trade = next((c for c in dated if TRADE & set(words(c.name))), dated[0] if dated else None)
     has_days = sum(bool(day_in(text_of(c))) for row in header for c in row) > 1
@@ -294,6 +294,12 @@ def _down(
 def _is_last_day(column: Column) -> bool:
     """Return whether a column has the last trading day of each contract."""
     return bool(re.search(r"last trad|final settle|\bltd\b", " ".join(words(column.name))))
+
+
+def _holds_split_years(column: Column) -> bool:
+    """Return whether a column has gas years or fiscal years, such as 2019/20, and not dates."""
+    tenors = (tenor_in(cell) for cell in column.cells if not is_missing(cell))
+    return all(tenor and tenor.kind == "unclear" for tenor in tenors)
 
 
 def _are_special(labels: list[str], title: str) -> bool:

@@ -105,14 +105,18 @@ def extend(
     Returns:
         The yearly growth, or None if the prices end. Otherwise the last 12 months have prices.
     """
+    after = max(prices, default=0) + 1
     tails = [
-        (quote, cell)
+        (_with_later_year(quote, after) if prices else quote, cell)
         for quote, cell in tails
         if not math.isnan(quote.price) or rate_in(f"{quote.label} {cell}") is not None
     ]
     levels = [quote for quote, _ in tails if not math.isnan(quote.price)]
     rates = {rate_in(f"{quote.label} {cell}") for quote, cell in tails} - {None}
-    rates = rates or {rate_in(text) for text in remarks if is_escalation(text)} - {None}
+    rules = [] if rates else list(filter(is_escalation, remarks))
+    rates = rates or set(map(rate_in, rules))
+    stated = [quote.first for quote, _ in tails if math.isnan(quote.price)]
+    grows_from = max([0, *stated, *map(_first_growth, rules)])
     if not (prices or levels) or not (levels or rates):
         return None
     if levels[1:] or len(rates) > 1:
@@ -130,14 +134,21 @@ def extend(
                 "rate; write a rate like +2%/yr, or give the price to a year before that row"
             )
         first = max(level.first, after)
-        for month in range(level.first or first, first + 12):
+        for month in range(level.first or first, max(first + 12, grows_from)):
             prices.setdefault(month, level.price)
         since = f"{level.label!r} is {level.price:g} from {month_label(first)}"
+        if grows_from > first + 12:
+            since += f" to {month_label(grows_from - 1)}"
     else:
         if any(quote.first > after for quote, _ in tails):
             raise InputError(
                 f"{tails[0][0].where}: no price is given for the year before "
                 f"{tails[0][0].label!r}; add it"
+            )
+        if grows_from > after:
+            raise InputError(
+                f"{source}: its rate applies from {month_label(grows_from)}, but no price is given "
+                f"for {month_runs(range(after, grows_from))}; add those years"
             )
         year = [prices.get(month) for month in range(after - 12, after)]
         if None in year:
@@ -148,9 +159,24 @@ def extend(
     return growth
 
 
+def _with_later_year(quote: Quote, after: int) -> Quote:
+    """Date a row such as `Long term (2031+)`. An earlier year is the base year of real prices."""
+    years = re.findall(r"\b(?:19|20|21)\d\d(?!\d)", quote.label)
+    later = [12 * int(year) for year in years if 12 * int(year) >= after]
+    return quote._replace(first=min(later)) if later and not quote.first else quote
+
+
+def _first_growth(text: str) -> int:
+    """Return the month from which a footnote's rate applies, or 0 if it names no year."""
+    since = r"\b(?:(after|beyond|post)|from|starting|beginning)\W+(?:in )?(2[01]\d\d)\b"
+    match = re.search(since, fold(text))
+    return 12 * (int(match[2]) + bool(match[1])) if match else 0
+
+
 def is_escalation(text: str) -> bool:
     """Return whether a title or a footnote says how prices continue after the last year."""
     text = fold(text)
     is_later = re.search(r"thereafter|beyond|onwards?|\bafter\b|\bpost\b|^escalat", text)
     is_cost = re.search(r"cost|opex|capex|exchange", text) and "price" not in text
-    return bool(is_later and not is_cost and rate_in(text) is not None)
+    is_past = re.search(r"\b(?:rose|risen|fell|fallen|grew|grown)\b", text)
+    return bool(is_later and not (is_cost or is_past) and rate_in(text) is not None)
