@@ -126,6 +126,8 @@ def find_switching_prices(
     each = np.repeat(when.astype(np.int64), len(totals))
     states = np.tile(states, (len(when), 1))
     long_run = _long_run_prices(simulator, each, long_run_price)
+    if long_run_price is not None:
+        _require_on_grid(policy, when.astype(np.int64), float(long_run_price))
     found = []
     for mode in (SHUT, PRODUCING):
         states[:, -1] = mode
@@ -143,6 +145,19 @@ def _long_run_prices(simulator: Simulator, months: Ints, given: float | None) ->
     if not (isinstance(given, int | float | np.number) and 0 < given <= limits.PRICE):
         raise InputError(f"must be a positive number, not {given!r:.60}", key="long_run_price")
     return np.full(len(months), float(given))
+
+
+def _require_on_grid(policy: TablePolicy, months: Ints, long_run: float) -> None:
+    """Refuse a long-run price for which the policy would use the grid's edge at every price."""
+    chain = policy._chain
+    levels = chain.price_range(months, np.full(len(months), long_run), MAX_LEVELS)
+    for month, prices in zip(months.tolist(), levels, strict=True):
+        if not any(chain.covers(month, price, long_run) for price in prices):
+            raise InputError(
+                f"{long_run:g} {policy.scenario.price_unit} lies outside the solver's price grid "
+                f"in month {month}; check its unit, or solve with prices that are nearer to it",
+                key="long_run_price",
+            )
 
 
 def _numbers(name: str, given: Any, low: float, high: float) -> Floats:

@@ -119,6 +119,17 @@ class PriceChain:
         low, high = self.prices[month, [0, -1]]
         return bool(low - 1e-9 * abs(low) <= price <= high + 1e-9 * abs(high))
 
+    def long_run_scaled(self, factors: Floats) -> Self:
+        """Multiply the long-run price that a policy observes, and leave the prices alone.
+
+        Args:
+            factors: A positive factor for each month, shape (months,).
+
+        Returns:
+            The new chain, or this one if its levels do not depend on a long-run price.
+        """
+        return self
+
     def delayed(self, months: int) -> Self:
         """Move the chain later in time.
 

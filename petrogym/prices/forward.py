@@ -3,6 +3,7 @@
     p_t = q_t · F_t / E[q_t]
 
 Here q is the price of the process without the curve, and the mean is that seen from month 0.
+A long-run price is scaled too, so that its median is F_t.
 """
 
 import dataclasses
@@ -137,26 +138,34 @@ class ForwardPrices(PriceSource):
         return self.quotes(keys, months)[0]
 
     def quotes(self, keys: Keys, months: int) -> tuple[Floats, Floats | None]:
-        """The long-run price stays that of the process, because the factors hold the seasons."""
         paths, long_run = self.unscaled.quotes(keys, months)
         paths = paths * self.scales(months)
         if self.has_optimum:  # Month 0 is then certain, and must not differ by rounding.
             paths[:, 0] = self._matched(months)[1]
-        return paths, long_run
+        return paths, None if long_run is None else long_run * self._long_run_scales(months)
+
+    def _long_run_scales(self, months: int) -> Floats:
+        """Return the factors on the long-run price. They cancel the keys that a curve overrides."""
+        medians = self.unscaled.long_run_medians(months)
+        assert medians is not None
+        return self.forward_curve(months) / medians
 
     def long_run_medians(self, months: int) -> Floats | None:
-        return self.unscaled.long_run_medians(months)
+        return self.forward_curve(months) if self.has_long_run_price else None
 
     def likely_long_run(self, months: Ints, prices: Floats) -> Floats | None:
         if not self.has_long_run_price:
             return None
-        scales = self.scales(int(months.max(initial=0)) + 1)
-        return self.unscaled.likely_long_run(months, prices / scales[months])
+        count = int(months.max(initial=0)) + 1
+        likely = self.unscaled.likely_long_run(months, prices / self.scales(count)[months])
+        return None if likely is None else likely * self._long_run_scales(count)[months]
 
     def filter_long_run(self, paths: Floats) -> Floats | None:
         if not self.has_long_run_price:
             return None
-        return self.unscaled.filter_long_run(paths / self.scales(paths.shape[1]))
+        months = paths.shape[1]
+        filtered = self.unscaled.filter_long_run(paths / self.scales(months))
+        return None if filtered is None else filtered * self._long_run_scales(months)
 
     def chain(self, months: int) -> PriceChain:
         return self._scaled(self.unscaled.chain(months), months)
@@ -166,6 +175,8 @@ class ForwardPrices(PriceSource):
 
     def _scaled(self, chain: PriceChain, months: int) -> PriceChain:
         scaled = chain.scaled(self.scales(months))
+        if self.has_long_run_price:
+            scaled = scaled.long_run_scaled(self._long_run_scales(months))
         return dataclasses.replace(scaled, initial=self._matched(months)[1])
 
     def expected(self, months: int) -> Floats:

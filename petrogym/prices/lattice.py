@@ -94,6 +94,9 @@ class PriceLattice(PriceChain):
         medians = self.log_medians + np.outer([1, 0], np.log(factors))
         return replace(super().scaled(factors), log_medians=medians)
 
+    def long_run_scaled(self, factors: Floats) -> Self:
+        return replace(self, log_medians=self.log_medians + np.outer([0, 1], np.log(factors)))
+
     def expect(self, values: Floats) -> Floats:
         grid = values.reshape(len(values), len(self.long_axis), -1) @ self.transition.T
         mixed = np.ascontiguousarray(self.long_transition.transpose(2, 0, 1)) @ grid.T.copy()

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 NOTABLE_ERROR = 2e-4  # of the value; default meshes aim to stay below it
 
+LARGE_ERROR = 0.05  # of the NPV
+
 
 def solve_by_dp(
     name: str,
@@ -53,19 +55,34 @@ def solve_by_dp(
         solution.save(save, overwrite=files.force)
         note(f"Wrote {save}")
 
+    rough = [] if tolerance else _rough_value(solution, error)  # A missed tolerance has its own.
     if json:
         content: dict[str, Any] = {"scenario": name, "method": "dp"}
         content |= {"value": solution.value, "grid_value": solution.grid_value}
         content |= {} if error is None else {"grid_error": error}
         content |= dataclasses.asdict(certificate) if certificate else {}
         content |= {"open": solution.open_value, "nodes": solution.nodes} | intrinsic
-        content["warnings"] = [*scenario.prices.notes(scenario.months), *solution.warnings]
+        content["warnings"] = [*scenario.prices.notes(scenario.months), *solution.warnings, *rough]
         content |= switching.json() if switching else {}
         print_json(content | plan_report.plan_json(solution.plan))
     else:
         facts = _value_facts(solution, error, certificate)
         _print_summary(name, solution, facts, switching, files.units)
-    warn([*solution.warnings, *_outside_the_bounds(solution, certificate)])
+    warn([*solution.warnings, *rough, *_outside_the_bounds(solution, certificate)])
+
+
+def _rough_value(solution: "Solution", error: float | None) -> list[str]:
+    """Return a warning if the estimated grid error is a large part of the NPV."""
+    size = max(abs(solution.value), abs(solution.open_value))
+    if error is None or error <= LARGE_ERROR * size + 1e-9:
+        return []
+    remedy = (
+        "--nodes" if solution.scenario.prices.is_exact_chain else "--nodes or prices.resolution"
+    )
+    amount = f"{error:,.2f} {solution.scenario.money_unit}"
+    return [
+        f"the NPV is only a rough estimate, with a grid error of about {amount}; raise {remedy}"
+    ]
 
 
 def _outside_the_bounds(solution: "Solution", certificate: "Certificate | None") -> list[str]:

@@ -85,6 +85,8 @@ class SwitchingReport:
         console().print()
         print_table([f"Prices in\n{price.name}", *left], rows, text_columns=1)
         console().print(LEGEND)
+        if self.scenario.prices.has_long_run_price:
+            console().print("The long-run price is at its median in each month.")
 
 
 def _json_price(price: float) -> float | str:

@@ -1,5 +1,7 @@
 """Two-factor prices, against closed forms and against the environment's own episodes."""
 
+import json
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from petrogym.baselines import Solution, compare, solve
 from petrogym.baselines.policies.correction import POLICY, corrections
 from petrogym.envs import episodes
 from petrogym.prices import price_source
+from petrogym.scripts.cli import main
 from petrogym.simulation.simulator import Simulator
 
 pytestmark = pytest.mark.filterwarnings("ignore::petrogym.common.errors.ScoreWarning")
@@ -76,6 +79,32 @@ def test_the_policy_earns_the_value_and_luck_has_mean_zero(changes):
     assert abs(luck.mean()) < 4 * luck.std() / np.sqrt(len(luck))
 
 
+def test_a_forward_curve_is_the_median_of_the_long_run_price():
+    curve = np.linspace(0.5, 0.3, 24) + 0.05 * np.cos(np.arange(24))
+    keys = np.arange(4000, dtype=np.uint64)
+    overridden = {"level": 3.0, "long_drift": -0.01, "seasonal": [1.2] * 6 + [0.8] * 6}
+    found = []
+    for changes in ({}, overridden):
+        source = price_source(KEYS | changes | {"forward": curve.tolist()})
+        prices, long_run = source.quotes(keys, 24)
+        assert np.median(long_run, axis=0) == pytest.approx(curve, rel=0.02)
+        assert np.log(long_run[:, -1]).std() == pytest.approx(0.05 * 23**0.5, rel=0.05)
+        assert source.long_run_medians(24) == pytest.approx(curve)
+        estimates = [source.filter_long_run(prices), source.likely_long_run(np.arange(24), prices)]
+        for estimate in estimates:
+            assert np.abs(np.log(estimate / long_run).mean(axis=0)).max() < 0.01
+        found.append([prices, long_run, *estimates])
+    np.testing.assert_allclose(*found, rtol=1e-9)
+
+
+def test_switching_prices_refuse_a_long_run_price_off_the_grid():
+    best = solve(field(resolution=0.5), 30)
+    assert np.isfinite(best.switching_prices([6], long_run_price=0.25).restart).any()
+    for wrong in (22.0, 0.002):
+        with pytest.raises(InputError, match=r"long_run_price.*outside the solver's price grid"):
+            best.switching_prices(long_run_price=wrong)
+
+
 def test_a_saved_solution_gives_the_same_values(tmp_path):
     best = solve(field(), 60)
     best.save(tmp_path / "best.npz")
@@ -138,3 +167,14 @@ def episode_sums(name):
 )
 def test_the_episodes_of_an_id_do_not_change(name, sums):
     assert episode_sums(name) == pytest.approx(sums, rel=1e-7)
+
+
+def test_the_command_warns_of_a_rough_value_and_names_the_long_run_price(capsys, tmp_path):
+    field(resolution=0.5).save(tmp_path / "field.toml")
+    command = ["solve", str(tmp_path / "field.toml"), "--nodes", "60"]
+    assert main(command) == 0
+    printed = capsys.readouterr()
+    assert "The long-run price is at its median" in printed.out
+    assert "rough estimate" not in printed.err
+    assert main([*command, "--set", "prices.long_volatility=0.5", "--json"]) == 0
+    assert "prices.resolution" in json.loads(capsys.readouterr().out)["warnings"][-1]
