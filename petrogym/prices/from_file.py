@@ -94,7 +94,8 @@ def _read(keys: Mapping[str, Any]) -> dict[str, Any]:
     request = _Request.model_validate({key: keys[key] for key in READING_KEYS if key in keys})
     try:
         with argument_names({key: argument(f"prices.{key}") for key in READING_KEYS}):
-            found = read_prices(request.file, **request.model_dump(exclude={"file"}))
+            options = request.model_dump(exclude={"file"})
+            found = read_prices(request.file, **options, as_points=keys.get("fill") == "linear")
     except InputError as error:
         raise BadKeyError("file", str(error)) from None
     keys = request.model_dump() | {"file": os.path.abspath(request.file)}

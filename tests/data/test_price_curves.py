@@ -421,3 +421,13 @@ def test_a_fit_to_a_curve_is_doubted(write, capsys):
 
     assert main(["fit-prices", str(write("Period,EUR/MWh\nCal-27,30\nCal-28,25\n"))]) == 0
     assert "nothing about the volatility" in " ".join(capsys.readouterr().err.split())
+
+
+@pytest.mark.parametrize("header", ["Year", "Delivery", "Contract"])
+def test_linear_fill_interpolates_plain_years_under_any_header(tmp_path, header):
+    from petrogym.prices.base import price_source
+
+    path = tmp_path / "deck.csv"
+    path.write_text(f"{header},Price\n2027,12\n2028,24\n2029,36\n", encoding="utf-8")
+    prices = price_source({"file": str(path), "unit": "EUR/Sm3", "fill": "linear"})
+    assert prices.expected(25).tolist() == pytest.approx(list(range(12, 37)))

@@ -74,12 +74,19 @@ class CurveTable(Table):
 
 
 def find_prices(
-    sheet: Sheet, path: str, decimal: str | None, *, order: str | None, wanted: str | None
+    sheet: Sheet,
+    path: str,
+    decimal: str | None,
+    *,
+    order: str | None,
+    wanted: str | None,
+    as_points: bool = False,
 ) -> Table | None:
     """Find a `CurveTable` in a sheet, or else a plain table.
 
     `order` is the order within dates. If `wanted` is the label of one contract, the history of
-    that contract is meant, which is a plain table.
+    that contract is meant, which is a plain table. So is a list of plain years or quarters with
+    `as_points`.
     """
     width = max(map(len, sheet.rows), default=0)
     require_size(width * len(sheet.rows))
@@ -98,6 +105,8 @@ def find_prices(
         curve = _down(replace(base, lines=stacked[1]), stacked[0], 0, order, [], is_curve=False)
     elif columns:
         curve = _down(base, rows, columns[0], order, [], is_curve=False)
+        if as_points and curve is not None and _has_plain_periods(curve):
+            curve = None
     if curve is not None and not (wanted and _names_contract(curve, wanted)):
         return curve
     table = find_table(sheet, path, decimal)
@@ -107,6 +116,12 @@ def find_prices(
         if labels := [f"{x!r:.30}" for x in labels if x and TOTAL.isdisjoint(words(x))]:
             table.notes.append(f"{source}: left out: {list_some(labels)}")
     return table
+
+
+def _has_plain_periods(curve: CurveTable) -> bool:
+    """Return whether a curve has only plain years, or only plain quarters, of one trade date."""
+    kinds = {(tenor.plain, tenor.months) for tenor in curve.tenors if tenor}
+    return kinds in ({(True, 3)}, {(True, 12)}) and not any(curve.traded)
 
 
 def _names_contract(curve: CurveTable, wanted: str) -> bool:

@@ -66,6 +66,7 @@ def read_prices(
     sheet: str | int | None = None,
     dates: str | None = None,
     decimal: str | None = None,
+    as_points: bool = False,
 ) -> PriceFile:
     """Read a price history, a forward curve or a price deck by months. See `docs/price-files.md`.
 
@@ -77,6 +78,8 @@ def read_prices(
         sheet: The name of a sheet, or its number from 1.
         dates: The order within a date: "dmy", "mdy" or "ymd".
         decimal: The decimal mark, "." or ",". This and the three above are inferred by default.
+        as_points: Date plain years and quarters by their first month, also under a header such
+            as `Delivery`, so that they can be interpolated.
 
     Returns:
         A `PriceFile`. Its prices are in the file's own unit, without conversion.
@@ -92,7 +95,7 @@ def read_prices(
     if dates not in (None, *ORDERS):
         raise InputError(f"must be dmy, mdy or ymd, not {dates!r}", key="dates")
     wanted = None if column is None else str(column)
-    find = functools.partial(find_prices, order=dates, wanted=wanted)
+    find = functools.partial(find_prices, order=dates, wanted=wanted, as_points=as_points)
     whole = open_table(path, sheet, column, _has_prices, decimal, find)
     if isinstance(whole, CurveTable):
         curve = read_curve(whole, wanted, dates)
