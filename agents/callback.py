@@ -20,13 +20,15 @@ class RegretCallback(BaseCallback):
 
     The deterministic policy is scored as by `evaluate`, on price paths that neither training nor
     `evaluate` uses. The environment is restored afterwards, so the training does not change. On a
-    hidden reservoir, regret and score are taken against the upper bound.
+    hidden reservoir, regret and score are taken against the upper bound. Of a family, only the
+    first fields of the environment's split are scored, and they are solved once.
 
     Args:
         env: The environment to score on. By default it is the training environment.
         every: The approximate number of training steps between two scores.
         episodes: The number of price paths.
         seed: Selects the price paths.
+        solution: The result of `solve(env)`, to save solving it again.
 
     Attributes:
         history: One dict per score, with `steps`, `regret`, `score` and `value`. The same figures
@@ -34,21 +36,31 @@ class RegretCallback(BaseCallback):
     """
 
     def __init__(
-        self, env: Any = None, every: int = 100_000, episodes: int = 200, seed: int = 0
+        self,
+        env: Any = None,
+        every: int = 100_000,
+        episodes: int = 200,
+        seed: int = 0,
+        *,
+        solution: Any = None,
     ) -> None:
         super().__init__()
         self.every = limits.whole_number("every", every, 1, limits.TRAINING_STEPS)
         self.history: list[dict[str, Any]] = []
         self._source = env
         self._seed = seed
+        self._solution = solution
         self._seeds = episode_seeds(Purpose.MONITORING, seed, episodes)
 
     def _init_callback(self) -> None:
         source = self.training_env if self._source is None else self._source
         task = load_task(source, threads=1)
         require_horizon(source, task.scenario.months)
+        if self._solution is None:
+            task = load_task(task.monitored_scenario(), task.simulator.actions, threads=1)
         self._runner(task.simulator)  # This refuses a wrong set-up before the training.
-        self._evaluator = task.evaluator(task.reference(), self._seed, self._seeds, False)
+        reference = task.reference(self._solution)
+        self._evaluator = task.evaluator(reference, self._seed, self._seeds, False)
         self._due = (self.model.num_timesteps // self.every + 1) * self.every
 
     def _on_step(self) -> bool:

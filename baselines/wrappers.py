@@ -1,6 +1,6 @@
 """Wrappers that show the optimum in `info`, for studies of learning itself.
 
-A policy that is trained on these keys has obs the solution, and its score means something else.
+A policy that is trained on these keys has seen the solution, and its score means something else.
 """
 
 from typing import Any
@@ -16,11 +16,7 @@ from petrogym.common.errors import InputError
 
 def _optimum(env: Any, solution: Solution | None) -> Solution:
     task = load_task(env)
-    if not task.scenario.fully_observed:
-        raise InputError(
-            "a hidden reservoir has no known optimal action or regret to put in info; "
-            "use evaluate for bounds on the regret, or reveal=True for the true values"
-        )
+    task.require("regret info")
     optimum: Solution = task.reference(solution) or task.solve()
     inner = env.unwrapped
     if (env.observation_space, env.action_space) != (inner.observation_space, inner.action_space):

@@ -12,7 +12,8 @@ import numpy as np
 
 from petrogym.agents.experiments.resolve import resolve_policies, score_policies
 from petrogym.agents.experiments.results import Experiment
-from petrogym.baselines.dp.mesh_size import Nodes, grid_size
+from petrogym.baselines.dp.mesh_size import Nodes
+from petrogym.baselines.solver import load_task
 from petrogym.baselines.streams import Purpose, episode_seeds
 from petrogym.catalog import load_problem, load_scenario
 from petrogym.common import limits
@@ -23,7 +24,6 @@ from petrogym.jit.threads import Progress
 from petrogym.model.scenario import Scenario
 from petrogym.prices.process import Reverting
 from petrogym.schema.section import plain
-from petrogym.simulation.simulator import Simulator
 
 __all__ = ["Experiment", "run_experiment", "run_point"]
 
@@ -79,7 +79,7 @@ def run_experiment(
     values, scenarios = varied_scenarios(base, key, values, hold_mean)
     for scenario in scenarios:
         resolve_policies(policies, scenario, actions, normalizations)
-        grid_size(Simulator(scenario, actions), nodes, 1)
+        load_task(scenario, actions).require_nodes(nodes)
         limits.require_memory("episodes", 64.0 * episodes * scenario.months, "use fewer")
 
     points = []
@@ -106,8 +106,9 @@ def run_point(
     nodes: Nodes = None,
     threads: int | None = None,
     progress: Progress | None = None,
+    solution: Any = None,
 ) -> dict[str, Any]:
-    """Score policies on one scenario. The arguments and the result are plain data.
+    """Score policies on one scenario. The result and every needed argument are plain data.
 
     Args:
         scenario: The result of `Scenario.to_dict`.
@@ -119,6 +120,7 @@ def run_point(
         nodes: The size of the solver's mesh, as in `solve`.
         threads: The number of threads for the solver.
         progress: Called with the work done and the total work.
+        solution: The result of `solve` for this scenario, to save solving it again.
 
     Returns:
         The keys of `Comparison.to_dict`, and these: `mean_price` over the horizon, per Sm³; the
@@ -129,7 +131,8 @@ def run_point(
     problem = load_scenario(scenario)
     resolved = resolve_policies(policies, problem, actions, normalizations)
     solver: dict[str, Any] = {"actions": actions, "nodes": nodes, "threads": threads}
-    reports = score_policies(resolved, problem, episodes, seed, progress=progress, **solver)
+    solver |= {"solution": solution, "progress": progress}
+    reports = score_policies(resolved, problem, episodes, seed, **solver)
     first = next(iter(reports.values()))
     prices = problem.prices
     foresight = first.expected_anticipative

@@ -8,10 +8,9 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from petrogym.agents.vec_env import NativeVecEnv
 from petrogym.baselines.policies.planners import GreedyOnOpen
+from petrogym.baselines.solver import load_task
 from petrogym.baselines.streams import Purpose, episode_seeds
-from petrogym.catalog import load_problem
 from petrogym.common.arrays import Observations
-from petrogym.simulation.simulator import Simulator
 
 
 class TrainingVecEnv(NativeVecEnv):
@@ -20,8 +19,8 @@ class TrainingVecEnv(NativeVecEnv):
     If all episodes started together, each batch would hold only a few consecutive months.
 
     Attributes:
-        group: The number of consecutive environments that share their price paths. Set it before
-            `reset`.
+        group: The number of consecutive environments that share their seed, and so their price
+            paths and any field that is drawn. Set it before `reset`.
     """
 
     group = 1
@@ -60,7 +59,9 @@ class ShapedRewards(VecEnvWrapper):
 
     def __init__(self, venv: VecEnv) -> None:
         super().__init__(venv)
-        self._greedy = GreedyOnOpen(Simulator(*load_problem(venv)), threads=1)
+        task = load_task(venv, threads=1)
+        task.require("shaping")
+        self._greedy = GreedyOnOpen(task.simulator, threads=1)
 
     def reset(self) -> Any:
         """Reset every environment, and return observations of shape (environments, features)."""

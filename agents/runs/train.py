@@ -26,6 +26,7 @@ from petrogym.agents.runs.checkpoints import (
 )
 from petrogym.agents.runs.envs import ShapedRewards, TrainingVecEnv
 from petrogym.agents.runs.events import EventLog
+from petrogym.agents.runs.requirements import require_trainable
 from petrogym.agents.runs.run import Run
 from petrogym.agents.runs.settings import resolve_settings
 from petrogym.agents.runs.writer import RunWriter, locked, require_run_folder
@@ -56,6 +57,7 @@ def train(
     shaped: bool = False,
     actions: int | None = None,
     settings: Mapping[str, Any] | None = None,
+    solution: Any = None,
     threads: int = 1,
     overwrite: bool = False,
     progress: Progress | None = None,
@@ -66,7 +68,8 @@ def train(
     `docs/agents.md` lists the settings and petrogym's additions to the algorithms.
 
     Args:
-        source: A petrogym environment, a `Scenario`, a built-in name or a TOML file.
+        source: A petrogym environment, a `Scenario`, a built-in name or a TOML file. A family
+            must have the train split.
         algo: "ppo", "sac" or "dqn".
         out: The run folder.
         steps: The number of environment steps (months). The default is the tuned number.
@@ -75,6 +78,7 @@ def train(
         actions: The number of discrete rates. By default, PPO and SAC use continuous actions and
             DQN uses its tuned number.
         settings: Changes to the tuned settings, such as `{"learning_rate": 1e-3}`.
+        solution: The result of `solve` for this task, to save solving it for the monitoring.
         threads: The number of threads for torch.
         overwrite: Whether to replace a run that is already in `out`. It is kept until the new run
             has its first checkpoint.
@@ -96,10 +100,9 @@ def train(
     changes = {**(settings or {}), **({} if steps is None else {"steps": steps})}
     config = resolve_settings(algo, shaped, changes)
     actions = config.pop("actions", None) if actions is None else actions
-    if algo == "sac" and actions is not None:
-        raise InputError("SAC needs continuous actions; omit it, or use ppo or dqn", key="actions")
-    if shaped and not scenario.fully_observed:
-        raise InputError("these rewards would reveal the hidden reservoir; omit it", key="shaped")
+    task = require_trainable(scenario, algo, actions, shaped)
+    if solution is not None:
+        task.reference(solution)
     seed = limits.seed(seed)
     request = {"algo": algo, "seed": seed, "shaped": shaped, "actions": actions, "settings": config}
     threads = limits.whole_number("threads", threads, 1, limits.THREADS)
@@ -117,7 +120,7 @@ def train(
                 previous_threads = torch.get_num_threads()
                 torch.set_num_threads(threads)
                 try:
-                    _learn(writer, scenario, progress)
+                    _learn(writer, scenario, solution, progress)
                 finally:
                     torch.set_num_threads(previous_threads)
             writer.finish()
@@ -148,7 +151,7 @@ def _empty_outcome() -> dict[str, Any]:
     return {"versions": versions, "steps": 0, "chosen": None, "finished": False, "history": []}
 
 
-def _learn(writer: RunWriter, scenario: Scenario, progress: Progress | None) -> None:
+def _learn(writer: RunWriter, scenario: Scenario, solution: Any, progress: Progress | None) -> None:
     """Train from the last checkpoint of the writer's record to the end."""
     folder = writer.folder
     record = writer.record
@@ -166,7 +169,8 @@ def _learn(writer: RunWriter, scenario: Scenario, progress: Progress | None) -> 
     writer.begin()
     events = EventLog(folder / files.TENSORBOARD)
     model.set_logger(Logger(None, [events]))
-    monitor = RegretCallback(every=max(settings["steps"] // settings["checkpoints"], 1))
+    every = max(settings["steps"] // settings["checkpoints"], 1)
+    monitor = RegretCallback(every=every, solution=solution)
     saver = CheckpointCallback(writer, scenario, monitor, events, progress)
     callbacks = [_DivergenceCheck(monitor), monitor, saver]
     try:

@@ -34,6 +34,7 @@ PLAN = "sweep.json"
 LOCKS = ".locks"
 BASELINES = "baselines"
 MONITORED = "baselines-monitored"  # the baselines, scored on the paths of the learning curves
+SOLUTION = "solution"  # kept for the other jobs, if a problem is slow to solve
 PLAN_KIND = "petrogym sweep"
 RESULT_KIND = "petrogym sweep result"
 RESULT_TYPES = {"error": str | None, "found": dict | None}

@@ -127,7 +127,10 @@ def read_leaderboard(folder: PathLike) -> Leaderboard:
             point["money_unit"] = "M$" if currency == "USD" else "M€"
         varied = problem["varied"]
         monitored = found.pop(files.MONITORED, {None: {}})[None]
-        notes = (note for report in point["policies"].values() for note in report["notes"])
+        notes = [note for report in point["policies"].values() for note in report["notes"]]
+        for name, runs in found.items():
+            warnings = (text for run in runs.values() for text in run.get("warnings", ()))
+            notes += [f"{name}: {text}" for text in warnings if text not in notes]
         board.problems[label] = {
             "varied": varied,
             "money_unit": point["money_unit"],

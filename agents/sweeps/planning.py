@@ -1,12 +1,14 @@
 """Checking a sweep's arguments, and turning them into its problems and agents."""
 
 import os
+import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from petrogym.agents.experiments.vary import varied_scenarios
 from petrogym.agents.runs.settings import ALGORITHMS, resolve_settings
+from petrogym.baselines.solver import load_task
 from petrogym.catalog import load_scenario
 from petrogym.common import limits
 from petrogym.common.errors import InputError, argument, suggestion
@@ -54,9 +56,7 @@ def plan_problems(
     problems: dict[str, Any] = {}
 
     def add(label: str, scenario: Scenario, varied: dict[str, Any] | None) -> None:
-        if not scenario.fully_observed and any(agent["shaped"] for agent in agents.values()):
-            cause = f"shaped rewards would reveal the hidden reservoir of {label}"
-            raise InputError(f"{cause}; use an algorithm without {SHAPED}", key="algos")
+        _require_agents(label, scenario, agents)
         problems[label] = {"scenario_toml": scenario.to_toml(), "varied": varied, "agents": agents}
         if len(problems) * jobs_per_problem > limits.SWEPT_JOBS:
             raise InputError(f"a sweep has at most {limits.SWEPT_JOBS:,} jobs; ask for fewer")
@@ -72,6 +72,24 @@ def plan_problems(
                 varied = {"series": series, "key": key, "value": for_json(value)}
                 add(f"{series}={value}", point, varied)
     return problems
+
+
+def _require_agents(label: str, scenario: Scenario, agents: dict[str, Any]) -> None:
+    """Refuse an agent that this kind of task does not allow."""
+    if not agents:
+        return
+    refusals = load_task(scenario).refusals
+    for name, agent in agents.items():
+        reason = agent["algo"] == "dqn" and refusals.get("dqn")
+        if reason := reason or (agent["shaped"] and refusals.get("shaping")):
+            raise InputError(f"{name} on {label}: {reason}", key="algos")
+
+
+def shares_solution(problem: Mapping[str, Any]) -> bool:
+    """Return whether a problem is solved once for all its jobs."""
+    if not problem["agents"]:
+        return False
+    return load_task(tomllib.loads(problem["scenario_toml"])).shares_solution
 
 
 def named_scenarios(scenarios: Any) -> dict[str, Scenario]:

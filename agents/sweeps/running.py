@@ -128,19 +128,22 @@ def _run_all(
 
     stop = threading.Event()
     ended = 0
+    labels = {job.problem for job in waiting}
+    sharing = {label for label in labels if planning.shares_solution(plan["problems"][label])}
 
     def advance(done: int, total: int) -> None:
         progress(1000 * ended + 1000 * done // total, 1000 * len(waiting))
 
-    def run_and_store(job: Job) -> str:
-        """Run one job under its lock, store its result, and return a line for the log."""
+    def run_once(job: Job, solution: Any = None) -> dict[str, Any] | None:
+        """Run a job under its lock and store its result. Return None if it needs no run."""
         problem = plan["problems"][job.problem]
         run = job.run_folder(folder)
         task = {"petrogym": __version__, "episodes": plan["episodes"], **job._asdict()}
         task.update(scenario_toml=problem["scenario_toml"], agent=problem["agents"].get(job.name))
+        task.update(solution=solution)
         with files.lock(folder, str(job)):
             if stop.is_set() or files.is_finished(folder, job):
-                return f"{job}: done by another sweep"
+                return None
             if client is not None:
                 result = _run_on_cluster(client, task, folder, job)
             elif jobs == 1:
@@ -149,6 +152,21 @@ def _run_all(
                 result = work.run_in_subprocess(task, run, stop)
             if not stop.is_set():
                 files.write_result(folder, job, result)
+        return result
+
+    def run_and_store(job: Job) -> str:
+        """Run one job, after any solution that it shares, and return a line for the log."""
+        solved: dict[str, Any] = {}
+        if job.problem in sharing:
+            solving = Job(job.problem, files.SOLUTION)
+            solved = run_once(solving) or files.read_result(folder, solving) or {}
+        result: dict[str, Any] | None = solved
+        if not solved.get("error"):
+            result = run_once(job, solved.get("found"))
+        elif not stop.is_set():
+            files.write_result(folder, job, solved)
+        if result is None:
+            return f"{job}: done by another sweep"
         return f"{job}: " + (f"failed: {result['error']}" if "error" in result else "done")
 
     cores = min(joblib.cpu_count(), thread_count(None))

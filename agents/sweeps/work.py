@@ -12,6 +12,7 @@ import sys
 import tempfile
 import threading
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +21,14 @@ from petrogym.agents.experiments.resolve import applicable_baselines
 from petrogym.agents.experiments.vary import run_point
 from petrogym.agents.runs.folder import RECORD, DamagedRecordError, read_record
 from petrogym.agents.runs.settings import resolve_settings
-from petrogym.agents.sweeps.folder import MONITORED
+from petrogym.agents.sweeps.folder import MONITORED, SOLUTION
 from petrogym.baselines import compare
 from petrogym.baselines.reports.export import summary
 from petrogym.baselines.scoring.rollout import PolicyRunner
 from petrogym.baselines.solver import load_task
 from petrogym.baselines.streams import Purpose, episode_seeds
-from petrogym.catalog import load_scenario
-from petrogym.common.errors import InputError
+from petrogym.baselines.tasks.interface import Task
+from petrogym.common.errors import InputError, ScoreWarning
 from petrogym.common.exports import for_json
 from petrogym.jit.threads import Progress
 from petrogym.model.scenario import Scenario
@@ -48,43 +49,59 @@ def run_job(task: dict[str, Any], run: Path, progress: Progress | None = None) -
     try:
         if task["petrogym"] != __version__:
             raise InputError(f"the worker has petrogym {__version__}; install {task['petrogym']}")
-        scenario = tomllib.loads(task["scenario_toml"])
-        if task["agent"] is not None:
-            return {"found": _train_and_score(task, scenario, run, progress)}
-        if task["name"] == MONITORED:
-            return {"found": _monitor_baselines(load_scenario(scenario))}
-        scoring = scenario, ["all"], task["episodes"], SCORING_SEED
-        return {"found": run_point(*scoring, threads=1, progress=progress)}
+        problem = load_task(tomllib.loads(task["scenario_toml"]), threads=1)
+        # The results hold the warnings, and the leaderboard shows them.
+        with warnings.catch_warnings(action="ignore", category=ScoreWarning):
+            return {"found": _find(task, problem, run, progress)}
     except Exception as error:
         return failure(error)
 
 
-def _monitor_baselines(scenario: Scenario) -> dict[str, float]:
-    """Return the baselines' regrets on the price paths that `RegretCallback` uses."""
-    task = load_task(scenario, threads=1)
+def _find(task: dict[str, Any], problem: Task, run: Path, progress: Progress | None) -> Any:
+    """Return what a job finds: a solution, the scores of an agent, or those of the baselines."""
+    if task["name"] == SOLUTION:
+        return problem.export_solution(problem.solve())
+    shared = task.get("solution")
+    solution = None if shared is None else problem.import_solution(shared)
+    if task["agent"] is not None:
+        return _train_and_score(task, problem, solution, run, progress)
+    if task["name"] == MONITORED:
+        return _monitor_baselines(problem.training_scenario(), solution)
+    scoring = problem.test_scenario().to_dict(), ["all"], task["episodes"], SCORING_SEED
+    return run_point(*scoring, threads=1, progress=progress, solution=solution)
+
+
+def _monitor_baselines(scenario: Scenario, solution: Any = None) -> dict[str, float]:
+    """Return the baselines' regrets on the episodes that `RegretCallback` uses."""
+    whole = load_task(scenario, threads=1)
+    task = load_task(whole.monitored_scenario(), threads=1)
     seeds = episode_seeds(Purpose.MONITORING, 0, MONITORED_PATHS)
-    evaluator = task.evaluator(task.reference(), 0, seeds, False)
-    names = [name for name in applicable_baselines(scenario) if name != "optimal"]
-    runners = ((name, PolicyRunner(task.baseline(name), task.simulator)) for name in names)
-    return {name: evaluator.report(name, runner, [], None).regret for name, runner in runners}
+    solution = task.reference(solution)
+    evaluator = task.evaluator(solution, 0, seeds, False)
+    regrets = {}
+    for name in applicable_baselines(scenario):
+        if name != "optimal":
+            runner = PolicyRunner(task.baseline(name, solution), task.simulator)
+            regrets[name] = evaluator.report(name, runner, [], None).regret
+    return regrets
 
 
 def _train_and_score(
-    task: dict[str, Any], scenario: dict[str, Any], out: Path, progress: Progress | None
+    task: dict[str, Any], problem: Task, solution: Any, out: Path, progress: Progress | None
 ) -> Any:
     """Train one agent, and return its scores together with its training record."""
     algo, shaped, settings = (task["agent"][key] for key in ("algo", "shaped", "settings"))
     if resolve_settings(algo, shaped, settings) != settings:
         raise InputError(f"tuned/{algo}.toml has other keys than the sweep began with; restore it")
-    problem = load_scenario(scenario)
-    request = {"seed": task["seed"], "shaped": shaped, "settings": settings}
-    run = agents.train(
-        problem, algo, out=out, overwrite=_is_damaged(out), progress=progress, **request
-    )
+    request = {"seed": task["seed"], "shaped": shaped, "settings": settings, "solution": solution}
+    request |= {"out": out, "overwrite": _is_damaged(out), "progress": progress}
+    run = agents.train(problem.training_scenario(), algo, **request)
     options: dict[str, Any] = {"actions": run.actions, "foresight": False, "threads": 1}
-    report = compare([run], problem, task["episodes"], SCORING_SEED, **options)[run.name]
+    scoring = problem.test_scenario(), task["episodes"], SCORING_SEED
+    report = compare([run], *scoring, solution=solution, **options)[run.name]
     kept = ("actions", "steps", "chosen", "versions", "history")
-    return for_json(summary(report) | {key: run.record[key] for key in kept})
+    found = summary(report) | {"warnings": list(report.warnings)}
+    return for_json(found | {key: run.record[key] for key in kept})
 
 
 def _is_damaged(run: Path) -> bool:

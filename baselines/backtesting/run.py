@@ -16,6 +16,7 @@ from petrogym.baselines.dp.mesh import build_mesh
 from petrogym.baselines.dp.mesh_size import Nodes, batch_grid_size, first_columns
 from petrogym.baselines.dp.simd import WIDTH
 from petrogym.baselines.optimum.foresight import path_optima
+from petrogym.baselines.solver import load_task
 from petrogym.catalog import load_problem
 from petrogym.common import limits
 from petrogym.common.arrays import Floats
@@ -82,8 +83,7 @@ def backtest(
         (['2004-01', '2009-01'], 1)
     """
     scenario, actions = load_problem(source, actions)
-    if not scenario.fully_observed:
-        raise InputError("a backtest needs a known reservoir; use one such as gas-one-tank")
+    load_task(scenario, actions).require("backtest")
     processes = _chosen("processes", processes, PROCESSES)
     policies = _chosen("policies", policies, tuple(PLAYERS))
     for key, flag in {"rolling": rolling, "refit": refit, "seasonal": seasonal}.items():

@@ -34,6 +34,13 @@ class HiddenField(Task):
     baselines = (*builders, "blind", "filter")
     unavailable = dict.fromkeys(["greedy", "replan"], "needs a known reservoir, and this is hidden")
     notes = {"optimal": [NO_OPTIMAL_POLICY]}
+    refusals = {
+        "shaping": "shaped rewards would reveal the hidden reservoir; train without them",
+        "regret info": "a hidden reservoir has no known optimal action or regret to put in info; "
+        "use evaluate for bounds on the regret, or reveal=True for the true values",
+        "backtest": "a backtest needs a known reservoir; use one such as gas-one-tank",
+        "data set": "a data set needs a known reservoir; use one such as gas-one-tank",
+    }
 
     def solve(
         self, nodes: Nodes = None, tolerance: float | None = None, progress: Progress | None = None

@@ -2,14 +2,17 @@
 
 import abc
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from petrogym.baselines.dp.mesh_size import Nodes
 from petrogym.baselines.policies.base import Policy
 from petrogym.baselines.scoring.evaluator import Evaluator
 from petrogym.common.errors import InputError
 from petrogym.jit.threads import Progress
+from petrogym.model.scenario import Scenario
 from petrogym.simulation.simulator import Simulator
+
+Feature = Literal["dqn", "shaping", "regret info", "backtest", "data set"]
 
 
 class Task(abc.ABC):
@@ -21,6 +24,9 @@ class Task(abc.ABC):
         baselines: The names of the baselines, in the order of a table.
         unavailable: For each baseline of another kind of task, why it does not apply here.
         notes: For some baselines, what their report must say.
+        refusals: For each feature that this kind of task lacks, the reason and a remedy.
+        shares_solution: Whether the jobs of a sweep share one solution, because solving is slow.
+            Then the task defines `export_solution` and `import_solution`.
     """
 
     builders: ClassVar[Mapping[str, Callable[[Any, int], Policy]]]
@@ -28,6 +34,8 @@ class Task(abc.ABC):
     baselines: ClassVar[tuple[str, ...]]
     unavailable: ClassVar[Mapping[str, str]]
     notes: ClassVar[Mapping[str, list[str]]] = {}
+    refusals: ClassVar[Mapping[Feature, str]] = {}
+    shares_solution: ClassVar[bool] = False
 
     def __init__(self, simulator: Simulator, threads: int) -> None:
         self.simulator = simulator
@@ -49,6 +57,34 @@ class Task(abc.ABC):
         self, solution: Any, seed: int | None, seeds: list[int], foresight: bool
     ) -> Evaluator:
         """Return what scores policies against `solution` on the episodes of `seeds`."""
+
+    def require(self, feature: Feature, key: str | None = None) -> None:
+        """Refuse a feature that this kind of task lacks. `key` is the argument that asks for it."""
+        if reason := self.refusals.get(feature):
+            raise InputError(reason, key=key)
+
+    def require_nodes(self, nodes: Nodes) -> None:  # noqa: B027
+        """Refuse a size of the mesh that `solve` would refuse, without solving."""
+
+    def training_scenario(self) -> Scenario:
+        """Return the scenario to learn on, which holds nothing that is kept for tests."""
+        return self.scenario
+
+    def test_scenario(self) -> Scenario:
+        """Return the scenario on which a sweep scores what has learnt on `training_scenario`."""
+        return self.scenario
+
+    def monitored_scenario(self) -> Scenario:
+        """Return this scenario, or a part of it that is quick to score again and again."""
+        return self.scenario
+
+    def export_solution(self, solution: Any) -> dict[str, Any]:
+        """Return data for JSON, from which `import_solution` quickly rebuilds the solution."""
+        raise NotImplementedError
+
+    def import_solution(self, data: Mapping[str, Any]) -> Any:
+        """Return the solution that `export_solution` has described."""
+        raise NotImplementedError
 
     def is_solved_by(self, policy: Any) -> bool:
         """Say whether `policy` is a solution of this scenario with these actions."""

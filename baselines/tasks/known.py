@@ -3,7 +3,7 @@
 import functools
 from typing import Any
 
-from petrogym.baselines.dp.mesh_size import Nodes, solver_grid_size
+from petrogym.baselines.dp.mesh_size import Nodes, grid_size, solver_grid_size
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.optimum.solve import solve_known_field
 from petrogym.baselines.policies.heuristics import AlwaysOpen, tune_constant_rate, tune_threshold
@@ -32,6 +32,9 @@ class KnownField(Task):
         self, nodes: Nodes = None, tolerance: float | None = None, progress: Progress | None = None
     ) -> Solution:
         return solve_known_field(self.simulator, nodes, tolerance, self.threads, progress)
+
+    def require_nodes(self, nodes: Nodes) -> None:
+        grid_size(self.simulator, nodes, 1)
 
     def has_default_mesh(self, solution: Solution) -> bool:
         default = solver_grid_size(self.simulator, None, solution._chain.levels)
