@@ -26,11 +26,13 @@ if TYPE_CHECKING:
     from petrogym.reservoirs.gas.hidden import HiddenGasScenario
     from petrogym.reservoirs.gas.scenario import GasScenario
     from petrogym.reservoirs.network import GasNetworkScenario
+    from petrogym.reservoirs.portfolio.scenario import GasPortfolioScenario
     from petrogym.reservoirs.waterflood import WaterfloodScenario
 
 __all__ = [
     "BlackOilScenario",
     "GasNetworkScenario",
+    "GasPortfolioScenario",
     "GasScenario",
     "HiddenGasScenario",
     "InputError",
@@ -48,6 +50,7 @@ __all__ = [
 _LAZY_IMPORTS = {
     "BlackOilScenario": "reservoirs.black_oil",
     "GasNetworkScenario": "reservoirs.network",
+    "GasPortfolioScenario": "reservoirs.portfolio.scenario",
     "GasScenario": "reservoirs.gas",
     "HiddenGasScenario": "reservoirs.gas.hidden",
     "Plan": "plans.plan",

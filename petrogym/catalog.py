@@ -17,6 +17,7 @@ from petrogym.prices.base import PROCESSES, month_zero_key
 from petrogym.prices.from_file import file_name
 from petrogym.reservoirs import black_oil, network, waterflood  # noqa: F401  (each registers its model)
 from petrogym.reservoirs.gas import hidden  # noqa: F401
+from petrogym.reservoirs.portfolio.scenario import GasPortfolioScenario  # noqa: F401
 
 
 def scenario_names() -> list[str]:
@@ -92,7 +93,7 @@ def _from_text(text: str, classes: tuple[type, ...]) -> Scenario | None:
     `classes` is only a part of the cache's key, so that redefining a class renews the cache.
     """
     keys = _parse(text)
-    needs_file = _price_file(keys) or _lift_files(keys) or "eclipse" in keys
+    needs_file = _price_file(keys) or _lift_files(keys) or "eclipse" in keys or _field_files(keys)
     return None if needs_file else scenario_from_dict(keys)
 
 
@@ -110,6 +111,14 @@ def _lift_files(keys: dict[str, Any]) -> list[dict[str, Any]]:
     return [lift for lift in lifts if isinstance(lift, dict) and isinstance(lift.get("file"), str)]
 
 
+def _field_files(keys: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return each of a portfolio's `fields` that names a file. A bare path becomes a table."""
+    fields = keys["fields"] if isinstance(keys.get("fields"), list) else []
+    fields[:] = [{"file": field} if isinstance(field, str) else field for field in fields]
+    named = [f for f in fields if isinstance(f, dict) and isinstance(f.get("file"), str)]
+    return [field for field in named if field["file"] and field["file"] not in BUILT_IN]
+
+
 def _parse_file(text: str, path: Any) -> dict[str, Any]:
     """Parse a scenario file, and resolve the files that it names relative to its folder.
 
@@ -120,8 +129,8 @@ def _parse_file(text: str, path: Any) -> dict[str, Any]:
         decks["files"] = [
             _relative_to(path, f) if isinstance(f, str) else f for f in decks["files"]
         ]
-    for lift in _lift_files(keys):
-        lift["file"] = _relative_to(path, lift["file"])
+    for section in (*_lift_files(keys), *_field_files(keys)):
+        section["file"] = _relative_to(path, section["file"])
     if key := _price_file(keys):
         file = keys["prices"][key]
         read = keys["prices"].get(key.replace("file", "read"))

@@ -14,6 +14,7 @@ from petrogym.simulation.simulator import Simulator
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class Bars(NamedTuple):
@@ -63,7 +64,6 @@ def draw_frame(
     long_run: Floats | None = None,
 ) -> NDArray[np.uint8]:
     """Draw the state, and the rates and prices of the months so far, as an RGB image."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
     months = scenario.months
@@ -88,6 +88,14 @@ def draw_frame(
     production.stairs(rates / MILLION, np.arange(len(rates) + 1), fill=True, color=BLUE)
     production.set(xlim=(0, months), ylim=(0, 1.05 * highest / MILLION), ylabel="MSm³ per month")
 
+    draw_prices(price, scenario, prices, long_run)
+    return pixels(figure)
+
+
+def draw_prices(
+    price: "Axes", scenario: Scenario, prices: Floats, long_run: Floats | None = None
+) -> None:
+    """Draw the prices of the months so far."""
     price.stairs(prices, np.arange(len(prices) + 1), baseline=None, color=ORANGE, linewidth=1.5)
     top = max(2 * scenario.price_scale, 1.1 * prices.max())
     if long_run is not None:
@@ -96,8 +104,13 @@ def draw_frame(
         )
         price.legend(loc="upper right", fontsize="small", frameon=False)
         top = max(top, 1.1 * long_run.max())
-    price.set(xlim=(0, months), ylim=(min(0.0, 1.1 * prices.min()), top))
+    price.set(xlim=(0, scenario.months), ylim=(min(0.0, 1.1 * prices.min()), top))
     price.set(xlabel="Month", ylabel=f"Price ({scenario.price_unit})")
+
+
+def pixels(figure: "Figure") -> NDArray[np.uint8]:
+    """Return a figure as an RGB image."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
 
     canvas = FigureCanvasAgg(figure)
     canvas.draw()  # type: ignore[no-untyped-call]

@@ -14,6 +14,7 @@ from petrogym.common.files import PathLike
 from petrogym.envs.episodes import RENDER_MODES, Episodes
 from petrogym.envs.log import EpisodeLog
 from petrogym.envs.variants import episodes_for
+from petrogym.model.scenario import Scenario
 from petrogym.simulation.variants import simulator_for
 
 _ONLY_EPISODE = np.zeros(1, np.int64)
@@ -32,6 +33,7 @@ class EnvMixin:
         reveal: bool,
         record: PathLike | None,
         info: bool,
+        **keys: Any,
     ) -> None:
         for key, value in (("reveal", reveal), ("info", info)):
             if not isinstance(value, bool | np.bool_):
@@ -40,8 +42,11 @@ class EnvMixin:
             raise InputError("shows the true values in info, so it needs info=True", key="reveal")
         self._has_info = bool(info)
         scenario = load_scenario(scenario)
+        changes = {key: value for key, value in keys.items() if value is not ...}
         if prices is not None:
-            scenario = scenario.replace(prices=prices)
+            changes["prices"] = prices
+        if changes:
+            scenario = scenario.replace(changes)
         simulator = simulator_for(scenario, actions)
         self._episodes = episodes_for(simulator, count, render_mode, reveal)
         self.scenario = simulator.scenario
@@ -54,6 +59,11 @@ class EnvMixin:
             from petrogym.envs.recording import Recorder
 
             self._log = EpisodeLog(self._episodes, Recorder(record, simulator))
+
+    @property
+    def scenarios(self) -> list[Scenario]:
+        """The scenario of each field. Only a portfolio has more than one."""
+        return list(self.scenario.scenarios)
 
     def run_in_process(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Return `function(self, *arguments)`. Scoring uses this to reach a worker process."""
@@ -132,9 +142,13 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
         reveal: Put a hidden reservoir's true values in `info` and in the rendered frame.
         record: A folder to which every finished episode is added, for `score_recorded`.
         info: False leaves the physical quantities out of `info`, which makes a step faster.
+        fields: For a portfolio, the number of built-in fields, or a list of scenarios or files.
+        capacity: For a portfolio, the limit on the sum of the rates, in Sm³/month or as text with
+            a unit. None means no limit.
 
     Attributes:
         scenario: The `Scenario` that is played.
+        scenarios: The scenario of each field. Only a portfolio has more than one.
         observation_names: The name of each entry of an observation.
         observation_units: The scale of each entry of an observation.
         info_units: The unit of each physical quantity in `info`.
@@ -156,8 +170,12 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
         reveal: bool = False,
         record: PathLike | None = None,
         info: bool = True,
+        *,
+        fields: Any = ...,
+        capacity: Any = ...,
     ) -> None:
-        self._describe(1, scenario, prices, actions, render_mode, reveal, record, info)
+        keys = {"fields": fields, "capacity": capacity}
+        self._describe(1, scenario, prices, actions, render_mode, reveal, record, info, **keys)
         simulator = self._episodes.simulator
         self.metadata = dict(self.metadata)  # SyncVectorEnv writes its autoreset mode here
         self.render_mode = render_mode

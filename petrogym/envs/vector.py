@@ -22,7 +22,7 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
     Args:
         num_envs: The number of episodes that run at once.
         scenario: As for `ReservoirEnv`, and so are `prices`, `actions`, `render_mode`, `reveal`,
-            `record` and `info`.
+            `record`, `info`, `fields` and `capacity`.
         autoreset_mode: Gymnasium's rule for when an episode that has ended starts again.
         max_episode_steps: Truncate each episode after this many months, as `TimeLimit` does.
     """
@@ -39,6 +39,9 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
         record: PathLike | None = None,
         max_episode_steps: int | None = None,
         info: bool = True,
+        *,
+        fields: Any = ...,
+        capacity: Any = ...,
     ) -> None:
         self.num_envs = count = limits.whole_number("num_envs", num_envs, 1, limits.ENVIRONMENTS)
         try:
@@ -47,7 +50,8 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
             modes = ", ".join(mode.value for mode in AutoresetMode)
             problem = f"use one of {modes}, not {autoreset_mode!r}"
             raise InputError(problem, key="autoreset_mode") from None
-        self._describe(count, scenario, prices, actions, render_mode, reveal, record, info)
+        keys = {"fields": fields, "capacity": capacity}
+        self._describe(count, scenario, prices, actions, render_mode, reveal, record, info, **keys)
         self.max_episode_steps = None
         if max_episode_steps not in (None, -1):  # As in gym.make, -1 is no limit.
             steps = limits.whole_number("max_episode_steps", max_episode_steps, 1, 2**63 - 1)

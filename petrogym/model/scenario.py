@@ -3,7 +3,7 @@
 import difflib
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 from warnings import warn
@@ -131,13 +131,17 @@ class Scenario(Section):
         _require_known_format(self.format)
         if math.log10(1 + self.discount_rate) * self.months / 12 < -100:
             raise BadKeyError("discount_rate", "is too far below zero for this horizon; raise it")
+        self.require_valid_inflation()
+        self.prices.require_horizon(self.months)
+        self.prices.require_product(self.product)
+        return self
+
+    def require_valid_inflation(self) -> None:
+        """Refuse a cost inflation that is too large for the horizon."""
         growth = math.log(1 + self.economics.cost_inflation) * self.months / 12
         if abs(growth) > math.log(MAX_COST_GROWTH):
             problem = f"changes costs by a factor above {MAX_COST_GROWTH:,.0f} over this horizon"
             raise BadKeyError("economics.cost_inflation", f"{problem}; bring it nearer to 0")
-        self.prices.require_horizon(self.months)
-        self.prices.require_product(self.product)
-        return self
 
     @property
     def first_month(self) -> str | None:
@@ -160,6 +164,11 @@ class Scenario(Section):
     def is_random(self) -> bool:
         """Whether episodes differ, through random prices or a hidden reservoir."""
         return self.prices.is_random or not self.fully_observed
+
+    @property
+    def scenarios(self) -> Sequence["Scenario"]:
+        """The fields that produce in an episode. Only a portfolio has more than one."""
+        return [self]
 
     @property
     def money_unit(self) -> str:

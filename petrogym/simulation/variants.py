@@ -3,8 +3,11 @@
 import functools
 
 from petrogym.reservoirs.gas.hidden import HiddenGasScenario
+from petrogym.reservoirs.portfolio.scenario import GasPortfolioScenario
 from petrogym.simulation.hidden import HiddenSimulator
+from petrogym.simulation.portfolio import PortfolioSimulator
 from petrogym.simulation.simulator import Simulator
 
 simulator_for = functools.singledispatch(Simulator)
 simulator_for.register(HiddenGasScenario, HiddenSimulator)
+simulator_for.register(GasPortfolioScenario, PortfolioSimulator)

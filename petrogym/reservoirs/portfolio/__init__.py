@@ -1,0 +1,1 @@
+"""Several gas fields that sell at one price through one pipeline."""
