@@ -16,6 +16,7 @@ from petrogym.data import BUILT_IN
 
 if TYPE_CHECKING:
     from petrogym.catalog import load_scenario, scenario_names
+    from petrogym.families.scenario import FamilyScenario
     from petrogym.history.gas.fit import fit_history
     from petrogym.model.scenario import Scenario
     from petrogym.plans.plan import Plan
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BlackOilScenario",
+    "FamilyScenario",
     "GasNetworkScenario",
     "GasPortfolioScenario",
     "GasScenario",
@@ -49,6 +51,7 @@ __all__ = [
 
 _LAZY_IMPORTS = {
     "BlackOilScenario": "reservoirs.black_oil",
+    "FamilyScenario": "families.scenario",
     "GasNetworkScenario": "reservoirs.network",
     "GasPortfolioScenario": "reservoirs.portfolio.scenario",
     "GasScenario": "reservoirs.gas",

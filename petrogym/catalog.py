@@ -11,6 +11,7 @@ from petrogym.common.files import decode, read_bytes, status
 from petrogym.common.toml import parse_toml
 from petrogym.data import BUILT_IN as BUILT_IN
 from petrogym.data import read_data
+from petrogym.families.scenario import FamilyScenario  # noqa: F401
 from petrogym.model.fiscal import FISCAL_KEYS
 from petrogym.model.scenario import MODELS, Scenario, scenario_from_dict
 from petrogym.prices.base import PROCESSES, month_zero_key
@@ -68,7 +69,7 @@ def load_scenario(source: Any) -> Scenario:
     if isinstance(source, Mapping):
         return scenario_from_dict(source)
     if not isinstance(source, str | os.PathLike):
-        scenario: Scenario = _from_environment(source, "scenario")
+        scenario: Scenario = _from_environment(source, "task_scenario")
         return scenario
     if source in BUILT_IN:
         text = built_in_text(str(source))
@@ -93,8 +94,19 @@ def _from_text(text: str, classes: tuple[type, ...]) -> Scenario | None:
     `classes` is only a part of the cache's key, so that redefining a class renews the cache.
     """
     keys = _parse(text)
-    needs_file = _price_file(keys) or _lift_files(keys) or "eclipse" in keys or _field_files(keys)
-    return None if needs_file else scenario_from_dict(keys)
+    return None if _needs_file(keys) else scenario_from_dict(keys)
+
+
+def _needs_file(keys: dict[str, Any]) -> bool:
+    """Return whether a scenario, or the base of a family, names another file."""
+    base = keys.get("base")
+    if _is_file(base) or (isinstance(base, dict) and _needs_file(base)):
+        return True
+    return bool(_price_file(keys) or _lift_files(keys) or "eclipse" in keys or _field_files(keys))
+
+
+def _is_file(source: Any) -> bool:
+    return isinstance(source, str) and source not in BUILT_IN
 
 
 def _price_file(keys: dict[str, Any]) -> str | None:
@@ -124,7 +136,14 @@ def _parse_file(text: str, path: Any) -> dict[str, Any]:
 
     Stored prices stay in use. If their file is gone, it is looked for beside the scenario.
     """
-    keys = _parse(text)
+    return _locate_files(_parse(text), path)
+
+
+def _locate_files(keys: dict[str, Any], path: Any) -> dict[str, Any]:
+    if _is_file(keys.get("base")):
+        keys["base"] = _relative_to(path, keys["base"])
+    elif isinstance(keys.get("base"), dict):
+        _locate_files(keys["base"], path)
     if isinstance(decks := keys.get("eclipse"), dict) and isinstance(decks.get("files"), list):
         decks["files"] = [
             _relative_to(path, f) if isinstance(f, str) else f for f in decks["files"]
@@ -225,18 +244,18 @@ def load_problem(source: Any, actions: int | None = None) -> tuple[Scenario, int
 def _from_environment(env: Any, name: str) -> Any:
     """Return an attribute of the petrogym environment inside wrappers or a vector environment."""
     inner = getattr(env, "unwrapped", None)
-    if isinstance(getattr(inner, "scenario", None), Scenario):
+    if isinstance(getattr(inner, "task_scenario", None), Scenario):
         return getattr(inner, name)
-    values = _attributes(inner, "scenario") if hasattr(inner, "get_attr") else []
+    values = _attributes(inner, "task_scenario") if hasattr(inner, "get_attr") else []
     if not values or not all(isinstance(value, Scenario) for value in values):
         raise InputError(
             f"expected a petrogym environment, a scenario, its name or its file, not {env!r:.80}"
         )
-    values = values if name == "scenario" else _attributes(inner, name)
+    values = values if name == "task_scenario" else _attributes(inner, name)
     if any(value != values[0] for value in values):
         raise InputError(
-            f"the environments of this vector are different tasks: their {name} differs; "
-            "pass one environment, or a vector of one task",
+            f"the environments of this vector are different tasks: their "
+            f"{name.removeprefix('task_')} differs; pass one environment, or a vector of one task",
             key="env",
         )
     return values[0]

@@ -1,7 +1,7 @@
 """Episodes in progress: the state that the single and the vector environment both step."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from petrogym.common.errors import InputError
 from petrogym.envs.render import Bars, Injection, draw_frame, injection_columns, tank_bars
 from petrogym.jit.decorators import bind, is_compiled, kernel
 from petrogym.model.reservoir import PRESSURE, RATE
+from petrogym.model.scenario import Scenario
 from petrogym.simulation.economics import Dynamics
 from petrogym.simulation.observation import encode
 from petrogym.simulation.simulator import PRICE_PAID, Simulator, StateBatch, step_month
@@ -26,7 +27,15 @@ LOCKSTEP_AFTER = 250_000  # months played; a short run should not wait for more 
 
 
 class Episodes:
-    """A batch of `count` episodes. An episode that has not started is in the final month."""
+    """A batch of `count` episodes. An episode that has not started is in the final month.
+
+    Attributes:
+        options: The options of `reset` that `begin` takes.
+        whole_numbers: The recorded quantities that `info` gives as integers.
+    """
+
+    options: tuple[str, ...] = ()
+    whole_numbers: tuple[str, ...] = ()
 
     def __init__(
         self, simulator: Simulator, count: int, render_mode: str | None = None, reveal: bool = False
@@ -61,8 +70,19 @@ class Episodes:
         self.states = np.tile(self.simulator.reservoir.initial, (count, 1))
         self._first_record = record_at_rest(self.simulator)
 
+    def scenario_of(self, index: int) -> Scenario:
+        """Return the scenario that an episode plays."""
+        return self._simulator_of(index).scenario
+
+    def _simulator_of(self, index: int) -> Simulator:
+        return self.simulator
+
+    def checked_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Check the options of `reset`, and return the keywords for `begin`."""
+        return {}
+
     def begin(
-        self, chosen: Ints, generators: Iterable[np.random.Generator]
+        self, chosen: Ints, generators: Iterable[np.random.Generator], **options: Any
     ) -> tuple[Observations, Floats]:
         """Start the chosen episodes with keys that the generators draw."""
         if not self._is_random:
@@ -112,14 +132,16 @@ class Episodes:
 
     def step(self, controls: Floats, obs: Observations, records: Floats, rewards: Floats) -> None:
         """Play a month of each episode that has not ended."""
-        simulator = self.simulator
-        running = None if self.rates is None else np.flatnonzero(self.months < simulator.months)
-        _step(*self._arguments(), controls, obs, records, rewards)
+        running = None if self.rates is None else np.flatnonzero(self.months < len(self.prices))
+        self._play(controls, obs, records, rewards)
         if self.rates is not None:
             self.rates[running, self.months[running] - 1] = records[running, RATE]
             self._history[running, self.months[running] - 1] = records[running][:, self._drawn]
 
-    def _arguments(self) -> tuple[Any, Floats, Ints, Floats, Floats]:
+    def _play(self, *arrays: Any) -> None:
+        _step(*self._arguments(), *arrays)
+
+    def _arguments(self) -> tuple[Any, ...]:
         dynamics = self.simulator.dynamics[:]  # numba takes a plain tuple faster than a named one.
         return dynamics, self.simulator.scales, self.months, self.states, self.prices
 
@@ -161,7 +183,8 @@ class Episodes:
         injection = None
         if self._drawn:
             injected, pressures = self._history[index, :month].T
-            now = self.simulator.advance(0, self.states[index][None], -1.0).flows[0, PRESSURE]
+            field = self._simulator_of(index)
+            now = field.advance(0, self.states[index][None], -1.0).flows[0, PRESSURE]
             injection = Injection(injected, np.append(pressures, now))
         long_run = self._long_run_of(slice(month + 1), index)
         bars = self._bars(index)

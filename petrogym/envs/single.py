@@ -49,7 +49,7 @@ class EnvMixin:
             scenario = scenario.replace(changes)
         simulator = simulator_for(scenario, actions)
         self._episodes = episodes_for(simulator, count, render_mode, reveal)
-        self.scenario = simulator.scenario
+        self.task_scenario = simulator.scenario
         self.actions = simulator.actions
         self.observation_names = tuple(name for name, _ in simulator.observed)
         self.observation_units = tuple(unit for _, unit in simulator.observed)
@@ -61,6 +61,11 @@ class EnvMixin:
             self._log = EpisodeLog(self._episodes, Recorder(record, simulator))
 
     @property
+    def scenario(self) -> Scenario:
+        """The scenario that is played."""
+        return self.task_scenario
+
+    @property
     def scenarios(self) -> list[Scenario]:
         """The scenario of each field. Only a portfolio has more than one."""
         return list(self.scenario.scenarios)
@@ -69,22 +74,26 @@ class EnvMixin:
         """Return `function(self, *arguments)`. Scoring uses this to reach a worker process."""
         return function(self, *arguments)
 
-    def _check_options(self, options: Mapping[str, Any], known: tuple[str, ...] = ()) -> None:
-        """Refuse a start that cannot be given, and warn of other options, as of a wrapper's."""
+    def _check_options(
+        self, options: Mapping[str, Any], known: tuple[str, ...] = ()
+    ) -> dict[str, Any]:
+        """Return the keywords of `Episodes.begin`, and warn of other options, as of a wrapper's."""
+        known += self._episodes.options
         if wanted := [key for key in options if key in ("month", "price", "state")]:
             problem = f"an episode cannot start at a given {wanted[0]}; change the scenario instead"
             raise InputError(problem, key="options")
         if unknown := [repr(key) for key in options if key not in known]:
             warnings.warn(f"reset ignores the options {', '.join(unknown)}", stacklevel=3)
+        return self._episodes.checked_options(options)
 
 
-def _dict_builder(keys: list[str]) -> Callable[..., dict[str, Any]]:
+def _dict_builder(keys: list[str], whole: tuple[str, ...] = ()) -> Callable[..., dict[str, Any]]:
     """Return a function from values to their dict. A literal is twice as fast as `dict(zip())`.
 
     Only numbered variables enter the source, so the keys can be any text.
     """
     values = ", ".join(f"v{i}" for i in range(len(keys)))
-    items = ", ".join(f"k{i}: v{i}" for i in range(len(keys)))
+    items = ", ".join(f"k{i}: {'int' * (key in whole)}(v{i})" for i, key in enumerate(keys))
     names = {f"k{i}": key for i, key in enumerate(keys)}
     builder: Callable[..., dict[str, Any]] = eval(f"lambda {values}: {{{items}}}", names)
     return builder
@@ -104,7 +113,7 @@ class _Buffers:
         reward = np.zeros(1)
         self.control: Any = self.controls[0].data
         self.record = record.data
-        self.info = _dict_builder(episodes.names)
+        self.info = _dict_builder(episodes.names, episodes.whole_numbers)
         self.reward = reward.data
         self._arrays = self.controls, self.obs[None], record[None], reward
         self.step: Callable[[], None] = self._first_step
@@ -143,11 +152,16 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
         record: A folder to which every finished episode is added, for `score_recorded`.
         info: False leaves the physical quantities out of `info`, which makes a step faster.
         fields: For a portfolio, the number of built-in fields, or a list of scenarios or files.
+            For a family, how many fields of the split are played.
         capacity: For a portfolio, the limit on the sum of the rates, in Sm³/month or as text with
             a unit. None means no limit.
+        split: For a family, "train", "test" or "shifted". `reset(options={"field": i})` picks one
+            of its fields.
+        context: For a family, whether the observation ends with the field's scaled parameters.
 
     Attributes:
-        scenario: The `Scenario` that is played.
+        scenario: The `Scenario` that is played. For a family it is the current field.
+        task_scenario: The scenario of all episodes. It differs from `scenario` only for a family.
         scenarios: The scenario of each field. Only a portfolio has more than one.
         observation_names: The name of each entry of an observation.
         observation_units: The scale of each entry of an observation.
@@ -173,8 +187,10 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
         *,
         fields: Any = ...,
         capacity: Any = ...,
+        split: Any = ...,
+        context: Any = ...,
     ) -> None:
-        keys = {"fields": fields, "capacity": capacity}
+        keys = {"fields": fields, "capacity": capacity, "split": split, "context": context}
         self._describe(1, scenario, prices, actions, render_mode, reveal, record, info, **keys)
         simulator = self._episodes.simulator
         self.metadata = dict(self.metadata)  # SyncVectorEnv writes its autoreset mode here
@@ -185,16 +201,22 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
         self._is_plain = simulator.action_set.width == 1
         self._buffers = _Buffers(self._episodes)
 
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario that is played. For a family it is the field of the current episode."""
+        if self.task_scenario.is_one_field:
+            return self.task_scenario  # Scoring can swap the episodes, for other prices.
+        return self._episodes.scenario_of(0)
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
-        if options:
-            self._check_options(options)
+        start = self._check_options(options) if options else {}
         super().reset(seed=seed)
-        obs, records = self._episodes.begin(_ONLY_EPISODE, [self.np_random])
+        obs, records = self._episodes.begin(_ONLY_EPISODE, [self.np_random], **start)
         if self._log is not None:
             self._log.begin(_ONLY_EPISODE)
-        self._months_left = self.scenario.months
+        self._months_left = self.task_scenario.months
         return obs[0], self._buffers.info(*records.tolist()[0]) if self._has_info else {}
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:

@@ -3,9 +3,11 @@
 import functools
 
 from petrogym.envs.episodes import Episodes
+from petrogym.envs.family_episodes import FamilyEpisodes
 from petrogym.envs.hidden_episodes import HiddenEpisodes
 from petrogym.envs.long_run_episodes import LongRunEpisodes
 from petrogym.envs.portfolio_episodes import PortfolioEpisodes
+from petrogym.simulation.family import FamilySimulator
 from petrogym.simulation.hidden import HiddenSimulator
 from petrogym.simulation.portfolio import PortfolioSimulator
 from petrogym.simulation.simulator import Simulator
@@ -22,3 +24,4 @@ def episodes_for(
 
 episodes_for.register(HiddenSimulator, HiddenEpisodes)
 episodes_for.register(PortfolioSimulator, PortfolioEpisodes)
+episodes_for.register(FamilySimulator, FamilyEpisodes)

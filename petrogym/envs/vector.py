@@ -22,7 +22,7 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
     Args:
         num_envs: The number of episodes that run at once.
         scenario: As for `ReservoirEnv`, and so are `prices`, `actions`, `render_mode`, `reveal`,
-            `record`, `info`, `fields` and `capacity`.
+            `record`, `info`, `fields`, `capacity`, `split` and `context`.
         autoreset_mode: Gymnasium's rule for when an episode that has ended starts again.
         max_episode_steps: Truncate each episode after this many months, as `TimeLimit` does.
     """
@@ -42,6 +42,8 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
         *,
         fields: Any = ...,
         capacity: Any = ...,
+        split: Any = ...,
+        context: Any = ...,
     ) -> None:
         self.num_envs = count = limits.whole_number("num_envs", num_envs, 1, limits.ENVIRONMENTS)
         try:
@@ -50,7 +52,7 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
             modes = ", ".join(mode.value for mode in AutoresetMode)
             problem = f"use one of {modes}, not {autoreset_mode!r}"
             raise InputError(problem, key="autoreset_mode") from None
-        keys = {"fields": fields, "capacity": capacity}
+        keys = {"fields": fields, "capacity": capacity, "split": split, "context": context}
         self._describe(count, scenario, prices, actions, render_mode, reveal, record, info, **keys)
         self.max_episode_steps = None
         if max_episode_steps not in (None, -1):  # As in gym.make, -1 is no limit.
@@ -94,7 +96,7 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
         options: dict[str, Any] | None = None,
     ) -> tuple[Observations, dict[str, Any]]:
         count = self.num_envs
-        self._check_options(options or {}, ("reset_mask",))
+        start = self._check_options(options or {}, ("reset_mask",))
         if seed is None:
             seeds: Sequence[int | None] = [None] * count
         else:
@@ -109,7 +111,7 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
         for index in np.flatnonzero(chosen).tolist():
             self._seed(index, seeds[index])
         records = np.zeros((count, len(self._mask_names)))
-        self._begin(chosen, records)
+        self._begin(chosen, records, **start)
         self._needs_reset[chosen] = False
         self._has_reset = True
         return self._obs.copy(), self._info(records, chosen)
@@ -160,11 +162,11 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
             seed = None if seed is None else int(seed)
             self._generators[index], self._seeds[index] = seeding.np_random(seed)
 
-    def _begin(self, chosen: Bools, records: Floats) -> None:
+    def _begin(self, chosen: Bools, records: Floats, **start: Any) -> None:
         indices = np.flatnonzero(chosen)
         generators = map(self._generators.__getitem__, indices.tolist())
         rows = slice(None) if len(indices) == self.num_envs else indices  # A slice is much faster.
-        self._obs[rows], records[rows] = self._episodes.begin(indices, generators)
+        self._obs[rows], records[rows] = self._episodes.begin(indices, generators, **start)
         if self._log is not None:
             self._log.begin(indices)
 
@@ -172,6 +174,8 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
         if not self._has_info:
             return {}
         info = dict(zip(self._episodes.names, records.T, strict=True))
+        for name in self._episodes.whole_numbers:
+            info[name] = info[name].astype(np.int64)
         info.update(zip(self._mask_names, np.full(records.T.shape, present), strict=True))
         return info
 

@@ -89,10 +89,12 @@ class Scenario(Section):
     Attributes:
         product: What the field sells, "gas" or "oil".
         fully_observed: Whether the observation shows the whole state.
+        is_one_field: False for a family or a portfolio.
     """
 
     product: ClassVar[str]
     fully_observed: ClassVar[bool] = True
+    is_one_field: ClassVar[bool] = True
 
     format: Whole = Field(default=FORMAT, description="The version of the file format.")
     model: str = Field(description="The name of the reservoir model.")
@@ -114,13 +116,23 @@ class Scenario(Section):
         converter = Converter(keys.pop("units", "metric"))
         content = converter.convert(type(self), (), plain(keys))
         _date_prices(content)
+        self._validate(content)
+        vars(self)["_non_metric"] = converter.non_metric
+        for warning in discount_warnings(self.discount_rate):
+            warn(warning, DiscountRateWarning, stacklevel=1)
+
+    def _validate(self, content: Mapping[str, Any]) -> None:
+        """Check and set the keys, whose numbers are metric."""
         try:
             super().__init__(**content)
         except pydantic.ValidationError as error:
             raise InputError(explain(error)) from None
-        vars(self)["_non_metric"] = converter.non_metric
-        for warning in discount_warnings(self.discount_rate):
-            warn(warning, DiscountRateWarning, stacklevel=1)
+
+    def converter(self, units: str | None) -> Converter:
+        """Return the converter of new values for this scenario, in the given system of units."""
+        if units is not None:
+            return Converter(units)
+        return Converter(ambiguous=vars(self).get("_non_metric", frozenset()))
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
@@ -222,14 +234,14 @@ class Scenario(Section):
         changes = {**(changes or {}), **keys}
         non_metric = vars(self).get("_non_metric", frozenset())
         system = changes.pop("units", None)
-        converter = Converter(ambiguous=non_metric) if system is None else Converter(system)
+        converter = self.converter(system)
         model = MODELS.get(str(changes.get("model")), type(self))
         prices = content["prices"]
         dated_by = month_zero_key(prices)
         if changes.get("start") and dated_by and prices.get(dated_by) == self.start:
             prices.pop(dated_by, None)  # prices that began with the scenario move with it
         for key, value in changes.items():
-            _assign(content, key, converter.convert(model, _path(key), plain(value)))
+            _assign(content, key, converter.convert(model, key_path(key), plain(value)))
         changed = scenario_from_dict(content)
         vars(changed)["_non_metric"] = non_metric if system is None else converter.non_metric
         return changed
@@ -289,7 +301,7 @@ def _require_known_format(version: Any) -> None:
         raise BadKeyError("format", problem)
 
 
-def _path(key: str) -> list[str | int]:
+def key_path(key: str) -> list[str | int]:
     """Split a key such as `tank[0].gas_in_place` into its names and indices."""
     parts = re.findall(r"[^.\[\]]+", key)
     return [int(part) if re.fullmatch(r"\d{1,9}", part) else part for part in parts]
@@ -297,7 +309,7 @@ def _path(key: str) -> list[str | int]:
 
 def _assign(content: dict[str, Any], key: str, value: Any) -> None:
     """Set a nested key of `content`, or remove the key if `value` is None."""
-    parts: list[Any] = _path(key)
+    parts: list[Any] = key_path(key)
     place: Any = content
     try:
         for part in parts[:-1]:

@@ -47,6 +47,7 @@ class GasPortfolioScenario(Scenario):
     """
 
     product: ClassVar[str] = "gas"
+    is_one_field: ClassVar[bool] = False
 
     model: Literal["gas-portfolio"] = Field(default="gas-portfolio", description="The model.")
     price_scale: PriceScale = 0.25
