@@ -102,7 +102,7 @@ def _needs_file(keys: dict[str, Any]) -> bool:
     base = keys.get("base")
     if _is_file(base) or (isinstance(base, dict) and _needs_file(base)):
         return True
-    return bool(_price_file(keys) or _lift_files(keys) or "eclipse" in keys or _field_files(keys))
+    return bool(_price_file(keys) or _lift_files(keys) or "eclipse" in keys or _listed_fields(keys))
 
 
 def _is_file(source: Any) -> bool:
@@ -123,12 +123,11 @@ def _lift_files(keys: dict[str, Any]) -> list[dict[str, Any]]:
     return [lift for lift in lifts if isinstance(lift, dict) and isinstance(lift.get("file"), str)]
 
 
-def _field_files(keys: dict[str, Any]) -> list[dict[str, Any]]:
-    """Return each of a portfolio's `fields` that names a file. A bare path becomes a table."""
+def _listed_fields(keys: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the table of each of a portfolio's `fields`. A bare path becomes a table."""
     fields = keys["fields"] if isinstance(keys.get("fields"), list) else []
     fields[:] = [{"file": field} if isinstance(field, str) else field for field in fields]
-    named = [f for f in fields if isinstance(f, dict) and isinstance(f.get("file"), str)]
-    return [field for field in named if field["file"] and field["file"] not in BUILT_IN]
+    return [field for field in fields if isinstance(field, dict)]
 
 
 def _parse_file(text: str, path: Any) -> dict[str, Any]:
@@ -144,12 +143,15 @@ def _locate_files(keys: dict[str, Any], path: Any) -> dict[str, Any]:
         keys["base"] = _relative_to(path, keys["base"])
     elif isinstance(keys.get("base"), dict):
         _locate_files(keys["base"], path)
+    for field in _listed_fields(keys):
+        if _is_file(file := _locate_files(field, path).get("file")) and file:
+            field["file"] = _relative_to(path, file)
     if isinstance(decks := keys.get("eclipse"), dict) and isinstance(decks.get("files"), list):
         decks["files"] = [
             _relative_to(path, f) if isinstance(f, str) else f for f in decks["files"]
         ]
-    for section in (*_lift_files(keys), *_field_files(keys)):
-        section["file"] = _relative_to(path, section["file"])
+    for lift in _lift_files(keys):
+        lift["file"] = _relative_to(path, lift["file"])
     if key := _price_file(keys):
         file = keys["prices"][key]
         read = keys["prices"].get(key.replace("file", "read"))

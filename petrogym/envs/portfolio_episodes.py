@@ -106,7 +106,7 @@ def _step(
     records: Floats,
     rewards: Floats,
 ) -> None:
-    address, params, terms, discount, _ = packed
+    addresses, params, terms, discount, _ = packed
     rows, own_flows = scratch
     control = rows[0]
     next_state = rows[1]
@@ -129,7 +129,7 @@ def _step(
             state[field] = next_state[field]
             record[REMAINING] += state[field]
             if month + 2 == len(discount):
-                dynamics = Dynamics(address, params[field], terms[field], discount)
+                dynamics = Dynamics(addresses[field], params[field], terms[field], discount)
                 rewards[i] += discount[-1] * terminal_value(dynamics, state[field : field + 1])
         months[i] = month + 1
         encode(scales, month + 1, prices[min(month + 1, last), path], state, obs[i])

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from petrogym.common.arrays import Floats
 from petrogym.common.plotting import GREY
 from petrogym.envs.render import draw_prices, pixels
-from petrogym.reservoirs.portfolio.scenario import initial_max_rate
+from petrogym.model.reservoir import RATE
 from petrogym.simulation.economics import MILLION
 from petrogym.simulation.portfolio import PortfolioSimulator
 
@@ -55,7 +55,8 @@ def draw_portfolio(
         production.stairs(
             tops[:, index], np.arange(len(rates) + 1), fill=True, color=colours[index]
         )
-    highest = sum(map(initial_max_rate, scenario.scenarios))
+    highest = sum(field.trajectory(1.0).records[:, RATE].max() for field in simulator.fields)
+    highest = max(highest, rates.sum(axis=1).max(initial=0.0))
     if simulator.capacity <= highest:
         highest = simulator.capacity
         production.axhline(highest / MILLION, color="black", linewidth=1, linestyle="--")

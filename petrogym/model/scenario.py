@@ -143,13 +143,16 @@ class Scenario(Section):
         _require_known_format(self.format)
         if math.log10(1 + self.discount_rate) * self.months / 12 < -100:
             raise BadKeyError("discount_rate", "is too far below zero for this horizon; raise it")
-        self.require_valid_inflation()
+        self._require_valid_inflation()
         self.prices.require_horizon(self.months)
         self.prices.require_product(self.product)
         return self
 
-    def require_valid_inflation(self) -> None:
-        """Refuse a cost inflation that is too large for the horizon."""
+    def require_valid_horizon(self) -> None:
+        """Refuse keys of the field that do not suit `months` or the date of month 0."""
+        self._require_valid_inflation()
+
+    def _require_valid_inflation(self) -> None:
         growth = math.log(1 + self.economics.cost_inflation) * self.months / 12
         if abs(growth) > math.log(MAX_COST_GROWTH):
             problem = f"changes costs by a factor above {MAX_COST_GROWTH:,.0f} over this horizon"

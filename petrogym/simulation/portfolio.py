@@ -28,9 +28,9 @@ REQUESTED_RATE, FIELD_RATES = range(3, 5)
 
 
 class PortfolioDynamics(NamedTuple):
-    """The `Dynamics` of all fields, with a row of `params` and of `terms` for each."""
+    """The `Dynamics` of all fields, with an address and a row of `params` and `terms` for each."""
 
-    address: int
+    addresses: Ints
     params: Floats
     terms: Floats
     discount: Floats
@@ -65,7 +65,7 @@ class PortfolioSimulator(Simulator):
         self.actions = None
         self.discount = first.discount
         self.packed = PortfolioDynamics(
-            first.dynamics.address,
+            np.array([field.dynamics.address for field in self.fields], np.int64),
             _padded([field.dynamics.params for field in self.fields]),
             _padded([field.dynamics.terms for field in self.fields]),
             self.discount,
@@ -189,7 +189,7 @@ def play_fields(
 
     `control` is cut in place. The rate of a field is linear in its control.
     """
-    address, params, terms, discount, capacity = packed
+    addresses, params, terms, discount, capacity = packed
     sold = 0.0
     cost = 0.0
     for attempt in range(2):
@@ -199,7 +199,7 @@ def play_fields(
         least = 0.0
         most = 0.0
         for i in range(len(state)):
-            dynamics = Dynamics(address, params[i], terms[i], discount)
+            dynamics = Dynamics(addresses[i], params[i], terms[i], discount)
             own_sold, own_cost = apply_control(
                 dynamics,
                 month,

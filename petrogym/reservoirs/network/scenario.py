@@ -93,6 +93,11 @@ class GasNetworkScenario(tanks.GasTanks, Scenario):
                 )
         return self
 
+    def require_valid_horizon(self) -> None:
+        """Refuse keys, such as downtime, that do not suit `months` or the date of month 0."""
+        super().require_valid_horizon()
+        self._calendar(self._tree())
+
     def physics(self) -> Reservoir:
         """Build the dynamics that the environments and the solver share.
 

@@ -67,13 +67,14 @@ def default_name(index: int) -> str:
 
 def brings_terms(entry: Any) -> bool:
     """Return whether an entry of `fields` is a whole scenario, and not only a field's own keys."""
-    return not isinstance(entry, Mapping) or any(key in entry for key in ("file", *NO_TERMS))
+    whole = ("file", "scenario", "start", *NO_TERMS)
+    return not isinstance(entry, Mapping) or any(key in entry for key in whole)
 
 
-def read_entries(listed: Sequence[Any], units: Any) -> list[Entry]:
-    """Load and check each field. `units` applies to fields that are written in the portfolio."""
+def read_entries(listed: Sequence[Any], outer: Mapping[str, Any]) -> list[Entry]:
+    """Load and check each field, given the portfolio's other keys."""
     if _IS_READING.get():
-        raise InputError("is a portfolio, which cannot be a field; list its fields instead")
+        raise InputError("a portfolio cannot be a field of a portfolio; list its fields instead")
     if not 2 <= len(listed) <= limits.PORTFOLIO_FIELDS:
         problem = f"must list from 2 to {limits.PORTFOLIO_FIELDS} fields, not {len(listed):,}"
         raise BadKeyError("fields", problem)
@@ -82,7 +83,7 @@ def read_entries(listed: Sequence[Any], units: Any) -> list[Entry]:
     try:
         for index, given in enumerate(listed):
             try:
-                entries.append(_read_entry(given, index, units, [each.name for each in entries]))
+                entries.append(_read_entry(given, index, outer, [each.name for each in entries]))
             except InputError as error:
                 raise BadKeyError(f"fields[{index}]", str(error)) from None
     finally:
@@ -90,27 +91,39 @@ def read_entries(listed: Sequence[Any], units: Any) -> list[Entry]:
     return entries
 
 
-def _read_entry(given: Any, index: int, units: Any, taken: list[str]) -> Entry:
+def _read_entry(given: Any, index: int, outer: Mapping[str, Any], taken: list[str]) -> Entry:
     if isinstance(given, str | os.PathLike):
         given = {"file": given}
-    if isinstance(given, Scenario):
-        require_supported(given)
-        return Entry(_unused(default_name(index), taken), f"fields[{index}]", given, True)
-    if not isinstance(given, Mapping):
+    elif isinstance(given, Scenario):
+        given = {"scenario": given}
+    elif not isinstance(given, Mapping):
         raise InputError(f"must be a scenario, its file or a table of keys, not {given!r:.60}")
-    keys = dict(plain(given))
+    keys = dict(given)
     name = keys.pop("name", None)
     if name is not None:
         _require_name(name, taken)
-    file = keys.pop("file", None)
-    if file is None:
-        if not keys:
-            raise InputError('has no file; add one, as in file = "north.toml"')
-        own = {"model": "gas", "units": units, **keys}
-        field = petrogym.load_scenario(own if brings_terms(given) else NO_TERMS | own)
-        require_supported(field)
-        name = name or _unused(default_name(index), taken)
-        return Entry(name, f"fields[{index}]", field, brings_terms(given))
+    if "file" in keys:
+        return _read_file(keys, name, index, taken)
+    if "scenario" in keys:
+        field = keys.pop("scenario")
+        if keys or not isinstance(field, Scenario):
+            raise InputError('give a name and a Scenario, or a path, as in file = "north.toml"')
+    elif not any(key in keys for key in ("model", "tank")):
+        raise InputError('has no file; add one, as in file = "north.toml"')
+    else:
+        own = {"model": "gas", "units": outer.get("units", "metric"), **keys}
+        if not brings_terms(given):
+            prices = outer.get("prices")
+            dated = prices.get("start") if isinstance(prices, Mapping) else None
+            own |= NO_TERMS | {"start": outer.get("start") or dated}  # Downtime can have dates.
+        field = petrogym.load_scenario(own)
+    require_supported(field)
+    label = name or f"fields[{index}]"
+    return Entry(name or _unused(default_name(index), taken), label, field, brings_terms(given))
+
+
+def _read_file(keys: dict[str, Any], name: str | None, index: int, taken: list[str]) -> Entry:
+    file = plain(keys.pop("file"))
     if not isinstance(file, str) or not file:
         raise InputError(f"file: must be the path of a scenario file, not {file!r:.60}")
     if keys:
@@ -144,6 +157,8 @@ def common_terms(entries: list[Entry], given: Mapping[str, Any]) -> dict[str, An
     if not whole:
         return {}
     require_currency(whole, whole[0].scenario.prices.symbol, whole[0].label)
+    for other in whole[1:]:
+        _require_same("months", whole[0], other)
     terms = {}
     for key in SHARED:
         stating = [entry for entry in whole if getattr(entry.scenario, key) is not None]
@@ -170,11 +185,24 @@ def _require_same(key: str, first: Entry, other: Entry) -> None:
         raise BadKeyError("fields", f"{problem}; {remedy}")
     if one != two:
         what = {"months": "horizon", "start": "start", "discount_rate": "discount rate"}[key]
+        remedy = "" if key == "months" else f", or give the portfolio a {key} to use for all"
         raise BadKeyError(
             "fields",
             f"{first.label} has {key} = {one} and {other.label} has {two}, but a portfolio has one "
-            f"{what}; make them equal, or give the portfolio a key {key} to use for all",
+            f"{what}; make them equal{remedy}",
         )
+
+
+def replaced_terms(entries: list[Entry], portfolio: Scenario) -> tuple[str, ...]:
+    """Return a warning for each number or date of the portfolio that replaces a field's own."""
+    found = []
+    for key in ("months", "start", "discount_rate"):
+        used = getattr(portfolio, key)
+        for entry in entries:
+            if entry.has_terms and (own := getattr(entry.scenario, key)) not in (None, used):
+                found.append(f"the portfolio's {key} = {used} replaces the {own} of {entry.label}")
+                break
+    return tuple(found)
 
 
 def require_currency(entries: list[Entry], symbol: str, owner: str) -> None:

@@ -1,25 +1,28 @@
 """A portfolio: gas fields that sell at one price, through one pipeline of limited capacity."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-import numpy as np
 import pydantic
 from pydantic import Field
 
 from petrogym.common import limits
 from petrogym.common.errors import InputError
-from petrogym.model.reservoir import Reservoir, curve
+from petrogym.model.reservoir import Reservoir
 from petrogym.model.scenario import Economics, PriceScale, Scenario
-from petrogym.reservoirs.gas.scenario import GasScenario
 from petrogym.reservoirs.portfolio import members
 from petrogym.reservoirs.portfolio.built_in import built_in_field
+from petrogym.reservoirs.portfolio.checks import initial_max_rate, least_rate
 from petrogym.reservoirs.portfolio.members import SHARED, Member
 from petrogym.schema.section import BadKeyError, Positive, plain
 from petrogym.units import dimensions
 
 NO_LIMIT = "none"
+SLOWEST_MONTHS = 3_600  # to carry all the gas; a smaller capacity probably lacks its unit
+_FIELD_KEY = re.compile(r"fields\[(\d{1,9})\]\.(.+)")
+_NO_CAPACITY = f'missing; add it, as in capacity = "2 MSm3/day", or "{NO_LIMIT}" for no limit'
 NEEDS_ONE_FIELD = (
     "model: this needs a single field, and gas-portfolio has several; use solve, evaluate or "
     "train, or give the scenario of one field"
@@ -30,11 +33,12 @@ class GasPortfolioScenario(Scenario):
     """Gas fields that sell at one price, through one pipeline. See `docs/portfolio.md`.
 
     `months`, `start`, `discount_rate` and `prices` apply to every field. Each that is left out is
-    taken from the listed fields, which must then agree on it.
+    taken from the listed fields, which must then agree on it. They must always have the same
+    horizon and currency.
 
     Args:
         fields: The number of built-in fields, from 2 to 64. Or a list, in which each entry is a
-            `GasScenario`, the path of its file, or a dict with a `name` and a `file`.
+            scenario, the path of its file, or a dict with a `name` and a `file` or a `scenario`.
         capacity: The limit on the sum of the rates, in Sm³/month or as text with a unit. None
             means no limit, and a file writes it as "none".
         capacity_share: In place of `capacity`, its ratio to the sum of the fields' maximum rates
@@ -65,7 +69,7 @@ class GasPortfolioScenario(Scenario):
         given = keys.get("fields")
         entries = []
         if isinstance(given, list | tuple):
-            entries = members.read_entries(given, keys.get("units", "metric"))
+            entries = members.read_entries(given, keys)
             keys |= members.common_terms(entries, keys)
             keys["fields"] = _Checked(tuple(entry.member() for entry in entries))
         elif given is not None and not (type(plain(given)) is int and _is_count(given)):
@@ -79,8 +83,11 @@ class GasPortfolioScenario(Scenario):
             problem = "cannot go with capacity_share; remove one" if is_stated else _NO_CAPACITY
             raise BadKeyError("capacity", problem)
         members.require_currency(entries, self.prices.symbol, "the portfolio")
+        vars(self)["_replaced"] = members.replaced_terms(entries, self)
         if self.capacity_share is not None:
-            total = math.fsum(initial_max_rate(field) for field in self.scenarios)
+            total = math.fsum(map(initial_max_rate, self.scenarios))
+            if total <= 0:
+                raise BadKeyError("capacity_share", "no field can produce in month 0; use capacity")
             # Four digits are the same on every machine.
             vars(self)["capacity"] = float(f"{self.capacity_share * total:.4g}")
         self._require_room()
@@ -105,13 +112,13 @@ class GasPortfolioScenario(Scenario):
             raise BadKeyError("prices.process", problem)
         for index, field in enumerate(self.scenarios):
             try:
-                field.require_valid_inflation()
+                field.require_valid_horizon()
             except BadKeyError as error:
                 raise BadKeyError(f"fields[{index}].{error.key}", error.problem) from None
         return self
 
     def _require_room(self) -> None:
-        least = math.fsum(field.limits.gas[0] for field in self.scenarios)
+        least = math.fsum(map(least_rate, self.scenarios))
         if self.capacity is not None and least > self.capacity:
             raise BadKeyError(
                 "capacity",
@@ -146,10 +153,21 @@ class GasPortfolioScenario(Scenario):
         return [member.name for member in self.members]
 
     @property
-    def scenarios(self) -> list[GasScenario]:
+    def scenarios(self) -> list[Scenario]:
         """Each field as an ordinary scenario, with the portfolio's horizon and prices."""
-        fields: list[Any] = [members.with_terms(each.scenario, self) for each in self.members]
-        return fields
+        return [members.with_terms(each.scenario, self) for each in self.members]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Likely mistakes, such as a tiny capacity, or a horizon that replaces the fields' own."""
+        found = [*super().warnings, *vars(self).get("_replaced", ())]
+        gas = math.fsum(member.scenario.tank[0].gas_in_place for member in self.members)
+        if self.capacity is not None and self.capacity * SLOWEST_MONTHS < gas:
+            found.append(
+                f"capacity = {self.capacity:,g} Sm³/month needs over {SLOWEST_MONTHS // 12} years "
+                f'to carry the gas; if another unit is meant, write it, as in "2 MSm3/day"'
+            )
+        return found
 
     def physics(self) -> Reservoir:
         """Refuse to build the dynamics of one field. Each of the `scenarios` has its own.
@@ -183,12 +201,41 @@ class GasPortfolioScenario(Scenario):
                 changes["capacity"] = math.inf
         elif changes.get("capacity_share") is not None:
             first["capacity"] = None
+        units = {"units": changes["units"]} if "units" in changes else {}
+        if isinstance(listed, list | tuple):
+            entries = members.read_entries(listed, {"start": self.first_month} | changes)
+            changes["fields"] = plain([entry.member() for entry in entries])
         if any(key.startswith("fields[") for key in changes):
             if "fields" in changes:
-                resized = self.replace(fields=changes.pop("fields"))
-                return resized.replace(changes)
-            first["fields"] = plain(self.members)
-        return super().replace(first | changes)
+                source = self.replace(fields=changes.pop("fields"), capacity=None)
+            else:
+                source = self
+            assert isinstance(source, GasPortfolioScenario)
+            first["fields"] = source._changed_fields(changes, units)
+        changed = super().replace(first | changes)
+        if not any(key in changes for key in ("fields", *SHARED)):
+            vars(changed)["_replaced"] = vars(self).get("_replaced", ())
+        return changed
+
+    def _changed_fields(self, changes: dict[str, Any], units: dict[str, Any]) -> list[Any]:
+        """Take the keys of single fields out of `changes`, and return the fields with them."""
+        named = list(self.members)
+        own: dict[int, dict[str, Any]] = {}
+        for match in filter(None, map(_FIELD_KEY.fullmatch, list(changes))):
+            if int(match[1]) >= len(named):
+                raise BadKeyError(match[0], f"no such field; count from 0 to {len(named) - 1}")
+            if (top := match[2].partition(".")[0]) in SHARED:
+                raise BadKeyError(match[0], f"all fields share {top}; set {match[2]} instead")
+            own.setdefault(int(match[1]), {})[match[2]] = changes.pop(match[0])
+        listed: list[Any] = plain(named)
+        for index, keys in own.items():
+            name = keys.pop("name", named[index].name)
+            try:
+                field = members.with_terms(named[index].scenario, self).replace(keys | units)
+            except InputError as error:
+                raise InputError(f"fields[{index}].{error}") from None
+            listed[index] = plain(Member(name="", scenario=field)) | {"name": name}
+        return listed
 
     def _with_fields(self, changes: dict[str, Any]) -> Scenario:
         """Do what `replace` does, for `fields` that bring their own horizon and prices."""
@@ -202,9 +249,6 @@ class GasPortfolioScenario(Scenario):
             elif self.capacity is not None:
                 changes["capacity"] = f"{self.capacity!r} {dimensions.GAS_RATE.metric}"
         return fresh.replace(changes)
-
-
-_NO_CAPACITY = f'missing; add it, as in capacity = "2 MSm3/day", or "{NO_LIMIT}" for no limit'
 
 
 class _Checked:
@@ -222,16 +266,3 @@ def _is_unlimited(capacity: Any) -> bool:
     if isinstance(capacity, str):
         return capacity.strip().lower() in (NO_LIMIT, "null", "inf")
     return capacity is None or (isinstance(capacity, float) and capacity == math.inf)
-
-
-def initial_max_rate(field: GasScenario) -> float:
-    """Return the maximum rate of month 0 in Sm³/month, without compiling the transition."""
-    tank = field.tank[0]
-    volume = field.volumes()[0]
-    drawdown = tank.initial_pressure - field.well.min_pressure
-    starts, heights, slopes = map(np.asarray, curve(field.well.drawdown, field.well.inflow))
-    row = starts.searchsorted(drawdown, "right") - 1
-    inflow = heights[row] + slopes[row] * (drawdown - starts[row])
-    expansion = np.interp(tank.initial_pressure, volume.pressure, volume.expansion)
-    available = tank.gas_in_place - volume.content(volume.pressure[0])
-    return float(min(inflow * expansion, available, field.limits.gas[1]))
