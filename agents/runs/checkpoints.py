@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import stable_baselines3
 import torch
+from gymnasium.spaces import flatdim
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
@@ -56,7 +57,9 @@ def new_model(algo: str, env: VecEnv, settings: dict[str, Any], seed: int) -> An
         raise InputError(f"{key}: not a setting of {algo}; {remedy}")
     try:
         transitions = keywords.get("buffer_size", keywords.get("n_steps", 1) * env.num_envs)
-        limits.require_memory("settings", 100.0 * transitions, "lower buffer_size or n_steps")
+        width = 2 * flatdim(env.observation_space) + int(np.prod(env.action_space.shape or ()))
+        stored = (60.0 + 4.0 * width) * transitions
+        limits.require_memory("settings", stored, "lower buffer_size or n_steps")
         network = keywords["policy_kwargs"] = dict(keywords.get("policy_kwargs", {}))
         units, weights = network_sizes(network.get("net_arch") or [])
         batch = (

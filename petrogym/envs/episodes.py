@@ -43,6 +43,7 @@ class Episodes:
         if render_mode not in (None, *RENDER_MODES):
             raise InputError(f"render_mode: must be 'rgb_array' or None, not {render_mode!r}")
         self.simulator = simulator
+        self.reveal = reveal
         scenario = simulator.scenario
         limits.require_memory("num_envs", 24.0 * count * scenario.months, "use fewer environments")
         self.months = np.full(count, simulator.months)
@@ -56,7 +57,6 @@ class Episodes:
         self.keys = np.zeros(count, np.uint64)
         self._is_random = scenario.is_random
         self._has_random_prices = scenario.prices.is_random
-        self.reveal = reveal
         self._played = 0
         self._lockstep: Lockstep | None = None
         self._prepare(count)

@@ -1,5 +1,6 @@
 """`petrogym scenarios`: list or copy the built-in scenarios."""
 
+import tomllib
 from pathlib import Path
 from typing import Annotated
 
@@ -41,6 +42,8 @@ def command(
         note(f"Wrote {out}")
     if json:
         # JSON has no infinity, so unset keys, such as unlimited rates, are left out.
-        print_json(load_scenario(name).model_dump(exclude_unset=True))
+        scenario = load_scenario(name)
+        is_whole = scenario.is_one_field  # The others only refer to their fields.
+        print_json(scenario.model_dump(exclude_unset=True) if is_whole else tomllib.loads(text))
     elif out is None:
         print(text, end="")

@@ -18,6 +18,9 @@ from petrogym import InputError
 from petrogym.simulation.simulator import Simulator
 
 IDS = [name for name, spec in gym.registry.items() if spec.namespace == "petrogym"]
+PORTFOLIO = "petrogym/GasPortfolio-v0"  # It has no discrete actions.
+CASES = [pytest.param(name, None, id=f"{name}-continuous") for name in IDS]
+CASES += [pytest.param(name, 5, id=f"{name}-discrete") for name in IDS if name != PORTFOLIO]
 
 
 def some_actions(env, count, seed=0):
@@ -31,7 +34,7 @@ def width_of(env):
 
 
 def rates_of(env):
-    return 2 if env.unwrapped.scenario.model == "black-oil" else 1
+    return 2 if env.unwrapped.scenario.model == "black-oil" else len(env.unwrapped.scenarios)
 
 
 def commands_of(env):
@@ -62,12 +65,21 @@ def python(code, given=b""):
     return done.stdout
 
 
-@pytest.mark.parametrize("actions", [None, 5], ids=["continuous", "discrete"])
-@pytest.mark.parametrize("name", IDS)
+@pytest.mark.parametrize(("name", "actions"), CASES)
 class TestContract:
     @pytest.fixture
     def make(self, name, actions):
-        return lambda **keys: gym.make(name, actions=actions, reveal=True, **keys)
+        few = {"fields": 5} if "Fields" in name else {}
+        return lambda **keys: gym.make(name, actions=actions, reveal=True, **few, **keys)
+
+    @pytest.fixture
+    def make_with_prices(self, make):
+        """A family draws its price process, so its field of seed 0 stands in for it."""
+        env = make()
+        env.reset(seed=0)
+        field = env.unwrapped.scenario
+        actions = env.unwrapped.actions
+        return lambda **keys: gym.make(IDS[0], scenario=field, actions=actions, **keys)
 
     def test_gymnasiums_checker_is_silent(self, make):
         with warnings.catch_warnings():
@@ -112,8 +124,11 @@ class TestContract:
 
     def test_info_is_physical_and_rewards_are_discounted_cash(self, make):
         env = make()
-        scenario, (start, *steps) = env.unwrapped.scenario, episode(env)
+        start, *steps = episode(env)
+        scenario = env.unwrapped.scenario
         names = {"rate", "pressure", "bottom_hole_pressure", "price", "cash", "remaining"}
+        if scenario.model == "gas-portfolio":
+            names -= {"pressure", "bottom_hole_pressure"}
         if scenario.model == "waterflood":
             names |= {"water_cut", "water_rate", "injection_rate"}
         for *_, info in (start, *steps):
@@ -136,24 +151,25 @@ class TestContract:
         seen = [step[0][1] for step in steps[:-1]]
         np.testing.assert_allclose(seen, paid / (abs(paid) + scale), rtol=1e-6)
 
-    def test_observations_ignore_the_price_source_and_the_future(self, make):
+    def test_observations_ignore_the_price_source_and_the_future(self, make, make_with_prices):
         own = episode(make())
         prices = [step[4]["price"] for step in own[1:]]
-        listed = episode(make(prices={"values": prices[:10] + [-7.0] * (len(prices) - 10)}))
+        values = prices[:10] + [-7.0] * (len(prices) - 10)
+        listed = episode(make_with_prices(prices={"values": values}))
         size = len(listed[0][0])  # Known prices have no long-run price to observe.
         assert same([step[0][:size] for step in own[:10]], [step[0] for step in listed[:10]])
         assert own[10][0][1] != listed[10][0][1]
 
-    def test_observations_stay_in_their_space_at_any_price(self, make):
+    def test_observations_stay_in_their_space_at_any_price(self, make, make_with_prices):
         months = make().unwrapped.scenario.months
-        env = make(prices={"values": np.resize([1e9, -1e9, 0, 1e-300, -0.1], months)})
+        env = make_with_prices(prices={"values": np.resize([1e9, -1e9, 0, 1e-300, -0.1], months)})
         size = env.observation_space.shape[0]  # Known prices have no long-run price to observe.
         own = make().observation_space
         assert env.observation_space == gym.spaces.Box(own.low[:size], own.high[:size])
         assert all(step[0] in env.observation_space for step in episode(env))
 
-    def test_actions_are_evenly_spaced_rates_and_are_clipped(self, make, actions):
-        env = make()
+    def test_actions_are_evenly_spaced_rates_and_are_clipped(self, make, name, actions):
+        env = make(capacity=None) if name == PORTFOLIO else make()
         if actions is None:
             values = -np.inf, -3, -1, -0.5, 0, 0.5, 1, 1.01, np.inf
             given = [np.array([value] * rates_of(env) + [1] * commands_of(env)) for value in values]

@@ -15,7 +15,14 @@ from petrogym.envs import episodes
 from petrogym.envs.vector import ReservoirVectorEnv
 
 IDS = [name for name, spec in gym.registry.items() if spec.namespace == "petrogym"]
+ONE_FIELD = [name for name in IDS if "Fields" not in name and "Portfolio" not in name]
+CASES = [(name, None) for name in IDS] + [(name, 4) for name in IDS if "Portfolio" not in name]
 GAS = "petrogym/GasOneTank-v0"
+
+
+def shortened(name, months):
+    few = {"fields": 5} if "Fields" in name else {}
+    return load_scenario(gym.spec(name).kwargs["scenario"]).replace(months=months, **few)
 
 
 def assert_same(ours, theirs):
@@ -31,10 +38,9 @@ def assert_same(ours, theirs):
 
 
 @pytest.mark.parametrize("mode", list(AutoresetMode))
-@pytest.mark.parametrize("actions", [None, 4])
-@pytest.mark.parametrize("name", IDS)
+@pytest.mark.parametrize(("name", "actions"), CASES)
 def test_equals_sync_vector_env_step_for_step(name, actions, mode):
-    keys = {"scenario": load_scenario(gym.make(name)).replace(months=5), "actions": actions}
+    keys = {"scenario": shortened(name, 5), "actions": actions}
     native = gym.make_vec(name, 3, autoreset_mode=mode, **keys)
     looped = SyncVectorEnv([lambda: gym.make(name, **keys)] * 3, autoreset_mode=mode)
     assert isinstance(native, ReservoirVectorEnv)
@@ -145,7 +151,7 @@ def assert_lockstep_changes_nothing(scenario):
     assert_same(long_history(scenario, 0, info=False), [(*each[:-1], {}) for each in expected])
 
 
-@pytest.mark.parametrize("name", IDS)
+@pytest.mark.parametrize("name", ONE_FIELD)
 def test_the_lockstep_kernels_give_the_same_bits(name):
     scenario = load_scenario(gym.make(name))
     assert_lockstep_changes_nothing(scenario if name == GAS else scenario.replace(months=7))
@@ -196,7 +202,7 @@ def test_the_lockstep_kernels_share_no_array_between_steps(info, monkeypatch):
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
 @pytest.mark.parametrize("name", IDS)
 def test_without_info_it_equals_sync_vector_env_too(name, mode):
-    keys = {"scenario": load_scenario(gym.make(name)).replace(months=3), "info": False}
+    keys = {"scenario": shortened(name, 3), "info": False}
     native = gym.make_vec(name, 2, autoreset_mode=mode, **keys)
     looped = SyncVectorEnv([lambda: gym.make(name, **keys)] * 2, autoreset_mode=mode)
     assert_same(native.reset(seed=1), looped.reset(seed=1))

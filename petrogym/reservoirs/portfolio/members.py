@@ -26,8 +26,8 @@ _IS_READING: ContextVar[bool] = ContextVar("is_reading", default=False)
 class Member(Section):
     """A named field. Its `SHARED` keys are placeholders, and they are not saved."""
 
-    name: str
-    scenario: Any
+    name: str = pydantic.Field(description="The name of the field in tables and plots.")
+    scenario: Any = pydantic.Field(description="The scenario of the field.")
 
     @pydantic.model_serializer
     def _own_keys(self) -> dict[str, Any]:
