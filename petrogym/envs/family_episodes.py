@@ -13,6 +13,7 @@ from petrogym.envs.episodes import PATHS_AT_ONCE, Episodes, _place
 from petrogym.envs.field_table import FieldDynamics, field_table
 from petrogym.envs.render import Bars, injection_columns, tank_bars
 from petrogym.jit.decorators import bind, inline_kernel, kernel
+from petrogym.jit.prefetch import prefetch
 from petrogym.model.reservoir import Quantity
 from petrogym.simulation.economics import Dynamics
 from petrogym.simulation.family import FamilySimulator
@@ -22,6 +23,8 @@ from petrogym.simulation.simulator import PRICE_PAID, Simulator, step_month
 FIELD = Quantity("field", "number in the split")
 MEASURED = ("rate", "mode", "price", "cash")
 """What `info` holds without context. The other quantities would show the parameters."""
+AHEAD = 4  # episodes
+_NO_CONTEXTS = np.zeros((0, 0), np.float32)
 
 
 class FamilyEpisodes(Episodes):
@@ -46,6 +49,7 @@ class FamilyEpisodes(Episodes):
         simulator = self.simulator
         limits.require_memory("num_envs", 32.0 * count * simulator.months, "use fewer environments")
         self._table = field_table(simulator.scenario)
+        self._contexts = self._table.contexts if simulator.scenario.context else _NO_CONTEXTS
         self.prices = np.zeros((simulator.months, count))
         self.fields = np.zeros(count, np.int64)
         self.states = self._table.initial[self.fields]
@@ -95,7 +99,7 @@ class FamilyEpisodes(Episodes):
             _place(table.prices.paths(fields[part], keys[part]), chosen[part], self.prices)
         obs = np.empty((count, len(self.simulator.observed)), np.float32)
         records = np.empty((count, len(self.recorded)))
-        _start(*self._arguments(), table.at_rest, chosen, obs, records)
+        _start(*self._arguments(), self._contexts, table.at_rest, chosen, obs, records)
         return obs, records
 
     def checks(self, chosen: Ints) -> Floats:
@@ -107,17 +111,22 @@ class FamilyEpisodes(Episodes):
         return self._table.dynamics[:], *arrays
 
     def _play(self, *arrays: Any) -> None:
-        _step(*self._arguments(), *arrays)
+        _step(*self._arguments(), self._contexts, *arrays)
 
     def stepper(self, *arrays: Any) -> Callable[[], None]:
         if self.rates is None:
-            return bind(_step, *self._arguments(), *arrays)
+            return bind(_step, *self._arguments(), self._contexts, *arrays)
         return functools.partial(self.step, *arrays)
 
     def _step_together(
         self, controls: Floats, obs: Observations, rewards: Floats, info: bool
-    ) -> None:
-        """Decline, because each episode has its own field."""
+    ) -> Floats | None:
+        """Step without writing the context, which a vector's `obs` holds since the start."""
+        if self.rates is not None:
+            return None
+        records = np.empty((len(obs), len(self.names)))
+        _step(*self._arguments(), _NO_CONTEXTS, controls, obs, records, rewards)
+        return records
 
     def _bars(self, index: int) -> Bars:
         field = self._simulator_of(index)
@@ -140,6 +149,7 @@ def _start(
     prices: Floats,
     shown: Ints,
     record: Floats,
+    contexts: Observations,
     at_rest: Floats,
     chosen: Ints,
     obs: Observations,
@@ -150,10 +160,13 @@ def _start(
         i = chosen[row]
         field = fields[i]
         encode(table.scales[field], 0, prices[0, i], states[i], obs[row])
+        _add_context(contexts, field, obs[row])
         for column in range(len(record)):
             record[column] = at_rest[field, column]
         record[PRICE_PAID] = prices[0, i]
-        _show(table, field, shown, record, obs[row], records[row])
+        for column in range(len(shown)):
+            records[row, column] = record[shown[column]]
+        records[row, -1] = field
 
 
 @kernel
@@ -164,7 +177,8 @@ def _step(
     states: Floats,
     prices: Floats,
     shown: Ints,
-    record: Floats,
+    scratch: Floats,
+    contexts: Observations,
     controls: Floats,
     obs: Observations,
     records: Floats,
@@ -172,29 +186,39 @@ def _step(
 ) -> None:
     table = FieldDynamics(*packed)
     last = len(prices) - 1
+    shows_all = len(shown) == len(scratch)
     for i in range(len(months)):
+        if i + AHEAD < len(months):
+            _load(table, np.uint64(fields[i + AHEAD]))
         month = months[i]
         if not 0 <= month <= last:
             continue
         field = np.uint64(fields[i])
         state = states[i]
+        record = records[i, : len(scratch)] if shows_all else scratch
         discount = table.discounts[np.uint64(table.discount_rows[field])]
         dynamics = Dynamics(table.address, table.params[field], table.terms[field], discount)
         price = prices[month, i]
         rewards[i] = step_month(dynamics, month, price, state, controls[i], state, record)
         months[i] = month + 1
         encode(table.scales[field], month + 1, prices[min(month + 1, last), i], state, obs[i])
-        _show(table, field, shown, record, obs[i], records[i])
+        _add_context(contexts, field, obs[i])
+        for column in range(0 if shows_all else len(shown)):
+            records[i, column] = scratch[np.uint64(shown[column])]
+        records[i, len(shown)] = fields[i]
 
 
 @inline_kernel
-def _show(
-    table: FieldDynamics, field: Any, shown: Ints, record: Floats, obs: Observations, out: Floats
-) -> None:
-    """Write the context, if the observation has room for it, and what `info` shows."""
-    width = table.scales.shape[1]
-    for entry in range(len(obs) - width):
-        obs[np.uint64(width + entry)] = table.contexts[field, np.uint64(entry)]
-    for column in range(len(shown)):
-        out[column] = record[np.uint64(shown[column])]
-    out[len(shown)] = field
+def _load(table: FieldDynamics, field: Any) -> None:
+    """Ask for a field's numbers before they are needed. All fields do not fit in the cache."""
+    prefetch(table.scales[field], 0)
+    for entry in (0, 8, 16, 24, 32):
+        prefetch(table.params[field], entry)
+        prefetch(table.terms[field], entry)
+
+
+@inline_kernel
+def _add_context(contexts: Observations, field: Any, obs: Observations) -> None:
+    first = len(obs) - contexts.shape[1]
+    for entry in range(contexts.shape[1]):
+        obs[np.uint64(first + entry)] = contexts[field, np.uint64(entry)]

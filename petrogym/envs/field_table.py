@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from petrogym.common import limits
-from petrogym.common.arrays import Floats, Ints, Observations
+from petrogym.common.arrays import Floats, Ints
 from petrogym.envs.episodes import record_at_rest
 from petrogym.families.scenario import FamilyScenario
 from petrogym.prices.batch import SourceBatch, stack
@@ -23,7 +23,6 @@ class FieldDynamics(NamedTuple):
     scales: Floats
     discount_rows: Ints
     discounts: Floats  # one row per discount rate
-    contexts: Observations
 
 
 class FieldTable:
@@ -52,9 +51,11 @@ class FieldTable:
             rows.append((params, terms, field.scales, field.reservoir.initial, at_rest))
             sources.append(field.scenario.prices)
         params, terms, scales, self.initial, self.at_rest = map(stack, zip(*rows, strict=True))
-        contexts = np.array([family.scaled(index) for index in range(family.fields)], np.float32)
+        self.contexts = np.array(
+            [family.scaled(index) for index in range(family.fields)], np.float32
+        )
         self.dynamics = FieldDynamics(
-            address, params, terms, scales, discount_rows, stack(discounts), contexts
+            address, params, terms, scales, discount_rows, stack(discounts)
         )
         self.prices = SourceBatch(sources, family.months)
 

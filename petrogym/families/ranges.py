@@ -5,6 +5,7 @@ whatever the version of NumPy and the last bit of `exp`. Published results depen
 never change them.
 """
 
+import functools
 import hashlib
 import math
 from collections.abc import Mapping
@@ -75,17 +76,17 @@ class Range(Section):
             raise BadKeyError(kind, f"must be above 0, not {low:g}; raise it, or use uniform")
         return self
 
-    @property
+    @functools.cached_property
     def kind(self) -> str:
         """The key of `KINDS` that is given."""
         return next(kind for kind in KINDS if getattr(self, kind) is not None)
 
-    @property
+    @functools.cached_property
     def numbers(self) -> tuple[float, ...]:
         """The two ends, or the choices."""
         return tuple(getattr(self, self.kind))
 
-    @property
+    @functools.cached_property
     def ends(self) -> tuple[float, float]:
         """The lowest and the highest value."""
         return min(self.numbers), max(self.numbers)
