@@ -83,7 +83,7 @@ def backtest(
         (['2004-01', '2009-01'], 1)
     """
     scenario, actions = load_problem(source, actions)
-    load_task(scenario, actions).require("backtest")
+    load_task(scenario.require_one_field(), actions).require("backtest")
     processes = _chosen("processes", processes, PROCESSES)
     policies = _chosen("policies", policies, tuple(PLAYERS))
     for key, flag in {"rolling": rolling, "refit": refit, "seasonal": seasonal}.items():

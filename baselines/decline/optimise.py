@@ -122,7 +122,7 @@ def solve_decline_curve(
         >>> round(solve_decline_curve("gas-two-tank").value)
         732
     """
-    scenario = load_scenario(source)
+    scenario = load_scenario(source).require_one_field()
     real = curve_simulator(scenario)
     curve = best_curve(real) if curve is None else curve
     policy = modes = None
@@ -176,7 +176,7 @@ def decline_curve_losses(
     Returns:
         `Losses` with the relative loss for each order, and their mean with its interval.
     """
-    scenario = load_scenario(source)
+    scenario = load_scenario(source).require_one_field()
     _require_known_prices(scenario, "shuffling")
     count = limits.whole_number("shuffles", shuffles, 1, limits.EPISODES)
     limits.require_memory("shuffles", 16.0 * count * scenario.months, "use fewer")

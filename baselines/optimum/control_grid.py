@@ -74,6 +74,7 @@ def solve_on_control_grid(
         743
     """
     scenario, actions = load_problem(source)
+    scenario.require_one_field()
     if scenario.prices.is_random:
         raise InputError("prices: the control grid needs known prices; use solve for random ones")
     nodes = limits.whole_number("nodes", nodes, 2, limits.NODES)

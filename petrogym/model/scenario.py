@@ -203,6 +203,12 @@ class Scenario(Section):
         """
         raise NotImplementedError
 
+    def require_one_field(self) -> Self:
+        """Return this scenario, or raise `InputError` if it is a family or a portfolio."""
+        if not self.is_one_field:
+            self.physics()  # Their refusal says how to get one field.
+        return self
+
     def to_dict(self) -> dict[str, Any]:
         """Convert the scenario to plain Python values.
 

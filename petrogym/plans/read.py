@@ -80,7 +80,7 @@ def simulate_file(
     Returns:
         The `Plan`, as from `simulate`. Its `warnings` include the assumptions made in reading.
     """
-    field = load_scenario(scenario)
+    field = load_scenario(scenario).require_one_field()
     if control not in (None, *CSV_COLUMNS):
         raise InputError(f"must be rate or pressure, not {control!r}", key="control")
     given = None if unit is None else parse_unit(unit)

@@ -71,7 +71,7 @@ def simulate(
         >>> round(plan.value, 2), plan["projected"].tolist()
         (49.77, [0.0, 0.0, 1.0])
     """
-    field = load_scenario(scenario)
+    field = load_scenario(scenario).require_one_field()
     if (rates is None) == (pressures is None):
         raise InputError("give either rates= or pressures=, with a value for each month")
     if rates is not None:

@@ -126,7 +126,7 @@ def _open(
             keys[key.removeprefix("prices.")] = value
         else:
             others.append(setting)
-    base = options.open_scenario(name, others)
+    base = options.open_scenario(name, others).require_one_field()
     unused: dict[str, Any] = {"process": "gbm", "initial_price": 1.0, "volatility": 0.0}
     unused |= {"currency": base.prices.currency, "seasonal": getattr(base.prices, "seasonal", None)}
     scenario = base.replace({"start": base.first_month, "prices": unused, **late}, units="metric")
