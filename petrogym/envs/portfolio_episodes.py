@@ -66,19 +66,19 @@ class PortfolioEpisodes(Episodes):
         record[0, REMAINING] = initial.sum()
         self._first_record = record
 
-    def _arguments(self) -> Any:
+    def _own_arguments(self) -> tuple[Any, Floats, Ints, Floats, Floats, tuple[Floats, Floats]]:
         packed = self.simulator.packed[:]
         return packed, self.simulator.scales, self.months, self.states, self.prices, self._scratch
 
     def step(self, controls: Floats, obs: Observations, records: Floats, rewards: Floats) -> None:
         running = None if self.rates is None else np.flatnonzero(self.months < len(self.prices))
-        _step(*self._arguments(), controls, obs, records, rewards)
+        _step(*self._own_arguments(), controls, obs, records, rewards)
         if running is not None:
             self._history[running, self.months[running] - 1] = records[running][:, self._drawn]
 
     def stepper(self, *arrays: Any) -> Callable[[], None]:
         if self.rates is None:
-            return bind(_step, *self._arguments(), *arrays)
+            return bind(_step, *self._own_arguments(), *arrays)
         return functools.partial(self.step, *arrays)
 
     def _step_together(

@@ -147,6 +147,14 @@ class TestBuiltIn:
         rows = json.dumps(tomllib.loads(read_data("portfolio-fields"))["fields"])
         assert hashlib.sha256(rows.encode()).hexdigest()[:12] == "4edb25cb55a6"
 
+    def test_a_number_of_fields_brings_the_built_in_terms(self):
+        short = GasPortfolioScenario(fields=3, capacity_share="25%", months=6)
+        assert short == load_scenario("gas-portfolio").replace(
+            fields=3, capacity_share=0.25, months=6
+        )
+        with pytest.raises(InputError, match="fields: missing; list them"):
+            GasPortfolioScenario(capacity=None)
+
     @pytest.mark.parametrize("count", [2, 8, 64])
     def test_the_default_capacity_scales_with_the_fields(self, count):
         scenario = gym.make(ID, fields=count).unwrapped.scenario
@@ -163,6 +171,7 @@ class TestBuiltIn:
 
 
 class TestEnvironments:
+    @pytest.mark.slow
     def test_both_checkers_are_silent(self):
         env = gym.make(ID, fields=VARIED)
         with warnings.catch_warnings():
@@ -212,7 +221,7 @@ class TestFiles:
         def write(text='capacity = "2 MSm3/day"', south=None):
             field().save(tmp_path / "work/fields/north.toml", overwrite=True)
             (south or VARIED[1]).save(tmp_path / "work/fields/south.toml", overwrite=True)
-            tables = '[[fields]]\nfile = "fields/north.toml"\n[[fields]]\nname = "Sør"\n'
+            tables = '[[fields]]\nfile = "fields/north.toml"\n[[fields]]\nname = "Sør\xa0B"\n'
             path = tmp_path / "work/all.toml"
             content = f'model = "gas-portfolio"\n{text}\n{tables}file = "fields/south.toml"\n'
             path.write_text(content, encoding="utf-8")
@@ -222,7 +231,7 @@ class TestFiles:
 
     def test_paths_are_relative_and_a_saved_portfolio_needs_no_other_file(self, write, tmp_path):
         portfolio = load_scenario(write())
-        assert portfolio.names == ["north", "Sør"]
+        assert portfolio.names == ["north", "Sør\xa0B"]
         assert portfolio.scenarios == [field(), VARIED[1]]
         assert portfolio.capacity == pytest.approx(2e6 * 365.25 / 12)
         assert portfolio.warnings == []
@@ -303,6 +312,7 @@ class TestFiles:
         ({"fields": ["gas-one-tank", "absent.toml"]}, r"fields\[1\]: absent.toml: no such file"),
         ({"fields": ["gas-two-factor"] * 2}, "prices with one factor"),
         ({"fields": [{"name": "A", "file": "gas-one-tank"}] * 2}, "'A' is used twice"),
+        ({"fields": [{"name": "A\nB", "file": "gas-one-tank"}] * 2}, "has a line break"),
         ({"fields": VARIED, "prices": {"values": [1] * 12, "currency": "USD"}}, "one currency"),
         *(({"capacity": bad}, "capacity: must") for bad in (0, -1, np.nan, True, "5 bar")),
         ({"actions": 5}, "actions: a portfolio has one continuous rate for each field"),

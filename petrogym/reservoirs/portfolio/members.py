@@ -1,6 +1,7 @@
 """Reading the `fields` of a portfolio, and the keys on which they must agree."""
 
 import os
+import unicodedata
 from collections.abc import Mapping, Sequence
 from contextvars import ContextVar
 from pathlib import Path
@@ -139,8 +140,10 @@ def _read_file(keys: dict[str, Any], name: str | None, index: int, taken: list[s
 
 
 def _require_name(name: Any, taken: list[str]) -> None:
-    if not (isinstance(name, str) and name.strip() and name.isprintable()) or len(name) > MAX_NAME:
+    if not (isinstance(name, str) and name.strip()) or len(name) > MAX_NAME:
         raise InputError(f"name: must be text of 1 to {MAX_NAME} characters, not {name!r:.70}")
+    if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
+        raise InputError(f"name: {name!r} has a line break or a control character; remove it")
     if name in taken:
         raise InputError(f"name: {name!r} is used twice; give each field its own name")
 

@@ -6,14 +6,15 @@ from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import pydantic
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from petrogym.common import limits
 from petrogym.common.errors import InputError
+from petrogym.model.discount_rate import as_fraction
 from petrogym.model.reservoir import Reservoir
 from petrogym.model.scenario import Economics, PriceScale, Scenario
 from petrogym.reservoirs.portfolio import members
-from petrogym.reservoirs.portfolio.built_in import built_in_field
+from petrogym.reservoirs.portfolio.built_in import built_in_field, built_in_terms
 from petrogym.reservoirs.portfolio.checks import initial_max_rate, least_rate
 from petrogym.reservoirs.portfolio.members import SHARED, Member
 from petrogym.schema.section import BadKeyError, Positive, plain
@@ -22,6 +23,7 @@ from petrogym.units import dimensions
 NO_LIMIT = "none"
 SLOWEST_MONTHS = 3_600  # to carry all the gas; a smaller capacity probably lacks its unit
 _FIELD_KEY = re.compile(r"fields\[(\d{1,9})\]\.(.+)")
+_NO_FIELDS = 'missing; list them, as in fields = ["north.toml", "south.toml"], or under [[fields]]'
 _NO_CAPACITY = f'missing; add it, as in capacity = "2 MSm3/day", or "{NO_LIMIT}" for no limit'
 NEEDS_ONE_FIELD = (
     "model: this needs a single field, and gas-portfolio has several; use solve, evaluate or "
@@ -34,7 +36,7 @@ class GasPortfolioScenario(Scenario):
 
     `months`, `start`, `discount_rate` and `prices` apply to every field. Each that is left out is
     taken from the listed fields, which must then agree on it. They must always have the same
-    horizon and currency.
+    horizon and currency. Built-in fields bring those of `gas-portfolio`.
 
     Args:
         fields: The number of built-in fields, from 2 to 64. Or a list, in which each entry is a
@@ -58,7 +60,7 @@ class GasPortfolioScenario(Scenario):
     capacity: Annotated[Positive, dimensions.GAS_RATE] | None = Field(
         default=None, description='The limit on the sum of the rates, in Sm³/month, or "none".'
     )
-    capacity_share: Annotated[Positive, Field(le=1)] | None = Field(
+    capacity_share: Annotated[Positive, Field(le=1), BeforeValidator(as_fraction)] | None = Field(
         default=None, description="The capacity as a share of the summed maximum rates of month 0."
     )
     fields: int | tuple[Member, ...] = Field(
@@ -72,7 +74,11 @@ class GasPortfolioScenario(Scenario):
             entries = members.read_entries(given, keys)
             keys |= members.common_terms(entries, keys)
             keys["fields"] = _Checked(tuple(entry.member() for entry in entries))
-        elif given is not None and not (type(plain(given)) is int and _is_count(given)):
+        elif given is None:
+            raise BadKeyError("fields", _NO_FIELDS)
+        elif type(plain(given)) is int and 2 <= given <= limits.PORTFOLIO_FIELDS:
+            keys = built_in_terms() | keys
+        else:
             problem = f"must be a number from 2 to {limits.PORTFOLIO_FIELDS} or a list of files"
             raise BadKeyError("fields", f"{problem}, not {given!r:.60}")
         is_stated = "capacity" in keys
@@ -256,10 +262,6 @@ class _Checked:
 
     def __init__(self, checked: tuple[Member, ...]) -> None:
         self.members = checked
-
-
-def _is_count(count: int) -> bool:
-    return 2 <= count <= limits.PORTFOLIO_FIELDS
 
 
 def _is_unlimited(capacity: Any) -> bool:
