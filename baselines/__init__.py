@@ -13,6 +13,7 @@ from petrogym.baselines.hidden.solution import HiddenSolution
 from petrogym.baselines.optimum.control_grid import solve_on_control_grid
 from petrogym.baselines.optimum.foresight import anticipative
 from petrogym.baselines.optimum.solution import Solution
+from petrogym.baselines.portfolio.solution import PortfolioSolution
 from petrogym.baselines.recorded import score_recorded
 from petrogym.baselines.registry import BASELINES, HIDDEN_BASELINES, baseline
 from petrogym.baselines.reports.report import Comparison, Report
@@ -26,6 +27,7 @@ __all__ = [
     "Backtest",
     "Comparison",
     "HiddenSolution",
+    "PortfolioSolution",
     "RegretInfo",
     "Report",
     "ScoreWarning",

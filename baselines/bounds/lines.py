@@ -31,6 +31,7 @@ class BoundStage(NamedTuple):
     side: float  # ABOVE or BELOW
     future: Floats  # C of a well that produces, [node, level]
     gains: Floats  # ρ^t · price, [level]
+    charges: Floats  # a further discounted cost for each Sm³ of the rate, in millions, [level]
     scales: Floats  # a typical size of the slope of a value, [level]
     discount: float  # ρ^t
     start: int  # the lowest cell that can be reached by this month
@@ -80,7 +81,8 @@ def _slope(totals: Floats, future: Floats, cell: int, k: int, zero: Vector) -> V
 @inline_kernel
 def _margin(segment: Any, stage: BoundStage, k: int, zero: Vector) -> Vector:
     """Return the discounted cash for one more Sm³, before the cost of injection."""
-    return fma(load(stage.gains, k, zero), segment.sold_slope, -stage.discount * segment.cost_slope)
+    cost = minus(-stage.discount * segment.cost_slope, load(stage.charges, k, zero))
+    return fma(load(stage.gains, k, zero), segment.sold_slope, cost)
 
 
 @kernel

@@ -45,10 +45,8 @@ def prove(
 ) -> tuple[float, float] | str:
     """Find bounds within `tolerance` of each other if the limits allow, or say why none apply."""
     reservoir = simulator.reservoir
-    if not reservoir.is_monotone:
-        return "the proof needs a model that declares is_monotone"
-    if simulator.action_set.rates > 1 or reservoir.byproduct[1]:
-        return "the proof needs one rate to choose and one product to sell"
+    if reason := why_no_proof(simulator):
+        return reason
     is_random = simulator.scenario.prices.is_random
     # A field that is worth nothing has no relative gap to reach.
     gross_value = simulator.scenario.price_scale * reservoir.initial[0] / MILLION
@@ -95,6 +93,15 @@ def prove(
         samples = min(3 * samples, MAX_SAMPLES, TOTAL_SAMPLES / states)
 
 
+def why_no_proof(simulator: Simulator) -> str | None:
+    """Say which assumption of the proof the model does not declare, or return None."""
+    if not simulator.reservoir.is_monotone:
+        return "the proof needs a model that declares is_monotone"
+    if simulator.action_set.rates > 1 or simulator.reservoir.byproduct[1]:
+        return "the proof needs one rate to choose and one product to sell"
+    return None
+
+
 def bound_on_mesh(
     simulator: Simulator,
     chain: PriceChain,
@@ -104,7 +111,7 @@ def bound_on_mesh(
     progress: Progress | None = None,
 ) -> MeshBounds | str:
     """Bound the optimum on the nodes `totals`, with `steps` samples in each cell."""
-    found = _enclose_calendar(cash_weights(simulator).untaxed, totals, steps)
+    found = enclose_calendar(cash_weights(simulator).untaxed, totals, steps)
     if isinstance(found, str):
         return found
     with_lower &= all(np.isfinite(each.chords["high_a"]).all() for each in found.values())
@@ -135,7 +142,7 @@ def _max_nodes(simulator: Simulator, chain: PriceChain) -> float:
     return max(min(MAX_WORK / work, MAX_BYTES / memory), 2)
 
 
-def _enclose_calendar(
+def enclose_calendar(
     simulator: Simulator, totals: Floats, steps: int
 ) -> dict[int, Enclosure] | str:
     """Return the enclosure of each calendar state, by its first month."""

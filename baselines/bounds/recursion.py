@@ -19,7 +19,7 @@ from petrogym.baselines.dp.cash_weights import cash_weights
 from petrogym.baselines.dp.induction import aligned, padded, prepare_chain
 from petrogym.baselines.dp.lookahead import value_of_abandoning
 from petrogym.baselines.dp.simd import Vector, fma, load, maximum, minus, times
-from petrogym.common.arrays import Floats
+from petrogym.common.arrays import Floats, Ints
 from petrogym.jit.decorators import kernel
 from petrogym.model.modes import PRODUCING, SHUT
 from petrogym.prices import PriceChain
@@ -104,8 +104,43 @@ class Recursion:
         self.bound = float(values[int(simulator.modes.of(simulator.reservoir.initial)), -1, 0])
         yield
 
+    def charged(self, prices: Floats, charges: Floats, successors: Ints) -> Floats:
+        """Bound the value of a field that pays a charge on its rate, in each state of month 0.
+
+        The states are several copies of the chain's levels, each padded to whole SIMD vectors.
+
+        Args:
+            prices: The price per Sm³ of each [month, state].
+            charges: The discounted charge per Sm³ of each [month, state], at least 0.
+            successors: For each [month, state], the same level in the copy of the next month.
+        """
+        simulator = self._simulator
+        totals = self._enclosures[0].totals
+        width = padded(self._chain.levels)
+        size = prices.shape[1]
+        future, values = aligned((2, len(self._producing), len(totals), size))
+        lines = aligned((len(totals) - 1, 2, size))
+        future[:] = simulator.terminal_values(producing_states(simulator, totals))[:, None]
+        prepared = prepare_chain(self._chain.transition, width)
+        for t in range(simulator.months - 1, -1, -1):
+            if (successors[t] != np.arange(size)).any():
+                future[:] = future[..., successors[t]]
+            month = self._month(t, prices[t], future, values, lines, charges[t] / MILLION)
+            if width == 1:
+                _bound(*month, 0.0)
+                future[:] = values
+            else:
+                _bound_many_prices(*month, prepared)
+        return np.array(values[int(simulator.modes.of(simulator.reservoir.initial)), -1])
+
     def _month(
-        self, t: int, prices: Floats, future: Floats, values: Floats, lines: Floats
+        self,
+        t: int,
+        prices: Floats,
+        future: Floats,
+        values: Floats,
+        lines: Floats,
+        charges: Floats | None = None,
     ) -> tuple[Enclosure, BoundStage, BoundModes]:
         enclosure = self._enclosures[t]
         discount = self._weights.cost[t]
@@ -116,10 +151,11 @@ class Recursion:
             segments = enclosure.segments.copy()
             segments["cost_slope"] -= drift / MILLION
             enclosure = enclosure._replace(segments=segments)
-        scales = discount * (np.abs(prices) / MILLION + self._cost_scale)
+        charges = np.zeros(len(prices)) if charges is None else charges
+        scales = discount * (np.abs(prices) / MILLION + self._cost_scale) + charges
         starts = self._starts[t], self._starts[t + 1]
-        gains = discount * prices
-        stage = BoundStage(self._side, future[PRODUCING], gains, scales, discount, *starts, lines)
+        money = discount * prices, charges, scales
+        stage = BoundStage(self._side, future[PRODUCING], *money, discount, *starts, lines)
         costs = discount * self._producing, discount * self._shut
         return enclosure, stage, BoundModes(*costs, self._abandoning[t], future, values)
 
@@ -192,5 +228,5 @@ def _bound_many_prices(
     landings = _bound(enclosure, stage, modes, simd.zeros())
     for mode in range(len(modes.values)):
         values = modes.values[mode, stage.start :]
-        expect(chain, values, len(values), modes.future[mode, stage.start :])
+        expect(chain, values, values.size // len(chain.arrivals), modes.future[mode, stage.start :])
     return landings

@@ -7,6 +7,7 @@ Format 3 is that of two-factor prices, whose table would take about a gigabyte. 
 mesh, and the table is computed again from it, which is as fast as reading it would be.
 """
 
+import functools
 import json
 import tomllib
 import zipfile
@@ -31,6 +32,7 @@ from petrogym.prices import PriceChain
 from petrogym.simulation.simulator import Simulator
 
 KIND = "petrogym solution"
+PORTFOLIO_KIND = "petrogym portfolio solution"
 FORMAT = 1
 ADAPTIVE_FORMAT = 2
 MESH_FORMAT = 3
@@ -127,15 +129,19 @@ def _solved_again(simulator: Simulator, mesh: Mesh) -> Parts:
     return simulator, mesh, chain, table, np.empty((0, simulator.action_set.width))
 
 
-def _read(archive: zipfile.ZipFile) -> tuple[Parts, Adaptation | None]:
-    def array(name: str) -> Any:
-        with archive.open(f"{name}.npy") as file:
-            values = np.lib.format.read_array(file, allow_pickle=False)
-            if file.read(1):  # The checksum is tested only at the end of an entry.
-                raise ValueError
-            return values
+def read_array(archive: zipfile.ZipFile, name: str) -> Any:
+    with archive.open(f"{name}.npy") as file:
+        values = np.lib.format.read_array(file, allow_pickle=False)
+        if file.read(1):  # The checksum is tested only at the end of an entry.
+            raise ValueError
+        return values
 
+
+def _read(archive: zipfile.ZipFile) -> tuple[Parts, Adaptation | None]:
+    array = functools.partial(read_array, archive)
     header = json.loads(array("header").tobytes())
+    if header["kind"] == PORTFOLIO_KIND:
+        raise InputError("is the solution of a portfolio; use PortfolioSolution.load")
     if header["kind"] != KIND:
         raise ValueError
     if header["format"] not in (FORMAT, ADAPTIVE_FORMAT, MESH_FORMAT):

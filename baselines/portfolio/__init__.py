@@ -1,0 +1,1 @@
+"""The policy, the bounds and the scoring of a portfolio of fields."""
