@@ -15,7 +15,7 @@ from petrogym.baselines.optimum.foresight import anticipative
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.portfolio.solution import PortfolioSolution
 from petrogym.baselines.recorded import score_recorded
-from petrogym.baselines.registry import BASELINES, HIDDEN_BASELINES, baseline
+from petrogym.baselines.registry import BASELINES, HIDDEN_BASELINES, PORTFOLIO_BASELINES, baseline
 from petrogym.baselines.reports.report import Comparison, Report
 from petrogym.baselines.solver import solve
 from petrogym.baselines.wrappers import RegretInfo, VectorRegretInfo
@@ -24,6 +24,7 @@ from petrogym.common.errors import ScoreWarning
 __all__ = [
     "BASELINES",
     "HIDDEN_BASELINES",
+    "PORTFOLIO_BASELINES",
     "Backtest",
     "Comparison",
     "HiddenSolution",

@@ -7,12 +7,21 @@ from petrogym.baselines.solver import load_task
 from petrogym.baselines.tasks.hidden import HiddenField
 from petrogym.baselines.tasks.interface import Task
 from petrogym.baselines.tasks.known import KnownField
+from petrogym.baselines.tasks.portfolio import Portfolio
 from petrogym.common.errors import InputError, suggestion
 
 BASELINES = KnownField.baselines
 HIDDEN_BASELINES = HiddenField.baselines
-ALL_BASELINES = tuple(dict.fromkeys((*BASELINES, *HIDDEN_BASELINES)))
-NEED_A_PROCESS = ("greedy", "replan", "optimal", "blind", "filter")
+PORTFOLIO_BASELINES = Portfolio.baselines
+ALL_BASELINES = tuple(dict.fromkeys((*BASELINES, *HIDDEN_BASELINES, *PORTFOLIO_BASELINES)))
+NEED_A_PROCESS = ("greedy", "replan", "optimal", "blind", "filter", "own-optimal", "solver")
+
+
+def why_unavailable(name: str, task: Task) -> str | None:
+    """Return why a baseline of some kind of task does not apply to this task, or None."""
+    if name in task.unavailable or name in task.baselines or name in task.derived:
+        return task.unavailable.get(name)
+    return "needs a portfolio, as in gas-portfolio" if name in PORTFOLIO_BASELINES else None
 
 
 def require_baseline(name: str, task: Task) -> None:
@@ -20,7 +29,7 @@ def require_baseline(name: str, task: Task) -> None:
     if name not in ALL_BASELINES:
         remedy = suggestion(name, task.baselines)
         raise InputError(f"{name!r} is not a baseline; {remedy}", key="policy")
-    if reason := task.unavailable.get(name):
+    if reason := why_unavailable(name, task):
         raise InputError(f"{name} {reason}; use another baseline", key="policy")
 
 
@@ -30,7 +39,7 @@ def baseline(
     """Make a baseline policy for a field. A rule with parameters is tuned for that field.
 
     Args:
-        name: A name in `BASELINES` or, for a hidden reservoir, in `HIDDEN_BASELINES`.
+        name: A name in `BASELINES`, or in `HIDDEN_BASELINES` or `PORTFOLIO_BASELINES` for these.
         source: A petrogym environment, a `Scenario`, a built-in name or a TOML file.
         actions: Allow only this many evenly spaced rates. An environment brings its own number.
         threads: The number of threads, by default one per core.

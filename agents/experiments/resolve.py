@@ -17,7 +17,7 @@ from petrogym.agents.runs.folder import read_record
 from petrogym.agents.runs.settings import ALGORITHMS
 from petrogym.baselines import Comparison, compare
 from petrogym.baselines.optimum.solution import Solution
-from petrogym.baselines.registry import ALL_BASELINES, NEED_A_PROCESS
+from petrogym.baselines.registry import ALL_BASELINES, NEED_A_PROCESS, why_unavailable
 from petrogym.baselines.solver import load_task
 from petrogym.common import limits
 from petrogym.common.errors import InputError, ScoreWarning, argument, suggestion
@@ -142,7 +142,7 @@ def _resolve(word: str, scenario: Scenario) -> Any:
 
 def _why_unavailable(name: str, scenario: Scenario) -> str | None:
     """Return why a baseline does not apply to the scenario, or None if it applies."""
-    if reason := load_task(scenario).unavailable.get(name):
+    if reason := why_unavailable(name, load_task(scenario)):
         return reason
     if name in NEED_A_PROCESS and not scenario.prices.has_optimum:
         return "needs a price process, and these prices are resampled history"

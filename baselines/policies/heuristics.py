@@ -144,7 +144,7 @@ def mean_prices(simulator: Simulator) -> Floats:
     return np.asarray(tuning_paths(simulator).mean(axis=0))
 
 
-def grid_search(value: Callable[[Floats], float], sizes: list[int]) -> Floats:
+def grid_search(value: Callable[[Floats], float], sizes: list[int], halvings: int = 5) -> Floats:
     """Maximise `value` on the unit cube: on a grid, then on finer grids around the best point."""
     known: dict[tuple[float, ...], float] = {}
 
@@ -155,8 +155,8 @@ def grid_search(value: Callable[[Floats], float], sizes: list[int]) -> Floats:
         return np.array(max(known, key=known.__getitem__))
 
     best = best_of([np.linspace(0, 1, size) for size in sizes])
-    for halvings in range(1, 6):
-        offsets = np.outer(1 / (np.array(sizes) - 1) / 2**halvings, [-1, 0, 1])
+    for halving in range(1, halvings + 1):
+        offsets = np.outer(1 / (np.array(sizes) - 1) / 2**halving, [-1, 0, 1])
         while not np.array_equal(best, better := best_of(list(best[:, None] + offsets))):
             best = better
     return best

@@ -10,6 +10,7 @@ from petrogym.baselines.dp.mesh_size import check_tolerance
 from petrogym.baselines.optimum.solve import solve_known_field
 from petrogym.baselines.portfolio.bound import bound_portfolio, max_nodes
 from petrogym.baselines.portfolio.policy import MarginalValuePolicy
+from petrogym.baselines.portfolio.profile import Profile, profile_of
 from petrogym.baselines.portfolio.solution_file import Solved, read_solved, to_text, write_solved
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike
@@ -33,7 +34,6 @@ class PortfolioSolution(MarginalValuePolicy):
         warnings: What to know before relying on the result.
     """
 
-    name = "optimal"
     plan = None
 
     def __init__(self, simulator: PortfolioSimulator, solved: Solved, threads: int) -> None:
@@ -44,6 +44,7 @@ class PortfolioSolution(MarginalValuePolicy):
     def _record(self, solved: Solved) -> None:
         self._solved = solved
         self.is_exact = solved.is_exact
+        self.name = "optimal" if solved.is_exact else "solver"
         self.value = solved.value
         self.value_interval = solved.low, solved.high
         self.capacity_value = solved.multipliers.capacity_value(self._simulator.discount)
@@ -110,6 +111,18 @@ class PortfolioSolution(MarginalValuePolicy):
             if not isinstance(found, str) and found < self.upper_bound:
                 self._solved = dataclasses.replace(self._solved, grid_bound=found)
         return self.certificate
+
+    def profile(self, episodes: int = 1000, seed: int = 0) -> Profile:
+        """Find what each field produces and earns in each month under this policy.
+
+        Args:
+            episodes: The number of price paths to average over. Known prices need only one.
+            seed: Selects the paths. They are those that `evaluate` uses with the same seed.
+
+        Returns:
+            A `Profile`, which has `rates`, `to_csv` and `plot`.
+        """
+        return profile_of(self, self._simulator, episodes, seed)
 
     def values(self, *_: Any, **__: Any) -> NoReturn:
         """Raise an `InputError`, because V* and Q* of a portfolio are not computed."""

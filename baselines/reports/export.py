@@ -87,6 +87,8 @@ def _figures(report: "Report") -> dict[str, Any]:
         figures[key] = getattr(report, key)
     for key in ("lower_bound", "upper_bound"):
         figures[key] = getattr(report.certificate, key, None)
+    if report.against_solver:
+        figures["against_solver"] = True
     if report.bracket is not None:
         figures |= dataclasses.asdict(report.bracket)
     return dict(for_json(figures))

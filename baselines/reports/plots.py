@@ -127,6 +127,7 @@ def plot_comparison(comparison: "Comparison", path: PathLike, overwrite: bool) -
         regrets.axvline(0, color=GREY, linewidth=0.8)
         reference = "foresight" if best.optimal is None else "the optimum"
         reference = "the known reservoir" if best.bracket else reference
+        reference = "the solver's policy" if best.against_solver else reference
         regrets.set_xlabel(f"Regret against {reference}, {money}, with 95 % interval")
         regrets.invert_xaxis()  # better is to the right in both panels
         if best.score is not None:
@@ -152,6 +153,7 @@ def plot_curve(report: "Report", path: PathLike, points: int, overwrite: bool) -
         axes.set_ylabel(f"Regret, {report.scenario.money_unit}" if key == "regret" else "Score")
         if key == "score":
             top = "optimal policy" if report.optimal is not None else "upper bound"
+            top = "solver's policy" if report.against_solver else top
             axes.axhline(1, color=BLACK, linestyle="--", linewidth=1, label=top)
             axes.axhline(0, color=GREY, linestyle=":", linewidth=1.5, label="always open")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))

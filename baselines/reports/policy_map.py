@@ -44,8 +44,8 @@ class PolicyMap:
 
 
 def policy_map(report: "Report") -> PolicyMap:
-    if not report.scenario.fully_observed:
-        raise InputError(f"plot_policy: {NO_MAP}")
+    if report._untraced or not report.scenario.fully_observed:
+        raise InputError(f"plot_policy: {report._untraced or NO_MAP}")
     simulator = Simulator(report.scenario, report.actions)
     as_played = report._policy is None
     months = np.unique(np.linspace(0, simulator.months - 1, MAX_MONTHS).round().astype(np.int64))

@@ -66,7 +66,7 @@ def tabulate_regret(report: "Report", month_bands: int, price_bands: int) -> Reg
     regrets = report.played.step_regrets
     prices = report.played.prices
     if regrets is None:
-        raise InputError(f"prices: {NO_STEP_REGRETS}")
+        raise InputError(report._untraced or f"prices: {NO_STEP_REGRETS}")
     month_bands = limits.whole_number("month_bands", month_bands, 1, limits.MONTHS)
     price_bands = limits.whole_number("price_bands", price_bands, 1, limits.PRICE_LEVELS)
     months = np.array_split(np.arange(prices.shape[1]), min(month_bands, prices.shape[1]))

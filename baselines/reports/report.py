@@ -68,6 +68,8 @@ class Report:
         warnings: The reasons to doubt this score.
         notes: The warnings, and all else that a reader of the score should know.
         bracket: For a hidden reservoir, the bounds on its unknown optimum.
+        against_solver: Whether the optimum is unknown, and regret and score are taken against the
+            solver's policy. That holds for a portfolio with a capacity. `optimal` is then None.
         played: The prices, controls and results of each episode.
     """
 
@@ -99,12 +101,14 @@ class Report:
     score_range: Interval | None = None
     regret_range: Interval | None = None
     certificate: Certificate | None = None
+    against_solver: bool = False
     scenario: Scenario = field(repr=False)
     played: Episodes = field(repr=False)
     # From a batch of observations to actions, for the map of the policy; None if it has memory.
     _policy: Any = field(repr=False)
     _optimum: Any = field(repr=False)
     _expected: Estimate | None = field(default=None, repr=False)
+    _untraced: str | None = field(default=None, repr=False)  # why no map by month and price exists
 
     def __str__(self) -> str:
         return printable(text.describe(self))

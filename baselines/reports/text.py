@@ -25,7 +25,7 @@ def describe(report: "Report") -> str:
     score = with_interval(report.score, report.score_interval, 1, 4)
     facts = [
         ("Score", score, f"0 is always open, 1 is {_reference_name(report)}"),
-        ("Regret", regret, METHODS[report.regret_method]),
+        ("Regret", regret, _method(report)),
         ("Mean NPV", with_interval(report.value, report.value_interval, scale), "of the episodes"),
     ]
     if report.regret_method in ("corrected returns", "known reservoir"):
@@ -35,8 +35,12 @@ def describe(report: "Report") -> str:
     if (bracket := report.bracket) is not None:
         behind = with_interval(bracket.behind_filter, bracket.behind_filter_interval, scale)
         facts.append(("Behind the filter", behind, "on the same episodes"))
-        ends = " to ".join(number(end, 5, scale) for end in bracket.regret_range)
+        ends = _ends(bracket.regret_range, 5, scale)
         facts.append(("True regret", ends, "estimated, between the two bounds"))
+    if report.against_solver and report.regret_range is not None:
+        between = "if the optimum is at either end of its bracket"
+        facts.append(("True score", _ends(report.score_range, 4, 1), between))
+        facts.append(("True regret", _ends(report.regret_range, 5, scale), between))
     facts += _score_uncertainty([report]) + _reference_values(report)
     parts = [f"{report.name}: {_setting(report)}", _facts(facts)]
     parts += _spread([report])
@@ -56,14 +60,18 @@ def describe_comparison(comparison: "Comparison") -> str:
         "Regret": [with_interval(each.regret, each.regret_interval, scale) for each in reports],
         "Behind the first": ["-", *(with_interval(d.mean, d.interval, scale) for d in behind)],
     }
+    if best.against_solver and best.score_range is not None:
+        columns["True score"] = [_ends(each.score_range, 4, 1) for each in reports]
     rows = zip([each.name for each in reports], *map(aligned, columns.values()), strict=True)
     legend = (
         f"Score: 0 is always open, 1 is {_reference_name(best)}. Differences are paired by path."
     )
+    if "True score" in columns:
+        legend += "\nTrue score: the score if the optimum is at either end of its bracket."
     parts = [
         _setting(best),
-        text_table([["Policy", *columns], *rows], text_columns=4),
-        f"{legend}\nRegret: {METHODS[best.regret_method]}.",
+        text_table([["Policy", *columns], *rows], text_columns=1 + len(columns)),
+        f"{legend}\nRegret: {_method(best)}.",
         _facts(_score_uncertainty(reports) + _reference_values(best)),
         *_spread(reports),
     ]
@@ -92,6 +100,8 @@ def best_value(report: "Report") -> float:
     """What the regret is taken against."""
     if report.bracket is not None:
         return report.bracket.upper
+    if report.against_solver:
+        return report.reference or 0.0
     return (report.anticipative or 0.0) if report.optimal is None else report.optimal
 
 
@@ -102,7 +112,18 @@ def _setting(report: "Report") -> str:
     return f"{episodes}{known}, {source}, in {report.scenario.money_unit} [95 % interval]"
 
 
+def _method(report: "Report") -> str:
+    text = METHODS[report.regret_method]
+    return text.replace("optimal policy's", "the solver's") if report.against_solver else text
+
+
+def _ends(ends: tuple[float, float] | None, digits: int, scale: float) -> str:
+    return " to ".join(number(end, digits, scale) for end in ends) if ends else "-"
+
+
 def _reference_name(report: "Report") -> str:
+    if report.against_solver:
+        return "the solver's policy"
     if report.bracket is not None:
         return "the upper bound"
     return "foresight" if report.optimal is None else "optimal"
@@ -118,6 +139,9 @@ def _reference_values(report: "Report") -> list[tuple[str, str, str]]:
         error = f"reservoir known; estimated grid error {round(report.grid_error or 0.0, 9):.2g}"
         facts.append(("Optimum, lower bound", lower, "what the Bayesian filter earns"))
         facts.append(("Optimum, upper bound", number(bracket.upper, 5, scale), error))
+    if report.against_solver:
+        earned = with_interval(report.reference, report.reference_interval, scale)
+        facts.append(("Solver's policy", earned, "the optimum is at least what it earns"))
     if report.optimal is not None:
         error = f"estimated grid error {round(report.grid_error or 0.0, 9):.2g}"
         error += "" if report.scenario.prices.is_random else "; it knows every price in advance"
@@ -150,7 +174,7 @@ def _score_uncertainty(reports: list["Report"]) -> list[tuple[str, str, str]]:
     changes = [
         abs(end - each.score)
         for each in reports
-        if each.score is not None and each.bracket is None
+        if each.score is not None and each.bracket is None and not each.against_solver
         for end in each.score_range or ()
     ]
     if not changes:

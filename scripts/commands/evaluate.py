@@ -70,6 +70,7 @@ def command(
         from petrogym.baselines import Comparison
         from petrogym.baselines.reports.policy_map import NO_MAP
         from petrogym.baselines.reports.regret_table import NO_STEP_REGRETS
+        from petrogym.baselines.solver import load_task
 
         actions = actions_of_runs(policies or ()) if actions is None else actions
         resolved = resolve_policies(policies or (), own, actions, normalizations or ())
@@ -77,6 +78,8 @@ def command(
             notes += remarks
         if policy_map is not None and not own.fully_observed:
             raise InputError(f"--map: {NO_MAP}")
+        if policy_map is not None or (plot is not None and len(resolved.policies) == 1):
+            load_task(own).require("maps", key="plot" if policy_map is None else "map")
         if policy_map is not None and len(resolved.policies) > 1:
             raise InputError("--map: draws one policy; name it with a single --policy")
         if plot is not None and len(resolved.policies) == 1 and not scored.prices.has_optimum:

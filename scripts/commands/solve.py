@@ -11,6 +11,7 @@ from petrogym.common.errors import InputError, argument_names, suggestion
 from petrogym.scripts.commands.solve_curve import solve_under_curve
 from petrogym.scripts.commands.solve_dp import solve_by_dp
 from petrogym.scripts.commands.solve_hidden import solve_hidden
+from petrogym.scripts.commands.solve_portfolio import solve_portfolio
 from petrogym.scripts.terminal import options
 from petrogym.scripts.terminal.output import warn
 from petrogym.scripts.terminal.plan import PlanFiles
@@ -86,6 +87,12 @@ def command(
         flags |= {"--history": bool(history or any(history_format) or history_set)}
         _refuse(flags, "needs a known reservoir, but this reservoir is hidden")
         return solve_hidden(name, scenario, solver, json)
+    if scenario.model == "gas-portfolio":
+        flags = {"--method": method is not Method.DP, "--breakpoints": breakpoints is not None}
+        flags |= {"--history": bool(history or any(history_format) or history_set)}
+        _refuse(flags, "needs a single field, but a portfolio has several")
+        files = PlanFiles(csv, plot, force, yearly=yearly, units=units)
+        return solve_portfolio(name, scenario, solver, certify, files, save, json)
 
     can_plot_policy = method is Method.DP and scenario.modes.can_stop
     if scenario.prices.is_random and (csv or yearly or (plot and (history or not can_plot_policy))):
