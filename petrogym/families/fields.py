@@ -7,7 +7,7 @@ from typing import Any
 
 from petrogym.common.errors import InputError, suggestion
 from petrogym.families.ranges import Range
-from petrogym.model.discount_rate import DiscountRateWarning
+from petrogym.model.discount_rate import DiscountRateWarning, discount_warnings
 from petrogym.model.scenario import Scenario, key_path, scenario_from_dict
 from petrogym.schema.section import BadKeyError, plain
 
@@ -23,11 +23,18 @@ _SHARED = {
 }
 
 
+def refuse_shared_key(name: str, key: str) -> None:
+    """Refuse a range over a key that all fields must share."""
+    if reason := _SHARED.get(".".join(map(str, key_path(key)))):
+        raise BadKeyError(name, f"{key} cannot vary, because {reason}; remove it")
+
+
 class FieldBuilder:
     """Applies the parameters of a family to its base. Values come first, then factors."""
 
     def __init__(self, base: Scenario, ranges: Mapping[str, Range]) -> None:
         self._content = plain(base)
+        self._sections = type(base).model_fields
         self._ranges = ranges
         effects = ("value", "exponent", "factor")
         order = sorted(ranges, key=lambda name: (effects.index(ranges[name].effect), name))
@@ -39,6 +46,8 @@ class FieldBuilder:
         for name, paths in self._paths.items():
             for path in paths if name in values else ():
                 content = _changed(content, path, self._ranges[name], values[name])
+        if not discount_warnings(content["discount_rate"]):
+            return scenario_from_dict(content)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DiscountRateWarning)  # The family has warned once.
             return scenario_from_dict(content)
@@ -49,6 +58,11 @@ class FieldBuilder:
         for name, paths in self._paths.items():
             each = self._ranges[name]
             for key, path in zip(each.keys or [name], paths, strict=True):
+                if path and path[0] not in self._sections:
+                    remedy = suggestion(str(path[0]), self._sections)
+                    if each.keys is None and len(path) == 1 and remedy.startswith("use"):
+                        remedy = "name a key, or add keys = [...] to say which keys it changes"
+                    raise BadKeyError(f"ranges.{name}", f"{key} is no key of the base; {remedy}")
                 problem = _key_problem(self._content, key, each, tuple(path) in setters)
                 if each.effect == "value" and setters.setdefault(tuple(path), name) != name:
                     problem = f"is also set by {setters[tuple(path)]}; keep one, or use a factor"
@@ -58,24 +72,20 @@ class FieldBuilder:
     def check_corners(self, section: str, ranges: Mapping[str, Range]) -> None:
         """Refuse ranges if their ends give an invalid field, alone or together."""
         middle = {name: each.quantile(0.5) for name, each in ranges.items()}
-        failures = []
         for corner in self._corners(ranges):
-            try:
-                self.build(middle | corner)
-            except InputError as error:
-                failures.append((corner, error))
-                break
-        for corner, failure in failures:
-            # A range that fails on the base too is the cause, even if another was being tried.
-            for name, value in (middle | corner).items():
-                try:
-                    self.build({name: value})
-                except InputError as error:
-                    if str(error) == str(failure):
-                        corner = {name: value}
-                        break
-            drawn = " and ".join(f"{name} = {value:g}" for name, value in corner.items())
-            raise BadKeyError(section, f"{drawn} gives an invalid field: {failure}")
+            if problem := self._problem(middle | corner):
+                # A range that fails in the same way by itself is the cause.
+                alone = [{name: value} for name, value in (middle | corner).items()]
+                cause = next((each for each in alone if self._problem(each) == problem), corner)
+                drawn = " and ".join(f"{name} = {value:g}" for name, value in cause.items())
+                raise BadKeyError(section, f"{drawn} gives an invalid field: {problem}")
+
+    def _problem(self, values: Mapping[str, float]) -> str | None:
+        try:
+            self.build(values)
+        except InputError as error:
+            return str(error)
+        return None
 
     def _corners(self, ranges: Mapping[str, Range]) -> Iterator[dict[str, float]]:
         """Yield the ends of each range, and of each pair that a rule of a scenario can link."""
@@ -98,8 +108,6 @@ def _group(path: list[str | int]) -> str:
 def _key_problem(content: dict[str, Any], key: str, each: Range, is_set: bool) -> str | None:
     """Say why a range cannot change a key, or return None if it can."""
     path = key_path(key)
-    if reason := _SHARED.get(".".join(map(str, path))):
-        return f"cannot vary, because {reason}; remove it"
     if not path:
         return "is no key; write it like prices.volatility or tank[0].gas_in_place"
     old: Any = content
@@ -107,7 +115,7 @@ def _key_problem(content: dict[str, Any], key: str, each: Range, is_set: bool) -
         if isinstance(old, dict) and part not in old:
             if is_set or (each.effect == "value" and not _has_index(path[depth:])):
                 return None  # The field's own validation says whether this key exists.
-            return f"is not in the base; add {part!r} there, or else {suggestion(str(part), old)}"
+            return f"has no value in the base; {suggestion(str(part), old)}"
         is_row = isinstance(old, list) and isinstance(part, int) and part < len(old)
         if not (is_row or isinstance(old, dict)):
             return "is no key of the base; write it like prices.volatility or tank[0].gas_in_place"

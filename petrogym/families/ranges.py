@@ -21,6 +21,7 @@ from petrogym.schema.section import BadKeyError, Number, Section
 KINDS = ("uniform", "log_uniform", "choices", "factor", "exponent")
 DIGITS = 4  # significant digits of a draw
 MIN_STEPS = 100  # A narrow range gets more digits, so that it has this many values.
+MAX_EXPONENT = 10
 
 _Ends = tuple[Number, ...] | None
 _Choices = Annotated[tuple[Any, ...], Field(min_length=1, max_length=limits.FAMILY_CHOICES)]
@@ -72,6 +73,8 @@ class Range(Section):
             raise BadKeyError(kind, f"is reversed; write [{high:g}, {low:g}]")
         if high - low <= 1e-9 * abs(high):
             raise BadKeyError(kind, "has no width; widen it, or set the value in the base")
+        if kind == "exponent" and max(-low, high) > MAX_EXPONENT:
+            raise BadKeyError(kind, f"must lie from -{MAX_EXPONENT} to {MAX_EXPONENT}; narrow it")
         if self.is_logarithmic and low <= 0:
             raise BadKeyError(kind, f"must be above 0, not {low:g}; raise it, or use uniform")
         return self

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
+from warnings import warn
 
 import pydantic
 import tomli_w
@@ -13,19 +14,26 @@ from petrogym.common.errors import InputError, argument, suggestion
 from petrogym.common.files import PathLike
 from petrogym.families.draws import draw
 from petrogym.families.fields import FieldBuilder
-from petrogym.families.ranges import KINDS, Range, flatten
+from petrogym.families.keys import (
+    OWN_KEYS,
+    assign_range,
+    changed_base,
+    in_metric,
+    load_base,
+    refuse_hidden_changes,
+    single_keys,
+)
+from petrogym.families.ranges import Range, flatten
+from petrogym.model.discount_rate import DiscountRateWarning, discount_warnings
 from petrogym.model.reservoir import Reservoir
-from petrogym.model.scenario import Scenario, key_path
-from petrogym.prices.base import source_class
-from petrogym.schema.convert_units import Converter
+from petrogym.model.scenario import Scenario
 from petrogym.schema.section import BadKeyError, Whole, plain
 
 NEEDS_ONE_FIELD = (
     "this needs one field, and the scenario is a family of fields; write one out, as in "
     'petrogym.load_scenario(family).field(0).save("field.toml")'
 )
-_OWN_KEYS = ("format", "model", "split", "fields", "context", "seed", "ranges", "shifted", "base")
-_FROM_BASE = [key for key in Scenario.model_fields if key not in _OWN_KEYS]
+_FROM_BASE = [key for key in Scenario.model_fields if key not in OWN_KEYS]
 _Ranges = Annotated[dict[str, Range], Field(max_length=limits.FAMILY_RANGES)]
 
 
@@ -72,21 +80,22 @@ class FamilyScenario(Scenario):
 
     def __init__(self, /, **keys: Any) -> None:
         system = keys.pop("units", None)
-        base = _load_base(keys.pop("base", None), system)
-        own = {key: plain(keys.pop(key)) for key in _OWN_KEYS if key in keys}
+        base = load_base(keys.pop("base", None), system)
+        own = {key: plain(keys.pop(key)) for key in OWN_KEYS if key in keys}
         own = {key: value for key, value in own.items() if value is not None}
-        changes = _single_keys(plain(keys), plain(base)) if keys else {}
-        base = _changed_base(base, changes, system)
+        changes = single_keys(plain(keys), plain(base)) if keys else {}
+        base = changed_base(base, changes, system)
         converter = base.converter(system)
         for section in own.keys() & {"ranges", "shifted"}:
             ranges = flatten(own[section])
-            own[section] = _in_metric(section, ranges, own.get("ranges"), base, converter)
+            own[section] = in_metric(section, ranges, own.get("ranges"), base, converter)
         shared = {key: plain(getattr(base, key)) for key in _FROM_BASE}
         self._validate(shared | own | {"base": base})
         vars(self)["_non_metric"] = converter.non_metric | converter.ambiguous
-        _refuse_hidden_changes(changes, self.ranges)
         _check_fields(self.base, tuple(self.ranges.items()), tuple(self.shifted.items()))
         self.parameters(0)
+        for warning in self._rate_warnings():
+            warn(warning, DiscountRateWarning, stacklevel=1)
 
     @pydantic.model_validator(mode="after")
     def _check_ranges(self) -> Self:
@@ -116,7 +125,7 @@ class FamilyScenario(Scenario):
     @pydantic.model_serializer(mode="wrap")
     def _omit_keys_of_base(self, serialize: pydantic.SerializerFunctionWrapHandler) -> Any:
         keys = serialize(self)
-        return {key: keys[key] for key in _OWN_KEYS if keys.get(key) != {} and key in keys}
+        return {key: keys[key] for key in OWN_KEYS if keys.get(key) != {} and key in keys}
 
     def __hash__(self) -> int:
         return hash((self.base, self.split, self.fields, self.seed, *sorted(self.ranges)))
@@ -134,6 +143,17 @@ class FamilyScenario(Scenario):
     def is_random(self) -> bool:
         """True, because episodes differ in their field."""
         return True
+
+    @property
+    def warnings(self) -> list[str]:
+        """Likely mistakes in the base, or in a range of discount rates."""
+        return [*self.base.warnings, *self._rate_warnings()]
+
+    def _rate_warnings(self) -> list[str]:
+        rates = self.ranges.get("discount_rate")
+        if rates is None:
+            return []
+        return list(discount_warnings(rates.applied(rates.ends[1], self.discount_rate)))
 
     def physics(self) -> Reservoir:
         """Refuse, because each field has its own physics."""
@@ -212,121 +232,17 @@ class FamilyScenario(Scenario):
         for key, value in changes.items():
             head, _, rest = key.partition(".")
             if head in ("ranges", "shifted"):
-                _assign_range(content, head, rest, plain(value), self.base, converter)
-            elif key in _OWN_KEYS:
+                assign_range(content, head, rest, plain(value), self.base, converter)
+            elif key in OWN_KEYS:
                 content[key] = value
             else:
                 of_base[key.removeprefix("base.")] = value
-        base = _load_base(content["base"], system)
-        base = _changed_base(base, of_base, system)
+        old = load_base(content["base"], system)
+        base = changed_base(old, of_base, system)
         changed = FamilyScenario(**content | {"base": base, "units": "metric"})
-        _refuse_hidden_changes(of_base, changed.ranges)
+        refuse_hidden_changes(old, base, changed.ranges)
         vars(changed)["_non_metric"] = converter.non_metric | converter.ambiguous
         return changed
-
-
-def _load_base(source: Any, system: str | None) -> Scenario:
-    from petrogym.catalog import load_scenario  # The catalog imports this module.
-
-    if source is None:
-        raise BadKeyError("base", 'missing; give a built-in name or a file, as base = "waterflood"')
-    if isinstance(source, Mapping) and system is not None:
-        source = {"units": system, **source}
-    try:
-        base = load_scenario(source)
-    except InputError as error:
-        raise BadKeyError("base", str(error)) from None
-    if not (base.fully_observed and base.is_one_field):
-        raise BadKeyError("base", f"must be one fully observed field, not a {base.model!r} one")
-    if base.prices.has_long_run_price:
-        raise BadKeyError("base", "a family cannot have two-factor prices; use one factor")
-    return base
-
-
-def _single_keys(given: Mapping[str, Any], base: Mapping[str, Any], prefix: str = "") -> Any:
-    """List the keys inside tables, so that a table changes the base's and does not replace it."""
-    changes = {}
-    for key, value in given.items():
-        is_table = isinstance(value, dict) and isinstance(base.get(key), dict)
-        if is_table and not (key == "prices" and _is_other_source(value, base[key])):
-            changes |= _single_keys(value, base[key], f"{prefix}{key}.")
-        else:
-            changes[f"{prefix}{key}"] = value
-    return changes
-
-
-def _is_other_source(keys: Mapping[str, Any], old: Mapping[str, Any]) -> bool:
-    try:
-        return source_class(keys) is not source_class(old)
-    except InputError:
-        return False
-
-
-def _changed_base(base: Scenario, changes: dict[str, Any], system: str | None) -> Scenario:
-    known = dict.fromkeys([*_OWN_KEYS, *type(base).model_fields])
-    for key in changes:
-        if (head := str(next(iter(key_path(key)), key))) not in known:
-            raise BadKeyError(key, f"unknown key; {suggestion(head, known)}")
-    if not changes:
-        return base
-    return _load_base(base.replace(changes | ({} if system is None else {"units": system})), None)
-
-
-def _in_metric(section: str, ranges: Any, usual: Any, base: Scenario, converter: Converter) -> Any:
-    """Convert the ends and choices that have units. A malformed range is left for validation."""
-    if not isinstance(ranges, dict):
-        return ranges
-    converted = dict(ranges)
-    for name, each in ranges.items():
-        if not isinstance(each, dict):
-            continue
-        named = usual.get(name) if isinstance(usual, dict) else None
-        keys = each.get("keys") or (named.get("keys") if isinstance(named, dict) else None)
-        path = key_path(str(keys[0]) if isinstance(keys, list) and keys else name)
-        for kind in each.keys() & {"uniform", "log_uniform", "choices"}:
-            try:
-                numbers = converter.convert(type(base), path, each[kind])
-            except BadKeyError as error:
-                raise BadKeyError(f"{section}.{name}", error.problem) from None
-            converted[name] = converted[name] | {kind: numbers}
-    return converted
-
-
-def _assign_range(
-    content: dict[str, Any],
-    section: str,
-    name: str,
-    value: Any,
-    base: Scenario,
-    converter: Converter,
-) -> None:
-    """Set or remove a whole section, one range, or one key of a range."""
-    usual = content.get("ranges")
-    if not name:
-        content[section] = _in_metric(section, flatten(value), usual, base, converter)
-        return
-    ranges = content[section] = dict(content.get(section) or {})
-    stem, _, last = name.rpartition(".")
-    if stem and last in KINDS and value is not None:
-        linked = ranges.get(stem, {}).get("keys")
-        name = stem
-        value = {last: value} | ({"keys": linked} if linked else {})
-    if value is not None:
-        ranges |= _in_metric(section, {name: value}, usual, base, converter)
-    elif ranges.pop(name, None) is None:
-        raise BadKeyError(f"{section}.{name}", f"no such range; {suggestion(name, ranges)}")
-    elif section == "ranges":
-        content["shifted"] = {k: v for k, v in (content.get("shifted") or {}).items() if k != name}
-
-
-def _refuse_hidden_changes(changes: Mapping[str, Any], ranges: Mapping[str, Range]) -> None:
-    """Refuse a new value of the base that a range would replace in every field."""
-    paths = [key_path(key) for key, value in changes.items() if value is not None]
-    for name, each in ranges.items():
-        for key in each.keys or [name]:
-            if each.effect == "value" and key_path(key) in paths:
-                remedy = f"change ranges.{name}, or remove that range"
-                raise BadKeyError(key, f"is drawn for each field; {remedy}")
 
 
 _Items = tuple[tuple[str, Range], ...]

@@ -77,8 +77,8 @@ def _chain_tables(sources: Sequence[PriceSource], months: int) -> _ChainTables:
         rows[i] = len(prices) + np.arange(months) % period
         prices.extend(chain.prices[:period].copy())
         stored += chain.prices[:period].nbytes
-        if i in (0, 100):
-            limits.require_memory("fields", 2.0 * stored * len(sources) / (100 - i or 101), _REMEDY)
+        if i % 100 == 99:  # Stacking the tables, and making the guides, needs further copies.
+            limits.require_memory("fields", 2.0 * stored, _REMEDY)
     levels = max(map(len, transitions))
     cumulative = np.ones((len(transitions), levels, levels))
     for table, transition in zip(cumulative, transitions, strict=True):
