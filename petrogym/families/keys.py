@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextvars import ContextVar
 from typing import Any
 
 from petrogym.common.errors import InputError, suggestion
@@ -14,6 +15,7 @@ from petrogym.schema.convert_units import Converter
 from petrogym.schema.section import BadKeyError, plain
 
 OWN_KEYS = ("format", "model", "split", "fields", "context", "seed", "ranges", "shifted", "base")
+_IS_LOADING_BASE = ContextVar("is_loading_base", default=False)
 
 
 def load_base(source: Any, system: str | None) -> Scenario:
@@ -24,10 +26,15 @@ def load_base(source: Any, system: str | None) -> Scenario:
         raise BadKeyError("base", 'missing; give a built-in name or a file, as base = "waterflood"')
     if isinstance(source, Mapping) and system is not None:
         source = {"units": system, **source}
+    if _IS_LOADING_BASE.get():  # A file that is its own base would be read for ever.
+        raise InputError("a base must be one fully observed field, not a family")
+    token = _IS_LOADING_BASE.set(True)
     try:
         base = load_scenario(source)
     except InputError as error:
         raise BadKeyError("base", str(error)) from None
+    finally:
+        _IS_LOADING_BASE.reset(token)
     if not (base.fully_observed and base.is_one_field):
         raise BadKeyError("base", f"must be one fully observed field, not a {base.model!r} one")
     if base.prices.has_long_run_price:

@@ -35,6 +35,7 @@ CASES: dict[str, Callable[[bool], Iterator[Row]]] = {
     "anticipative": targets.perfect_information,
     "step": stepping.single,
     "vector-step": stepping.vector,
+    "family-step": stepping.families,
     "paper": paper.tables,
     "node-cost": node_cost.solvers,
     "cores": growth.cores,

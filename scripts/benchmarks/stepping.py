@@ -5,6 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 
+from petrogym.catalog import load_scenario
 from petrogym.scripts.benchmarks.measure import Row, Work, median_seconds
 from petrogym.scripts.benchmarks.targets import verdict
 
@@ -77,3 +78,19 @@ def vector(quick: bool) -> Iterator[Row]:
             timings = verdict(our_time / steps, peer_time / steps, target, quick)
             work = f"A step of {count:,} × {name}{note}"
             yield {"work": work, "peer": "CartPole's vector environment", **timings}
+
+
+def families(quick: bool) -> Iterator[Row]:
+    """Time one step of a family's vector environment, and of one of its fields alone."""
+    count = 16 if quick else 4_096
+    for name in ("GasFields-v0", "WaterfloodFields-v0"):
+        env_id = f"petrogym/{name}"
+        family: Any = load_scenario(gym.spec(env_id).kwargs["scenario"])
+        if quick:
+            family = family.replace(fields=5)
+        steps = family.months + 1  # one episode and its reset
+        ours = _batches(env_id, count, steps, scenario=family)
+        peer = _batches(env_id, count, steps, scenario=family.field(0))
+        our_time, peer_time = median_seconds(ours, peer, quick=quick)
+        timings = verdict(our_time / steps, peer_time / steps, 0.5, quick)
+        yield {"work": f"A step of {count:,} × {name}", "peer": "its field 0 alone", **timings}

@@ -55,6 +55,7 @@ TABLES: dict[str, tuple[Sequence[str], Sequence[Column]]] = {
         [WORK, PEER, OURS, ONE_THREAD, *VERDICT, Column("accuracy", "accuracy")],
     ),
     "The environments beside CartPole": (["step", "vector-step"], [WORK, PEER, OURS, *VERDICT]),
+    "A family beside a fixed field": (["family-step"], [WORK, PEER, OURS, *VERDICT]),
     "The paper's grid sizes": (
         ["paper"],
         [Column("table", "table"), SCENARIO, NODES, PUBLISHED, OURS, VALUE, NOTE],
