@@ -1,0 +1,1 @@
+"""Solving and scoring a family of fields, one field at a time."""

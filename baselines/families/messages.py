@@ -1,0 +1,24 @@
+"""The notes and warnings of a family's report."""
+
+from petrogym.baselines.scoring.messages import MORE_EPISODES
+
+UPPER_BOUND = (
+    "With context=False a policy must infer the field. The optimum that knows the parameters is "
+    "then an upper bound. Regret and score are taken against it, so the true regret may be "
+    "smaller, and a score of 1 may be out of reach."
+)
+KNOWS_FIELD = "This baseline is given the true field, which the observation does not show."
+TUNED = "This rule has the same parameters in every field. They were tuned on the train split."
+OTHER_FIELDS = (
+    "A wrapper chooses the fields. The episodes are scored on the fields that were played, and are "
+    "not paired with those of policies in the bare environment."
+)
+SHARED_PRICES = (
+    "Different fields were played with the same seeds: the {:,} episodes have only {:,}. The "
+    "intervals do not cover the luck that those fields have in common."
+)
+FEW_FIELDS = (
+    MORE_EPISODES + " on more fields. The sample of fields, {:,}, is small or has a few very large "
+    "values, so the intervals may cover less than 95 %."
+)
+ON_OTHER_SPLIT = "On the other split of the gap: "
