@@ -9,6 +9,7 @@ from petrogym.baselines.decline.optimise import (
     solve_decline_curve,
 )
 from petrogym.baselines.evaluation import compare, evaluate
+from petrogym.baselines.families.solution import FamilySolution
 from petrogym.baselines.hidden.solution import HiddenSolution
 from petrogym.baselines.optimum.control_grid import solve_on_control_grid
 from petrogym.baselines.optimum.foresight import anticipative
@@ -27,6 +28,7 @@ __all__ = [
     "PORTFOLIO_BASELINES",
     "Backtest",
     "Comparison",
+    "FamilySolution",
     "HiddenSolution",
     "PortfolioSolution",
     "RegretInfo",

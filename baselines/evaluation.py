@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from petrogym.baselines.dp.mesh_size import Nodes
@@ -10,11 +10,13 @@ from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.policies.base import Policy
 from petrogym.baselines.registry import require_baseline
 from petrogym.baselines.reports.report import Comparison, Report
-from petrogym.baselines.scoring.rollout import PolicyRunner
+from petrogym.baselines.scoring.evaluator import Entry
+from petrogym.baselines.scoring.rollout import PolicyRunner, maker_of
 from petrogym.baselines.scoring.stacks import stack_of
 from petrogym.baselines.solver import load_task
 from petrogym.baselines.streams import Purpose, episode_seeds
-from petrogym.catalog import load_problem, load_scenario
+from petrogym.catalog import load_problem
+from petrogym.common import limits
 from petrogym.common.errors import InputError, ScoreWarning, suggestion
 from petrogym.common.formatting import printable
 from petrogym.common.months import month_label
@@ -79,6 +81,7 @@ def compare(
     solution: Solution | None = None,
     foresight: bool = True,
     certify: bool = False,
+    gap_fields: int | None = None,
     nodes: Nodes = None,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -99,6 +102,8 @@ def compare(
         solution: The result of `solve` for the task that is scored, to save solving it again.
         foresight: False skips the perfect-information baseline, unless the score needs it.
         certify: Prove bounds on the optimum, from which `score_range` is then computed.
+        gap_fields: For a family, how many fields of the other split are scored for the gap between
+            train and test. The default is at most 100, and 0 skips the gap.
         nodes: As for `solve`, and so are `threads` and `progress`.
 
     Returns:
@@ -110,6 +115,8 @@ def compare(
     """
     own, actions = load_problem(env, actions)
     named = _by_name(policies)
+    if gap_fields is not None:
+        gap_fields = limits.whole_number("gap_fields", gap_fields, 0, limits.FAMILY_FIELDS)
     if actions is None and not hasattr(env, "unwrapped"):
         # A bare scenario leaves the actions open, so solutions and runs may bring their own.
         brought = {_own_actions(each) for each in named.values() if not isinstance(each, str)}
@@ -149,23 +156,22 @@ def compare(
         solution = next(filter(task.has_default_mesh, solutions), None)
     solution = task.reference(solution, nodes, certify)
     evaluator = task.evaluator(solution, seed, seeds, foresight)
-    reports = {}
-    for index, (name, policy) in enumerate(named.items()):
-        notes: list[str] = []
-        if isinstance(policy, str):
-            made = own_task.baseline(policy, solution if own_task is task else None, nodes)
-            runners[name] = PolicyRunner(made, simulator.observed_as(own.prices))
-            notes = task.notes.get(policy, [])
 
-        def advance(done: int, total: int, index: int = index) -> None:
-            if progress is not None:
-                progress(index * total + done, len(named) * total)
+    def entries() -> Iterator[Entry]:
+        """Make each baseline only when it is needed, because some hold a large table."""
+        for name, policy in named.items():
+            notes: list[str] = []
+            if isinstance(policy, str):
+                made = own_task.baseline(policy, solution if own_task is task else None, nodes)
+                runners[name] = PolicyRunner(made, simulator.observed_as(own.prices))
+                notes = task.notes.get(policy, [])
+            runner = runners.pop(name)
+            notes = _notes(runner.policy, own, scenario) + notes
+            if runner.simulator.price_model is not None:
+                notes.append(FILTERED if runner.simulator.has_long_run_price else NO_LONG_RUN)
+            yield Entry(name, runner, notes)
 
-        runner = runners.pop(name)
-        notes = _notes(runner.policy, own, scenario) + notes
-        if runner.simulator.price_model is not None:
-            notes.append(FILTERED if runner.simulator.has_long_run_price else NO_LONG_RUN)
-        reports[name] = evaluator.report(name, runner, notes, advance)
+    reports = evaluator.reports(entries(), len(named), progress, gap_fields)
     emit_warnings(reports.values())
     return Comparison(reports)
 
@@ -211,12 +217,7 @@ def _by_name(policies: Mapping[str, Any] | Iterable[Any]) -> dict[str, Any]:
 
 def _notes(policy: Any, own: Scenario, scored: Scenario) -> list[str]:
     """Say what the maker of the policy may have known of the prices that it is scored on."""
-    maker = getattr(policy, "scenario", None)
-    if not isinstance(maker, Scenario):
-        try:
-            maker = load_scenario(policy.get_env())
-        except (AttributeError, InputError, EOFError, OSError):
-            maker = own
+    maker = maker_of(policy) or own
     if maker.prices == scored.prices and not scored.prices.is_random:
         return [HINDSIGHT]
     source = maker.prices.fitted_to() or maker.prices.history_used(maker.months)

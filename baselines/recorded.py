@@ -80,7 +80,7 @@ def score_recorded(
     task = task_of(simulator, thread_count(threads))
     evaluator = task.evaluator(task.reference(solution, nodes, certify), None, [], foresight)
     controls = np.ascontiguousarray(episodes.controls.swapaxes(0, 1))
-    rollouts = Rollouts(episodes.keys, controls, tuple(warnings))
+    rollouts = Rollouts(episodes.keys, controls, tuple(warnings), episodes.checks)
     name = Path(folder).absolute().name
     report = evaluator.with_keys(episodes.keys).score(name, rollouts, notes, None)
     emit_warnings([report])

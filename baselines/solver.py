@@ -6,17 +6,20 @@ from typing import Any
 from petrogym.baselines.dp.mesh_size import Nodes
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.scoring.stacks import require_horizon
+from petrogym.baselines.tasks.family import FamilyOfFields
 from petrogym.baselines.tasks.hidden import HiddenField
 from petrogym.baselines.tasks.interface import Task
 from petrogym.baselines.tasks.known import KnownField
 from petrogym.baselines.tasks.portfolio import Portfolio
 from petrogym.catalog import load_problem
 from petrogym.jit.threads import Progress, thread_count
+from petrogym.simulation.family import FamilySimulator
 from petrogym.simulation.hidden import HiddenSimulator
 from petrogym.simulation.portfolio import PortfolioSimulator
 from petrogym.simulation.variants import simulator_for
 
 task_of = functools.singledispatch(KnownField)
+task_of.register(FamilySimulator, FamilyOfFields)  # type: ignore[arg-type]
 task_of.register(HiddenSimulator, HiddenField)  # type: ignore[arg-type]
 task_of.register(PortfolioSimulator, Portfolio)  # type: ignore[arg-type]
 
@@ -52,7 +55,8 @@ def solve(
         currency. Black oil has only a best known policy, and `value` is what that earns.
         A hidden reservoir gives a `HiddenSolution`, which holds a policy and a lower and an upper
         bound on the unknown optimum. A portfolio gives a `PortfolioSolution`, whose `value` and
-        `upper_bound` bracket the optimum.
+        `upper_bound` bracket the optimum. A family gives a `FamilySolution`, which plays each
+        field optimally.
 
     Example:
         >>> round(solve("gas-one-tank").value, 2)

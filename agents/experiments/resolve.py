@@ -42,6 +42,7 @@ def applicable_baselines(scenario: Scenario) -> list[str]:
     """
     task = load_task(scenario)
     slow = ("replan",) * (scenario.prices.is_random and task.simulator.action_set.rates > 1)
+    slow += task.slow
     return [
         name for name in task.baselines if name not in slow and not _why_unavailable(name, scenario)
     ]

@@ -45,6 +45,11 @@ class ValueTable:
         """The size of the whole table."""
         return math.prod(self.shape) * self.dtype.itemsize
 
+    @property
+    def held_bytes(self) -> int:
+        """The size of the part that is in memory."""
+        return self.nbytes
+
     def segments(self, months: Ints | None = None, states: int = 0) -> Iterator[Segment]:
         """Yield, in order, the segments that hold `months`. The default is every month.
 
@@ -118,6 +123,12 @@ class CheckpointedTable(ValueTable):
         if self._unpaid > WASTED_SOLVES * math.prod(self.shape):
             self.keep_whole()
 
+    @property
+    def held_bytes(self) -> int:
+        if self._whole is not None:
+            return self.nbytes
+        return self.nbytes * (self._length + len(self._checkpoints)) // self.shape[0]
+
     def keep_whole(self) -> None:
         self._unpaid = 0
         if not self._filling.acquire(blocking=False):
@@ -180,10 +191,16 @@ def months_kept(months: int, nodes: int, levels: int) -> int:
 
 
 def solve_table(
-    induction: Induction, chain: PriceChain, threads: int, progress: Progress | None = None
+    induction: Induction,
+    chain: PriceChain,
+    threads: int,
+    progress: Progress | None = None,
+    whole_bytes: int = 0,
 ) -> ValueTable:
     """Run the induction under `chain`, and keep checkpoints if the table is large."""
     months = len(chain.prices)
-    if months_kept(months, len(induction.terminal), chain.levels) < months:
+    nodes = len(induction.terminal)
+    is_allowed = 8 * months * nodes * padded(chain.levels) <= whole_bytes
+    if months_kept(months, nodes, chain.levels) < months and not is_allowed:
         return CheckpointedTable(induction, chain, threads, progress)
     return ValueTable(induction.table(chain.prices, chain.passes, threads, progress))

@@ -9,7 +9,6 @@ All policies play first. Then each field is solved once, scores all its episodes
 """
 
 import dataclasses
-import functools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -19,19 +18,23 @@ from petrogym.baselines.families import messages as family_messages
 from petrogym.baselines.families.episodes import EPISODES_PER_FIELD, balanced_seeds, fields_to_score
 from petrogym.baselines.families.fieldwise import FieldwisePolicy, variant
 from petrogym.baselines.families.rules import TRAIN_FIELDS
-from petrogym.baselines.families.solution import CHECKED_FIELDS, WHOLE_BYTES, FamilySolution
+from petrogym.baselines.families.solution import (
+    CHECKED_FIELDS,
+    USUAL_FIELDS,
+    WHOLE_BYTES,
+    FamilySolution,
+)
 from petrogym.baselines.reports.episodes import Episodes, independent
 from petrogym.baselines.reports.family import FamilyResults, split_gap
 from petrogym.baselines.reports.report import Report
 from petrogym.baselines.scoring import messages
 from petrogym.baselines.scoring.evaluator import ROUNDING, Entry, Evaluator, Outcomes
-from petrogym.baselines.scoring.rollout import PolicyRunner, Rollouts
-from petrogym.common import limits
+from petrogym.baselines.scoring.rollout import PolicyRunner, Rollouts, maker_of
 from petrogym.common.arrays import Floats, Ints, Keys
-from petrogym.common.intervals import Estimate, estimate, is_too_small
+from petrogym.common.intervals import MIN_SAMPLE, Estimate, estimate, is_too_small
 from petrogym.families.draws import SPLITS
 from petrogym.jit.progress import progress_lines
-from petrogym.jit.threads import Progress
+from petrogym.jit.threads import Progress, part_of
 from petrogym.simulation.family import FamilySimulator
 
 
@@ -108,11 +111,11 @@ class FamilyEvaluator(Evaluator):
                 others.setdefault(fields, []).append(entry)
         done = self.simulator.scenario.fields
         total = done + sum(others)
-        found = self._reports(entries, _part(progress, 0, done, total))
+        found = self._reports(entries, part_of(progress, 0, done, total))
         reports = {report.name: report for report in found}
         for fields, chosen in others.items():
             other = self._other_split(fields)
-            for each in other._reports(chosen, _part(progress, done, fields, total)):
+            for each in other._reports(chosen, part_of(progress, done, fields, total)):
                 reports[each.name] = _with_gap(reports[each.name], each)
             done += fields
         return reports
@@ -129,9 +132,11 @@ class FamilyEvaluator(Evaluator):
         if given is not None:
             return given
         count = min(self.simulator.scenario.fields, TRAIN_FIELDS)
-        trained = runner.made_for()
-        if self._family.split != "train" and getattr(trained, "split", None) == "train":
-            return min(getattr(trained, "fields", count), max(count, 10))
+        if self._family.split == "train":
+            return max(count, min(MIN_SAMPLE, len(self.seeds)))
+        trained = maker_of(runner.policy)
+        if getattr(trained, "split", None) == "train":
+            return min(getattr(trained, "fields", count), count)
         return count
 
     def _other_split(self, fields: int) -> "FamilyEvaluator":
@@ -139,7 +144,8 @@ class FamilyEvaluator(Evaluator):
         episodes = max(round(len(self.seeds) / self.simulator.scenario.fields), 1) * fields
         # Few fields need more episodes each, or the noise of prices would hide the gap.
         episodes = max(episodes, len(self.seeds) // 2)
-        episodes = min(max(episodes, EPISODES_PER_FIELD * fields), limits.EPISODES)
+        if fields > USUAL_FIELDS:
+            episodes = max(episodes, EPISODES_PER_FIELD * fields)
         simulator = variant(self.simulator, split, fields)
         seeds = self._stream * episodes
         return FamilyEvaluator(simulator, self.solution, self.seed, seeds, False, self._threads)
@@ -149,8 +155,8 @@ class FamilyEvaluator(Evaluator):
         played = []
         for i, entry in enumerate(entries):
             # Playing is taken as a fifth of the work.
-            played.append(self._play(entry.runner, _part(progress, i, 1, 5 * len(entries))))
-        measured = self._measure(played, _part(progress, 1, 4, 5))
+            played.append(self._play(entry.runner, part_of(progress, i, 1, 5 * len(entries))))
+        measured = self._measure(played, part_of(progress, 1, 4, 5))
         reports = []
         for (name, runner, notes), each, field in zip(entries, played, measured, strict=True):
             if each.fieldwise is not None and not self._family.context:
@@ -345,17 +351,6 @@ def _groups(fields: Ints) -> Iterator[tuple[int, Ints]]:
     order = np.argsort(fields, kind="stable")
     indices, starts = np.unique(fields[order], return_index=True)
     return zip(indices.tolist(), np.split(order, starts[1:]), strict=True)
-
-
-def _part(progress: Progress | None, first: int, size: int, total: int) -> Progress | None:
-    """Return the callback for work that is `size` of `total` steps, from step `first` on."""
-    if progress is None:
-        return None
-    return functools.partial(_advance, progress, first, size, total)
-
-
-def _advance(progress: Progress, first: int, size: int, total: int, done: int, steps: int) -> None:
-    progress(1000 * first + 1000 * size * done // steps, 1000 * total)
 
 
 def _with_gap(report: Report, other: Report) -> Report:

@@ -8,7 +8,7 @@ UPPER_BOUND = (
     "smaller, and a score of 1 may be out of reach."
 )
 KNOWS_FIELD = "This baseline is given the true field, which the observation does not show."
-TUNED = "This rule has the same parameters in every field. They were tuned on the train split."
+TUNED = "A rule has the same parameters in every field. They are tuned on the train split only."
 OTHER_FIELDS = (
     "A wrapper chooses the fields. The episodes are scored on the fields that were played, and are "
     "not paired with those of policies in the bare environment."

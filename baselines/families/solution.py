@@ -12,6 +12,7 @@ from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.optimum.solve import solve_known_field
 from petrogym.common.errors import InputError
 from petrogym.common.intervals import Estimate, estimate
+from petrogym.families.scenario import FamilyScenario
 from petrogym.jit.progress import progress_lines
 from petrogym.jit.threads import Progress
 from petrogym.model.scenario import Scenario
@@ -44,6 +45,7 @@ class FamilySolution(FieldwisePolicy):
         tolerance: The `tolerance` of each solve, if one was given.
     """
 
+    scenario: FamilyScenario
     certificate = None
 
     def __init__(

@@ -35,12 +35,16 @@ def solve_known_field(
     tolerance: float | None,
     threads: int,
     progress: Progress | None = None,
+    whole_bytes: int = 0,
 ) -> Solution:
-    """Solve on a mesh of `nodes`, or refine the mesh until it meets `tolerance`."""
+    """Solve on a mesh of `nodes`, or refine the mesh until it meets `tolerance`.
+
+    A table of at most `whole_bytes` is kept whole, which suits a caller that reads it often.
+    """
     require_compiler("the solver")
     require_few_states(simulator)
     if tolerance is None:
-        return _solve_on_mesh(simulator, nodes, threads, progress)
+        return _solve_on_mesh(simulator, nodes, threads, progress, whole_bytes)
     if nodes is not None:
         raise InputError(f"give either this or {argument('nodes')}, not both", key="tolerance")
     check_tolerance(tolerance)
@@ -72,7 +76,11 @@ def _missed_tolerance(best: Solution, remedy: str) -> Solution:
 
 
 def _solve_on_mesh(
-    simulator: Simulator, nodes: Nodes, threads: int, progress: Progress | None
+    simulator: Simulator,
+    nodes: Nodes,
+    threads: int,
+    progress: Progress | None,
+    whole_bytes: int = 0,
 ) -> Solution:
     chain = simulator.scenario.prices.chain(simulator.months)
     columns, rows = solver_grid_size(simulator, nodes, chain.levels)
@@ -81,7 +89,9 @@ def _solve_on_mesh(
         return solve_adaptively(simulator, chain, (columns, rows), threads, progress)
     survey = survey_rows(simulator, chain, columns * rows, threads)
     mesh = fitted_mesh(simulator, columns, rows, survey)
-    table = solve_table(Induction(simulator, mesh, threads=threads), chain, threads, progress)
+    table = solve_table(
+        Induction(simulator, mesh, threads=threads), chain, threads, progress, whole_bytes
+    )
     controls = np.empty((0, simulator.action_set.width))
     if not simulator.scenario.prices.is_random:
         controls = plan_of(simulator, mesh, chain, table)

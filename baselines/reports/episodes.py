@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from petrogym.common.arrays import Floats, Keys
+from petrogym.common.arrays import Bools, Floats, Keys
 from petrogym.common.intervals import Estimate, estimate
 
 
@@ -37,7 +37,8 @@ class Episodes:
         step_regrets: V* − Q* of each month on the solver's mesh, if an optimum is known.
         anticipative: What perfect foresight earns, if it was computed.
         gaps: The same estimate as `regrets`, for the always-open policy.
-        keys: Equal keys mark episodes with the same prices. None if nothing is random.
+        keys: Equal keys mark episodes with the same prices, or in a family with the same field.
+            None if nothing is random.
         certain: Whether a single episode is known to repeat.
     """
 
@@ -52,12 +53,12 @@ class Episodes:
     keys: Keys | None = None
     certain: bool = False
 
-    def estimate(self, values: Floats, part: slice = slice(None)) -> Estimate:
+    def estimate(self, values: Floats, part: slice | Bools = slice(None)) -> Estimate:
         """Estimate the mean of one value per episode, over a part of the episodes."""
         keys = None if self.keys is None else self.keys[part]
         return estimate(independent(values[part], keys), self.certain)
 
-    def score(self, part: slice = slice(None)) -> Estimate:
+    def score(self, part: slice | Bools = slice(None)) -> Estimate:
         """Estimate 1 − regret / gap. The interval covers the sampling error of both."""
         assert self.gaps is not None
         gap = self.gaps[part].mean()

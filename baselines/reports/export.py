@@ -57,7 +57,7 @@ def report_rows(
 
 def episode_rows(report: "Report") -> list[dict[str, Any]]:
     played = report.played
-    columns = {
+    columns: dict[str, Any] = {
         "policy": [report.name] * report.episodes,
         "episode": range(report.episodes),
         "seed": played.seeds if played.seeds else [None] * report.episodes,
@@ -68,6 +68,8 @@ def episode_rows(report: "Report") -> list[dict[str, Any]]:
         if played.anticipative is None
         else played.anticipative.tolist(),
     }
+    if report.family is not None:
+        columns["field"] = report.family.fields.tolist()
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
@@ -89,20 +91,25 @@ def _figures(report: "Report") -> dict[str, Any]:
         figures[key] = getattr(report.certificate, key, None)
     if report.against_solver:
         figures["against_solver"] = True
+    if report.family is not None:
+        figures |= report.family.figures()
     if report.bracket is not None:
         figures |= dataclasses.asdict(report.bracket)
     return dict(for_json(figures))
 
 
 def _results(report: "Report") -> dict[str, Any]:
-    traced = report.played.step_regrets is not None
-    rest = {
+    # A family's table by month and price would need every field to be solved again.
+    traced = report.family is None and report.played.step_regrets is not None
+    rest: dict[str, Any] = {
         "quantiles": report.quantiles,
         "cvar": report.cvar,
         "regret_table": report.regret_table().to_dict() if traced else None,
         "notes": report.notes,
         "warnings": report.warnings,
     }
+    if report.family is not None:
+        rest |= {"by_parameter": report.family.by_parameter(), "by_field": report.family.by_field()}
     return {"name": report.name, **_figures(report), **for_json(rest)}
 
 

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from petrogym.baselines.reports.episodes import Episodes, independent
+from petrogym.baselines.reports.episodes import Episodes
 from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints
 from petrogym.common.exports import for_json
 from petrogym.common.formatting import aligned, text_table, with_interval
-from petrogym.common.intervals import Estimate, estimate
+from petrogym.common.intervals import Estimate
 from petrogym.families.scenario import FamilyScenario
 
 if TYPE_CHECKING:
@@ -144,9 +144,7 @@ class FamilyResults:
         for low, end in zip(lows, [*lows[1:], math.inf], strict=True):
             part = (values >= low) & (values < end)
             # Where always open is about optimal, a ratio would show only noise.
-            gaps = estimate(independent(played.gaps[part], self.fields[part].astype(np.uint64)))
-            lowest = gaps.low if math.isfinite(gaps.low) else gaps.mean
-            has_score = self.has_score and lowest > 0 and gaps.mean > 1e-6 * played.gaps.mean()
+            has_score = self.has_score and played.gaps[part].mean() > 1e-3 * played.gaps.mean()
             yield {
                 "parameter": name,
                 "low": float(low),

@@ -128,6 +128,7 @@ def plot_comparison(comparison: "Comparison", path: PathLike, overwrite: bool) -
         reference = "foresight" if best.optimal is None else "the optimum"
         reference = "the known reservoir" if best.bracket else reference
         reference = "the solver's policy" if best.against_solver else reference
+        reference = "the upper bound" if best.family and best.is_against_bound else reference
         regrets.set_xlabel(f"Regret against {reference}, {money}, with 95 % interval")
         regrets.invert_xaxis()  # better is to the right in both panels
         if best.score is not None:
@@ -154,6 +155,7 @@ def plot_curve(report: "Report", path: PathLike, points: int, overwrite: bool) -
         if key == "score":
             top = "optimal policy" if report.optimal is not None else "upper bound"
             top = "solver's policy" if report.against_solver else top
+            top = "upper bound" if report.is_against_bound else top
             axes.axhline(1, color=BLACK, linestyle="--", linewidth=1, label=top)
             axes.axhline(0, color=GREY, linestyle=":", linewidth=1.5, label="always open")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))

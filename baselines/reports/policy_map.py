@@ -18,6 +18,7 @@ MAX_EPISODES = 2_000
 MAX_MONTHS = 240
 PRICE_CELLS = 60
 NO_MAP = "a map needs the state, which a hidden reservoir does not show; plot the regret instead"
+NO_FAMILY_MAP = "a map shows one field, and this is a family; plot the regret instead"
 RESERVES = {"little left": 0.1, "median reserves": 0.5, "much left": 0.9}
 # The two commands that stop a well are drawn as values outside the range of rates.
 SHUTS = -2.0
@@ -46,6 +47,8 @@ class PolicyMap:
 def policy_map(report: "Report") -> PolicyMap:
     if report._untraced or not report.scenario.fully_observed:
         raise InputError(f"plot_policy: {report._untraced or NO_MAP}")
+    if report.family is not None:
+        raise InputError(f"plot_policy: {NO_FAMILY_MAP}")
     simulator = Simulator(report.scenario, report.actions)
     as_played = report._policy is None
     months = np.unique(np.linspace(0, simulator.months - 1, MAX_MONTHS).round().astype(np.int64))

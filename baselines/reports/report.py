@@ -10,6 +10,7 @@ import numpy as np
 from petrogym.baselines.bounds.certificate import Certificate
 from petrogym.baselines.reports import export, text
 from petrogym.baselines.reports.episodes import Episodes as Episodes
+from petrogym.baselines.reports.family import FamilyResults
 from petrogym.baselines.reports.regret_table import RegretTable, tabulate_regret
 from petrogym.common import limits
 from petrogym.common.exports import write_csv, write_json
@@ -70,6 +71,7 @@ class Report:
         bracket: For a hidden reservoir, the bounds on its unknown optimum.
         against_solver: Whether the optimum is unknown, and regret and score are taken against the
             solver's policy. That holds for a portfolio with a capacity. `optimal` is then None.
+        family: For a family, the gap between train and test, and the regret by field and parameter.
         played: The prices, controls and results of each episode.
     """
 
@@ -102,6 +104,7 @@ class Report:
     regret_range: Interval | None = None
     certificate: Certificate | None = None
     against_solver: bool = False
+    family: FamilyResults | None = field(default=None, repr=False)
     scenario: Scenario = field(repr=False)
     played: Episodes = field(repr=False)
     # From a batch of observations to actions, for the map of the policy; None if it has memory.
@@ -112,6 +115,12 @@ class Report:
 
     def __str__(self) -> str:
         return printable(text.describe(self))
+
+    @property
+    def is_against_bound(self) -> bool:
+        """Whether the regret is taken against an optimum that knows what the policy must infer."""
+        hides_field = self.family is not None and not self.family.scenario.context
+        return self.bracket is not None or (hides_field and self.optimal is not None)
 
     @property
     def expected_value(self) -> Estimate:
@@ -202,15 +211,16 @@ class Report:
         write_csv(path, self.rows(per_episode), overwrite)
 
     def plot_regret(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Draw where the regret arose, by month and price.
+        """Draw where the regret arose: by month and price, or in a family against each parameter.
 
         Args:
             path: A PNG, PDF or SVG file.
             overwrite: Whether to replace an existing file.
         """
+        from petrogym.baselines.reports.family_plot import plot_parameters
         from petrogym.baselines.reports.plots import plot_regret
 
-        plot_regret(self, path, overwrite)
+        (plot_regret if self.family is None else plot_parameters)(self, path, overwrite)
 
     def plot_policy(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Draw the policy's actions above the optimal ones, at the states that it visited.

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from petrogym.common.formatting import aligned, number, text_table, with_interval
+from petrogym.common.intervals import Estimate
 
 if TYPE_CHECKING:
     from petrogym.baselines.bounds.certificate import Certificate
@@ -41,10 +42,12 @@ def describe(report: "Report") -> str:
         between = "if the optimum is at either end of its bracket"
         facts.append(("True score", _ends(report.score_range, 4, 1), between))
         facts.append(("True regret", _ends(report.regret_range, 5, scale), between))
-    facts += _score_uncertainty([report]) + _reference_values(report)
+    facts += _gap_facts(report) + _score_uncertainty([report]) + _reference_values(report)
     parts = [f"{report.name}: {_setting(report)}", _facts(facts)]
     parts += _spread([report])
-    if report.played.step_regrets is not None:
+    if report.family is not None:
+        parts.append(f"Regret against each parameter\n{report.family.table(scale)}")
+    elif report.played.step_regrets is not None:
         against = ", against the upper bound" if report.bracket else ""
         parts.append(f"Where the regret arose{against}\n{report.regret_table()}")
     return "\n\n".join(parts + notes_text({report.name: report.notes}))
@@ -72,6 +75,7 @@ def describe_comparison(comparison: "Comparison") -> str:
         _setting(best),
         text_table([["Policy", *columns], *rows], text_columns=1 + len(columns)),
         f"{legend}\nRegret: {_method(best)}.",
+        *_gap_table(reports),
         _facts(_score_uncertainty(reports) + _reference_values(best)),
         *_spread(reports),
     ]
@@ -108,6 +112,8 @@ def best_value(report: "Report") -> float:
 def _setting(report: "Report") -> str:
     episodes = f"{report.episodes:,} episode{'s' * (report.episodes > 1)}"
     known = "" if report.scenario.prices.is_random else " of known prices"
+    if (family := report.family) is not None:
+        known += f" on {family.count:,} {family.scenario.split} field{'s' * (family.count > 1)}"
     source = "recorded" if report.seed is None else f"seed {report.seed}"
     return f"{episodes}{known}, {source}, in {report.scenario.money_unit} [95 % interval]"
 
@@ -124,7 +130,7 @@ def _ends(ends: tuple[float, float] | None, digits: int, scale: float) -> str:
 def _reference_name(report: "Report") -> str:
     if report.against_solver:
         return "the solver's policy"
-    if report.bracket is not None:
+    if report.is_against_bound:
         return "the upper bound"
     return "foresight" if report.optimal is None else "optimal"
 
@@ -145,7 +151,9 @@ def _reference_values(report: "Report") -> list[tuple[str, str, str]]:
     if report.optimal is not None:
         error = f"estimated grid error {round(report.grid_error or 0.0, 9):.2g}"
         error += "" if report.scenario.prices.is_random else "; it knows every price in advance"
-        facts.append(("Optimum", number(report.optimal, 5, scale), error))
+        error += "" if report.family is None else "; mean of the fields"
+        name = "Upper bound" if report.is_against_bound else "Optimum"
+        facts.append((name, number(report.optimal, 5, scale), error))
     if (certificate := report.certificate) is not None:
         facts.append(_certified(certificate, scale))
     if report.scenario.prices.is_random and report.anticipative is not None:
@@ -155,6 +163,38 @@ def _reference_values(report: "Report") -> list[tuple[str, str, str]]:
             text = with_interval(gain, report.value_of_information_interval, scale)
             facts.append(("Information", text, "foresight minus the optimal policy"))
     return facts
+
+
+def _gap_facts(report: "Report") -> list[tuple[str, str, str]]:
+    if report.family is None or (gap := report.family.gap) is None:
+        return []
+    split = gap.held_out_split
+    other = (f"{split.capitalize()} score", _score(gap.held_out), _on(gap.held_out_fields, split))
+    if report.family.scenario.split != "train":
+        other = ("Train score", _score(gap.train), _on(gap.train_fields, "train"))
+    return [other, (f"Train minus {split}", _score(gap.difference), "the gap between the scores")]
+
+
+def _gap_table(reports: list["Report"]) -> list[str]:
+    gaps = {each.name: each.family.gap for each in reports if each.family and each.family.gap}
+    if not gaps:
+        return []
+    split = next(iter(gaps.values())).held_out_split
+    columns = {
+        "Train score": [_score(gap.train) for gap in gaps.values()],
+        f"Train minus {split}": [_score(gap.difference) for gap in gaps.values()],
+    }
+    counts = [f"{gap.train_fields:,} and {gap.held_out_fields:,}" for gap in gaps.values()]
+    rows = zip(gaps, *map(aligned, columns.values()), counts, strict=True)
+    return [text_table([["Policy", *columns, "Fields"], *rows], text_columns=4)]
+
+
+def _score(found: Estimate) -> str:
+    return with_interval(found.mean, found.interval, 1, 4)
+
+
+def _on(count: int, split: str) -> str:
+    return f"on the first {count:,} {split} fields" if count > 1 else f"on the first {split} field"
 
 
 def _certified(certificate: "Certificate", scale: float) -> tuple[str, str, str]:

@@ -7,7 +7,7 @@ solver's mesh cannot rank two policies in the wrong order.
 
 import copy
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,8 +24,9 @@ from petrogym.baselines.scoring.rollout import PolicyRunner, Rollouts
 from petrogym.baselines.streams import episode_keys
 from petrogym.common import limits
 from petrogym.common.arrays import Floats, Keys
+from petrogym.common.errors import InputError
 from petrogym.common.intervals import Estimate, is_too_small, lower_tail_mean
-from petrogym.jit.threads import Progress
+from petrogym.jit.threads import Progress, part_of
 from petrogym.simulation.simulator import Simulator, StateBatch
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -56,6 +57,14 @@ class Outcomes(NamedTuple):
     plain_regrets: Floats
     martingales: Floats
     variances: Floats
+
+
+class Entry(NamedTuple):
+    """A policy that is to be scored, with the notes for its report."""
+
+    name: str
+    runner: PolicyRunner
+    notes: list[str]
 
 
 class Evaluator:
@@ -99,6 +108,21 @@ class Evaluator:
         """Return the NPV of each episode."""
         return self._replay(controls)[0]
 
+    def reports(
+        self,
+        entries: Iterable[Entry],
+        count: int,
+        progress: Progress | None,
+        gap_fields: int | None = None,
+    ) -> dict[str, Report]:
+        """Play and score `count` policies. `gap_fields` is as for `compare`."""
+        if gap_fields:
+            raise InputError("only a family has train fields; leave it out", key="gap_fields")
+        reports = {}
+        for index, entry in enumerate(entries):
+            reports[entry.name] = self.report(*entry, part_of(progress, index, 1, count))
+        return reports
+
     def report(
         self, name: str, runner: PolicyRunner, notes: list[str], progress: Progress | None
     ) -> Report:
@@ -107,7 +131,7 @@ class Evaluator:
             played = Rollouts(self.keys, self.reference_controls)
         else:
             played = runner.play(self.seeds, self.keys, progress)
-        if runner.is_direct and not runner.adapter.batched and runner.adapter.reset is None:
+        if runner.may_hide_memory:
             notes = notes + [messages.RANDOM_OR_MEMORY] * self._acts_differently(played.controls)
         if not np.array_equal(played.keys, self.keys):
             played = played._replace(warnings=(*played.warnings, messages.OTHER_SEEDS))
@@ -136,7 +160,7 @@ class Evaluator:
             else functools.partial(self.step_regrets, controls),
             anticipative=self.anticipative,
             gaps=outcomes.gaps,
-            keys=keys,
+            keys=self._clusters(),
             certain=keys is None and runner is not None and runner.is_direct,
         )
         always_open = self.open_returns.mean() if solution is None else solution.open_value
@@ -290,6 +314,10 @@ class Evaluator:
         is_same = np.logical_and.accumulate(np.diff(self.paths[order], axis=0) == 0, axis=1)
         differs = np.diff(controls[order], axis=0).any(axis=2)
         return self.simulator.scenario.fully_observed and bool((is_same & differs).any())
+
+    def _clusters(self) -> Keys | None:
+        """Mark with equal numbers the episodes that are not independent of each other."""
+        return self.keys if self.simulator.scenario.is_random else None
 
     def _optimum(self) -> float:
         return float(self.solution.value)

@@ -133,9 +133,9 @@ class Tap:
         self._finished: list[tuple[Ints, Finished]] = []
         for layer in unwrap(env):
             freeze(layer)
-        if bottom.scenario != simulator.scenario:  # The caller asked for other prices.
+        if bottom.task_scenario != simulator.scenario:  # other prices, or other fields
             count = len(bottom._episodes.months)
-            bottom.scenario = simulator.scenario
+            bottom.task_scenario = simulator.scenario
             bottom._episodes = episodes_for(
                 simulator, count, bottom.render_mode, bottom._episodes.reveal
             )

@@ -4,6 +4,7 @@ Where it is certain to give the same episodes, the policy plays a batch of our o
 plays the user's environment, and the petrogym environment at the bottom logs what really happened.
 """
 
+import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,12 +16,14 @@ from petrogym.baselines.policies.base import Policy
 from petrogym.baselines.scoring.compatibility import check_spaces, choose_statistics
 from petrogym.baselines.scoring.protocol import PolicyAdapter, map_arrays, shape_of
 from petrogym.baselines.scoring.stacks import SingleStack, Stack
+from petrogym.catalog import load_scenario
 from petrogym.common.arrays import Floats, Keys
 from petrogym.common.errors import InputError
 from petrogym.envs.log import Finished
 from petrogym.envs.single import ReservoirEnv
 from petrogym.envs.variants import episodes_for
 from petrogym.jit.threads import Progress
+from petrogym.model.scenario import Scenario
 from petrogym.simulation.simulator import Simulator
 
 BATCH = 4096
@@ -42,11 +45,13 @@ class Rollouts(NamedTuple):
         keys: What selects the prices, and any hidden reservoir, of each episode.
         controls: The applied controls, of shape (episodes, months, controls).
         warnings: What the reader of their score must know.
+        checks: What the environment logged at the end of each episode, if one was stepped.
     """
 
     keys: Keys
     controls: Floats
     warnings: tuple[str, ...] = ()
+    checks: Floats | None = None
 
 
 class PolicyRunner:
@@ -81,12 +86,24 @@ class PolicyRunner:
         self.is_direct = stack is None or not (stack.wrappers or has_masks)
         self._stack = stack
 
+    @property
+    def may_hide_memory(self) -> bool:
+        """Whether the policy played one episode after another, and nothing reset it."""
+        return self.is_direct and not self.adapter.batched and self.adapter.reset is None
+
+    def on(self, simulator: Simulator) -> "PolicyRunner":
+        """Return this runner for another task with the same spaces, such as another split."""
+        other = copy.copy(self)
+        other.simulator = simulator
+        return other
+
     def play(self, seeds: list[int], keys: Keys, progress: Progress | None = None) -> Rollouts:
         """Play one episode for each seed. `keys` are those that the bare environment draws."""
         adapter = self.adapter
         repeats = self.is_direct and adapter.is_deterministic and adapter.reset is None
         count = 1 if repeats and not self.simulator.scenario.is_random else len(seeds)
         warnings = list(self.warnings)
+        checks = None
         with adapter.playing(seeds[0]):
             if self.is_direct and adapter.batched:
                 if adapter.takes_masks and adapter.model is not None:
@@ -97,8 +114,9 @@ class PolicyRunner:
                 played = self._play_stack(self._stack_to_step(), seeds, warnings, progress)
                 require_replay(self.simulator, played, "a wrapper changes")
                 keys = played.keys
+                checks = played.checks
                 controls = np.ascontiguousarray(played.controls.swapaxes(0, 1))
-        return Rollouts(keys, controls, tuple(dict.fromkeys(adapter.warnings + warnings)))
+        return Rollouts(keys, controls, tuple(dict.fromkeys(adapter.warnings + warnings)), checks)
 
     def without_memory(self) -> Callable[[Any], Any] | None:
         """Return the policy as a function of a batch of bare observations, if it is one."""
@@ -144,8 +162,9 @@ class PolicyRunner:
             return SingleStack(stack.env.unwrapped)  # The policy may read this very object.
         simulator = self.simulator
         # The tap then swaps the prices, and the environment keeps its observations.
-        prices = simulator.price_model or simulator.scenario.prices
-        scenario = simulator.scenario.model_copy(update={"prices": prices})
+        scenario = simulator.scenario
+        if simulator.price_model is not None:
+            scenario = scenario.model_copy(update={"prices": simulator.price_model})
         return SingleStack(ReservoirEnv(scenario, actions=simulator.actions))
 
     def _play_stack(
@@ -217,12 +236,14 @@ class PolicyRunner:
         for index in indices.tolist():
             # An environment that ended before the others went on with a further episode.
             _require_one_episode(len(taken[index]), lengths[index], step + 1, months)
-        if first == 0 and not self._were_paid(reported, taken[0][0].keys):
+        if first == 0 and not self._were_paid(reported, taken[0][0]):
             warnings.append(OTHER_PRICES)
         return [taken[index][0] for index in indices.tolist()]
 
-    def _were_paid(self, reported: list[Any], keys: Keys) -> bool:
-        paid = self.simulator.scenario.prices.paths(keys, self.simulator.months)[0]
+    def _were_paid(self, reported: list[Any], played: Finished) -> bool:
+        episodes = episodes_for(self.simulator, 1)
+        episodes.start_again(np.arange(1), played.keys, played.checks)
+        paid = episodes.prices[:, 0]
         prices = np.array([price for price in reported if isinstance(price, float)])
         return bool(np.isin(prices, paid).all())
 
@@ -243,13 +264,24 @@ class _Memoryless:
             return np.array([self.adapter.actor(self.space, 1)(row, None) for row in obs])
 
 
+def maker_of(policy: Any) -> Scenario | None:
+    """Return the scenario that a policy was made for or trained on, if it tells."""
+    maker = getattr(policy, "scenario", None)
+    if isinstance(maker, Scenario):
+        return maker
+    try:
+        return load_scenario(policy.get_env())
+    except (AttributeError, InputError, EOFError, OSError):
+        return None
+
+
 def require_replay(simulator: Simulator, played: Finished, cause: str) -> None:
     """Refuse episodes that the scenario's own prices and physics do not reproduce."""
     for first in range(0, len(played.keys), BATCH):
         part = slice(first, first + BATCH)
         chosen = np.arange(len(played.keys[part]))
         episodes = episodes_for(simulator, len(chosen))
-        obs, records = episodes.start(chosen, played.keys[part].copy())
+        obs, records = episodes.start_again(chosen, played.keys[part].copy(), played.checks[part])
         for controls in played.controls[:, part]:
             episodes.step(np.array(controls, order="C"), obs, records, np.empty(len(chosen)))
         replayed = episodes.checks(chosen)

@@ -23,6 +23,7 @@ class Task(abc.ABC):
         derived: The baselines that are made from the result of `solve`.
         baselines: The names of the baselines, in the order of a table.
         unavailable: For each baseline of another kind of task, why it does not apply here.
+        slow: The baselines that take minutes, and so run only when they are named.
         notes: For some baselines, what their report must say.
         refusals: For each feature that this kind of task lacks, the reason and a remedy.
         shares_solution: Whether the jobs of a sweep share one solution, because solving is slow.
@@ -33,6 +34,7 @@ class Task(abc.ABC):
     derived: ClassVar[Mapping[str, Callable[[Any], Policy]]]
     baselines: ClassVar[tuple[str, ...]]
     unavailable: ClassVar[Mapping[str, str]]
+    slow: ClassVar[tuple[str, ...]] = ()
     notes: ClassVar[Mapping[str, list[str]]] = {}
     refusals: ClassVar[Mapping[Feature, str]] = {}
     shares_solution: ClassVar[bool] = False

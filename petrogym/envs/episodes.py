@@ -111,6 +111,10 @@ class Episodes:
         )
         return simulator.observe(batch), records
 
+    def start_again(self, chosen: Ints, keys: Keys, checks: Floats) -> tuple[Observations, Floats]:
+        """Start the episodes that were logged with these keys and checks, to replay them."""
+        return self.start(chosen, keys)
+
     def _long_run_of(self, months: Any, chosen: Any) -> Floats | None:
         return None
 

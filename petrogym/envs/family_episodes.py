@@ -102,6 +102,11 @@ class FamilyEpisodes(Episodes):
         _start(*self._arguments(), self._contexts, table.at_rest, chosen, obs, records)
         return obs, records
 
+    def start_again(self, chosen: Ints, keys: Keys, checks: Floats) -> tuple[Observations, Floats]:
+        # A damaged number becomes a valid one, with which the replay then fails.
+        fields = np.nan_to_num(checks[:, -1]).clip(0, self.simulator.scenario.fields - 1)
+        return self.start(chosen, keys, fields.astype(np.int64))
+
     def checks(self, chosen: Ints) -> Floats:
         """Return the checks of each field's own environment, and then the field."""
         return np.column_stack([super().checks(chosen), self.fields[chosen]])

@@ -1,9 +1,9 @@
-"""Lines on standard error that explain the wait while kernels are compiled."""
+"""Lines on standard error that explain the wait while kernels compile or long work runs."""
 
 import contextlib
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from time import monotonic
 
 COMPILING = "Compiling kernels (cached for later runs)"
@@ -12,8 +12,27 @@ NEXT_SECONDS = 5.0
 
 
 def is_quiet() -> bool:
-    """Return whether the user has turned off the messages about compiling."""
+    """Return whether the user has turned off the messages about compiling and progress."""
     return os.environ.get("PETROGYM_QUIET", "") not in ("", "0")
+
+
+def progress_lines(label: str) -> Callable[[int, int], None]:
+    """Return a callback that prints a line now and then, for long work that was given none."""
+    last = monotonic()
+
+    def report(done: int, total: int) -> None:
+        nonlocal last
+        if done < total and monotonic() - last >= NEXT_SECONDS:
+            _print(f"{label}: {100 * done // total} %")
+            last = monotonic()
+
+    return report
+
+
+def _print(text: str) -> None:
+    if sys.stderr is not None and not is_quiet():  # print takes None for standard output
+        with contextlib.suppress(OSError, ValueError):  # a full or closed stream
+            print(f"petrogym: {text}", file=sys.stderr, flush=True)
 
 
 class _Clock:
@@ -35,10 +54,7 @@ class _Clock:
         if self.seconds < self.due:
             return
         self.due = self.seconds + NEXT_SECONDS
-        if sys.stderr is not None and not is_quiet():  # print takes None for standard output
-            line = f"petrogym: {COMPILING}: {self.functions} done in {self.seconds:.0f} s"
-            with contextlib.suppress(OSError, ValueError):  # a full or closed stream
-                print(line, file=sys.stderr, flush=True)
+        _print(f"{COMPILING}: {self.functions} done in {self.seconds:.0f} s")
 
 
 _clock = _Clock()

@@ -20,6 +20,13 @@ def thread_count(threads: int | None) -> int:
     return limits.whole_number("threads", threads, 1, limits.THREADS)
 
 
+def part_of(progress: Progress | None, first: int, size: int, total: int) -> Progress | None:
+    """Return the callback for work that is `size` of `total` parts, from part `first` on."""
+    if progress is None:
+        return None
+    return lambda done, steps: progress(first * steps + size * done, total * steps)
+
+
 def run_together(
     jobs: Sequence[Iterator[None]], steps: int = 0, progress: Progress | None = None
 ) -> None:

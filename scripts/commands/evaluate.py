@@ -38,6 +38,10 @@ def command(
     column: options.PriceColumn = None,
     unit: options.PriceUnit = None,
     certify: options.CertifyScore = False,
+    gap_fields: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="A family's fields for the train-test gap; 0 skips it."),
+    ] = None,
     nodes: options.Nodes = None,
     actions: options.Actions = None,
     threads: options.Threads = None,
@@ -85,7 +89,7 @@ def command(
         if plot is not None and len(resolved.policies) == 1 and not scored.prices.has_optimum:
             raise InputError(f"--plot: {NO_STEP_REGRETS}")
         solver: dict[str, Any] = {"actions": actions, "nodes": nodes, "threads": threads}
-        solver |= {"certify": certify}
+        solver |= {"certify": certify, "gap_fields": gap_fields}
         reports = score_policies(resolved, own, episodes, seed, prices, progress=progress, **solver)
         first = next(iter(reports.values()))
         result = first if len(reports) == 1 else reports

@@ -10,6 +10,7 @@ import typer
 from petrogym.common.errors import InputError, argument_names, suggestion
 from petrogym.scripts.commands.solve_curve import solve_under_curve
 from petrogym.scripts.commands.solve_dp import solve_by_dp
+from petrogym.scripts.commands.solve_family import solve_family
 from petrogym.scripts.commands.solve_hidden import solve_hidden
 from petrogym.scripts.commands.solve_portfolio import solve_portfolio
 from petrogym.scripts.terminal import options
@@ -80,6 +81,12 @@ def command(
     scenario = options.open_scenario(name, settings, price_file, column, unit)
     solver = {"nodes": nodes, "tolerance": tolerance, "actions": actions, "threads": threads}
     history_format = (history_column, history_unit, history_time_unit)
+    if scenario.model == "family":
+        flags = {"--plot": plot, "--save": save, "--certify": certify, "--yearly": yearly}
+        flags |= {"--method": method is not Method.DP, "--breakpoints": breakpoints is not None}
+        flags |= {"--history": bool(history or any(history_format) or history_set)}
+        _refuse(flags, "needs one field, but this is a family")
+        return solve_family(name, scenario, solver, csv, force, json)
     if not scenario.fully_observed:
         flags = {"--csv": csv, "--plot": plot, "--save": save, "--certify": certify}
         flags |= {"--method": method is not Method.DP, "--breakpoints": bool(breakpoints)}
