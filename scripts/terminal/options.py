@@ -151,8 +151,9 @@ def open_scenario(
     if file_of(scenario):
         note(describe(scenario))
     warn([*scenario.prices.notes(scenario.months), *scenario.warnings])
-    amounts = scenario.economics.model_dump(exclude={"royalty", "tax", "cost_inflation"})
-    if "prices.currency" in changes and any(amounts.values()):
+    rates = {"royalty", "tax", "cost_inflation"}
+    amounts = (field.economics.model_dump(exclude=rates) for field in scenario.scenarios)
+    if "prices.currency" in changes and any(any(each.values()) for each in amounts):
         symbol = scenario.prices.symbol
         warn([f"the costs in [economics] are not converted, and now count in {symbol}"])
     return scenario

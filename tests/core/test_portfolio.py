@@ -19,6 +19,7 @@ from petrogym import GasPortfolioScenario, InputError, load_scenario
 from petrogym.data import read_data
 from petrogym.envs.recording import read_recording
 from petrogym.reservoirs.portfolio.checks import initial_max_rate
+from petrogym.scripts.terminal.options import open_scenario
 from petrogym.simulation.portfolio import FIELD_RATES
 from petrogym.simulation.variants import simulator_for
 
@@ -265,6 +266,11 @@ class TestFiles:
             assert keys["capacity"] == "none"
             assert load_scenario(keys) == free
         assert free.capacity is None
+
+    def test_the_command_line_sets_no_limit_and_warns_of_unconverted_costs(self, write, capsys):
+        changed = open_scenario(str(write()), ["capacity=none", "prices.currency=USD"])
+        assert (changed.capacity, changed.money_unit) == (None, "M$")
+        assert "are not converted" in capsys.readouterr().err
 
     def test_one_field_can_be_changed(self):
         built_in = load_scenario("gas-portfolio")

@@ -77,7 +77,7 @@ class GasPortfolioScenario(Scenario):
         elif given is None:
             raise BadKeyError("fields", _NO_FIELDS)
         elif type(plain(given)) is int and 2 <= given <= limits.PORTFOLIO_FIELDS:
-            keys = built_in_terms() | keys
+            keys |= {key: own for key, own in built_in_terms().items() if keys.get(key) is None}
         else:
             problem = f"must be a number from 2 to {limits.PORTFOLIO_FIELDS} or a list of files"
             raise BadKeyError("fields", f"{problem}, not {given!r:.60}")
