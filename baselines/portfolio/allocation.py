@@ -23,7 +23,11 @@ from petrogym.jit.threads import results_of
 from petrogym.simulation.economics import MILLION
 from petrogym.simulation.simulator import Simulator
 
-PIECES = 2  # of the rates between two moves; the marginal value is linear on each
+# The rates between two moves are cut into pieces, on each of which the margin is linear.
+RANDOM_PIECES = 2
+KNOWN_PIECES = 16  # The values have kinks.
+FIELD, LENGTH, MARGIN, STEEPNESS = range(4)
+"""A piece has its mean margin per Sm³, and 1 over the fall of the margin along it."""
 BISECTIONS = 24
 
 
@@ -55,6 +59,7 @@ class AllocationTables(NamedTuple):
     charges: Floats  # [month, state]
     receipts: Floats  # [month, state]: the charges on the whole capacity, from this month on
     discount: Floats
+    pieces: int
 
 
 class Allocator:
@@ -86,6 +91,7 @@ class Allocator:
             market.flat(discounted),
             market.flat(receipts),
             discount,
+            KNOWN_PIECES if market.width == 1 else RANDOM_PIECES,
         )
 
         def fill(i: int) -> None:
@@ -110,7 +116,7 @@ class Allocator:
             moves[:, i, 1] = (prices[:, None] * sold - costs)[:, columns]
         rates = np.empty(states.shape)
         states = np.ascontiguousarray(states)
-        scratch = np.empty((len(tried) * (count - 1) * PIECES, 4))
+        scratch = np.empty((len(tried) * (count - 1) * self._tables.pieces, 4))
         _allocate(self._tables, self._capacity, months, places, states, moves, scratch, rates)
         spans = moves[:, :, 0, -1] - moves[:, :, 0, 0]
         return np.asarray(np.clip(2 * rates / np.where(spans > 0, spans, np.inf) - 1, -1.0, 1.0))
@@ -148,8 +154,33 @@ def _marginal(values: Observations, place: float, s: int) -> float:
 @inline_kernel
 def _taken(piece: Floats, charge: float) -> float:
     """Return the part of a piece whose margin exceeds the charge."""
-    taken: float = piece[1] * min(max((piece[2] - charge) * piece[3], 0.0), 1.0)
+    share = 0.5 + (piece[MARGIN] - charge) * piece[STEEPNESS]
+    taken: float = piece[LENGTH] * min(max(share, 0.0), 1.0)
     return taken
+
+
+@inline_kernel
+def _append(
+    pieces: Floats, first: int, count: int, field: int, length: float, start: float, end: float
+) -> int:
+    """Add a piece whose margin goes from `start` to `end`, and return the number of pieces.
+
+    A field fills its pieces in order. So a piece that pays more than those before it is pooled with
+    them, which gives the concave envelope of the field's gain.
+    """
+    margin = 0.5 * (start + end)
+    fall = start - end
+    while count > first and margin > pieces[count - 1, MARGIN]:
+        count -= 1
+        total = length + pieces[count, LENGTH]
+        margin += (pieces[count, MARGIN] - margin) * pieces[count, LENGTH] / total
+        length = total
+        fall = 0.0
+    pieces[count, FIELD] = field
+    pieces[count, LENGTH] = length
+    pieces[count, MARGIN] = margin
+    pieces[count, STEEPNESS] = 1.0 / max(fall, 1e-9 * abs(margin), 1e-100)
+    return count + 1
 
 
 @inline_kernel
@@ -171,11 +202,7 @@ def _allocate(
     pieces: Floats,
     rates: Floats,
 ) -> None:
-    """Write the rates above the minimum rates.
-
-    A row of `moves` holds rates and their cash. A row of `pieces` holds a field, a length, the
-    margin at its start, and 1 over the fall of the margin along it.
-    """
+    """Write the rates above the minimum rates. `moves` is [episode, field, rate or cash, move]."""
     bins = tables.centres.shape[1]
     width = tables.values.shape[3] // bins
     for e in range(len(months)):
@@ -187,20 +214,20 @@ def _allocate(
             total += states[e, i]
         below, weight = _bin_of(tables.centres[t], int(places[e] + 0.5), total)
         count = 0
-        top = 0.0
         room = capacity
         for i in range(states.shape[1]):
             rates[e, i] = 0.0
             room = max(room - moves[e, i, 0, 0], 0.0)
             values = tables.values[i, t]
-            ceiling = np.inf
+            first = count
             for move in range(1, moves.shape[3]):
                 start = moves[e, i, 0, move - 1]
-                length = (moves[e, i, 0, move] - start) / PIECES
+                length = (moves[e, i, 0, move] - start) / tables.pieces
                 if length <= 1e-9 * moves[e, i, 0, -1]:
                     continue
-                cash = (moves[e, i, 1, move] - moves[e, i, 1, move - 1]) / (PIECES * length)
-                for end in range(PIECES + 1):
+                cash = (moves[e, i, 1, move] - moves[e, i, 1, move - 1]) / (tables.pieces * length)
+                before = 0.0
+                for end in range(tables.pieces + 1):
                     volume = states[e, i] - start - end * length
                     place = max(volume - tables.lowest[i], 0.0) / tables.steps[i]
                     rise = 0.0
@@ -208,16 +235,13 @@ def _allocate(
                         for k in range(1 + (share > 0.0)):
                             part = (weight if b else 1.0 - weight) * (share if k else 1.0 - share)
                             rise += part * _marginal(values, place, (below + b) * width + level + k)
-                    # A field fills its pieces in order, so its margins must not rise.
-                    margin = min(tables.discount[t] * cash - rise / tables.steps[i], ceiling)
-                    if end and ceiling > 0.0:
-                        pieces[count, 0] = i
-                        pieces[count, 1] = length
-                        pieces[count, 2] = ceiling
-                        pieces[count, 3] = 1.0 / max(ceiling - margin, 1e-9 * ceiling)
-                        top = max(top, ceiling)
-                        count += 1
-                    ceiling = margin
+                    margin = tables.discount[t] * cash - rise / tables.steps[i]
+                    if end:
+                        count = _append(pieces, first, count, i, length, before, margin)
+                    before = margin
+        top = 0.0
+        for j in range(count):
+            top = max(top, pieces[j, MARGIN] + 1.0 / pieces[j, STEEPNESS])
         low = 0.0
         high = 0.0
         mix = 0.0
@@ -233,7 +257,7 @@ def _allocate(
             mix = (room - least) / (_demand(pieces, count, low) - least)
         for j in range(count):
             taken = mix * _taken(pieces[j], low) + (1.0 - mix) * _taken(pieces[j], high)
-            rates[e, int(pieces[j, 0])] += taken
+            rates[e, int(pieces[j, FIELD])] += taken
 
 
 @kernel

@@ -14,7 +14,7 @@ from petrogym.common.arrays import Floats, Ints
 from petrogym.prices import PriceChain
 
 RARE = 2e-4  # Levels in a tail with less than this probability are merged.
-UPDATE_MONTHS = 12  # Each update rounds to a bin, so more frequent ones lose more than they gain.
+UPDATES = 15  # Each update rounds to a bin, so more of them lose as much as they gain.
 
 
 class Market(NamedTuple):
@@ -100,7 +100,7 @@ def fit_bins(market: Market, levels: Ints, totals: Floats, count: int) -> tuple[
     """Make the bins follow the gas that a policy has left on sample paths.
 
     Args:
-        market: A market with one bin.
+        market: The market whose bins are replaced.
         levels: The price level of each [path, month].
         totals: The gas in all fields at the start of each [path, month], in Sm³.
         count: The number of bins.
@@ -114,7 +114,7 @@ def fit_bins(market: Market, levels: Ints, totals: Floats, count: int) -> tuple[
     bins = np.zeros(len(levels), np.int64)
     for t in range(months):
         centres[t] = _regress(totals[:, t], bins, levels[:, t], count, size, False)
-        if (t + 1) % UPDATE_MONTHS == 0 and t + 1 < months:
+        if (t + 1) % max(round(months / UPDATES), 1) == 0 and t + 1 < months:
             guesses = _regress(totals[:, t + 1], bins, levels[:, t], count, size, True)
             edges = _edges(guesses[bins, levels[:, t]], count)
             next_bins[t] = np.searchsorted(edges, guesses)

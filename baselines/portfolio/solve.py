@@ -18,7 +18,7 @@ from petrogym.baselines.optimum.solve import solve_known_field
 from petrogym.baselines.portfolio.allocation import Multipliers
 from petrogym.baselines.portfolio.bound import bound_portfolio
 from petrogym.baselines.portfolio.dual import MEMORY, Dual
-from petrogym.baselines.portfolio.market import UPDATE_MONTHS, Market, fit_bins, merge_tails
+from petrogym.baselines.portfolio.market import Market, fit_bins, merge_tails
 from petrogym.baselines.portfolio.policy import (
     TABLE_BYTES,
     MarginalValuePolicy,
@@ -40,17 +40,19 @@ from petrogym.simulation.portfolio import PortfolioSimulator
 
 RANDOM_NODES = 48
 KNOWN_NODES = 400
-TABLE_NODES = 32  # of a policy with bins; its marginal values are smooth
+TABLE_NODES = 24  # of a policy with bins; its marginal values are smooth
 MIN_NODES = 3
 BOUND_NODES = 400
+BINNED_BOUND_NODES = 200  # The mesh then adds about 1e-4, which is far less than the gap.
 # The stages of the search: the smoothing as a share of the mean price, and the number of steps.
-RANDOM_STAGES = ((0.016, 50),)
+RANDOM_STAGES = ((0.016, 40),)
 KNOWN_STAGES = ((0.016, 60), (0.004, 100), (0.001, 200))
-BINNED_STEPS = 25
+BINNED_STEPS = 20
 BINS = 16
+FIRST_BINS = 5  # A first round with few bins gives a better policy to fit the final bins on.
 STATES = 768  # the limit on bins times levels
-FITTING_PATHS = 2000
-VALUE_PATHS = 4000
+FITTING_PATHS = 1500
+VALUE_PATHS = 3000
 BATCH_VALUES = 4e6  # the states of the paths that are played together
 WIDE_GAP = 0.02
 CONTINUOUS = "the proof needs known prices or a Markov chain, and these prices are continuous"
@@ -145,7 +147,8 @@ def _solve_shared(
     bins = _bin_count(simulator, market, table_nodes)
     _require_room(simulator, market, bins, nodes, threads)
     # A step with bins takes about `bins` times as long, and so do the last parts of the work.
-    total = sum(steps for _, steps in stages) + 2 * BINNED_STEPS * bins
+    rounds = [min(FIRST_BINS, bins), bins] if bins > 1 else []
+    total = sum(steps for _, steps in stages) + BINNED_STEPS * (sum(rounds) + bins)
     advance = _counter(progress, total)
 
     moves = [list_moves(field, nodes) for field in simulator.fields]
@@ -161,11 +164,12 @@ def _solve_shared(
         smoothing = share * scale
         charges = dual.improve(charges, smoothing, steps, functools.partial(advance, 1))
     multipliers = Multipliers(market, groups, charges, np.zeros(charges.shape), smoothing)
-    if bins > 1:
-        market, centres = _fit_bins(simulator, multipliers, table_nodes, bins, threads)
+    for count in rounds:
+        weights = market.probabilities() + 1e-200
+        charges = np.average(charges, 1, weights, keepdims=True).repeat(count, axis=1)
+        market, centres = _fit_bins(simulator, multipliers, table_nodes, count, threads)
         dual = dual_on(market, threads=threads)
-        on_step = functools.partial(advance, bins)
-        charges = dual.improve(charges.repeat(bins, axis=1), smoothing, BINNED_STEPS, on_step)
+        charges = dual.improve(charges, smoothing, BINNED_STEPS, functools.partial(advance, count))
         multipliers = Multipliers(market, groups, charges, centres, smoothing)
 
     bound, reason = _bound(simulator, multipliers, threads, dual(charges, smoothing)[0])
@@ -193,7 +197,7 @@ def _counter(progress: Progress | None, total: int) -> Callable[[int], None]:
 
 def _bin_count(simulator: PortfolioSimulator, market: Market, nodes: int) -> int:
     """Return as many bins as the limits on time and memory allow."""
-    if market.width == 1 or simulator.months <= UPDATE_MONTHS:
+    if market.width == 1:
         return 1
     fitting = TABLE_BYTES // (nodes * bytes_per_node(simulator, market))
     return max(min(BINS, STATES // market.width, fitting), 1)
@@ -233,7 +237,8 @@ def _bound(
     simulator: PortfolioSimulator, multipliers: Multipliers, threads: int, estimated: float
 ) -> tuple[float, str | None]:
     """Return the bound under the chain, or else `estimated`, and any reason why it is no proof."""
-    found = bound_portfolio(simulator, multipliers, BOUND_NODES, threads, None)
+    nodes = BINNED_BOUND_NODES if multipliers.charges.shape[1] > 1 else BOUND_NODES
+    found = bound_portfolio(simulator, multipliers, nodes, threads, None)
     if isinstance(found, str):
         return estimated, found
     return found, None if simulator.scenario.prices.is_exact_chain else CONTINUOUS
