@@ -15,13 +15,13 @@ def fields_to_score(fields: int, episodes: int) -> int:
 
 
 def balanced_seeds(simulator: FamilySimulator, stream: list[int], episodes: int) -> list[int]:
-    """Return seeds with which episode j draws field j, modulo the number of fields.
+    """Return seeds with which the fields follow in order, each with equally many episodes.
 
     A seed reaches the environment through any wrapper or worker, which the options of `reset` do
     not. Prices come from a hash of the episode's key, so this choice does not bias them.
     """
     count = simulator.scenario.fields
-    waiting = [list(range(field, episodes, count))[::-1] for field in range(count)]
+    waiting = [part.tolist() for part in np.array_split(np.arange(episodes), count)]
     generator = np.random.default_rng(stream)
     seeds = [0] * episodes
     while any(waiting):

@@ -69,7 +69,7 @@ class FieldwisePolicy(FamilyPolicy):
             index: The field's number in the split.
 
         Returns:
-            What `solve` or `baseline` gives for `scenario.field(index)`.
+            A policy for `scenario.field(index)`. That of a solution is a `Solution`.
         """
         return self._policy_of(self._simulator.field(index))
 

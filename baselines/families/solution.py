@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from petrogym.baselines.dp.mesh_size import Nodes
+from petrogym.baselines.dp.mesh_size import Nodes, solver_grid_size
 from petrogym.baselines.families.fieldwise import FieldwisePolicy
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.optimum.solve import solve_known_field
@@ -21,6 +21,7 @@ from petrogym.simulation.simulator import Simulator
 
 USUAL_FIELDS = 200  # A larger split is represented by its first fields.
 CHECKED_FIELDS = 8  # Estimating the grid error of a field takes longer than solving it.
+MAX_COLUMNS = 600  # the default under random prices; it moves a value by about 0.01 %
 WHOLE_BYTES = 320 * 2**20  # Up to this size, a field that is being scored has its whole table.
 ONE_FIELD = "applies to one field, not to a family; use solve(env).field(i)"
 
@@ -51,9 +52,7 @@ class FamilySolution(FieldwisePolicy):
     def __init__(
         self, simulator: FamilySimulator, nodes: Nodes, tolerance: float | None, threads: int
     ) -> None:
-        build = functools.partial(
-            solve_known_field, nodes=nodes, tolerance=tolerance, threads=threads
-        )
+        build = functools.partial(_solve_field, nodes=nodes, tolerance=tolerance, threads=threads)
         super().__init__(simulator, "optimal", build)
         self.tolerance = tolerance
         self._nodes = nodes
@@ -146,8 +145,8 @@ class FamilySolution(FieldwisePolicy):
 
     def _solve(self, field: Simulator, whole_bytes: int = 0, checked: bool = False) -> Solution:
         """Solve a field and keep only its figures. `checked` adds its grid error to them."""
-        best: Solution = self._kept.get(field.scenario) or solve_known_field(
-            field, self._nodes, self.tolerance, self._threads, None, whole_bytes
+        best: Solution = self._kept.get(field.scenario) or _solve_field(
+            field, self._nodes, self.tolerance, self._threads, whole_bytes
         )
         figures = FieldOptimum(best.value, best.open_value, best.nodes, tuple(best.warnings))
         self._optima[field.scenario] = figures
@@ -182,3 +181,13 @@ class FamilySolution(FieldwisePolicy):
     @property
     def _estimate(self) -> Estimate:
         return estimate(np.array([each.value for each in self._surveyed()]))
+
+
+def _solve_field(
+    field: Simulator, nodes: Nodes, tolerance: float | None, threads: int, whole_bytes: int = 0
+) -> Solution:
+    if nodes is None and tolerance is None and field.scenario.prices.is_random:
+        levels = field.scenario.prices.chain(field.months).levels
+        columns, rows = solver_grid_size(field, None, levels)
+        nodes = MAX_COLUMNS if rows == 1 and columns > MAX_COLUMNS else None
+    return solve_known_field(field, nodes, tolerance, threads, None, whole_bytes)

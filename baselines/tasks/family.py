@@ -9,6 +9,7 @@ from petrogym.baselines.families.evaluator import FamilyEvaluator
 from petrogym.baselines.families.fieldwise import FieldwisePolicy
 from petrogym.baselines.families.messages import TUNED
 from petrogym.baselines.families.solution import ONE_FIELD, FamilySolution
+from petrogym.baselines.reports.policy_map import NO_FAMILY_MAP
 from petrogym.baselines.scoring.evaluator import Evaluator
 from petrogym.baselines.tasks.interface import Task
 from petrogym.baselines.tasks.known import KnownField
@@ -48,6 +49,7 @@ class FamilyOfFields(Task):
         "shaping": "shaped rewards need a table for each field of a family; train without them",
         "regret info": "regret in info needs a solve at each reset of a family; use "
         "solve(env).regret(obs, action), or wrap the environment of one field",
+        "policy map": NO_FAMILY_MAP,
         "backtest": "a backtest needs one field, not a family; save a field and name its file",
     }
 

@@ -12,7 +12,7 @@ from petrogym.jit.threads import Progress
 from petrogym.model.scenario import Scenario
 from petrogym.simulation.simulator import Simulator
 
-Feature = Literal["dqn", "shaping", "regret info", "backtest", "data set", "maps"]
+Feature = Literal["dqn", "shaping", "regret info", "backtest", "data set", "maps", "policy map"]
 
 
 class Task(abc.ABC):

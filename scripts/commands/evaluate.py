@@ -84,6 +84,8 @@ def command(
             raise InputError(f"--map: {NO_MAP}")
         if policy_map is not None or (plot is not None and len(resolved.policies) == 1):
             load_task(own).require("maps", key="plot" if policy_map is None else "map")
+        if policy_map is not None:
+            load_task(own).require("policy map", key="map")
         if policy_map is not None and len(resolved.policies) > 1:
             raise InputError("--map: draws one policy; name it with a single --policy")
         if plot is not None and len(resolved.policies) == 1 and not scored.prices.has_optimum:
