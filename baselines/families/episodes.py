@@ -14,20 +14,21 @@ def fields_to_score(fields: int, episodes: int) -> int:
     return min(fields, episodes, max(USUAL_FIELDS, episodes // EPISODES_PER_FIELD))
 
 
-def balanced_seeds(simulator: FamilySimulator, stream: list[int], episodes: int) -> list[int]:
-    """Return seeds with which the fields follow in order, each with equally many episodes.
+def balanced_seeds(
+    simulator: FamilySimulator, count: int, stream: list[int], episodes: int
+) -> list[int]:
+    """Return seeds that draw the first `count` fields in order, each equally often.
 
     A seed reaches the environment through any wrapper or worker, which the options of `reset` do
     not. Prices come from a hash of the episode's key, so this choice does not bias them.
     """
-    count = simulator.scenario.fields
     waiting = [part.tolist() for part in np.array_split(np.arange(episodes), count)]
     generator = np.random.default_rng(stream)
     seeds = [0] * episodes
     while any(waiting):
-        candidates = generator.integers(2**63, size=count).tolist()
+        candidates = generator.integers(2**63, size=max(count, 16)).tolist()
         fields = simulator.fields_of(episode_keys(simulator.scenario, candidates))
         for seed, field in zip(candidates, fields.tolist(), strict=True):
-            if waiting[field]:
+            if field < count and waiting[field]:
                 seeds[waiting[field].pop()] = seed
     return seeds

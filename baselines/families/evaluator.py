@@ -37,6 +37,8 @@ from petrogym.jit.progress import progress_lines
 from petrogym.jit.threads import Progress, part_of
 from petrogym.simulation.family import FamilySimulator
 
+MAX_REJECTED = 50_000  # seeds; beyond that, an environment of only the scored fields is played
+
 
 class _Played(NamedTuple):
     """A policy's episodes. Those of a `FieldwisePolicy` are played when their field is solved."""
@@ -74,10 +76,12 @@ class FamilyEvaluator(Evaluator):
     ) -> None:
         self._family = family = simulator.scenario
         self._stream = seeds[:1]
+        self._count = fields_to_score(family.fields, len(seeds))
         if seeds:
-            simulator = variant(simulator, family.split, fields_to_score(family.fields, len(seeds)))
+            if (family.fields - self._count) * len(seeds) > MAX_REJECTED * self._count:
+                simulator = variant(simulator, family.split, self._count)
             stream = [*self._stream, SPLITS.index(family.split)]
-            seeds = balanced_seeds(simulator, stream, len(seeds))
+            seeds = balanced_seeds(simulator, self._count, stream, len(seeds))
         super().__init__(simulator, solution, seed, seeds, foresight, threads)
 
     def play(self, runner: PolicyRunner, progress: Progress | None = None) -> Floats:
@@ -109,14 +113,17 @@ class FamilyEvaluator(Evaluator):
         for entry in entries:
             if fields := self._fields_for_gap(entry.runner, gap_fields):
                 others.setdefault(fields, []).append(entry)
-        done = self.simulator.scenario.fields
+        done = self._count
         total = done + sum(others)
         found = self._reports(entries, part_of(progress, 0, done, total))
         reports = {report.name: report for report in found}
         for fields, chosen in others.items():
-            other = self._other_split(fields)
-            for each in other._reports(chosen, part_of(progress, done, fields, total)):
-                reports[each.name] = _with_gap(reports[each.name], each)
+            # A wrapper that chooses the fields was written for its own split.
+            free = [x for x in chosen if family_messages.OTHER_FIELDS not in reports[x.name].notes]
+            if free:
+                other = self._other_split(fields)
+                for each in other._reports(free, part_of(progress, done, fields, total)):
+                    reports[each.name] = _with_gap(reports[each.name], each)
             done += fields
         return reports
 
@@ -131,7 +138,7 @@ class FamilyEvaluator(Evaluator):
         """Choose how many fields of the other split to score. A policy's own count comes first."""
         if given is not None:
             return given
-        count = min(self.simulator.scenario.fields, TRAIN_FIELDS)
+        count = min(self._count, TRAIN_FIELDS)
         if self._family.split == "train":
             return max(count, min(MIN_SAMPLE, len(self.seeds)))
         trained = maker_of(runner.policy)
@@ -141,7 +148,7 @@ class FamilyEvaluator(Evaluator):
 
     def _other_split(self, fields: int) -> "FamilyEvaluator":
         split = "test" if self._family.split == "train" else "train"
-        episodes = max(round(len(self.seeds) / self.simulator.scenario.fields), 1) * fields
+        episodes = max(round(len(self.seeds) / self._count), 1) * fields
         # Few fields need more episodes each, or the noise of prices would hide the gap.
         episodes = max(episodes, len(self.seeds) // 2)
         if fields > USUAL_FIELDS:
@@ -325,7 +332,8 @@ class _Measured(Evaluator):
     def _reference_here(self) -> Estimate:
         """Estimate what the reference earns on these very fields, without the noise of the draw."""
         excess = self._columns["reference"] - self._columns["optimal"]
-        found = estimate(independent(excess, self._clusters()), certain=True)
+        is_known = not self.simulator.scenario.prices.is_random
+        found = estimate(independent(excess, self.keys), is_known)
         return Estimate(*(self._optimum() + figure for figure in found))
 
     def _warnings(

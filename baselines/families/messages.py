@@ -11,7 +11,7 @@ KNOWS_FIELD = "This baseline is given the true field, which the observation does
 TUNED = "A rule has the same parameters in every field. They are tuned on the train split only."
 OTHER_FIELDS = (
     "A wrapper chooses the fields. The episodes are scored on the fields that were played, and are "
-    "not paired with those of policies in the bare environment."
+    "not paired with those of policies in the bare environment. There is no train-test gap."
 )
 SHARED_PRICES = (
     "Different fields were played with the same seeds: the {:,} episodes have only {:,}. The "

@@ -124,7 +124,7 @@ class FamilyResults:
         lines = [["Parameter", "Band", "Fields", "Regret", "Score"]]
         for i, row in enumerate(rows):
             is_first = i == 0 or rows[i - 1]["parameter"] != row["parameter"]
-            band = " to ".join(dict.fromkeys(f"{row[end]:.3g}" for end in ("low", "high")))
+            band = " to ".join(dict.fromkeys(f"{row[end]:,.6g}" for end in ("low", "high")))
             fields = f"{row['fields']:>6,}"
             lines.append([row["parameter"] * is_first, band, fields, regrets[i], scores[i]])
         return text_table(lines, text_columns=5)

@@ -204,6 +204,14 @@ def test_a_recording_is_scored_on_the_fields_that_were_chosen(report, tmp_path):
     assert found.family.gap is None
 
 
+def test_a_seed_of_the_report_repeats_its_episode_in_a_larger_split():
+    env = ReservoirEnv(FAMILY.replace(fields=20))
+    found = evaluate(rule, env, 3, **QUICK)
+    assert found.family.fields.tolist() == [0, 1, 2]
+    again = [play(env, rule, seed=seed) for seed in found.played.seeds]
+    assert again == pytest.approx(found.played.returns)
+
+
 def test_how_many_fields_are_scored():
     counts = [fields_to_score(1000, episodes) for episodes in (7, 200, 1000, 2000, 10**5)]
     assert counts == [7, 200, 200, 400, 1000]
