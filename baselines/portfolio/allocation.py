@@ -25,7 +25,7 @@ from petrogym.simulation.simulator import Simulator
 
 # The rates between two moves are cut into pieces, on each of which the margin is linear.
 RANDOM_PIECES = 2
-KNOWN_PIECES = 16  # The values have kinks.
+KNOWN_PIECES = 64  # The values have kinks, so each piece gets one margin, from their secant.
 FIELD, LENGTH, MARGIN, STEEPNESS = range(4)
 """A piece has its mean margin per Sm³, and 1 over the fall of the margin along it."""
 BISECTIONS = 24
@@ -143,12 +143,16 @@ def _bin_of(centres: Floats, level: int, total: float) -> tuple[int, float]:
 
 
 @inline_kernel
+def _rise(values: Observations, cell: int, s: int) -> float:
+    return float(np.float64(values[cell + 1, s]) - values[cell, s])
+
+
+@inline_kernel
 def _marginal(values: Observations, place: float, s: int) -> float:
     """Interpolate the rise of the values over one cell between the middles of the cells."""
     cell = min(max(int(place - 0.5), 0), len(values) - 3)
-    lower = float(values[cell + 1, s]) - float(values[cell, s])
-    upper = float(values[cell + 2, s]) - float(values[cell + 1, s])
-    return lower + (place - 0.5 - cell) * (upper - lower)
+    lower = _rise(values, cell, s)
+    return lower + (place - 0.5 - cell) * (_rise(values, cell + 1, s) - lower)
 
 
 @inline_kernel
@@ -230,6 +234,14 @@ def _allocate(
                 for end in range(tables.pieces + 1):
                     volume = states[e, i] - start - end * length
                     place = max(volume - tables.lowest[i], 0.0) / tables.steps[i]
+                    if width == 1:
+                        cell = min(int(place), len(values) - 2)
+                        value = values[cell, 0] + (place - cell) * _rise(values, cell, 0)
+                        margin = tables.discount[t] * cash - (before - value) / length
+                        if end:
+                            count = _append(pieces, first, count, i, length, margin, margin)
+                        before = value
+                        continue
                     rise = 0.0
                     for b in range(1 + (weight > 0.0)):
                         for k in range(1 + (share > 0.0)):

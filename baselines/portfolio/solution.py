@@ -4,18 +4,23 @@ import dataclasses
 import functools
 from typing import Any, NoReturn
 
+import numpy as np
+
 from petrogym.baselines.bounds.certificate import Certificate
 from petrogym.baselines.bounds.one_tank import GAP_TIMES_NODES
+from petrogym.baselines.dp.lookahead import RESOLUTION
 from petrogym.baselines.dp.mesh_size import check_tolerance
 from petrogym.baselines.optimum.solve import solve_known_field
 from petrogym.baselines.portfolio.bound import bound_portfolio, max_nodes
 from petrogym.baselines.portfolio.policy import MarginalValuePolicy
 from petrogym.baselines.portfolio.profile import Profile, profile_of
 from petrogym.baselines.portfolio.solution_file import Solved, read_solved, to_text, write_solved
+from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike
 from petrogym.jit.threads import Progress, thread_count
 from petrogym.simulation.portfolio import PortfolioSimulator
+from petrogym.simulation.simulator import StateBatch
 
 
 class PortfolioSolution(MarginalValuePolicy):
@@ -150,6 +155,25 @@ class PortfolioSolution(MarginalValuePolicy):
             The `PortfolioSolution`, with its scenario.
         """
         return cls(*read_solved(path), thread_count(None))
+
+    def _controls(self, batch: StateBatch) -> Floats:
+        controls = super()._controls(batch)
+        if len(planned := self._solved.controls):
+            # On a field's own plan, its refined actions are finer than the policy's.
+            months, prices, states, _ = batch
+            planned_prices = self._chain.prices[months, 0]
+            scale = self.scenario.price_scale
+            margin = RESOLUTION * (np.abs(planned_prices) + scale) ** 2 / scale
+            on_plan = (np.abs(prices - planned_prices) <= margin)[:, None] & (
+                np.abs(states - self._planned_states[months])
+                <= RESOLUTION * self._simulator.reservoir.highest
+            )
+            controls[on_plan] = planned[months][on_plan]
+        return controls
+
+    @functools.cached_property
+    def _planned_states(self) -> Floats:
+        return self._simulator.trajectory(self._solved.controls).states
 
     def export(self) -> dict[str, Any]:
         """Return data for JSON, from which `import_solution` rebuilds the solution."""

@@ -1,4 +1,4 @@
-"""A portfolio's solution on disk: an .npz archive of a JSON header and four arrays.
+"""A portfolio's solution on disk: an .npz archive of a JSON header and five arrays.
 
 It holds the charges and the results. The policy's tables are computed again from the charges.
 """
@@ -20,13 +20,14 @@ from petrogym.baselines.portfolio.allocation import Multipliers
 from petrogym.baselines.portfolio.market import Market, merged
 from petrogym.catalog import load_scenario
 from petrogym.common import limits
+from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike, archive_file, atomic_write, file_errors
 from petrogym.simulation.portfolio import PortfolioSimulator
 from petrogym.simulation.variants import simulator_for
 
 FORMAT = 1
-ARRAYS = ("groups", "next_bins", "charges", "centres")
+ARRAYS = ("groups", "next_bins", "charges", "centres", "controls")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Solved:
     """The results of `solve_portfolio`. `PortfolioSolution` describes most of them."""
 
     multipliers: Multipliers
+    controls: Floats  # [month, field]: the fields' own plans, or no rows if these do not apply
     table_nodes: int  # of the policy's tables
     nodes: int
     given_nodes: int | None  # with `tolerance`, the arguments of `solve`
@@ -53,7 +55,7 @@ class Solved:
         return None if self.reason else self.grid_bound
 
 
-_RESULTS = dataclasses.fields(Solved)[1:]
+_RESULTS = dataclasses.fields(Solved)[2:]
 
 
 def write_solved(
@@ -93,7 +95,9 @@ def _write(file: IO[bytes], simulator: PortfolioSimulator, solved: Solved) -> No
         **{each.name: getattr(solved, each.name) for each in _RESULTS},
     }
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
-    arrays |= zip(ARRAYS, (groups, market.next_bins, charges, centres), strict=True)
+    arrays |= zip(
+        ARRAYS, (groups, market.next_bins, charges, centres, solved.controls), strict=True
+    )
     np.savez_compressed(file, **arrays)
 
 
@@ -119,9 +123,9 @@ def _read_archive(archive: zipfile.ZipFile) -> tuple[PortfolioSimulator, Solved]
         raise InputError(f"has format {header['format']!r}, not {FORMAT}; upgrade petrogym")
     simulator = simulator_for(load_scenario(tomllib.loads(header["scenario"])), None)
     assert isinstance(simulator, PortfolioSimulator)
-    groups, next_bins, charges, centres = (
+    groups, next_bins, charges, centres, controls = (
         np.ascontiguousarray(read_array(archive, name).astype(kind, casting="safe"))
-        for name, kind in zip(ARRAYS, (np.int64, np.int64, float, float), strict=True)
+        for name, kind in zip(ARRAYS, (np.int64, np.int64, float, float, float), strict=True)
     )
     full = Market.of(simulator.scenario.prices.chain(simulator.months))
     shape = simulator.months, next_bins.shape[1], groups[-1] + 1
@@ -139,6 +143,8 @@ def _read_archive(archive: zipfile.ZipFile) -> tuple[PortfolioSimulator, Solved]
         or groups[0] != 0
         or not np.isin(np.diff(groups), (0, 1)).all()
         or {next_bins.shape, charges.shape, centres.shape} != {shape}
+        or controls.shape not in [(rows, len(simulator.fields)) for rows in (0, simulator.months)]
+        or not (np.abs(controls) <= 1).all()
         or not 0 <= next_bins.min() <= next_bins.max() < shape[1]
         or not all(np.isfinite(each).all() for each in (charges, centres, numbers))
         or min(charges.min(), header["smoothing"], results["table_nodes"] - 3) < 0
@@ -146,4 +152,4 @@ def _read_archive(archive: zipfile.ZipFile) -> tuple[PortfolioSimulator, Solved]
         raise ValueError
     market = merged(full, groups)._replace(next_bins=next_bins)
     multipliers = Multipliers(market, groups, charges, centres, float(header["smoothing"]))
-    return simulator, Solved(multipliers, **results)
+    return simulator, Solved(multipliers, controls, **results)

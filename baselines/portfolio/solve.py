@@ -39,7 +39,7 @@ from petrogym.simulation.economics import MILLION
 from petrogym.simulation.portfolio import PortfolioSimulator
 
 RANDOM_NODES = 48
-KNOWN_NODES = 400
+KNOWN_NODES = 300
 TABLE_NODES = 24  # of a policy with bins; its marginal values are smooth
 MIN_NODES = 3
 BOUND_NODES = 400
@@ -112,12 +112,14 @@ def _solve_apart(
     """Solve each field by itself. Only its value is kept, because 64 tables would be too large."""
     value = 0.0
     columns = 0
+    plans = []
     warnings: list[str] = []
     for done, (name, field) in enumerate(
         zip(simulator.scenario.names, simulator.fields, strict=True)
     ):
         best = solve_known_field(field, nodes, tolerance, threads)
         value += best.value
+        plans.append(best._planned)
         columns = max(columns, best.nodes)
         warnings += [
             f"{name}: {text}" for text in best.warnings if text not in field.scenario.warnings
@@ -128,7 +130,8 @@ def _solve_apart(
     bound, reason = _bound(simulator, multipliers, threads, value)
     notes = (*simulator.scenario.warnings, *warnings)
     meshes = table_nodes, columns, nodes, tolerance
-    solved = Solved(multipliers, *meshes, True, value, value, value, bound, reason, notes)
+    controls = np.hstack(plans).clip(-1.0, 1.0)
+    solved = Solved(multipliers, controls, *meshes, True, value, value, value, bound, reason, notes)
     return PortfolioSolution(simulator, solved, threads)
 
 
@@ -174,7 +177,8 @@ def _solve_shared(
 
     bound, reason = _bound(simulator, multipliers, threads, dual(charges, smoothing)[0])
     meshes = table_nodes, nodes, given, tolerance
-    solved = Solved(multipliers, *meshes, False, 0.0, 0.0, 0.0, bound, reason, ())
+    no_plans = np.empty((0, len(moves)))
+    solved = Solved(multipliers, no_plans, *meshes, False, 0.0, 0.0, 0.0, bound, reason, ())
     solution = PortfolioSolution(simulator, solved, threads)
     advance(BINNED_STEPS * bins // 2)
     solution._record(_with_value(solution, solved, threads))

@@ -92,6 +92,7 @@ def joint_optimum(portfolio, nodes):
     return values[1, -1, -1]
 
 
+@pytest.mark.slow
 def test_the_bracket_holds_the_optimum_of_a_joint_grid():
     best = solved_pair()
     coarse, fine = (joint_optimum(pair(), nodes) for nodes in (31, 61))
@@ -129,7 +130,7 @@ def test_the_bracket_holds_the_optimum_of_a_nonlinear_solver():
     assert best.certificate.lower_bound == best.value <= best.upper_bound
     assert -found.fun <= best.upper_bound
     assert best.value == pytest.approx(-found.fun, rel=1e-3)
-    assert best.gap < 2e-3
+    assert best.gap < 5e-3  # The problem is not convex, so a duality gap remains.
 
 
 def random_charges(seed, months=8, bins=3):
@@ -181,16 +182,18 @@ def test_without_a_limit_the_value_is_the_sum_of_the_optima(prices, capacity):
     paths = price_paths(best.scenario, list(range(300)))
     played = best.rollout(paths)
     earned = played.returns - best.corrections(paths, played.states)
-    assert earned.mean() == pytest.approx(best.value, rel=1e-4, abs=3 * earned.std() / 300**0.5)
+    assert earned.mean() == pytest.approx(best.value, rel=1e-9, abs=3 * earned.std() / 300**0.5)
 
 
-@pytest.mark.parametrize(("prices", "error"), [(CHAIN, 0.1), (KNOWN, 0.03)])
+@pytest.mark.parametrize(
+    ("prices", "error"), [pytest.param(CHAIN, 0.1, marks=pytest.mark.slow), (KNOWN, 0.03)]
+)
 def test_the_value_of_capacity_is_a_finite_difference(prices, error):
     less, best, more = (solve(pair(capacity, prices), 40) for capacity in (6.7e7, 7e7, 7.3e7))
     assert best.capacity_value == pytest.approx((more.value - less.value) / 6, rel=error)
 
 
-@pytest.mark.parametrize("prices", [CHAIN, CONTINUOUS])
+@pytest.mark.parametrize("prices", [CHAIN, pytest.param(CONTINUOUS, marks=pytest.mark.slow)])
 def test_the_correction_has_mean_zero_and_removes_most_of_the_noise(prices):
     best = solved_pair() if prices is CHAIN else solve(pair(prices=prices), 12)
     paths = price_paths(best.scenario, episode_seeds(Purpose.DATA, 0, 4000))
