@@ -45,9 +45,9 @@ MIN_NODES = 3
 BOUND_NODES = 400
 BINNED_BOUND_NODES = 200  # The mesh then adds about 1e-4, which is far less than the gap.
 # The stages of the search: the smoothing as a share of the mean price, and the number of steps.
-RANDOM_STAGES = ((0.016, 40),)
+RANDOM_STAGES = ((0.016, 30), (0.008, 20))
 KNOWN_STAGES = ((0.016, 60), (0.004, 100), (0.001, 200))
-BINNED_STEPS = 20
+BINNED_STEPS = 24
 BINS = 16
 FIRST_BINS = 5  # A first round with few bins gives a better policy to fit the final bins on.
 STATES = 768  # the limit on bins times levels
