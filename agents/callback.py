@@ -21,7 +21,8 @@ class RegretCallback(BaseCallback):
     The deterministic policy is scored as by `evaluate`, on price paths that neither training nor
     `evaluate` uses. The environment is restored afterwards, so the training does not change. On a
     hidden reservoir, regret and score are taken against the upper bound. Of a family, only the
-    first fields of the environment's split are scored, and they are solved once.
+    first 16 fields of the environment's split are scored, and each score solves them again. A
+    portfolio is scored against the solver's policy.
 
     Args:
         env: The environment to score on. By default it is the training environment.
@@ -56,8 +57,7 @@ class RegretCallback(BaseCallback):
         source = self.training_env if self._source is None else self._source
         task = load_task(source, threads=1)
         require_horizon(source, task.scenario.months)
-        if self._solution is None:
-            task = load_task(task.monitored_scenario(), task.simulator.actions, threads=1)
+        task = load_task(task.monitored_scenario(), task.simulator.actions, threads=1)
         self._runner(task.simulator)  # This refuses a wrong set-up before the training.
         reference = task.reference(self._solution)
         self._evaluator = task.evaluator(reference, self._seed, self._seeds, False)
@@ -85,7 +85,7 @@ class RegretCallback(BaseCallback):
     def _measure(self) -> None:
         steps = self.model.num_timesteps
         runner = self._runner(self._evaluator.simulator)
-        report = self._evaluator.report("agent", runner, [], None)
+        report = self._evaluator.report("agent", runner, [], lambda *_: None)
         for text in report.warnings:
             if not text.startswith(MORE_EPISODES):  # The callback gives no intervals.
                 warnings.warn(f"RegretCallback: {text}", ScoreWarning, stacklevel=1)

@@ -4,8 +4,8 @@ Whole arrays are written directly to Minari's storage, because its `DataCollecto
 """
 
 import numbers
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
@@ -14,17 +14,21 @@ import petrogym
 from petrogym.agents.datasets.folder import dataset_draft, dataset_folder, require_space
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.policies.base import Policy
-from petrogym.baselines.registry import BASELINES, NEED_A_PROCESS, baseline
-from petrogym.baselines.solver import solve
+from petrogym.baselines.registry import (
+    BASELINES,
+    NEED_A_PROCESS,
+    PORTFOLIO_BASELINES,
+    why_unavailable,
+)
+from petrogym.baselines.solver import load_task
 from petrogym.baselines.streams import Purpose, episode_seeds
-from petrogym.catalog import load_problem
+from petrogym.baselines.tasks.interface import Task
 from petrogym.common import limits
 from petrogym.common.errors import InputError, suggestion
 from petrogym.common.extras import require_extra
 from petrogym.common.files import PathLike
 from petrogym.envs.vector import ReservoirVectorEnv
-from petrogym.jit.threads import Progress, thread_count
-from petrogym.model.scenario import Scenario
+from petrogym.jit.threads import Progress
 from petrogym.simulation.simulator import Simulator
 
 if TYPE_CHECKING:
@@ -35,11 +39,20 @@ __all__ = ["export_dataset"]
 
 FORMAT = 1
 NOISY = "noisy"
-POLICIES = (NOISY, *BASELINES)  # a policy's index selects its branch of the seed stream
+# A policy's index selects its branch of the seed stream.
+POLICIES = tuple(dict.fromkeys((NOISY, *BASELINES, *PORTFOLIO_BASELINES)))
 DEFAULT_POLICIES = ("optimal", NOISY, "threshold", "open")
+LABELS = ("field",)  # keys of the first info that go into an episode's metadata
 STEPS_AT_ONCE = 200_000
 EPISODES_AT_ONCE = 500
 EPISODE_OVERHEAD = 2**15  # more than the bytes that HDF5 adds to the arrays of an episode
+
+
+class _Played(NamedTuple):
+    """An episode, and what its metadata says of it, such as the field of a family."""
+
+    episode: "EpisodeBuffer"
+    labels: dict[str, int]
 
 
 def export_dataset(
@@ -67,6 +80,7 @@ def export_dataset(
         dataset_id: The Minari id, such as "petrogym/gas/mixed-v0".
         policies: Names in `BASELINES`, or "noisy". The default is optimal, noisy, threshold and
             open. Resampled prices have no optimal policy, so their default omits the first two.
+            A portfolio takes `PORTFOLIO_BASELINES`, and has "solver" in place of "optimal".
         episodes: The number of episodes of each policy.
         seed: Selects the price paths. They differ from those used in training and scoring.
         noise: The probability, in each month, that "noisy" takes a uniformly random action in
@@ -78,7 +92,8 @@ def export_dataset(
         progress: Called with the episodes done and the total episodes.
 
     Returns:
-        The `MinariDataset`. The metadata of each episode names its `policy`.
+        The `MinariDataset`. The metadata of each episode names its `policy`, and the `field` of a
+        family.
 
     Example:
         >>> import tempfile
@@ -91,10 +106,11 @@ def export_dataset(
     import minari
     from minari.dataset.minari_storage import MinariStorage
 
-    scenario, actions = load_problem(source, actions)
-    simulator = Simulator(scenario, actions)
-    threads = thread_count(threads)
-    names = _policy_names(policies, scenario)
+    task = load_task(source, actions, threads)
+    task.require("data set")
+    scenario = task.scenario
+    simulator = task.simulator
+    names = _policy_names(policies, task)
     if not (isinstance(noise, numbers.Real) and 0 <= float(noise) <= 1):
         raise InputError(f"must be a probability from 0 to 1, not {noise!r}", key="noise")
     maximum = min(limits.DATASET_EPISODES, limits.DATASET_STEPS // scenario.months) // len(names)
@@ -102,19 +118,18 @@ def export_dataset(
     seeds = {n: episode_seeds(Purpose.DATA, seed, episodes, POLICIES.index(n)) for n in names}
     root, target = dataset_folder(dataset_id, folder, overwrite)
 
-    has_optimum = scenario.prices.has_optimum
-    solution = solve(scenario, actions=simulator.actions, threads=threads) if has_optimum else None
+    solution = task.solve() if scenario.prices.has_optimum else None
+    scores = {} if "reference scores" in task.refusals else _reference_scores(solution)
     with dataset_draft(root, target, overwrite) as draft:
         spaces = simulator.observation_space(), simulator.action_space()
         storage = MinariStorage.new(draft / "data", *spaces, _spec(simulator), "hdf5")
         done = 0
         batch_size = min(max(1, STEPS_AT_ONCE // scenario.months), EPISODES_AT_ONCE)
         for name in names:
-            policy: Policy | None = solution if name in ("optimal", NOISY) else None
-            policy = policy or baseline(name, scenario, actions=simulator.actions, threads=threads)
+            policy = task.baseline("optimal" if name == NOISY else name, solution)
             for start in range(0, episodes, batch_size):
                 batch = seeds[name][start : start + batch_size]
-                played = list(_play(policy, simulator, batch, noise if name == NOISY else 0.0))
+                played = _episodes(task, policy, batch, noise if name == NOISY else 0.0)
                 _store(storage, name, played, done)
                 done += len(batch)
                 if progress is not None:
@@ -130,28 +145,31 @@ def export_dataset(
                 f"Rewards are discounted cash in {scenario.money_unit}, so learn with gamma = 1.",
                 "requirements": [f"petrogym>={petrogym.__version__}"],
                 "petrogym": origin | {"money_unit": scenario.money_unit},
-                **_reference_scores(solution),
+                **scores,
             }
         )
     return minari.MinariDataset(target / "data")
 
 
-def _policy_names(policies: Iterable[str] | None, scenario: Scenario) -> list[str]:
+def _policy_names(policies: Iterable[str] | None, task: Task) -> list[str]:
     """Check the requested policies, and return their names without repeats."""
-    impossible = () if scenario.prices.has_optimum else (NOISY, *NEED_A_PROCESS)
+    impossible = () if task.scenario.prices.has_optimum else (NOISY, *NEED_A_PROCESS)
     if policies is None:
-        return [name for name in DEFAULT_POLICIES if name not in impossible]
+        policies = [name for name in DEFAULT_POLICIES if name not in impossible]
     names = [policies] if isinstance(policies, str) else list(policies)
     if not names:
         raise InputError("give at least one", key="policies")
     for name in names:
         if name not in POLICIES:
-            remedy = suggestion(str(name), POLICIES)
+            remedy = suggestion(str(name), (NOISY, *task.baselines))
             raise InputError(f"{name!r:.60} is not a baseline or 'noisy'; {remedy}", key="policies")
+        if reason := why_unavailable(name, task):
+            raise InputError(f"{name} {reason}; use another baseline", key="policies")
         if name in impossible:
             cause = f"{name} needs a price process, and these prices are resampled history"
             raise InputError(f"{cause}; use another baseline", key="policies")
-    return list(dict.fromkeys(names))
+    best = next(iter(task.derived))  # It is called optimal only if it is.
+    return list(dict.fromkeys(best if name == "optimal" else name for name in names))
 
 
 def _spec(simulator: Simulator) -> EnvSpec:
@@ -164,9 +182,18 @@ def _spec(simulator: Simulator) -> EnvSpec:
     )
 
 
+def _episodes(task: Task, policy: Policy, seeds: list[int], noise: float) -> list[_Played]:
+    """Play one episode for each seed, in the batches that the task prefers."""
+    played: dict[int, _Played] = {}
+    for rows, player in task.players(policy, seeds):
+        episodes = _play(player, task.simulator, [seeds[row] for row in rows], noise)
+        played.update(zip(rows, episodes, strict=True))
+    return [played[row] for row in range(len(seeds))]
+
+
 def _play(
-    policy: Policy, simulator: Simulator, seeds: list[int], noise: float
-) -> Iterator["EpisodeBuffer"]:
+    policy: Callable[[Any], Any], simulator: Simulator, seeds: list[int], noise: float
+) -> Iterator[_Played]:
     """Play one episode for each seed, acting at random with probability `noise` in each month.
 
     The noise of an episode depends only on its seed, and is independent of its prices. It never
@@ -182,7 +209,8 @@ def _play(
     draws = np.stack([np.random.default_rng(s).random((1 + width, months)).T for s in streams], 1)
 
     envs = ReservoirVectorEnv(len(seeds), simulator.scenario, actions=simulator.actions)
-    observations = [envs.reset(seed=seeds)[0]]
+    first, info = envs.reset(seed=seeds)
+    observations = [first]
     actions = []
     rewards = []
     for draw in draws:
@@ -201,19 +229,21 @@ def _play(
         "truncations": np.zeros(months, bool),
     }
     columns = (np.stack(column, axis=1) for column in (observations, actions, rewards))
-    for seed, obs, action, reward in zip(seeds, *columns, strict=True):
-        yield EpisodeBuffer(seed=seed, observations=obs, actions=action, rewards=reward, **ends)
+    for row, (seed, obs, action, reward) in enumerate(zip(seeds, *columns, strict=True)):
+        episode = EpisodeBuffer(seed=seed, observations=obs, actions=action, rewards=reward, **ends)
+        yield _Played(episode, {key: int(info[key][row]) for key in LABELS if key in info})
 
 
-def _store(storage: Any, name: str, played: list["EpisodeBuffer"], first: int) -> None:
+def _store(storage: Any, name: str, played: list[_Played], first: int) -> None:
     """Append the episodes of the policy `name`, and number them from `first`."""
-    arrays = played[0].observations, played[0].actions, played[0].rewards
+    episodes = [each.episode for each in played]
+    arrays = episodes[0].observations, episodes[0].actions, episodes[0].rewards
     size = 2 * sum(np.asarray(array).nbytes for array in arrays) + EPISODE_OVERHEAD
     for path in storage.data_path.glob("*.hdf5"):
         require_space(path, size * len(played))
-    metadata = [_episode_metadata(name, episode) for episode in played]
+    metadata = [_episode_metadata(name, episode) | labels for episode, labels in played]
     try:
-        storage.update_episodes(played)
+        storage.update_episodes(episodes)
         storage.update_episode_metadata(metadata, range(first, first + len(played)))
     except RuntimeError as error:  # h5py raises this if it cannot close the file
         raise OSError(f"HDF5 could not write: {error}") from None

@@ -93,7 +93,7 @@ class Experiment:
             "Foresight": column(points, "foresight"),
         }
         if any("upper" in point for point in points):
-            references["Upper bound"] = numbers([point.get("upper", np.nan) for point in points])
+            references["Upper bound"] = column([{"upper": p.get("upper")} for p in points], "upper")
         labelled = list(zip(labels, points, strict=True))
         reports = [report for point in points for report in point["policies"].values()]
         scores = {
@@ -127,7 +127,7 @@ class Experiment:
         positions.sort()
         always_open = np.array([point["open"] for point in points])
         # If the always-open NPV is also an estimate, the NPV's interval does not hold for the gain.
-        sampled = np.array([p["optimal"] is None and "upper" not in p for p in points])
+        sampled = np.array([_is_sampled(point) for point in points])
         shift = np.where([sampled & False, sampled, sampled], np.nan, always_open)
         names = dict.fromkeys(name for point in points for name in point["policies"])
         others = [name for name in names if name not in ("open", "optimal")]
@@ -179,6 +179,12 @@ class Experiment:
     def _money_unit(self) -> str:
         """Return the unit of the NPVs. Points that were saved by version 0.1.0 do not state it."""
         return " or ".join(dict.fromkeys(p.get("money_unit", "millions") for p in self.points))
+
+
+def _is_sampled(point: dict[str, Any]) -> bool:
+    """Say whether the always-open NPV is a mean over drawn prices or drawn fields."""
+    is_family = any("split" in report for report in point["policies"].values())
+    return is_family or (point["optimal"] is None and "upper" not in point)
 
 
 def _label(value: Any) -> str:

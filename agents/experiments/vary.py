@@ -127,6 +127,8 @@ def run_point(
         expected NPVs `open`, `optimal` and `foresight` (the perfect-information bound), with
         `grid_error` and `foresight_interval`; and their `money_unit`, such as "M€". A hidden
         reservoir has the bound `upper` in place of `optimal` and `foresight`, which are None.
+        A family without context has `upper` in place of `optimal`. A portfolio with a capacity has
+        `upper`, and the estimate `solver_value` of what the solver's policy earns.
     """
     problem = load_scenario(scenario)
     resolved = resolve_policies(policies, problem, actions, normalizations)
@@ -136,7 +138,8 @@ def run_point(
     first = next(iter(reports.values()))
     prices = problem.prices
     foresight = first.expected_anticipative
-    means = prices.expected(problem.months) if prices.has_optimum else first.played.prices
+    has_process = prices.has_optimum and first.family is None
+    means = prices.expected(problem.months) if has_process else first.played.prices
     references = {
         "mean_price": np.mean(means),
         "open": first.open,
@@ -147,6 +150,11 @@ def run_point(
     }
     if first.bracket is not None:
         references["upper"] = first.bracket.upper
+    elif first.is_against_bound:
+        references |= {"optimal": None, "upper": first.optimal}
+    elif first.against_solver:
+        references["upper"] = first.certificate and first.certificate.upper_bound
+        references["solver_value"] = first.reference
     return {**for_json(references), **reports.to_dict(), "money_unit": problem.money_unit}
 
 

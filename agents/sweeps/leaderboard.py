@@ -17,6 +17,10 @@ from petrogym.common.files import PathLike, write_text
 from petrogym.common.formatting import printable
 
 FORMAT = 1
+SCORED_SPLIT = (
+    "The table scores {fields:,} fields of the {split} split, and a baseline's intervals cover "
+    "their draw. Agents learn on the train split. The gap is the score there minus this score."
+)
 ONLY_IN_JSON = ("runs", "regret_of_rates")
 
 
@@ -128,6 +132,8 @@ def read_leaderboard(folder: PathLike) -> Leaderboard:
         varied = problem["varied"]
         monitored = found.pop(files.MONITORED, {None: {}})[None]
         notes = [note for report in point["policies"].values() for note in report["notes"]]
+        if "split" in (always_open := point["policies"]["open"]):
+            notes.insert(0, SCORED_SPLIT.format_map(always_open))
         for name, runs in found.items():
             warnings = (text for run in runs.values() for text in run.get("warnings", ()))
             notes += [f"{name}: {text}" for text in warnings if text not in notes]

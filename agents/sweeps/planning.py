@@ -89,7 +89,8 @@ def shares_solution(problem: Mapping[str, Any]) -> bool:
     """Return whether a problem is solved once for all its jobs."""
     if not problem["agents"]:
         return False
-    return load_task(tomllib.loads(problem["scenario_toml"])).shares_solution
+    task = load_task(tomllib.loads(problem["scenario_toml"]))
+    return task.shares_solution and task.scenario.prices.has_optimum
 
 
 def named_scenarios(scenarios: Any) -> dict[str, Scenario]:

@@ -1,8 +1,8 @@
 """The leaderboard's rows for one problem.
 
-Every regret is measured from the same reference value: the optimum, the upper bound of a hidden
-reservoir or, if there is neither, the perfect-information bound. `gap` is that value minus the NPV
-of the always-open policy.
+Every regret is measured from the same reference value: the optimum, the solver's policy of a
+portfolio, the upper bound of a task that hides its field, or else the perfect-information bound.
+`gap` is that value minus the NPV of the always-open policy.
 """
 
 import math
@@ -11,8 +11,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 GROUPS = ("yardstick", "agent", "baseline", "shaped")
+GROUP_OF = {"optimal": "yardstick", "solver": "yardstick", "greedy": "shaped"}
 FIGURES = ("score", "regret", "expected_value")
 WITH_INTERVALS = [key + end for key in FIGURES for end in ("", "_interval")]
+TRAIN_TEST_GAP = "train_test_gap"
 UPPER_BOUND = "upper-bound"
 BUDGET = ("seeds", "steps", "cpu_seconds", "actions")
 
@@ -24,20 +26,26 @@ def rank(
     reference = _reference(point, "foresight")
     always_open = point["policies"]["open"]
     gap = None if always_open["score"] is None else reference - point["open"]
-    if "upper" in point:
-        gap = gap and always_open["regret"]  # `evaluate` takes it on the reservoirs that it drew
-        figures = {"expected_value": reference, "regret": 0.0, "score": gap and 1.0}
-        rows = [_row(UPPER_BOUND, "yardstick", "paths") | figures]
-    else:
-        rows = [_foresight(point, reference, gap)]
+    of_family = [TRAIN_TEST_GAP, f"{TRAIN_TEST_GAP}_interval"] * (TRAIN_TEST_GAP in always_open)
+    if "upper" in point or "solver" in point["policies"] or of_family:
+        gap = gap and always_open["regret"]  # `evaluate` takes it on the episodes that it drew
+    rows = []
+    if (upper := point.get("upper")) is not None:
+        regret = reference - upper
+        figures = {"expected_value": upper, "regret": regret, "score": gap and 1 - regret / gap}
+        rows.append(_row(UPPER_BOUND, "yardstick", "paths") | figures)
+    if "upper" not in point and point["foresight"] is not None:
+        rows.append(_foresight(point, reference, gap))
     for name, report in point["policies"].items():
-        group = {"optimal": "yardstick", "greedy": "shaped"}.get(name, "baseline")
+        group = GROUP_OF.get(name, "baseline")
         if group == "shaped" and not any(agents[each]["shaped"] for each in runs):
             group = "baseline"
-        rows.append(_row(name, group, "paths") | {key: report[key] for key in WITH_INTERVALS})
+        figures = {key: report[key] for key in WITH_INTERVALS + of_family}
+        rows.append(_row(name, group, "paths") | figures)
     for name, found in runs.items():
         row = _row(name, "shaped" if agents[name]["shaped"] else "agent", "seeds")
         rows.append(row | _agent(found, reference, gap))
+    rows = [row | {key: row.get(key) for key in of_family} for row in rows]
     return sorted(rows, key=lambda row: (GROUPS.index(row["group"]), row["regret"]))
 
 
@@ -55,7 +63,7 @@ def over_seeds(values: Sequence[float]) -> tuple[float, list[float | None]]:
 
 def _reference(figures: Mapping[str, Any], foresight: str) -> float:
     """Return the value that regret is measured from. `foresight` is the key of that bound."""
-    values = (figures.get(key) for key in ("optimal", "upper"))
+    values = (figures.get(key) for key in ("optimal", "solver_value", "upper"))
     return float(next((value for value in values if value is not None), figures[foresight]))
 
 
@@ -103,6 +111,9 @@ def _agent(found: Mapping[int, Any], reference: float, gap: float | None) -> dic
     for key in FIGURES:
         if runs[0][key] is not None:
             row[key], row[f"{key}_interval"] = over_seeds([each[key] for each in runs])
+    gaps = [each.get(TRAIN_TEST_GAP) for each in found.values()]
+    if None not in gaps:
+        row[TRAIN_TEST_GAP], row[f"{TRAIN_TEST_GAP}_interval"] = over_seeds(gaps)
     row["steps"] = round(statistics.fmean(each["steps"] for each in runs))
     row["cpu_seconds"] = statistics.fmean(each["cpu_seconds"] for each in runs)
     return row | {"regret_of_rates": loss, "runs": runs}

@@ -4,7 +4,7 @@ import re
 import textwrap
 from typing import TYPE_CHECKING, Any
 
-from petrogym.agents.sweeps.ranking import UPPER_BOUND
+from petrogym.agents.sweeps.ranking import TRAIN_TEST_GAP, UPPER_BOUND
 from petrogym.common.formatting import aligned, number, text_table, with_interval
 
 if TYPE_CHECKING:
@@ -58,6 +58,11 @@ def _table(problem: dict[str, Any], markdown: bool) -> str:
         for key in ("seeds", "steps", "cpu_seconds"):
             columns.append([f"{row[key]:,.0f}" if row["seeds"] else "" for row in rows])
     lines = [[header.format(problem["money_unit"]) for header in HEADERS[: len(columns)]]]
+    if TRAIN_TEST_GAP in rows[0]:
+        gaps = ((row[TRAIN_TEST_GAP], row[f"{TRAIN_TEST_GAP}_interval"]) for row in rows)
+        cells = [with_interval(*gap, 1, 3) for gap in gaps]
+        columns.insert(2, cells if markdown else aligned(cells))
+        lines[0].insert(2, "Gap")
     group = None
     for row, (name, *figures) in zip(rows, zip(*columns, strict=True), strict=True):
         if row["group"] != group:
@@ -65,7 +70,7 @@ def _table(problem: dict[str, Any], markdown: bool) -> str:
             lines.append([f"**{title}**" if markdown else title, *[""] * len(figures)])
         lines.append([name if markdown else f"  {name}", *figures])
     if not markdown:
-        return text_table(lines, 4)
+        return text_table(lines, 4 + (TRAIN_TEST_GAP in rows[0]))
     lines.insert(1, ["---", *["---:"] * (len(columns) - 1)])
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 

@@ -80,9 +80,9 @@ def _monitor_baselines(scenario: Scenario, solution: Any = None) -> dict[str, fl
     evaluator = task.evaluator(solution, 0, seeds, False)
     regrets = {}
     for name in applicable_baselines(scenario):
-        if name != "optimal":
+        if name not in ("optimal", "solver"):
             runner = PolicyRunner(task.baseline(name, solution), task.simulator)
-            regrets[name] = evaluator.report(name, runner, [], None).regret
+            regrets[name] = evaluator.report(name, runner, [], lambda *_: None).regret
     return regrets
 
 
@@ -97,6 +97,7 @@ def _train_and_score(
     request |= {"out": out, "overwrite": _is_damaged(out), "progress": progress}
     run = agents.train(problem.training_scenario(), algo, **request)
     options: dict[str, Any] = {"actions": run.actions, "foresight": False, "threads": 1}
+    options["progress"] = lambda *_: None  # The sweep shows its own.
     scoring = problem.test_scenario(), task["episodes"], SCORING_SEED
     report = compare([run], *scoring, solution=solution, **options)[run.name]
     kept = ("actions", "steps", "chosen", "versions", "history")

@@ -7,7 +7,7 @@ UPPER_BOUND = (
     "then an upper bound. Regret and score are taken against it, so the true regret may be "
     "smaller, and a score of 1 may be out of reach."
 )
-KNOWS_FIELD = "This baseline is given the true field, which the observation does not show."
+KNOWS_FIELD = "The optimum and the planners are given the true field, which no agent observes."
 TUNED = "A rule has the same parameters in every field. They are tuned on the train split only."
 OTHER_FIELDS = (
     "A wrapper chooses the fields. The episodes are scored on the fields that were played, and are "

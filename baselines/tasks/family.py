@@ -1,6 +1,7 @@
 """The task of a family: each episode is the task of one known field."""
 
 import functools
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from petrogym.baselines.dp.mesh_size import Nodes, check_tolerance
@@ -9,8 +10,10 @@ from petrogym.baselines.families.evaluator import FamilyEvaluator
 from petrogym.baselines.families.fieldwise import FieldwisePolicy
 from petrogym.baselines.families.messages import TUNED
 from petrogym.baselines.families.solution import ONE_FIELD, FamilySolution
+from petrogym.baselines.policies.base import Policy
 from petrogym.baselines.reports.policy_map import NO_FAMILY_MAP
 from petrogym.baselines.scoring.evaluator import Evaluator
+from petrogym.baselines.streams import episode_keys
 from petrogym.baselines.tasks.interface import Task
 from petrogym.baselines.tasks.known import KnownField
 from petrogym.common.errors import InputError
@@ -50,7 +53,7 @@ class FamilyOfFields(Task):
         "regret info": "regret in info needs a solve at each reset of a family; use "
         "solve(env).regret(obs, action), or wrap the environment of one field",
         "policy map": NO_FAMILY_MAP,
-        "backtest": "a backtest needs one field, not a family; save a field and name its file",
+        "reference scores": "each field has its own",
     }
 
     def solve(
@@ -76,6 +79,23 @@ class FamilyOfFields(Task):
 
     def monitored_scenario(self) -> Scenario:
         return self.scenario.replace(fields=min(self.scenario.fields, MONITORED_FIELDS))
+
+    def players(
+        self, policy: Policy, seeds: list[int]
+    ) -> Iterator[tuple[list[int], Callable[[Any], Any]]]:
+        """A policy that is made for each field plays one field at a time, and needs no context."""
+        if not isinstance(policy, FieldwisePolicy):
+            yield from super().players(policy, seeds)
+            return
+        groups: dict[int, list[int]] = {}
+        fields = self.simulator.fields_of(episode_keys(self.scenario, seeds))
+        for row, field in enumerate(fields.tolist()):
+            groups.setdefault(field, []).append(row)
+        for field, rows in groups.items():
+            yield rows, functools.partial(self._act, policy.field(field))
+
+    def _act(self, policy: Policy, observations: Any) -> Any:
+        return policy(observations[:, : self.simulator.field_width])
 
     def is_solved_by(self, policy: Any) -> bool:
         """A solution solves each field that it meets, so it serves every split."""

@@ -1,7 +1,7 @@
 """What a kind of task must define. Callers use this interface and never test for a type."""
 
 import abc
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, Literal
 
 from petrogym.baselines.dp.mesh_size import Nodes
@@ -12,7 +12,16 @@ from petrogym.jit.threads import Progress
 from petrogym.model.scenario import Scenario
 from petrogym.simulation.simulator import Simulator
 
-Feature = Literal["dqn", "shaping", "regret info", "backtest", "data set", "maps", "policy map"]
+Feature = Literal[
+    "dqn",
+    "shaping",
+    "regret info",
+    "backtest",
+    "data set",
+    "reference scores",
+    "maps",
+    "policy map",
+]
 
 
 class Task(abc.ABC):
@@ -79,6 +88,12 @@ class Task(abc.ABC):
     def monitored_scenario(self) -> Scenario:
         """Return this scenario, or a part of it that is quick to score again and again."""
         return self.scenario
+
+    def players(
+        self, policy: Policy, seeds: list[int]
+    ) -> Iterator[tuple[list[int], Callable[[Any], Any]]]:
+        """Divide episodes into batches for a baseline: their indices, and what acts in them."""
+        yield list(range(len(seeds))), policy
 
     def export_solution(self, solution: Any) -> dict[str, Any]:
         """Return data for JSON, from which `import_solution` quickly rebuilds the solution."""

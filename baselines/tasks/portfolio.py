@@ -44,7 +44,16 @@ class Portfolio(Task):
         ["constant", "greedy", "replan", "blind", "filter"],
         "needs a single field, and a portfolio has several",
     )
-    refusals = {"maps": UNTRACED}
+    refusals = {
+        "maps": UNTRACED,
+        "dqn": "DQN needs a short list of actions, and a portfolio has a continuous rate for each "
+        "field; use ppo or sac",
+        "shaping": "shaped rewards need a table of values, and a portfolio has too many states for "
+        "one; train without them",
+        "regret info": "a portfolio has no table of optimal values to take a step's regret from; "
+        "use evaluate, or solve(env) for the solver's actions",
+    }
+    shares_solution = True
 
     def __init__(self, simulator: PortfolioSimulator, threads: int) -> None:
         super().__init__(simulator, threads)

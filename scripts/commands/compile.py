@@ -85,7 +85,8 @@ def _score(scenario: "Scenario") -> None:
     with contextlib.suppress(InputError):  # Some keys of a scenario may need its whole horizon.
         scenario = scenario.replace(months=min(MONTHS, scenario.months))
     task = load_task(scenario)
+    scenario = task.monitored_scenario()
     policies = [name for name in task.baselines if name not in task.unavailable]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ScoreWarning)  # the scores are not used
-        compare(policies, scenario, EPISODES, nodes=NODES)
+        compare(policies, scenario, EPISODES, nodes=NODES, gap_fields=0, progress=lambda *_: None)

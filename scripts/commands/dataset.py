@@ -47,6 +47,7 @@ def command(
 ) -> None:
     """Export optimal, noisy and baseline episodes for Minari."""
     from petrogym.agents import export_dataset
+    from petrogym.baselines.solver import load_task
 
     scenario = options.open_scenario(name, settings, price_file, column, unit)
     with show_progress("Playing") as progress:
@@ -63,6 +64,7 @@ def command(
             threads=threads,
             progress=progress,
         )
+    task = load_task(scenario)
     storage = dataset.storage
     returns: dict[str, list[float]] = {}
     for metadata in storage.get_episode_metadata(range(dataset.total_episodes)):
@@ -79,7 +81,8 @@ def command(
     }
     note(f"Wrote {summary['path']}")
     if summary["optimal"] is None:
-        note("note: no reference scores are set: there is no optimum, or always open is optimal")
+        usual = "there is no optimum, or always open is optimal"
+        note(f"note: no reference scores are set: {task.refusals.get('reference scores', usual)}")
     if json:
         print_json(summary)
         return
@@ -87,5 +90,6 @@ def command(
     facts["Episodes"] = f"{summary['episodes']:,}, with {summary['steps']:,} steps"
     if summary["optimal"] is not None:
         facts["Score 0"] = f"{summary['open']:,.2f} {scenario.money_unit}, always open"
-        facts["Score 1"] = f"{summary['optimal']:,.2f} {scenario.money_unit}, the optimum"
+        best = "the optimum" if "optimal" in task.baselines else "the solver's policy"
+        facts["Score 1"] = f"{summary['optimal']:,.2f} {scenario.money_unit}, {best}"
     print_facts(dataset_id, facts)
