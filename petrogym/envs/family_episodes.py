@@ -99,7 +99,7 @@ class FamilyEpisodes(Episodes):
             _place(table.prices.paths(fields[part], keys[part]), chosen[part], self.prices)
         obs = np.empty((count, len(self.simulator.observed)), np.float32)
         records = np.empty((count, len(self.recorded)))
-        _start(*self._arguments(), self._contexts, table.at_rest, chosen, obs, records)
+        _start(*self._arguments(self._contexts, table.at_rest, chosen, obs, records))
         return obs, records
 
     def start_again(self, chosen: Ints, keys: Keys, checks: Floats) -> tuple[Observations, Floats]:
@@ -111,16 +111,16 @@ class FamilyEpisodes(Episodes):
         """Return the checks of each field's own environment, and then the field."""
         return np.column_stack([super().checks(chosen), self.fields[chosen]])
 
-    def _arguments(self) -> tuple[Any, ...]:
+    def _arguments(self, *more: Any) -> tuple[Any, ...]:
         arrays = self.fields, self.months, self.states, self.prices, self._shown, self._record
-        return self._table.dynamics[:], *arrays
+        return self._table.dynamics[:], *arrays, *more
 
     def _play(self, *arrays: Any) -> None:
-        _step(*self._arguments(), self._contexts, *arrays)
+        _step(*self._arguments(self._contexts, *arrays))
 
     def stepper(self, *arrays: Any) -> Callable[[], None]:
         if self.rates is None:
-            return bind(_step, *self._arguments(), self._contexts, *arrays)
+            return bind(_step, *self._arguments(self._contexts, *arrays))
         return functools.partial(self.step, *arrays)
 
     def _step_together(
@@ -130,7 +130,7 @@ class FamilyEpisodes(Episodes):
         if self.rates is not None:
             return None
         records = np.empty((len(obs), len(self.names)))
-        _step(*self._arguments(), _NO_CONTEXTS, controls, obs, records, rewards)
+        _step(*self._arguments(_NO_CONTEXTS, controls, obs, records, rewards))
         return records
 
     def _bars(self, index: int) -> Bars:

@@ -36,7 +36,7 @@ class FieldTable:
         rows = []
         sources = []
         rates: dict[float, int] = {}
-        discounts = []
+        discounts: list[Floats] = []
         discount_rows = np.empty(family.fields, np.int64)
         for index in range(family.fields):
             field = Simulator(family.field(index))

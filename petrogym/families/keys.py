@@ -44,7 +44,7 @@ def load_base(source: Any, system: str | None) -> Scenario:
 
 def single_keys(given: Mapping[str, Any], base: Mapping[str, Any], prefix: str = "") -> Any:
     """List the keys inside tables, so that a table changes the base's and does not replace it."""
-    changes = {}
+    changes: dict[str, Any] = {}
     for key, value in given.items():
         is_table = isinstance(value, dict) and isinstance(base.get(key), dict)
         if is_table and not (key == "prices" and _is_other_source(value, base[key])):

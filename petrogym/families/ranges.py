@@ -161,7 +161,7 @@ def flatten(table: Any, prefix: str = "") -> Any:
     """Join the nested tables that TOML makes of a name like prices.level without quotes."""
     if not isinstance(table, Mapping):
         return table
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, entry in table.items():
         is_nested = isinstance(entry, Mapping) and entry and not set(entry) & {*KINDS, "keys"}
         if is_nested and all(isinstance(inner, Mapping) for inner in entry.values()):

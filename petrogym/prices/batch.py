@@ -58,7 +58,7 @@ class SourceBatch:
 
 def _chain_tables(sources: Sequence[PriceSource], months: int) -> _ChainTables:
     matrices: dict[bytes, int] = {}
-    transitions = []
+    transitions: list[Floats] = []
     numbers = np.empty(len(sources), np.int64)
     initial = np.empty(len(sources))
     rows = np.empty((len(sources), months), np.int32)
