@@ -194,7 +194,7 @@ def _step(
     shows_all = len(shown) == len(scratch)
     for i in range(len(months)):
         if i + AHEAD < len(months):
-            _load(table, np.uint64(fields[i + AHEAD]))
+            _load(table, np.uint64(fields[i + AHEAD]), months[i])
         month = months[i]
         if not 0 <= month <= last:
             continue
@@ -214,9 +214,10 @@ def _step(
 
 
 @inline_kernel
-def _load(table: FieldDynamics, field: Any) -> None:
+def _load(table: FieldDynamics, field: Any, month: int) -> None:
     """Ask for a field's numbers before they are needed. All fields do not fit in the cache."""
     prefetch(table.scales[field], 0)
+    prefetch(table.discounts[np.uint64(table.discount_rows[field])], month)
     for entry in (0, 8, 16, 24, 32):
         prefetch(table.params[field], entry)
         prefetch(table.terms[field], entry)

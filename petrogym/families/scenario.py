@@ -89,7 +89,7 @@ class FamilyScenario(Scenario):
         for section in own.keys() & {"ranges", "shifted"}:
             ranges = flatten(own[section])
             own[section] = in_metric(section, ranges, own.get("ranges"), base, converter)
-        shared = {key: plain(getattr(base, key)) for key in _FROM_BASE}
+        shared = {key: getattr(base, key) for key in _FROM_BASE} | {"prices": plain(base.prices)}
         self._validate(shared | own | {"base": base})
         vars(self)["_non_metric"] = converter.non_metric | converter.ambiguous
         _check_fields(self.base, tuple(self.ranges.items()), tuple(self.shifted.items()))

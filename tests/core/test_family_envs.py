@@ -1,6 +1,7 @@
 """The environments of a family, against the own environment of each field."""
 
 import copy
+import hashlib
 import pickle
 
 import gymnasium as gym
@@ -25,6 +26,9 @@ FAMILIES = {
         base="gas-two-tank",
         ranges=SIZE
         | {"discount_rate": {"uniform": [0, 0.1]}, "economics.tax": {"choices": [0, 0.3]}},
+    ),
+    "a model with its own economics": lambda: FamilyScenario(
+        base="black-oil", ranges={"reservoir.oil_in_place": {"factor": [0.5, 2]}}
     ),
     "continuous prices, tables of other lengths": lambda: FamilyScenario(
         base=load_scenario("gas-one-tank").replace(
@@ -206,3 +210,37 @@ def test_fields_with_different_states_are_refused_before_the_first_episode():
     ranges = SIZE | {"aquifer.productivity": {"choices": [0, 1e3]}}
     with pytest.raises(InputError, match="different states"):
         gym.make(GAS, scenario=FamilyScenario(base=base, ranges=ranges, fields=20))
+
+
+def pinned(name, split):
+    """Return a hash of the first fields' parameters, and figures of one episode."""
+    family = load_scenario(name).replace(split=split)
+    drawn = repr([family.parameters(index) for index in (*range(50), 999)])
+    env = gym.make(GAS, scenario=family, fields=4)
+    first, info = env.reset(seed=7)
+    actions = np.ones((family.months, 3), np.float32)
+    actions[:, 0] = np.sin(np.arange(family.months))
+    actions[20:25, 1] = -1
+    steps = list(map(env.step, actions))
+    figures = [info["field"], first.sum(), sum(step[1] for step in steps), steps[99][0].sum()]
+    return hashlib.sha256(drawn.encode()).hexdigest()[:16], figures
+
+
+@pytest.mark.parametrize(
+    ("name", "split", "digest", "figures"),
+    [
+        ("gas-fields", "train", "65591afe646b76fa", [3.0, 0.27615827, 343.22544, -1.2912593]),
+        ("gas-fields", "test", "2054ecfe69d0b393", [3.0, 5.4717112, 203.91534, 3.9171162]),
+        ("gas-fields", "shifted", "435399c3c443358c", [3.0, 7.5681047, 455.30129, 6.0926595]),
+        ("waterflood-fields", "train", "a0d99c0a5ca6cb08", [3.0, 1.2551975, 1111.4698, 0.54684424]),
+        ("waterflood-fields", "test", "302f5e56d48c0824", [3.0, 2.5417664, 3382.6572, 1.6866693]),
+        (
+            "waterflood-fields",
+            "shifted",
+            "249de29e50019d32",
+            [3.0, 8.7764168, 3134.3002, 7.9277635],
+        ),
+    ],
+)
+def test_the_built_in_fields_and_episodes_never_change(name, split, digest, figures):
+    assert pinned(name, split) == (digest, pytest.approx(figures, rel=1e-6))
