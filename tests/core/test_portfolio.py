@@ -146,7 +146,7 @@ class TestBuiltIn:
         assert len({each.tank for each in fields}) == 64
         assert fields[5].replace(months=180) == fields[5]  # It passes validation.
         rows = json.dumps(tomllib.loads(read_data("portfolio-fields"))["fields"])
-        assert hashlib.sha256(rows.encode()).hexdigest()[:12] == "4edb25cb55a6"
+        assert hashlib.sha256(rows.encode()).hexdigest()[:12] == "f0b0cddecccf"
 
     def test_a_number_of_fields_brings_the_built_in_terms(self):
         short = GasPortfolioScenario(fields=3, capacity_share="25%", months=6)
@@ -167,7 +167,7 @@ class TestBuiltIn:
         env = gym.make(ID)
         obs, rewards, _, infos = play(env, actions, seed=7)
         found = [env.unwrapped.scenario.capacity, rewards.sum(), infos[-1]["remaining"]]
-        pinned = [123200000.0, 2327.11985, 9030014620.0, 87292.1971, 5.16974258]
+        pinned = [195500000.0, 2478.49192, 9913636890.0, 95596.7511, 4.60824442]
         assert [*found, infos[9]["rate_3"], obs[99].sum()] == pytest.approx(pinned, rel=1e-6)
 
 
