@@ -54,7 +54,9 @@ class NativeVecEnv(VecEnv):
         self.metadata = dict(native.metadata)
 
     def reset(self) -> Observations:
-        obs, info = self.native.reset(seed=self._seeds)
+        fields = [each.get("field") for each in self._options]
+        options = {"field": fields} if any(field is not None for field in fields) else None
+        obs, info = self.native.reset(seed=self._seeds, options=options)
         self.reset_infos = self._rows(info)
         self._reset_seeds()
         self._reset_options()

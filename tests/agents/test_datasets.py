@@ -108,7 +108,7 @@ def test_noise_opens_and_shuts_a_well_but_never_abandons_it(actions):
 @pytest.mark.parametrize("actions", [None, 2])
 def test_noise_draws_each_of_two_controls_by_itself(actions):
     simulator = Simulator(load_scenario("black-oil"), actions)
-    (episode,) = export._play(AlwaysOpen(simulator), simulator, [0], 1.0)
+    ((episode, _),) = export._play(AlwaysOpen(simulator), simulator, [0], 1.0)
     controls = simulator.controls(episode.actions, simulator.months)
     _, counts = np.unique(controls > 0, axis=0, return_counts=True)
     assert counts / simulator.months == pytest.approx([0.25] * 4, abs=0.1)

@@ -73,6 +73,13 @@ def test_training_is_refused_before_a_folder_is_made(agents, tmp_path, scenario,
     assert not (tmp_path / "run").exists()
 
 
+def test_the_options_of_a_vec_env_choose_the_fields(agents):
+    envs = agents.NativeVecEnv(FAMILY, 3)
+    envs.set_options([{"field": 2}, {"field": 0}, {"field": 2}])
+    envs.reset()
+    assert [info["field"] for info in envs.reset_infos] == [2, 0, 2]
+
+
 @pytest.mark.slow
 def test_a_family_is_learnt_on_its_train_fields_and_tested_at_the_end(
     agents, tmp_path, monkeypatch, capsys
