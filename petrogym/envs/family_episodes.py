@@ -218,9 +218,10 @@ def _load(table: FieldDynamics, field: Any, month: int) -> None:
     """Ask for a field's numbers before they are needed. All fields do not fit in the cache."""
     prefetch(table.scales[field], 0)
     prefetch(table.discounts[np.uint64(table.discount_rows[field])], month)
-    for entry in (0, 8, 16, 24, 32):
-        prefetch(table.params[field], entry)
+    for entry in range(0, min(table.terms.shape[1], 40), 8):
         prefetch(table.terms[field], entry)
+    for entry in range(0, min(table.params.shape[1], 256), 8):
+        prefetch(table.params[field], entry)
 
 
 @inline_kernel

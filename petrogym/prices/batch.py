@@ -122,7 +122,7 @@ def _walk(packed: Any, sources: Ints, levels: Ints, paths: Floats) -> None:
                 while tables.first_steps[source, found] <= paths[first + i, 1]:
                     found += 1
                 levels[i] = found
-                paths[first + i, 1] = tables.prices[tables.rows[source, 1], found]
+                paths[first + i, 1] = found
         for month in range(2, months):
             for i in range(size):
                 own = np.uint64(sources[first + i])
@@ -135,4 +135,10 @@ def _walk(packed: Any, sources: Ints, levels: Ints, paths: Floats) -> None:
                 while tables.cumulative[matrix, row, level] <= drawn:
                     level += np.uint64(1)
                 levels[i] = level
-                paths[first + i, month] = tables.prices[np.uint64(tables.rows[own, month]), level]
+                paths[first + i, month] = np.int64(level)
+        # The prices are seldom in the cache. In a loop of their own, many loads can overlap.
+        for i in range(first, first + size):
+            rows = tables.rows[sources[i]]
+            for month in range(1, months):
+                column = np.uint64(np.int64(paths[i, month]))
+                paths[i, month] = tables.prices[np.uint64(rows[month]), column]
