@@ -25,6 +25,10 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
             `record`, `info`, `fields`, `capacity`, `split` and `context`.
         autoreset_mode: Gymnasium's rule for when an episode that has ended starts again.
         max_episode_steps: Truncate each episode after this many months, as `TimeLimit` does.
+
+    Attributes:
+        scenario: The `Scenario` that is played. For a family it is the whole family, and
+            `info["field"]` gives the field of each environment.
     """
 
     def __init__(
