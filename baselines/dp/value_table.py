@@ -127,7 +127,7 @@ class CheckpointedTable(ValueTable):
     def held_bytes(self) -> int:
         if self._whole is not None:
             return self.nbytes
-        return self.nbytes * (self._length + len(self._checkpoints)) // self.shape[0]
+        return int(self.nbytes * (self._length + len(self._checkpoints)) / self.shape[0])
 
     def keep_whole(self) -> None:
         self._unpaid = 0

@@ -12,7 +12,7 @@ from petrogym.baselines.policies.heuristics import (
 )
 from petrogym.common.arrays import Floats
 from petrogym.simulation.hidden import HiddenSimulator
-from petrogym.simulation.simulator import StateBatch
+from petrogym.simulation.simulator import Simulator, StateBatch
 
 
 class ConstantShare(Policy):
@@ -20,7 +20,7 @@ class ConstantShare(Policy):
 
     name = "constant"
 
-    def __init__(self, simulator: HiddenSimulator, control: float) -> None:
+    def __init__(self, simulator: Simulator, control: float) -> None:
         super().__init__(simulator)
         self.control = control
 

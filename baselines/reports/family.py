@@ -109,8 +109,8 @@ class FamilyResults:
             "fields": self.count,
             "context": self.scenario.context,
         }
-        for key, name in ("difference", "train_test_gap"), ("train", "train_score"):
-            figures |= _estimated(name, gap and getattr(gap, key))
+        figures |= _estimated("train_test_gap", gap.difference if gap else None)
+        figures |= _estimated("train_score", gap.train if gap else None)
         figures |= _estimated("held_out_score", gap.held_out if gap else None)
         for key in ("held_out_split", "train_fields", "held_out_fields"):
             figures[key] = gap and getattr(gap, key)

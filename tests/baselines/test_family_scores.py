@@ -5,6 +5,7 @@ import json
 import gymnasium as gym
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 from petrogym import load_scenario
 from petrogym.baselines import BASELINES, baseline, compare, evaluate, score_recorded, solve
@@ -17,6 +18,7 @@ from petrogym.baselines.scoring.rollout import PolicyRunner
 from petrogym.common.errors import InputError
 from petrogym.envs.single import ReservoirEnv
 from petrogym.envs.vector import ReservoirVectorEnv
+from petrogym.scripts.cli import app
 
 pytestmark = pytest.mark.filterwarnings("ignore::petrogym.common.errors.ScoreWarning")
 
@@ -215,6 +217,24 @@ def test_a_seed_of_the_report_repeats_its_episode_in_a_larger_split():
 def test_how_many_fields_are_scored():
     counts = [fields_to_score(1000, episodes) for episodes in (7, 200, 1000, 2000, 10**5)]
     assert counts == [7, 200, 200, 400, 1000]
+
+
+def test_the_commands(report, tmp_path):
+    FAMILY.save(tmp_path / "family.toml")
+
+    def run(command, *flags):
+        words = [command, str(tmp_path / "family.toml"), "--nodes", "60", *flags]
+        return CliRunner().invoke(app, words)
+
+    solved = json.loads(run("solve", "--json").stdout)
+    assert solved["value"] == pytest.approx(report.optimal)
+    assert [row["field"] for row in solved["by_field"]] == [0, 1, 2]
+    flags = "--policy", "open", "--episodes", "12", "--gap-fields", "2"
+    scored = json.loads(run("evaluate", *flags, "--json").stdout)
+    assert scored["regret"] == pytest.approx(report.played.gaps.mean())
+    assert scored["train_fields"] == 2
+    assert "needs one field" in str(run("solve", "--save", str(tmp_path / "x.npz")).exception)
+    assert "a map shows" in str(run("evaluate", *flags, "--map", str(tmp_path / "x.png")).exception)
 
 
 def test_refusals():
