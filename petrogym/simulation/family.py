@@ -46,7 +46,9 @@ class FamilySimulator(Simulator):
         low = first._low.tolist()
         high = [1.0] * self.field_width
         for name, each in scenario.ranges.items() if scenario.context else ():
-            self.observed += (Quantity(name, each.describe_scale()),)
+            is_taken = any(name == own.name for own in first.observed)
+            label = f"ranges.{name}" if is_taken else name
+            self.observed += (Quantity(label, each.describe_scale()),)
             # All splits have the same space, so that one agent can play them all.
             lowest, highest = map(each.scaled, scenario.shifted.get(name, each).ends)
             low.append(min(lowest, -1.0))

@@ -101,7 +101,9 @@ def command(
     }
     if test is not None:
         facts["Monitored"] += ", on train fields"
-        facts["To score it"] += " --set split=test"
+        keys = test.scenario.to_dict()
+        changed = (key for key, own in scenario.to_dict().items() if keys[key] != own)
+        facts["To score it"] += "".join(f" --set {key}={keys[key]}" for key in changed)
     print_facts(f"{run.name} on {name}", facts)
 
 

@@ -102,12 +102,14 @@ def test_a_family_is_learnt_on_its_train_fields_and_tested_at_the_end(
     words += ["--algo", "dqn", "--episodes", "6", *(f"--tune={k}={v}" for k, v in REPLAYED.items())]
     main([*words, "--json"])
     test = json.loads(capsys.readouterr().out)["test"]
-    report = evaluate(run, family.replace(split="test", fields=6), 6, foresight=False)
+    report = evaluate(run, family.replace(split="test", fields=1000), 6, foresight=False)
     assert (test["split"], test["fields"], test["train_fields"]) == ("test", 6, 3)
     assert test["score"] == pytest.approx(report.score)
     assert test["train_test_gap"] == pytest.approx(test["train_score"] - report.score)
     main(words)
-    assert f"{report.score:.3f}" in capsys.readouterr().out
+    printed = " ".join(capsys.readouterr().out.split())
+    assert f"Test score {report.score:.3f}" in printed
+    assert "--set split=test --set fields=1000" in printed
 
 
 @pytest.mark.slow
@@ -120,7 +122,7 @@ def test_a_sweep_of_a_family_scores_the_test_split(agents, tmp_path):
     rows = {row["policy"]: row for row in board.rows()}
     run = agents.Run(tmp_path / "f" / "ppo-seed0")
     assert (run.scenario.split, run.scenario.fields) == ("train", 3)
-    test = run.scenario.replace(split="test", fields=4)
+    test = run.scenario.replace(split="test", fields=1000)
     report = evaluate(run, test, 4, foresight=False)
     assert rows["ppo"]["score"] == pytest.approx(report.score)
     assert rows["ppo"]["train_test_gap"] == pytest.approx(report.family.gap.difference.mean)
