@@ -21,7 +21,7 @@ from petrogym.simulation.simulator import Simulator
 
 USUAL_FIELDS = 200  # A larger split is represented by its first fields.
 CHECKED_FIELDS = 8  # Estimating the grid error of a field takes longer than solving it.
-MAX_COLUMNS = 600  # the default under random prices; it moves a value by about 0.01 %
+MAX_COLUMNS = 600  # the default under random prices, so that 200 fields take under a minute
 WHOLE_BYTES = 320 * 2**20  # Up to this size, a field that is being scored has its whole table.
 ONE_FIELD = "applies to one field, not to a family; use solve(env).field(i)"
 
