@@ -38,7 +38,7 @@ NAMES = [*IDS, *VARIANTS]
 
 def play(name):
     """Return every number of a single episode, and of the first steps of a vector environment."""
-    options = {}
+    options = {"fields": 3} if "Fields" in name or "Portfolio" in name else {}
     if name in VARIANTS:
         scenario = petrogym.load_scenario("gas-one-tank").replace(months=8, **VARIANTS[name])
         options = {"scenario": scenario, "actions": 3}

@@ -204,12 +204,12 @@ def make_scenario(rng):
 
 
 def open_scenario(folder):
-    from petrogym.simulation.simulator import Simulator
+    from petrogym.simulation.variants import simulator_for
 
     scenario = petrogym.load_scenario(folder / "field.toml")
     scenario.to_toml()
     if scenario.fully_observed:
-        Simulator(scenario)
+        simulator_for(scenario)
 
 
 def _change_json(rng, content):
