@@ -1,12 +1,15 @@
 """Simple rules for a portfolio. They are tuned on price paths apart from the test paths."""
 
+import functools
+from collections.abc import Callable
+
 import numpy as np
 
 from petrogym.baselines.policies.base import Policy
 from petrogym.baselines.policies.heuristics import grid_search
 from petrogym.baselines.portfolio.policy import own_optima
 from petrogym.baselines.streams import Purpose, episode_seeds, price_paths
-from petrogym.common.arrays import Floats
+from petrogym.common.arrays import Floats, Ints
 from petrogym.simulation.portfolio import PortfolioSimulator
 from petrogym.simulation.simulator import StateBatch
 
@@ -34,13 +37,17 @@ class ProRata(Policy):
 
 
 class CheapestFirst(ProRata):
-    """The fields that are above their thresholds fill the pipeline, lowest threshold first."""
+    """The fields that are above their thresholds fill the pipeline, cheapest first."""
+
+    @functools.cached_property
+    def _order(self) -> Ints:
+        return np.argsort(break_even_prices(self._simulator), axis=1, kind="stable")
 
     def _controls(self, batch: StateBatch) -> Floats:
         thresholds = self.thresholds[batch.months]
         low, high = self._simulator.rate_limits(batch.months, batch.states)
         wanted = (high - low) * (batch.prices[:, None] > thresholds)
-        order = np.argsort(self.thresholds, axis=1, kind="stable")[batch.months]
+        order = self._order[batch.months]
         queue = np.take_along_axis(wanted, order, axis=1)
         room = self._simulator.capacity - low.sum(axis=1, keepdims=True)
         granted = np.empty_like(wanted)
@@ -67,12 +74,11 @@ def break_even_prices(simulator: PortfolioSimulator) -> Floats:
 
 
 def tune_pro_rata(simulator: PortfolioSimulator, threads: int) -> ProRata:
-    return _tune(ProRata, "pro-rata", simulator, break_even_prices(simulator), falling=True)
+    return _tune_above_costs(ProRata, "pro-rata", simulator)
 
 
 def tune_cheapest_first(simulator: PortfolioSimulator, threads: int) -> ProRata:
-    floors = break_even_prices(simulator)
-    return _tune(CheapestFirst, "cheapest-first", simulator, floors, falling=True)
+    return _tune_above_costs(CheapestFirst, "cheapest-first", simulator)
 
 
 def tune_common_threshold(
@@ -82,13 +88,25 @@ def tune_common_threshold(
     costs = break_even_prices(simulator)
     floors = np.full(costs.shape, costs[-1].mean() if falling else 0.0)
     name = "falling-threshold" if falling else "threshold"
-    return _tune(ProRata, name, simulator, floors, falling)
+    return _tune(lambda found: ProRata(simulator, found, name), simulator, floors, falling)[1]
+
+
+def _tune_above_costs(kind: type[ProRata], name: str, simulator: PortfolioSimulator) -> ProRata:
+    """Tune a margin over each field's own cost, and one over their mean cost. Keep the better."""
+    costs = break_even_prices(simulator)
+    mean = np.broadcast_to(costs.mean(axis=1, keepdims=True), costs.shape)
+
+    def make(thresholds: Floats) -> ProRata:
+        return kind(simulator, np.maximum(thresholds, costs), name)
+
+    tuned = [_tune(make, simulator, floors, falling=True) for floors in (costs, mean)]
+    return max(tuned, key=lambda pair: pair[0])[1]
 
 
 def _tune(
-    kind: type[ProRata], name: str, simulator: PortfolioSimulator, floors: Floats, falling: bool
-) -> ProRata:
-    """Find the best thresholds `floors + margin · (1 − (t/T)^power)`."""
+    make: Callable[[Floats], ProRata], simulator: PortfolioSimulator, floors: Floats, falling: bool
+) -> tuple[float, ProRata]:
+    """Find the best thresholds `floors + margin · (1 − (t/T)^power)`, and what they earn."""
     scenario = simulator.scenario
     count = TUNING_PATHS if scenario.prices.is_random else 1
     paths = price_paths(scenario, episode_seeds(Purpose.TUNING, 0, count))
@@ -98,9 +116,9 @@ def _tune(
     highest = max(np.quantile(paths, 0.99) - floors.min(), 0.0)
 
     def rule(point: Floats) -> ProRata:
-        margin = float(point[0]) * highest if point[0] > 0 else lowest * (not falling)
+        margin = float(point[0]) ** 2 * highest if point[0] > 0 else lowest
         kept = 1 - elapsed ** (0.3 * 100 ** float(point[1])) if falling else 1.0
-        return kind(simulator, floors + margin * kept, name)
+        return make(floors + margin * kept)
 
     def value(point: Floats) -> float:
         policy = rule(point)
@@ -112,4 +130,5 @@ def _tune(
             earned += simulator.discount[month] * float(prices @ sold - cost.sum())
         return earned + float(simulator.terminal_values(states).sum())
 
-    return rule(grid_search(value, [7, 3] if falling else [13], halvings=3))
+    best = grid_search(value, [6, 3] if falling else [13], halvings=2)
+    return value(best), rule(best)

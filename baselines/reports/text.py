@@ -64,6 +64,8 @@ def describe_comparison(comparison: "Comparison") -> str:
         "Behind the first": ["-", *(with_interval(d.mean, d.interval, scale) for d in behind)],
     }
     if best.against_solver and best.score_range is not None:
+        if not best.regret:
+            del columns["Behind the first"]  # It would repeat the regret.
         columns["True score"] = [_ends(each.score_range, 4, 1) for each in reports]
     rows = zip([each.name for each in reports], *map(aligned, columns.values()), strict=True)
     legend = (
