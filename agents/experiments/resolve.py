@@ -133,7 +133,7 @@ def _resolve(word: str, scenario: Scenario) -> Any:
     if word.endswith(".py"):
         raise _policy_error(word, f"name the callable too, as in {word}:policy")
     if status(word) is not None:
-        return Solution.load(word)
+        return load_task(scenario).load_solution(word)
     if word.lower() in ALGORITHMS:
         raise _policy_error(word, "is an algorithm; run `train` first, and name its run folder")
     names = (*applicable_baselines(scenario), ALL)

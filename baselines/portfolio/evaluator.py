@@ -151,7 +151,7 @@ class SharedCapacityEvaluator(PortfolioEvaluator):
     def score(
         self, name: str, rollouts: Rollouts, notes: Sequence[str], runner: PolicyRunner | None
     ) -> Report:
-        if name == "optimal" and runner is not None and runner.policy is self.solution:
+        if name == "optimal" and runner is not None and hasattr(runner.policy, "upper_bound"):
             notes = [*notes, NO_OPTIMAL_POLICY]
         report = super().score(name, rollouts, notes, runner)
         # The solver's policy may be beaten within the bracket, which is no reason for doubt.

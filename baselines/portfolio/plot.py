@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.colors import PowerNorm
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
@@ -104,13 +105,14 @@ def _rows(
 ) -> None:
     """Draw one row per field, in the order of the stack and with its colour at the left."""
     rows = np.arange(len(names))
+    scale = PowerNorm(0.5, 0, rates.max() / unit.size or 1.0)  # Small fields stay visible.
     image = panel.pcolormesh(
-        edges, np.append(rows, len(rows)) - 0.5, rates.T / unit.size, cmap="Blues", vmin=0
+        edges, np.append(rows, len(rows)) - 0.5, rates.T / unit.size, cmap="Blues", norm=scale
     )
     panel.set_yticks(rows, names, fontsize=7)
+    panel.tick_params(axis="y", length=8, width=7)
     for tick, colour in zip(panel.yaxis.get_major_ticks(), colours, strict=True):
-        tick.tick1line.set(markeredgecolor=colour, markeredgewidth=7, markersize=8)
-    panel.tick_params(axis="y", pad=8)
+        tick.tick1line.set_markeredgecolor(colour)
     panel.grid(False)
     panel.set_title("Each field, in the order of the stack", loc="left", fontsize="medium")
     bar = panel.inset_axes((1.03, 0.0, 0.025, 1.0))

@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, Literal
 
 from petrogym.baselines.dp.mesh_size import Nodes
+from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.policies.base import Policy
 from petrogym.baselines.scoring.evaluator import Evaluator
 from petrogym.common.errors import InputError
+from petrogym.common.files import PathLike
 from petrogym.jit.threads import Progress
 from petrogym.model.scenario import Scenario
 from petrogym.simulation.simulator import Simulator
@@ -102,6 +104,10 @@ class Task(abc.ABC):
     def import_solution(self, data: Mapping[str, Any]) -> Any:
         """Return the solution that `export_solution` has described."""
         raise NotImplementedError
+
+    def load_solution(self, path: PathLike) -> Policy:
+        """Read a saved solution of a task of this kind."""
+        return Solution.load(path)
 
     def is_solved_by(self, policy: Any) -> bool:
         """Say whether `policy` is a solution of this scenario with these actions."""

@@ -17,6 +17,7 @@ from petrogym.baselines.portfolio.solve import checked_nodes, import_solution, s
 from petrogym.baselines.scoring.evaluator import Evaluator
 from petrogym.baselines.tasks.interface import Task
 from petrogym.common.errors import InputError
+from petrogym.common.files import PathLike
 from petrogym.jit.threads import Progress
 from petrogym.simulation.portfolio import PortfolioSimulator
 
@@ -80,6 +81,9 @@ class Portfolio(Task):
     ) -> Evaluator:
         kind = SharedCapacityEvaluator if self._is_limited else PortfolioEvaluator
         return kind(self.simulator, solution, seed, seeds, foresight, self.threads)
+
+    def load_solution(self, path: PathLike) -> PortfolioSolution:
+        return PortfolioSolution.load(path)
 
     def export_solution(self, solution: PortfolioSolution) -> dict[str, Any]:
         return solution.export()

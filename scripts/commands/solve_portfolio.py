@@ -99,7 +99,7 @@ def _value_facts(solution: "PortfolioSolution", certificate: "Certificate") -> d
     if solution.is_exact:
         facts = {label: f"{earned}, the sum of the fields' optima"}
     else:
-        facts = {label: earned + ", estimated [95 % interval]" * (low < high)}
+        facts = {label: earned + ", estimated [95 % interval]" * solution.scenario.is_random}
     if certificate.upper_bound is None:
         facts["Upper bound"] = f"none: {certificate.reason}"
     else:
@@ -142,17 +142,19 @@ def _print_fields(profile: "Profile", units: str) -> None:
         means = rates[np.isin(years, period)].mean(axis=0)
         header = f"Year\n{period[0]}" if len(period) == 1 else f"Years\n{period[0]}-{period[-1]}"
         header = header if start is None else header.partition("\n")[2].replace("-", "-\n")
-        columns[header] = [number(mean, 4, rates[:, -1].max()) for mean in means]
-    totals = {
-        f"Produced\n{shown.volume.name}": profile.rates.sum(axis=0) / shown.volume.size,
-        f"NPV\n{scenario.money_unit}": profile.present_values.sum(axis=0),
-    }
-    columns |= {name: numbers([*each, each.sum()], 5) for name, each in totals.items()}
+        columns[header] = [number(mean, 3, profile.rates.max() / shown.rate.size) for mean in means]
+    produced = profile.rates.sum(axis=0) / shown.volume.size
+    columns[f"Produced\n{shown.volume.name}"] = numbers([*produced, produced.sum()], 5)
+    values = profile.present_values.sum(axis=0)
+    if scenario.prices.is_random and values.sum() > 0:
+        # The sum of these plain means is noisy, and can even pass the upper bound.
+        shares = 100 * values / values.sum()
+        columns["Share of\nNPV, %"] = numbers([*shares, 100.0], 4)
+    else:
+        columns[f"NPV\n{scenario.money_unit}"] = numbers([*values, values.sum()], 5)
     screen = console()
     screen.print(f"\nThe plan of each field, with its mean rates in {shown.rate.name}\n")
     print_table(list(columns), zip(*columns.values(), strict=True), text_columns=1)
     if scenario.prices.is_random:
-        screen.print(
-            f"\nThe policy reacts to prices, so the table holds means of {profile.episodes:,} "
-            "price paths. Its total NPV is less precise than the expected NPV above."
-        )
+        paths = f"{profile.episodes:,} price paths"
+        screen.print(f"\nThe policy reacts to prices, so these are means of {paths}.")

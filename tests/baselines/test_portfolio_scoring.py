@@ -191,7 +191,7 @@ def test_no_simple_baseline_passes_the_default_portfolio():
 
 @pytest.mark.slow
 def test_solve_prints_and_writes_the_plan_of_each_field(plateaus, capsys):
-    files = ["--csv", "plan.csv", "--yearly", "years.csv", "--plot", "plan.png"]
+    files = ["--csv", "plan.csv", "--yearly", "years.csv", "--plot", "plan.png", "--save", "s.npz"]
     assert main(["solve", plateaus, "--json", *files]) == 0
     result = json.loads(capsys.readouterr().out)
     assert result["value"] == pytest.approx(12, rel=1e-5)
@@ -205,6 +205,8 @@ def test_solve_prints_and_writes_the_plan_of_each_field(plateaus, capsys):
         assert (len(rows), rows[0]["field"]) == (count, "'=dear")
         total = sum(float(row["present_value (million EUR)"]) for row in rows)
         assert total == pytest.approx(result["value"])
+    assert main(["evaluate", plateaus, "--policy", "s.npz", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["score"] == 1
     assert main(["solve", plateaus, "--units", "field"]) == 0
     worth = re.search(r"about (\S+) M€ of NPV per MMscf/d", capsys.readouterr().out)
     assert float(worth[1]) == pytest.approx(3 * 0.0283168 * 30.4375, rel=0.05)
