@@ -63,7 +63,7 @@ def bound_portfolio(
 def max_nodes(simulator: PortfolioSimulator, multipliers: Multipliers) -> float:
     """Return the size of the finest mesh that the limit on work allows."""
     states = multipliers.charges.shape[1] * max(len(multipliers.groups), SAMPLES)
-    return MAX_WORK / (simulator.months * states)
+    return float(MAX_WORK / (simulator.months * states))
 
 
 def bound_field(field: Simulator, market: Market, charges: Floats, nodes: int) -> float | str:

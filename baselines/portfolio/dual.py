@@ -52,7 +52,7 @@ class Dual:
         given = self._market.flat(self._discount * charges), smoothing * self._discount.ravel()
         works = [functools.partial(respond, each, self._relaxed, *given) for each in self._fields]
         values, rates = zip(*results_of(works, self._threads), strict=True)
-        used = self._discount * sum(rates).reshape(months, bins, -1)[..., :levels]
+        used = self._discount * np.sum(rates, axis=0).reshape(months, bins, -1)[..., :levels]
         available = self._capacity * self._weights
         return sum(values) + float((available * charges).sum()), available - used
 
@@ -66,7 +66,7 @@ class Dual:
             cap = (low + high) / 2
             gradient = self(np.maximum(prices - cap, 0.0), smoothing)[1]
             low, high = (cap, high) if gradient[prices > cap].sum() > 0 else (low, cap)
-        return np.maximum(prices - high, 0.0)
+        return np.asarray(np.maximum(prices - high, 0.0))
 
     def improve(
         self, charges: Floats, smoothing: float, steps: int, on_step: Callable[[], None]

@@ -131,8 +131,8 @@ def _regress(
     columns = np.column_stack([totals, powers[levels]])
     sizes = np.bincount(bins, minlength=count)
     used = np.flatnonzero(sizes)
-    means = np.column_stack([np.bincount(bins, each, count) for each in columns.T])
-    means /= np.maximum(sizes, 1)[:, None]
+    sums = np.column_stack([np.bincount(bins, each, count) for each in columns.T])
+    means = sums / np.maximum(sizes, 1)[:, None]
     columns -= means[bins]
     moments = np.einsum("pa,pb->ab", columns, columns)
     slopes = np.linalg.solve(moments[1:, 1:] + 1e-3 * np.eye(len(moments) - 1), moments[1:, 0])

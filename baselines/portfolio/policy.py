@@ -156,7 +156,7 @@ class MarginalValuePolicy(Policy):
 def bytes_per_node(simulator: PortfolioSimulator, market: Market) -> int:
     """Return the memory that one more node of each field takes in a policy."""
     months, bins, _ = market.next_bins.shape
-    return len(simulator.fields) * months * (4 * bins * market.width + 24)
+    return int(len(simulator.fields) * months * (4 * bins * market.width + 24))
 
 
 def without_charges(simulator: PortfolioSimulator) -> tuple[Multipliers, int]:

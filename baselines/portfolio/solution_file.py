@@ -55,7 +55,7 @@ class Solved:
         return None if self.reason else self.grid_bound
 
 
-_RESULTS = dataclasses.fields(Solved)[2:]
+_RESULTS: tuple[Any, ...] = dataclasses.fields(Solved)[2:]
 
 
 def write_solved(
