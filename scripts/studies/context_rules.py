@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from petrogym.common.arrays import Floats, Ints, Observations
+from petrogym.common.arrays import Bools, Floats, Ints, Observations
 from petrogym.common.errors import InputError
 from petrogym.families.scenario import FamilyScenario
 from petrogym.model.modes import PRODUCING
@@ -52,7 +52,7 @@ class Month(NamedTuple):
     price: Floats
     trend: Floats
     reserves: Floats
-    is_open: Floats
+    is_open: Bools
     min_rate: Floats
     max_rate: Floats
     unit_cost: Floats
@@ -67,20 +67,20 @@ class Month(NamedTuple):
     def admissible(self, rate: Floats) -> Floats:
         return np.minimum(np.maximum(rate, self.min_rate), self.max_rate)
 
-    def is_exhausted(self, weight: float) -> Floats:
+    def is_exhausted(self, weight: float) -> Bools:
         """Whether the well is past its economic limit at the mean price."""
         cash = self.cash(self.max_rate, self.field.mean_price)
         return cash < weight * self.field.producing_cost
 
 
-Decision = tuple[Floats, Floats, Floats]
+Decision = tuple[Floats, Bools, Bools]
 """The rate, whether to produce, and whether a well that does not produce is finished."""
 
 
 def economic_limit(month: Month, limit: float) -> Decision:
     """Produce at the maximum rate until the economic limit."""
     is_exhausted = month.is_exhausted(limit)
-    return month.max_rate, np.logical_not(is_exhausted), is_exhausted
+    return month.max_rate, ~is_exhausted, is_exhausted
 
 
 def relative_threshold(
@@ -125,7 +125,7 @@ def reserve_life(
 
 def _falling_shadow_price(month: Month, level: float, power: float, trend: float) -> Floats:
     margin = level * (month.field.mean_price - month.unit_cost) + trend * month.trend
-    return margin * (1 - (1 - month.time_left) ** np.exp(power))
+    return np.asarray(margin * (1 - (1 - month.time_left) ** np.exp(power)))
 
 
 def _best_rate(month: Month, shadow_price: Floats, limit: float, inertia: float) -> Decision:
@@ -139,7 +139,7 @@ def _best_rate(month: Month, shadow_price: Floats, limit: float, inertia: float)
     running_cost = field.producing_cost - field.shut_cost
     is_exhausted = month.is_exhausted(limit)
     loses_money = month.cash(rates[best], month.price) < running_cost
-    produces = (gains[best] - running_cost >= hurdle) & ~(is_exhausted * loses_money).astype(bool)
+    produces = (gains[best] - running_cost >= hurdle) & ~(is_exhausted & loses_money)
     return rates[best], produces, is_exhausted
 
 
@@ -175,9 +175,9 @@ class RulePlayer:
         rate, produces, is_finished = rule(month, *np.ravel(weights))
         field = month.field
         # To stay shut can be cheaper than to pay for abandonment early.
-        abandons = is_finished * (field.shut_cost > field.interest * field.abandonment_cost)
+        abandons = is_finished & (field.shut_cost > field.interest * field.abandonment_cost)
         share = (rate - month.min_rate) / np.maximum(month.max_rate - month.min_rate, 1e-9)
-        return 2 * np.column_stack([share, produces, np.logical_not(abandons)]) - 1
+        return np.asarray(2 * np.column_stack([share, produces, ~abandons]) - 1)
 
     def _fields(self, observations: Observations) -> Ints:
         labels = _labels(observations[:, self._width :])
