@@ -24,6 +24,7 @@ from petrogym.baselines.families.solution import (
     WHOLE_BYTES,
     FamilySolution,
 )
+from petrogym.baselines.families.training import training_warnings
 from petrogym.baselines.reports.episodes import Episodes, independent
 from petrogym.baselines.reports.family import FamilyResults, split_gap
 from petrogym.baselines.reports.report import Report
@@ -351,6 +352,8 @@ class _Measured(Evaluator):
             warnings.append(messages.BEATS_REFERENCE)
         if played.regrets.any() and is_too_small(regrets):
             warnings.append(family_messages.FEW_FIELDS.format(len(regrets)))
+        if runner is not None:
+            warnings += training_warnings(runner.policy, self._whole._family, self._fields)
         return warnings
 
 

@@ -21,4 +21,13 @@ FEW_FIELDS = (
     MORE_EPISODES + " on more fields. The sample of fields, {:,}, is small or has a few very large "
     "values, so the intervals may cover less than 95 %."
 )
+OTHER_CONTEXT = (
+    "The policy learnt on a family with other ranges, or another order of them, so it misreads "
+    "the context in entry {}. To score it outside its ranges, keep them and add [shifted] ones."
+)
+SEEN_FIELDS = "The policy learnt on the {} split, so these fields are not held out."
+UNSEEN_FIELDS = (
+    "The policy learnt on the first {:,} train fields, and {:,} were scored here. The train score "
+    "and the gap therefore include fields that it has not seen. Score the test split instead."
+)
 ON_OTHER_SPLIT = "On the other split of the gap: "

@@ -18,6 +18,7 @@ from petrogym.simulation.economics import MILLION
 if TYPE_CHECKING:
     from petrogym.baselines.reports.report import Comparison, Report
 
+WITH_INTERVAL = ", with 95 % interval"
 STOPS = {"shut": "#C8C8C8", "abandon": ORANGE}
 SHUT_TO_OPEN = LinearSegmentedColormap.from_list("rate", ["#F6DDA5", SKY, BLUE]).with_extremes(
     under=STOPS["shut"], over=STOPS["abandon"]
@@ -110,11 +111,16 @@ def plot_comparison(comparison: "Comparison", path: PathLike, overwrite: bool) -
     best = reports[-1]
     rows = np.arange(len(reports))
     money = best.scenario.money_unit
+    # The fields' sizes widen the interval of regret, and cancel in that of the score.
+    shows_score = best.family is not None and best.score is not None
     with figure_file(path, overwrite, size=(9.0, min(2.0 + 0.4 * len(rows), 40))) as figure:
         regrets, spread = figure.subplots(1, 2, sharey=True, width_ratios=[3, 2])
         figure.suptitle(f"Policies on the same prices, {best.episodes:,} episodes")
         for row, report in enumerate(reports):
-            regrets.plot(report.regret_interval, [row, row], "|-", color=BLUE)
+            interval: Any = report.regret_interval
+            if shows_score and report.played.gaps is not None:
+                interval = (1 - np.array(report.score_interval, float)) * report.played.gaps.mean()
+            regrets.plot(interval, [row, row], "|-", color=BLUE)
             regrets.plot(report.regret, row, "o", color=BLUE, markersize=4)
             low, lower, median, upper, high = report.quantiles.values()
             spread.plot([low, high], [row, row], "-", color=GREY, solid_capstyle="butt")
@@ -129,13 +135,16 @@ def plot_comparison(comparison: "Comparison", path: PathLike, overwrite: bool) -
         reference = "the known reservoir" if best.bracket else reference
         reference = "the solver's policy" if best.against_solver else reference
         reference = "the upper bound" if best.family and best.is_against_bound else reference
-        regrets.set_xlabel(f"Regret against {reference}, {money}, with 95 % interval")
+        regrets.set_xlabel(
+            f"Regret against {reference}, {money}" + WITH_INTERVAL * (not shows_score)
+        )
         regrets.invert_xaxis()  # better is to the right in both panels
         if best.score is not None:
             assert best.played.gaps is not None
             gap = best.played.gaps.mean()
             scale = (lambda regret: 1 - regret / gap), (lambda score: (1 - score) * gap)
-            regrets.secondary_xaxis("top", functions=scale).set_xlabel("Score")
+            label = "Score" + WITH_INTERVAL * shows_score
+            regrets.secondary_xaxis("top", functions=scale).set_xlabel(label)
         spread.set_xlabel(f"NPV, {money}: 5, 25, 50, 75 and 95 % quantiles")
 
 

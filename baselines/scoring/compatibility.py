@@ -28,7 +28,11 @@ def check_spaces(policy: PolicyAdapter, stack: Stack | None, simulator: Simulato
     own = own if isinstance(own, gym.Space) else observations
     if _shapes(own) != _shapes(observations):
         problem = f"it takes observations of shape {_shapes(own)} and the environment gives"
-        raise InputError(f"{problem} {_shapes(observations)}; {SAME_WRAPPERS}", key="policy")
+        remedy = SAME_WRAPPERS
+        context = getattr(simulator.scenario, "context", None)
+        if context is not None:
+            remedy += f", and check context, which is {context} here"
+        raise InputError(f"{problem} {_shapes(observations)}; {remedy}", key="policy")
     scenario = getattr(maker, "scenario", None)
     observed = simulator.scenario.fully_observed
     if isinstance(scenario, Scenario) and scenario.fully_observed != observed:

@@ -71,6 +71,9 @@ class FamilyEpisodes(Episodes):
         check = self.simulator.scenario.checked_index
         if not isinstance(given, list | tuple | range) and np.ndim(given) == 0:
             return {"field": np.full(count, check(given))}
+        if count == 1 and len(given) != 1:
+            problem = "one environment takes one number; only a native vector divides a list"
+            raise InputError(f"{problem} among its environments", key="field")
         if len(given) != count:
             problem = f"give one number, or one for each of the {count} environments"
             raise InputError(f"{problem}, not {len(given)}", key="field")

@@ -1,7 +1,7 @@
 """Reading the keys of a family, and changes to them: its base, and ranges with units."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from contextvars import ContextVar
 from typing import Any
 
@@ -131,13 +131,20 @@ def assign_range(
         content["shifted"] = {k: v for k, v in (content.get("shifted") or {}).items() if k != name}
 
 
-def refuse_hidden_changes(old: Scenario, new: Scenario, ranges: Mapping[str, Range]) -> None:
-    """Refuse a change to a value of the base that a range would replace in every field."""
+def refuse_hidden_changes(
+    old: Scenario, new: Scenario, ranges: Mapping[str, Range], among: Container[str] | None = None
+) -> None:
+    """Refuse a change to a value of the base that a range would replace in every field.
+
+    `among` limits this to some keys, because a whole new table needs all of its values.
+    """
     for name, each in ranges.items() if new is not old else ():
         for key in each.keys or [name]:
+            if among is not None and key not in among:
+                continue
             before, after = (_value(base, key) for base in (old, new))
             if each.effect == "value" and None not in (before, after) and before != after:
-                remedy = f"change ranges.{name}, or remove that range"
+                remedy = f"leave it out and change ranges.{name}, or remove that range"
                 raise BadKeyError(key, f"is drawn for each field; {remedy}")
 
 

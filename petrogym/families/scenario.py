@@ -84,13 +84,15 @@ class FamilyScenario(Scenario):
         own = {key: plain(keys.pop(key)) for key in OWN_KEYS if key in keys}
         own = {key: value for key, value in own.items() if value is not None}
         changes = single_keys(plain(keys), plain(base)) if keys else {}
-        base = changed_base(base, changes, system)
+        old = base
+        base = changed_base(old, changes, system)
         converter = base.converter(system)
         for section in own.keys() & {"ranges", "shifted"}:
             ranges = flatten(own[section])
             own[section] = in_metric(section, ranges, own.get("ranges"), base, converter)
         shared = {key: getattr(base, key) for key in _FROM_BASE} | {"prices": plain(base.prices)}
         self._validate(shared | own | {"base": base})
+        refuse_hidden_changes(old, base, self.ranges, among=changes)
         vars(self)["_non_metric"] = converter.non_metric | converter.ambiguous
         _check_fields(self.base, tuple(self.ranges.items()), tuple(self.shifted.items()))
         self.parameters(0)

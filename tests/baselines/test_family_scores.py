@@ -5,6 +5,7 @@ import json
 import gymnasium as gym
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
 from petrogym import load_scenario
@@ -245,3 +246,56 @@ def test_refusals():
     other = solve(FAMILY.replace(seed=1), 20)
     with pytest.raises(InputError, match="a family with other fields"):
         evaluate(other, FAMILY, 3, **QUICK)
+
+
+class Learner:
+    """Like a run, it tells the scenario that it learnt on."""
+
+    def __init__(self, **changes):
+        self.scenario = FAMILY.replace({"split": "train"} | changes)
+
+    def __call__(self, obs):
+        return rule(obs)
+
+
+@pytest.mark.parametrize(
+    ("changes", "split", "expected"),
+    [
+        ({}, "test", None),
+        ({}, "train", None),
+        ({"split": "test", "seed": 1}, "test", None),
+        ({"split": "test"}, "test", "learnt on the test split"),
+        ({"fields": 2}, "train", "learnt on the first 2 train fields, and 3 were scored"),
+        ({"ranges.prices.level.uniform": [0.1, 0.2]}, "test", "context in entry prices.level"),
+        ({"ranges": dict(reversed(FAMILY.to_dict()["ranges"].items()))}, "test", "entry tank"),
+    ],
+)
+def test_the_report_warns_of_what_a_policy_learnt_on(changes, split, expected):
+    found = evaluate(Learner(**changes), FAMILY.replace(split=split), 3, **QUICK)
+    texts = [text for text in found.warnings if "learnt on" in text]
+    assert [expected in text for text in texts] == [True] * (expected is not None)
+
+
+def test_a_comparison_draws_the_interval_of_the_score(monkeypatch, tmp_path):
+    figures = []
+    save = Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda *x, **y: (figures.append(x[0]), save(*x, **y)))
+    found = compare({"rule": rule, "open": "open"}, FAMILY, 6, **QUICK)
+    found.plot(tmp_path / "both.svg")
+    bars = [line.get_xdata() for line in figures[0].axes[0].lines if line.get_marker() == "|"]
+    reports = sorted(found.values(), key=lambda each: each.score)
+    for bar, each in zip(bars, reports, strict=True):
+        assert 1 - bar / each.played.gaps.mean() == pytest.approx(each.score_interval)
+
+
+def test_mistakes_name_the_context_and_the_native_vector():
+    with pytest.raises(InputError, match="check context, which is False here"):
+        evaluate(
+            solve(FAMILY.field(0).replace(operations=None), 20),
+            FAMILY.replace(context=False),
+            3,
+            **QUICK,
+        )
+    vector = gym.vector.SyncVectorEnv([lambda: ReservoirEnv(FAMILY)] * 2)
+    with pytest.raises(InputError, match="only a native vector"):
+        vector.reset(options={"field": [0, 1]})

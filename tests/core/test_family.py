@@ -240,3 +240,10 @@ def test_a_family_that_is_its_own_base_is_refused(tmp_path):
     (tmp_path / "a.toml").write_text('model = "family"\nbase = "a.toml"\n')
     with pytest.raises(InputError, match="one fully observed field"):
         load_scenario(tmp_path / "a.toml")
+
+
+def test_a_new_family_refuses_a_value_that_its_range_would_replace():
+    for keys in {"prices": {"level": 0.3}}, {PRESSURE: 300}:
+        with pytest.raises(InputError, match="is drawn for each field"):
+            family(**keys)
+    assert family(**{SIZE: 1e9}).base.tank[0].gas_in_place == 1e9  # A factor keeps the value.
