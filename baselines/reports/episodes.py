@@ -63,7 +63,11 @@ class Episodes:
         assert self.gaps is not None
         gap = self.gaps[part].mean()
         ratio = self.regrets[part].mean() / gap
-        return self.estimate(1 - ratio - (self.regrets - ratio * self.gaps) / gap, part)
+        found = self.estimate(1 - ratio - (self.regrets - ratio * self.gaps) / gap, part)
+        # An uncertain gap can take the linearised interval past 1, which a clear regret rules out.
+        if found.mean < 1 < found.high and self.estimate(self.regrets, part).low > 0:
+            return found._replace(high=1.0)
+        return found
 
 
 def independent(values: Floats, keys: Keys | None) -> Floats:

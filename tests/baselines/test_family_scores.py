@@ -299,3 +299,11 @@ def test_mistakes_name_the_context_and_the_native_vector():
     vector = gym.vector.SyncVectorEnv([lambda: ReservoirEnv(FAMILY)] * 2)
     with pytest.raises(InputError, match="only a native vector"):
         vector.reset(options={"field": [0, 1]})
+
+
+def test_a_clear_regret_keeps_the_interval_of_the_score_at_most_1():
+    gaps = np.array([0.1, 0.2, 1.0, 19.0])
+    regrets = np.array([99.0, 100.0, 101.0, 100.0])
+    score = Episodes([], gaps, gaps, gaps, regrets, gaps=gaps).score()
+    assert score.low < score.mean == pytest.approx(1 - 400 / 20.3)
+    assert score.high == 1
