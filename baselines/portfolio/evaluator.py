@@ -156,11 +156,16 @@ class SharedCapacityEvaluator(PortfolioEvaluator):
         report = super().score(name, rollouts, notes, runner)
         # The solver's policy may be beaten within the bracket, which is no reason for doubt.
         reworded = {messages.BEATS_REFERENCE: ABOVE_SOLVER, messages.OPEN_IS_BEST: NO_GAIN}
+        kept = [
+            text
+            for text in report.notes
+            if text != messages.BEATS_REFERENCE or report.score is not None
+        ]
         return dataclasses.replace(
             report,
             optimal=None,
             against_solver=True,
-            notes=tuple(reworded.get(text, text) for text in report.notes),
+            notes=tuple(reworded.get(text, text) for text in kept),
             warnings=tuple(text for text in report.warnings if text not in reworded),
         )
 

@@ -113,6 +113,18 @@ def test_the_solver_is_not_called_optimal_under_a_capacity(best):
 
 
 @pytest.mark.slow
+def test_no_note_speaks_of_a_score_that_does_not_exist():
+    # Rounding its actions costs the solver's policy a few millionths of so small a capacity.
+    field = load_scenario("gas-one-tank-stochastic").replace(
+        {"economics.operating_cost": 0.05}, months=24
+    )
+    report = evaluate("open", SMALL.replace(fields=[field] * 2, capacity=1e6), 40)
+    assert report.regret < 0
+    assert report.score is None
+    assert "above 1" not in str(report)
+
+
+@pytest.mark.slow
 def test_without_a_capacity_the_fields_add_up():
     free = SMALL.replace(capacity=None)
     whole = evaluate(half_open, free, 32, batched=True)
