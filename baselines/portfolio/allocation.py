@@ -4,6 +4,7 @@ The marginal values are those of the fields when they pay the charges. The polic
 the prices, because it reads the bin from the gas that is really left.
 """
 
+import copy
 import functools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -104,6 +105,12 @@ class Allocator:
                 tables.opening[i, ..., column] = each[..., -1] - each[..., 0]
 
         results_of([functools.partial(fill, i) for i in range(len(fields))], threads)
+
+    def with_capacity(self, capacity: float) -> "Allocator":
+        """Return an allocator that fills another capacity by the same marginal values."""
+        other = copy.copy(self)
+        other._capacity = capacity
+        return other
 
     def controls(self, months: Ints, prices: Floats, places: Floats, states: Floats) -> Floats:
         """Return the control of each field. `places` are the levels, which may have a fraction."""

@@ -1,6 +1,9 @@
 """A policy that follows from a set of charges, and the control variate that its values give."""
 
+import copy
+import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +13,14 @@ from petrogym.baselines.portfolio.allocation import Allocator, Multipliers
 from petrogym.baselines.portfolio.market import Market
 from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints
+from petrogym.jit.threads import results_of
+from petrogym.simulation.economics import MILLION
 from petrogym.simulation.portfolio import PortfolioSimulator
 from petrogym.simulation.simulator import StateBatch
 
 TABLE_BYTES = 400 * 2**20  # of the values of all fields, by default
+BATCH_VALUES = 4e6  # the states of the paths that are played together
+CAPACITY_STEP = 0.01  # of the capacity
 FREE_NODES = (24, 800)  # the range of the mesh of a field that pays no charge
 FREE_SMOOTHING = 1e-6  # of the price scale
 
@@ -115,6 +122,28 @@ class MarginalValuePolicy(Policy):
             before = levels
         return sums
 
+    def _gain_per_capacity(self, paths: Floats) -> float:
+        """Estimate the NPV per MSm³/month by playing the same paths with a little more capacity."""
+        simulator = self._simulator
+        step = CAPACITY_STEP * simulator.capacity
+        wider = copy.copy(self)
+        wider._simulator = simulator.with_capacity(simulator.capacity + step)
+        wider._allocator = self._allocator.with_capacity(simulator.capacity + step)
+
+        def earned(policy: MarginalValuePolicy, prices: Floats) -> Floats:
+            states, returns = policy._play(prices)
+            return np.column_stack([returns, self.corrections(prices, states)])
+
+        def play(prices: Floats) -> Floats:
+            return (earned(wider, prices) - earned(self, prices)) * MILLION / step
+
+        gains, luck = in_batches(simulator, paths, play, self._threads).T
+        surprises = paths - self.scenario.prices.expected(simulator.months)
+        # Both control variates have mean 0, so the intercept of the regression is the mean gain.
+        columns = np.column_stack([np.ones(len(paths)), luck, surprises @ simulator.discount[:-1]])
+        is_used = np.r_[True, np.ptp(columns[:, 1:], axis=0) > 0]
+        return max(float(np.linalg.lstsq(columns[:, is_used], gains, rcond=None)[0][0]), 0.0)
+
     def _normal_surprise(
         self, months: Ints, values: Floats, forecasts: Floats, volatility: float, shocks: Floats
     ) -> Floats:
@@ -151,6 +180,15 @@ class MarginalValuePolicy(Policy):
         levels, weights = self._chain.locate(months, prices)
         groups = self._multipliers.groups
         return np.asarray(np.interp(levels + weights, np.arange(len(groups)), groups))
+
+
+def in_batches(
+    simulator: PortfolioSimulator, prices: Floats, play: Callable[[Floats], Floats], threads: int
+) -> Floats:
+    """Join the results of `play` on parts of the paths, so that the memory stays bounded."""
+    size = int(np.clip(BATCH_VALUES / (simulator.months * len(simulator.fields)), 50, 1000))
+    parts = [prices[first : first + size] for first in range(0, len(prices), size)]
+    return np.concatenate(results_of([functools.partial(play, each) for each in parts], threads))
 
 
 def bytes_per_node(simulator: PortfolioSimulator, market: Market) -> int:

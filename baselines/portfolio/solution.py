@@ -15,12 +15,15 @@ from petrogym.baselines.portfolio.bound import bound_portfolio, max_nodes
 from petrogym.baselines.portfolio.policy import MarginalValuePolicy
 from petrogym.baselines.portfolio.profile import Profile, profile_of
 from petrogym.baselines.portfolio.solution_file import Solved, read_solved, to_text, write_solved
+from petrogym.baselines.streams import Purpose, episode_seeds, price_paths
 from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike
 from petrogym.jit.threads import Progress, thread_count
 from petrogym.simulation.portfolio import PortfolioSimulator
 from petrogym.simulation.simulator import StateBatch
+
+CAPACITY_PATHS = 2000
 
 
 class PortfolioSolution(MarginalValuePolicy):
@@ -34,7 +37,6 @@ class PortfolioSolution(MarginalValuePolicy):
         value: If `is_exact`, the sum of the fields' optima. Otherwise it is what the policy earns,
             which under random prices is an estimate from paths that it was not fitted on.
         value_interval: The 95 % interval of that estimate. Otherwise both ends equal `value`.
-        capacity_value: An estimate of what one more MSm³ of capacity in every month would add.
         nodes: The number of mesh points for each field.
         warnings: What to know before relying on the result.
     """
@@ -52,7 +54,6 @@ class PortfolioSolution(MarginalValuePolicy):
         self.name = "optimal" if solved.is_exact else "solver"
         self.value = solved.value
         self.value_interval = solved.low, solved.high
-        self.capacity_value = solved.multipliers.capacity_value(self._simulator.discount)
         self.nodes = solved.nodes
         self.warnings = solved.warnings
 
@@ -71,6 +72,15 @@ class PortfolioSolution(MarginalValuePolicy):
         if self.upper_bound is None or not self.value:
             return None
         return (self.upper_bound - self.value) / abs(self.value)
+
+    @functools.cached_property
+    def capacity_value(self) -> float:
+        """An estimate of what one more MSm³ of capacity in every month would add."""
+        if self.is_exact or not self.scenario.prices.is_random:
+            return self._multipliers.capacity_value(self._simulator.discount)
+        # Under random prices the mean charge can be over 10 % off, even where the bracket is narrow.
+        seeds = episode_seeds(Purpose.SCORING, 0, CAPACITY_PATHS)
+        return self._gain_per_capacity(price_paths(self.scenario, seeds))
 
     @functools.cached_property
     def open_value(self) -> float:

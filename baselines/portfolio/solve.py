@@ -23,6 +23,7 @@ from petrogym.baselines.portfolio.policy import (
     TABLE_BYTES,
     MarginalValuePolicy,
     bytes_per_node,
+    in_batches,
     without_charges,
 )
 from petrogym.baselines.portfolio.relaxation import list_moves
@@ -34,7 +35,7 @@ from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError, argument
 from petrogym.common.intervals import estimate
 from petrogym.jit.decorators import require_compiler
-from petrogym.jit.threads import Progress, results_of
+from petrogym.jit.threads import Progress
 from petrogym.simulation.economics import MILLION
 from petrogym.simulation.portfolio import PortfolioSimulator
 
@@ -53,7 +54,6 @@ FIRST_BINS = 5  # A first round with few bins gives a better policy to fit the f
 STATES = 768  # the limit on bins times levels
 FITTING_PATHS = 1500
 VALUE_PATHS = 3000
-BATCH_VALUES = 4e6  # the states of the paths that are played together
 WIDE_GAP = 0.02
 CONTINUOUS = "the proof needs known prices or a Markov chain, and these prices are continuous"
 
@@ -218,21 +218,12 @@ def _require_room(
     limits.require_memory("nodes", size, "use fewer, or fewer fields, months or price levels")
 
 
-def _in_batches(
-    simulator: PortfolioSimulator, prices: Floats, play: Callable[[Floats], Floats], threads: int
-) -> Floats:
-    """Join the results of `play` on parts of the paths, so that the memory stays bounded."""
-    size = int(np.clip(BATCH_VALUES / (simulator.months * len(simulator.fields)), 50, 1000))
-    parts = [prices[first : first + size] for first in range(0, len(prices), size)]
-    return np.concatenate(results_of([functools.partial(play, each) for each in parts], threads))
-
-
 def _fit_bins(
     simulator: PortfolioSimulator, multipliers: Multipliers, nodes: int, bins: int, threads: int
 ) -> tuple[Market, Floats]:
     policy = MarginalValuePolicy(simulator, simulator.capacity, multipliers, nodes, threads)
     prices = price_paths(simulator.scenario, episode_seeds(Purpose.TUNING, 0, FITTING_PATHS))
-    totals = _in_batches(simulator, prices, lambda part: policy._play(part)[0].sum(axis=2), threads)
+    totals = in_batches(simulator, prices, lambda part: policy._play(part)[0].sum(axis=2), threads)
     places = [policy._places(np.full(len(prices), t), each) for t, each in enumerate(prices.T)]
     return fit_bins(multipliers.market, np.rint(places).astype(np.int64).T, totals, bins)
 
@@ -258,7 +249,7 @@ def _with_value(policy: PortfolioSolution, solved: Solved, threads: int) -> Solv
         return returns - policy.corrections(prices, states)
 
     seeds = episode_seeds(Purpose.SCORING, 0, VALUE_PATHS if scenario.prices.is_random else 1)
-    returns = _in_batches(simulator, price_paths(scenario, seeds), play, threads)
+    returns = in_batches(simulator, price_paths(scenario, seeds), play, threads)
     value, low, high = estimate(returns, certain=True)
     if scenario.prices.is_random and solved.upper_bound is not None:
         # Where the bracket is narrower than the noise, an estimate can pass the bound.

@@ -91,6 +91,12 @@ class PortfolioSimulator(Simulator):
     def observed_as(self, prices: PriceSource) -> Simulator:
         return self
 
+    def with_capacity(self, capacity: float) -> "PortfolioSimulator":
+        """Return the simulator of the same fields with another capacity, in Sm³/month."""
+        scenario = self.scenario.replace(capacity=f"{capacity!r} Sm3/month")
+        assert isinstance(scenario, GasPortfolioScenario)
+        return PortfolioSimulator(scenario)
+
     def advance(self, months: Ints | int, states: Floats, controls: Floats | float) -> Outcome:
         return self._play(months, states, controls)[0]
 

@@ -193,6 +193,24 @@ def test_the_value_of_capacity_is_a_finite_difference(prices, error):
     assert best.capacity_value == pytest.approx((more.value - less.value) / 6, rel=error)
 
 
+@pytest.mark.slow
+def test_the_value_of_capacity_does_not_need_converged_charges():
+    # The mean charge is 12 % too low here.
+    base = load_scenario("gas-one-tank-stochastic").replace(months=24)
+    cheap = base.replace({"economics.operating_cost": 0.05})
+    dear = base.replace({"economics.operating_cost": 0.15, "tank[0].gas_in_place": 3e8})
+    best, more = (
+        solve(GasPortfolioScenario(fields=[cheap, dear], capacity=each)) for each in (1.2e8, 1.22e8)
+    )
+    assert best.capacity_value == pytest.approx((more.value - best.value) / 2, rel=0.05)
+
+
+def test_a_pipeline_that_is_always_full_is_worth_the_mean_margin():
+    best = solve(pair(1e6), 8)
+    margins = best.scenario.prices.expected(26) * 1.04 ** -(np.arange(26) / 12)
+    assert best.capacity_value == pytest.approx(margins.sum(), rel=1e-3)
+
+
 @pytest.mark.parametrize("prices", [CHAIN, pytest.param(CONTINUOUS, marks=pytest.mark.slow)])
 def test_the_correction_has_mean_zero_and_removes_most_of_the_noise(prices):
     best = solved_pair() if prices is CHAIN else solve(pair(prices=prices), 12)
