@@ -78,7 +78,7 @@ class PortfolioSolution(MarginalValuePolicy):
         """An estimate of what one more MSm³ of capacity in every month would add."""
         if self.is_exact or not self.scenario.prices.is_random:
             return self._multipliers.capacity_value(self._simulator.discount)
-        # Under random prices the mean charge can be over 10 % off, even where the bracket is narrow.
+        # Under random prices the mean charge can be over 10 % off, even with a narrow bracket.
         seeds = episode_seeds(Purpose.SCORING, 0, CAPACITY_PATHS)
         return self._gain_per_capacity(price_paths(self.scenario, seeds))
 
