@@ -13,6 +13,7 @@ from petrogym.baselines.portfolio.allocation import Allocator, Multipliers
 from petrogym.baselines.portfolio.market import Market
 from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints
+from petrogym.common.intervals import Estimate, estimate
 from petrogym.jit.threads import results_of
 from petrogym.simulation.economics import MILLION
 from petrogym.simulation.portfolio import PortfolioSimulator
@@ -122,7 +123,7 @@ class MarginalValuePolicy(Policy):
             before = levels
         return sums
 
-    def _gain_per_capacity(self, paths: Floats) -> float:
+    def _gain_per_capacity(self, paths: Floats) -> Estimate:
         """Estimate the NPV per MSm³/month by playing the same paths with a little more capacity."""
         simulator = self._simulator
         step = CAPACITY_STEP * simulator.capacity
@@ -141,8 +142,9 @@ class MarginalValuePolicy(Policy):
         surprises = paths - self.scenario.prices.expected(simulator.months)
         # Both control variates have mean 0, so the intercept of the regression is the mean gain.
         columns = np.column_stack([np.ones(len(paths)), luck, surprises @ simulator.discount[:-1]])
-        is_used = np.r_[True, np.ptp(columns[:, 1:], axis=0) > 0]
-        return max(float(np.linalg.lstsq(columns[:, is_used], gains, rcond=None)[0][0]), 0.0)
+        columns = columns[:, np.r_[True, np.ptp(columns[:, 1:], axis=0) > 0]]
+        slopes = np.linalg.lstsq(columns, gains, rcond=None)[0][1:]
+        return Estimate(*(max(each, 0.0) for each in estimate(gains - columns[:, 1:] @ slopes)))
 
     def _normal_surprise(
         self, months: Ints, values: Floats, forecasts: Floats, volatility: float, shocks: Floats

@@ -19,11 +19,13 @@ from petrogym.baselines.streams import Purpose, episode_seeds, price_paths
 from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike
+from petrogym.common.intervals import Estimate
 from petrogym.jit.threads import Progress, thread_count
 from petrogym.simulation.portfolio import PortfolioSimulator
 from petrogym.simulation.simulator import StateBatch
 
 CAPACITY_PATHS = 2000
+NEGLIGIBLE = 1e-7  # of the cash flows; the bound adds about 1e-9 of them for rounding
 
 
 class PortfolioSolution(MarginalValuePolicy):
@@ -69,15 +71,34 @@ class PortfolioSolution(MarginalValuePolicy):
     @property
     def gap(self) -> float | None:
         """`(upper_bound − value) / |value|`. It is None without a proof, or if `value` is 0."""
-        if self.upper_bound is None or not self.value:
+        if self.upper_bound is None or abs(self.value) <= self._negligible:
             return None
         return (self.upper_bound - self.value) / abs(self.value)
 
     @functools.cached_property
+    def _negligible(self) -> float:
+        """The amount of money that cannot be told from 0."""
+        costs = self._simulator.open_value(np.zeros(self.scenario.months))
+        return NEGLIGIBLE * (abs(costs) + abs(self.open_value - costs))
+
+    @property
     def capacity_value(self) -> float:
         """An estimate of what one more MSm³ of capacity in every month would add."""
+        return self._capacity_value.mean
+
+    @property
+    def capacity_value_interval(self) -> tuple[float, float]:
+        """The 95 % interval of `capacity_value`, for the sampling of prices and no other error.
+
+        If no prices are sampled, both ends equal `capacity_value`.
+        """
+        return self._capacity_value.interval
+
+    @functools.cached_property
+    def _capacity_value(self) -> Estimate:
         if self.is_exact or not self.scenario.prices.is_random:
-            return self._multipliers.capacity_value(self._simulator.discount)
+            charged = self._multipliers.capacity_value(self._simulator.discount)
+            return Estimate(charged, charged, charged)
         # Under random prices the mean charge can be over 10 % off, even with a narrow bracket.
         seeds = episode_seeds(Purpose.SCORING, 0, CAPACITY_PATHS)
         return self._gain_per_capacity(price_paths(self.scenario, seeds))

@@ -256,7 +256,7 @@ def _with_value(policy: PortfolioSolution, solved: Solved, threads: int) -> Solv
         value, low, high = (min(each, solved.upper_bound) for each in (value, low, high))
     warnings = tuple(scenario.warnings)
     allowed = solved.tolerance or WIDE_GAP
-    if (gap := solved.grid_bound - value) > allowed * abs(value) + 1e-6:
+    if (gap := solved.grid_bound - value) > allowed * abs(value) + max(policy._negligible, 1e-6):
         warnings += (
             f"the optimum may lie up to {gap:.3g} {scenario.money_unit} above the value of this "
             f"policy, which is more than {100 * allowed:.3g} % of that value",

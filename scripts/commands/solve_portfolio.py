@@ -71,6 +71,7 @@ def solve_portfolio(
             "open": solution.open_value,
             "capacity": profile.capacity,
             "capacity_value": solution.capacity_value if has_capacity else None,
+            "capacity_value_interval": solution.capacity_value_interval if has_capacity else None,
             "nodes": solution.nodes,
             "warnings": [*scenario.prices.notes(scenario.months), *solution.warnings],
             **profile.to_dict(),
@@ -120,11 +121,13 @@ def _capacity_facts(
         return {"Capacity": "unlimited"}
     rate = display_units(units, profile.scenario.product).rate
     used = profile.rates.sum(axis=1).mean() / profile.capacity
-    worth = number(solution.capacity_value * rate.size / 1e6, 3)
+    per_unit = rate.size / 1e6
+    low, high = (end * per_unit for end in solution.capacity_value_interval)
+    worth = with_interval(solution.capacity_value * per_unit, (low, high), high, 3)
     return {
         "Capacity": f"{rate.text(profile.capacity)}, of which {100 * used:.0f} % is used",
         "One more unit": f"about {worth} {profile.scenario.money_unit} of NPV per {rate.name} "
-        "of capacity in every month",
+        "of capacity in every month" + " [95 % sampling interval]" * (low < high),
     }
 
 

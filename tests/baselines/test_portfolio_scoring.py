@@ -209,6 +209,7 @@ def test_solve_prints_and_writes_the_plan_of_each_field(plateaus, capsys):
     assert result["value"] == pytest.approx(12, rel=1e-5)
     assert result["value"] <= result["upper_bound"] < 12.1
     assert result["capacity_value"] == pytest.approx(3, rel=0.05)  # the dear field, in month 0
+    assert result["capacity_value_interval"] == [result["capacity_value"]] * 2
     rates = np.array([field["rate"] for field in result["fields"]])
     assert rates == pytest.approx(np.array([[1e6, 0, 0], [2e6, 2e6, 0]]), abs=10)
     for name, count in (("plan.csv", 6), ("years.csv", 2)):

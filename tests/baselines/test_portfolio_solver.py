@@ -177,6 +177,7 @@ def test_without_a_limit_the_value_is_the_sum_of_the_optima(prices, capacity):
     best = solve(GasPortfolioScenario(fields=fields, capacity=capacity))
     assert best.is_exact
     assert best.capacity_value == 0
+    assert best.capacity_value_interval == (0, 0)
     assert best.value == sum(solve(each).value for each in fields)
     assert best.upper_bound == pytest.approx(best.value, rel=5e-4)
     paths = price_paths(best.scenario, list(range(300)))
@@ -203,6 +204,26 @@ def test_the_value_of_capacity_does_not_need_converged_charges():
         solve(GasPortfolioScenario(fields=[cheap, dear], capacity=each)) for each in (1.2e8, 1.22e8)
     )
     assert best.capacity_value == pytest.approx((more.value - best.value) / 2, rel=0.05)
+
+
+@pytest.mark.slow
+def test_the_interval_of_the_value_of_capacity_matches_its_spread_over_samples():
+    best = solve(GasPortfolioScenario(fields=[field(2e8, 10), field(4e8, 10)], capacity=4e7), 8)
+    paths = price_paths(best.scenario, list(range(8000))).reshape(40, 200, -1)
+    means, lows, highs = np.array([best._gain_per_capacity(each) for each in paths]).T
+    assert ((lows < means.mean()) & (means.mean() < highs)).sum() >= 35
+    assert (highs - lows).mean() == pytest.approx(2 * 1.96 * means.std(), rel=0.3)
+    low, high = best.capacity_value_interval  # of ten times as many paths
+    assert low < best.capacity_value < high
+    assert high - low == pytest.approx((highs - lows).mean() / 10**0.5, rel=0.2)
+
+
+@pytest.mark.parametrize("prices", [CHAIN, KNOWN])
+def test_a_portfolio_that_is_worth_nothing_has_no_gap_to_warn_of(prices):
+    dear = field(6e8, 14, prices, economics={"operating_cost": 5.0})
+    best = solve(GasPortfolioScenario(fields=[dear, dear], capacity=7e7), 8)
+    assert best.value == pytest.approx(0, abs=1e-12)
+    assert (best.warnings, best.gap) == ((), None)
 
 
 def test_a_pipeline_that_is_always_full_is_worth_the_mean_margin():
