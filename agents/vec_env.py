@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
@@ -12,6 +11,7 @@ from petrogym.catalog import load_problem
 from petrogym.common.arrays import Observations
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike
+from petrogym.envs.autoreset import AutoresetMode
 from petrogym.envs.vector import ReservoirVectorEnv
 
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector import VectorEnv, VectorWrapper
 
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.solver import load_task
 from petrogym.common.errors import InputError
+from petrogym.envs.autoreset import AutoresetMode
 
 
 def _optimum(env: Any, solution: Solution | None) -> Solution:
@@ -77,7 +78,7 @@ class VectorRegretInfo(VectorWrapper):
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         obs, rewards, terminated, truncated, info = self.env.step(actions)
         played = np.ones(self.num_envs, bool)
-        if self.metadata.get("autoreset_mode") is AutoresetMode.NEXT_STEP:
+        if self.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP) is AutoresetMode.NEXT_STEP:
             played = self._obs[:, 0] > 0
         info = info | {"regret": self.solution.regret(self._obs, actions), "_regret": played}
         info |= {"optimal_action": self._best, "_optimal_action": played.copy()}

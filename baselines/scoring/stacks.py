@@ -9,7 +9,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import VectorEnv
 
 from petrogym.baselines.scoring.layers import (
     Layer,
@@ -23,6 +23,7 @@ from petrogym.baselines.scoring.layers import (
 from petrogym.baselines.scoring.snapshot import Snapshot
 from petrogym.common.arrays import Bools
 from petrogym.common.errors import InputError
+from petrogym.envs.autoreset import AutoresetMode
 from petrogym.envs.log import Finished
 from petrogym.envs.single import EnvMixin
 from petrogym.model.scenario import Scenario

@@ -6,13 +6,14 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils import seeding
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from petrogym.common import limits
 from petrogym.common.arrays import Bools, Floats, Observations
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike
+from petrogym.envs.autoreset import AutoresetMode
 from petrogym.envs.single import EnvMixin, ReservoirEnv
 
 
