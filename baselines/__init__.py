@@ -19,6 +19,8 @@ from petrogym.baselines.recorded import score_recorded
 from petrogym.baselines.registry import BASELINES, HIDDEN_BASELINES, PORTFOLIO_BASELINES, baseline
 from petrogym.baselines.reports.report import Comparison, Report
 from petrogym.baselines.solver import solve
+from petrogym.baselines.true_values import policy_values
+from petrogym.baselines.values.result import PolicyValues
 from petrogym.baselines.wrappers import RegretInfo, VectorRegretInfo
 from petrogym.common.errors import ScoreWarning
 
@@ -30,6 +32,7 @@ __all__ = [
     "Comparison",
     "FamilySolution",
     "HiddenSolution",
+    "PolicyValues",
     "PortfolioSolution",
     "RegretInfo",
     "Report",
@@ -43,6 +46,7 @@ __all__ = [
     "decline_curve",
     "decline_curve_losses",
     "evaluate",
+    "policy_values",
     "project_plan",
     "score_recorded",
     "solve",

@@ -119,7 +119,7 @@ def compare(
         gap_fields = limits.whole_number("gap_fields", gap_fields, 0, limits.FAMILY_FIELDS)
     if actions is None and not hasattr(env, "unwrapped"):
         # A bare scenario leaves the actions open, so solutions and runs may bring their own.
-        brought = {_own_actions(each) for each in named.values() if not isinstance(each, str)}
+        brought = {own_actions(each) for each in named.values() if not isinstance(each, str)}
         actions = brought.pop() if len(brought) == 1 else None
     scenario = own if prices is None else own.replace(prices=prices)
     task = load_task(scenario, actions, threads)
@@ -178,14 +178,18 @@ def compare(
 
 def emit_warnings(reports: Iterable[Report]) -> None:
     """Raise each warning of the reports as a `ScoreWarning`, at the line of the user's call."""
+    warn_at_call(f"{report.name}: {text}" for report in reports for text in report.warnings)
+
+
+def warn_at_call(texts: Iterable[str]) -> None:
+    """Raise each text as a `ScoreWarning`, at the line of the user's call."""
     level = 1
     frame = inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("petrogym."):
         frame = frame.f_back
         level += 1
-    for report in reports:
-        for text in report.warnings:
-            warnings.warn(printable(f"{report.name}: {text}"), ScoreWarning, stacklevel=level)
+    for text in texts:
+        warnings.warn(printable(text), ScoreWarning, stacklevel=level)
 
 
 def _warn_of_shared_statistics(runners: dict[str, PolicyRunner], given: Mapping[str, Any]) -> None:
@@ -197,7 +201,8 @@ def _warn_of_shared_statistics(runners: dict[str, PolicyRunner], given: Mapping[
             runner.warnings.append(SHARED_STATISTICS.format(models[id(runner.statistics)], name))
 
 
-def _own_actions(policy: Any) -> int | None:
+def own_actions(policy: Any) -> int | None:
+    """Return the number of discrete rates that a solution or a run was made for."""
     is_ours = isinstance(getattr(policy, "scenario", None), Scenario)
     return getattr(policy, "actions", None) if is_ours else None
 

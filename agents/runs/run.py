@@ -49,6 +49,17 @@ class Run:
         source = self.folder if record["finished"] else checkpoint_folder(folder, record["chosen"])
         self.model = load_checkpoint(source, record["algo"], self._normalizer, to_train=False)
 
+    def normalize_obs(self, observation: ArrayLike) -> Any:
+        """Normalise observations as in training.
+
+        Args:
+            observation: Shape (features,) or (batch, features), as the environment gives it.
+
+        Returns:
+            What `model` takes, in the same shape.
+        """
+        return self._normalizer.normalize_obs(cast(Any, observation))
+
     def predict(
         self,
         observation: ArrayLike,

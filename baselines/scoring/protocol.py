@@ -73,6 +73,11 @@ class PolicyAdapter:
         return any(name in self._keywords for name in MASK_KEYWORDS)
 
     @property
+    def takes_mode(self) -> bool:
+        """Whether the policy is told if it is to act deterministically."""
+        return "deterministic" in self._keywords
+
+    @property
     def is_deterministic(self) -> bool:
         """Whether the same observations are certain to bring the same actions."""
         return isinstance(self.policy, Policy) or (self._is_known and self.deterministic)

@@ -16,6 +16,8 @@ from petrogym.baselines.scoring.evaluator import Evaluator
 from petrogym.baselines.streams import episode_keys
 from petrogym.baselines.tasks.interface import Task
 from petrogym.baselines.tasks.known import KnownField
+from petrogym.baselines.values.family import FamilyValues
+from petrogym.baselines.values.result import FieldValues, PolicyValues
 from petrogym.common.errors import InputError
 from petrogym.families.scenario import FamilyScenario
 from petrogym.jit.threads import Progress
@@ -96,6 +98,17 @@ class FamilyOfFields(Task):
 
     def _act(self, policy: Policy, observations: Any) -> Any:
         return policy(observations[:, : self.simulator.field_width])
+
+    def policy_values(self, policy: Any, on_field: Callable[..., FieldValues]) -> PolicyValues:
+        simulator = self.simulator
+
+        def compute(index: int) -> FieldValues:
+            field = simulator.field(index)
+            if isinstance(policy, FieldwisePolicy):
+                return on_field(field, None, policy.made_for(simulator, index))
+            return on_field(field, simulator.contexts([index]), None)
+
+        return FamilyValues(simulator, compute)
 
     def is_solved_by(self, policy: Any) -> bool:
         """A solution solves each field that it meets, so it serves every split."""

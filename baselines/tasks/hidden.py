@@ -38,6 +38,8 @@ class HiddenField(Task):
         "shaping": "shaped rewards would reveal the hidden reservoir; train without them",
         "regret info": "a hidden reservoir has no known optimal action or regret to put in info; "
         "use evaluate for bounds on the regret, or reveal=True for the true values",
+        "policy values": "the value of an observation of a hidden reservoir depends on the whole "
+        "history; use evaluate, or a known reservoir such as gas-one-tank",
         "backtest": "a backtest needs a known reservoir; use one such as gas-one-tank",
         "data set": "a data set needs a known reservoir; use one such as gas-one-tank",
     }

@@ -8,6 +8,7 @@ from petrogym.baselines.dp.mesh_size import Nodes
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.policies.base import Policy
 from petrogym.baselines.scoring.evaluator import Evaluator
+from petrogym.baselines.values.result import FieldValues, PolicyValues
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike
 from petrogym.jit.threads import Progress
@@ -23,6 +24,7 @@ Feature = Literal[
     "reference scores",
     "maps",
     "policy map",
+    "policy values",
 ]
 
 
@@ -96,6 +98,14 @@ class Task(abc.ABC):
     ) -> Iterator[tuple[list[int], Callable[[Any], Any]]]:
         """Divide episodes into batches for a baseline: their indices, and what acts in them."""
         yield list(range(len(seeds))), policy
+
+    def policy_values(self, policy: Any, on_field: Callable[..., FieldValues]) -> PolicyValues:
+        """Return the true values of a policy, from those on each known field.
+
+        `on_field` takes the field's simulator, what is appended to its observations or None, and
+        a policy of the field that replaces `policy` or None.
+        """
+        return on_field(self.simulator, None, None)
 
     def export_solution(self, solution: Any) -> dict[str, Any]:
         """Return data for JSON, from which `import_solution` quickly rebuilds the solution."""

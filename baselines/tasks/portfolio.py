@@ -47,6 +47,7 @@ class Portfolio(Task):
     )
     refusals = {
         "maps": UNTRACED,
+        "policy values": "a portfolio has too many states for a table of values; use evaluate",
         "dqn": "DQN needs a short list of actions, and a portfolio has a continuous rate for each "
         "field; use ppo or sac",
         "shaping": "shaped rewards need a table of values, and a portfolio has too many states for "

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeAlias
 import numpy as np
 from pydantic import Field, model_validator
 
-from petrogym.common.arrays import Floats, Ints, Keys
+from petrogym.common.arrays import Bools, Floats, Ints, Keys
 from petrogym.common.errors import InputError, suggestion
 from petrogym.common.files import PathLike
 from petrogym.common.months import month_label, month_number
@@ -65,6 +65,20 @@ class PriceChain:
     def passes(self) -> Transition:
         """The transition in the form that the Bellman backup takes."""
         return self.transition
+
+    @property
+    def row_length(self) -> int:
+        """The number of consecutive levels that lie along one axis of the grid."""
+        return len(self.transition)
+
+    def long_run_prices(self, month: int) -> Floats | None:
+        """Return the long-run price of each level in a month, or None if there is none."""
+        return None
+
+    def is_outside(self, months: Ints, prices: Floats, long_run: Floats | None) -> Bools:
+        """Mark the prices of a batch that `covers` denies."""
+        low, high = self.prices[months[:, None], [0, -1]].T
+        return np.asarray((prices < low - 1e-6 * abs(low)) | (prices > high + 1e-6 * abs(high)))
 
     def expect(self, values: Floats) -> Floats:
         """Average next month's values over the transition.

@@ -19,7 +19,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from petrogym.common import limits
-from petrogym.common.arrays import Floats, Ints
+from petrogym.common.arrays import Bools, Floats, Ints
 from petrogym.common.errors import InputError
 from petrogym.prices.base import Located, PriceChain, Transition
 
@@ -89,6 +89,16 @@ class PriceLattice(PriceChain):
     @property
     def passes(self) -> Transition:
         return self.transition, self.long_transition
+
+    def long_run_prices(self, month: int) -> Floats:
+        deviations = self.long_axis[:, None] + self.factors.loading * self.short_axis
+        return np.asarray(np.exp(self.log_medians[1, month] + deviations.ravel()))
+
+    def is_outside(self, months: Ints, prices: Floats, long_run: Floats | None) -> Bools:
+        assert long_run is not None
+        x, u = self.coordinates(months, prices, long_run)
+        beyond = (x < self.short_axis[0]) | (x > self.short_axis[-1])
+        return np.asarray(beyond | (u < self.long_axis[0]) | (u > self.long_axis[-1]))
 
     def scaled(self, factors: Floats) -> Self:
         medians = self.log_medians + np.outer([1, 0], np.log(factors))
