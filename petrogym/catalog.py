@@ -77,7 +77,8 @@ def load_scenario(source: Any) -> Scenario:
         text = decode(read_bytes(source))
     else:
         named = [name for name, row in BUILT_IN.items() if row["env_id"].endswith(str(source))]
-        remedy = suggestion(named[0] if len(named) == 1 else str(source), BUILT_IN)
+        listing = "check the path, or run `petrogym scenarios` to list the built-in names"
+        remedy = suggestion(named[0] if len(named) == 1 else str(source), BUILT_IN, listing)
         raise InputError(f"{source}: no such file or built-in scenario; {remedy}")
     try:
         classes = (*MODELS.values(), *PROCESSES.values())

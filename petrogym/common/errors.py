@@ -63,8 +63,10 @@ def argument_names(flags: Mapping[str, str]) -> Iterator[None]:
         _FLAGS.reset(token)
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    """Return the closest of `choices` to an unknown name, or all of them, as a remedy."""
+def suggestion(word: str, choices: Iterable[str], otherwise: str | None = None) -> str:
+    """Return a remedy for an unknown name: the closest choice, else `otherwise` or all choices."""
     choices = list(choices)
     close = difflib.get_close_matches(word, choices, n=1)
-    return f"did you mean {close[0]!r}?" if close else f"use one of {', '.join(choices)}"
+    if close:
+        return f"did you mean {close[0]!r}?"
+    return otherwise or f"use one of {', '.join(choices)}"

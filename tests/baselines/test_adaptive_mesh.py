@@ -163,7 +163,7 @@ def test_a_frame_shows_the_injection_and_the_pressure(monkeypatch):
     controls = np.array([[1, 1], [1, -0.5], [0, 0]], np.float32)
     infos = [env.step(control)[4] for control in controls]
     assert env.render().shape == (320, 640, 3)
-    monkeypatch.setattr(episodes, "draw_frame", lambda *parts: parts[-1])
+    monkeypatch.setattr(episodes, "draw_frame", lambda *parts: parts[4])
     drawn = env.render()
     assert drawn.rates == pytest.approx([info["injection_rate"] for info in infos])
     states = Simulator(scenario).trajectory(controls.astype(float)).states
