@@ -7,12 +7,13 @@ the input-dependent baseline of Mao et al. (2019). It uses only observations, re
 Saved models store the path of this module and the names of its classes.
 """
 
+from collections.abc import Generator
 from typing import Any
 
 import numpy as np
 import torch
 from stable_baselines3.common.buffers import ReplayBuffer, RolloutBuffer
-from stable_baselines3.common.type_aliases import ReplayBufferSamples
+from stable_baselines3.common.type_aliases import ReplayBufferSamples, RolloutBufferSamples
 from stable_baselines3.common.vec_env import VecNormalize
 
 
@@ -38,6 +39,20 @@ class GroupRolloutBuffer(RolloutBuffer):
         sizes = np.diff(firsts, append=self.n_envs)
         totals = np.add.reduceat(self.advantages, firsts, axis=1).repeat(sizes, axis=1)
         self.advantages -= (totals - self.advantages) / np.maximum(sizes - 1, 1).repeat(sizes)
+
+    def get(self, batch_size: int | None = None) -> Generator[RolloutBufferSamples, None, None]:
+        """Yield shuffled batches, with the same month of a group in consecutive rows."""
+        cells = np.arange(self.buffer_size * self.n_envs).reshape(self.buffer_size, self.n_envs)
+        whole = self.n_envs // self.group * self.group
+        groups = cells[:, :whole].reshape(-1, self.group)
+        # A short last group goes to the end, where it does not shift the others.
+        order = np.append(groups[np.random.permutation(len(groups))], cells[:, whole:])
+        vectors = (self.observations, self.actions.astype(np.float32, copy=False))
+        numbers = (self.values, self.log_probs, self.advantages, self.returns)
+        arrays = [_entries(each, order) for each in vectors] + [x.take(order) for x in numbers]
+        tensors = [self.to_torch(each, copy=False) for each in arrays]
+        for batch in zip(*(each.split(batch_size or len(order)) for each in tensors), strict=True):
+            yield RolloutBufferSamples(*batch)
 
 
 class GroupReplayBuffer(ReplayBuffer):

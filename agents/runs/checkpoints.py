@@ -15,12 +15,14 @@ from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from petrogym.agents.dueling import DuelingDQNPolicy, DuelingSACPolicy
 from petrogym.agents.exploring import ExploringPolicy
+from petrogym.agents.runs.abandonment import make_abandonment_rare
 from petrogym.agents.runs.folder import MODEL, NORMALIZATION
 from petrogym.agents.runs.ranges import network_sizes
 from petrogym.agents.shared_paths import GroupReplayBuffer, GroupRolloutBuffer
 from petrogym.common import limits
 from petrogym.common.errors import InputError, suggestion
 from petrogym.common.files import atomic_write, decode, read_bytes, write_text
+from petrogym.simulation.variants import simulator_for
 
 ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
 DUELING = {"sac": DuelingSACPolicy, "dqn": DuelingDQNPolicy}
@@ -85,7 +87,12 @@ def new_model(algo: str, env: VecEnv, settings: dict[str, Any], seed: int) -> An
             network.update(dueling, group=group)
         if algo == "ppo" and "overshoot_penalty" in network:
             policy = ExploringPolicy
+            network.update(group=group, shared_weight=dueling.get("shared_weight", 1.0))
+        keeps_well = algo == "ppo" and network.pop("rare_abandonment", False)
         model = algorithm(policy, env, gamma=1.0, seed=seed % 2**32, **keywords)
+        if keeps_well:
+            native = model.env.unwrapped.native
+            make_abandonment_rare(model.policy, simulator_for(native.scenario, native.actions))
     except InputError:
         raise
     except REJECTIONS as error:

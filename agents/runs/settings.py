@@ -1,5 +1,6 @@
 """Training settings: the tuned files in `tuned/`, and a user's changes to them."""
 
+import contextlib
 import copy
 import datetime
 import json
@@ -21,13 +22,20 @@ MAXIMA = {
     "checkpoints": 1_000,
 }
 SWITCHES = ("anneal", "normalize_rewards")
+RETUNED = ("ppo",)
 
 
-def resolve_settings(algo: str, shaped: bool, changes: Mapping[str, Any] | None) -> dict[str, Any]:
-    """Apply `changes` to the tuned settings. Keys that petrogym does not use go to `[model]`."""
+def resolve_settings(
+    algo: str, shaped: bool, changes: Mapping[str, Any] | None, earlier: bool = False
+) -> dict[str, Any]:
+    """Apply `changes` to the tuned settings. Keys that petrogym does not use go to `[model]`.
+
+    With `earlier`, start from the settings that an algorithm had before it was tuned again.
+    """
     if algo not in ALGORITHMS:
         raise InputError(f"{algo!r} is unknown; {suggestion(str(algo), ALGORITHMS)}", key="algo")
-    tuned = (Path(__file__).parents[1] / "tuned" / f"{algo}.toml").read_text(encoding="utf-8")
+    name = f"{algo}-earlier" if earlier and algo in RETUNED else algo
+    tuned = (Path(__file__).parents[1] / "tuned" / f"{name}.toml").read_text(encoding="utf-8")
     settings: dict[str, Any] = {"group": 1, "model": {}}
     for layer in (tomllib.loads(tuned), plain(changes or {})):
         when_shaped = layer.pop("shaped", {})
@@ -49,6 +57,14 @@ def resolve_settings(algo: str, shaped: bool, changes: Mapping[str, Any] | None)
         return dict(json.loads(json.dumps(settings)))  # as the record of the run will hold them
     except TypeError as error:
         raise InputError(f"settings: {error}; give numbers, text, lists or tables") from None
+
+
+def completed(algo: str, shaped: bool, stored: dict[str, Any]) -> dict[str, Any]:
+    """Return stored settings with each addition that is newer than they are switched off."""
+    if algo in RETUNED:
+        with contextlib.suppress(InputError):
+            return resolve_settings(algo, shaped, stored, earlier=True)
+    return stored
 
 
 def _has_date(value: Any) -> bool:

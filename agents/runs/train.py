@@ -28,7 +28,7 @@ from petrogym.agents.runs.envs import ShapedRewards, TrainingVecEnv
 from petrogym.agents.runs.events import EventLog
 from petrogym.agents.runs.requirements import require_trainable
 from petrogym.agents.runs.run import Run
-from petrogym.agents.runs.settings import resolve_settings
+from petrogym.agents.runs.settings import completed, resolve_settings
 from petrogym.agents.runs.writer import RunWriter, locked, require_run_folder
 from petrogym.baselines.scoring.rollout import PolicyRunner
 from petrogym.baselines.solver import task_of
@@ -99,6 +99,7 @@ def train(
     scenario, actions = load_problem(source, actions)
     changes = {**(settings or {}), **({} if steps is None else {"steps": steps})}
     config = resolve_settings(algo, shaped, changes)
+    earlier = resolve_settings(algo, shaped, changes, earlier=True)
     actions = config.pop("actions", None) if actions is None else actions
     task = require_trainable(scenario, algo, actions, shaped)
     if solution is not None:
@@ -110,13 +111,14 @@ def train(
     with writing_in(folder):
         require_run_folder(folder, scenario, overwrite)
         if not overwrite and not os.access(folder, os.W_OK):  # No lock can be taken there.
-            record = _earlier_record(folder, scenario, request)
+            record = _earlier_record(folder, scenario, request, earlier)
             if record is not None and record["finished"]:
                 return Run(folder)
         with locked(folder):
-            record = None if overwrite else _earlier_record(folder, scenario, request)
+            record = None if overwrite else _earlier_record(folder, scenario, request, earlier)
             writer = RunWriter(folder, scenario, record or request | _empty_outcome())
-            if writer.record["steps"] < config["steps"] and not writer.record["finished"]:
+            total = writer.record["settings"]["steps"]
+            if writer.record["steps"] < total and not writer.record["finished"]:
                 previous_threads = torch.get_num_threads()
                 torch.set_num_threads(threads)
                 try:
@@ -128,9 +130,12 @@ def train(
 
 
 def _earlier_record(
-    folder: Path, scenario: Scenario, request: dict[str, Any]
+    folder: Path, scenario: Scenario, request: dict[str, Any], earlier: dict[str, Any]
 ) -> dict[str, Any] | None:
-    """Return the record of the same run, if it has a checkpoint. Refuse another run that has."""
+    """Return the record of the same run, if it has a checkpoint. Refuse another run that has.
+
+    `earlier` holds the settings that the same call gave before the algorithm was tuned again.
+    """
     if not (folder / files.RECORD).exists():
         return None
     remedy = f"choose another folder, or use {argument('overwrite', True)}"
@@ -138,6 +143,9 @@ def _earlier_record(
     if not record["steps"]:
         return None
     other = [key for key, value in request.items() if record[key] != value]
+    stored = completed(request["algo"], request["shaped"], record["settings"])
+    if other == ["settings"] and stored in (request["settings"], earlier):
+        other = []
     other += ["scenario"] * (load_scenario(folder / files.SCENARIO) != scenario)
     if other:
         raise InputError(f"{folder}: holds a run with other {', '.join(other)}; {remedy}")

@@ -22,6 +22,7 @@ from petrogym.agents.runs.folder import (
     read_versioned,
     write_versioned,
 )
+from petrogym.agents.runs.settings import completed
 from petrogym.agents.runs.writer import is_locked
 from petrogym.catalog import load_scenario
 from petrogym.common import limits
@@ -101,8 +102,14 @@ def _is_problem(problem: Any) -> bool:
     )
 
 
-def extend_plan(folder: Path, problems: dict[str, Any], episodes: int | None) -> dict[str, Any]:
-    """Add `problems` to the folder's plan. If any conflicts with the plan, nothing is added."""
+def extend_plan(
+    folder: Path, problems: dict[str, Any], episodes: int | None, before_tuning: dict[str, Any]
+) -> dict[str, Any]:
+    """Add `problems` to the folder's plan. If any conflicts with the plan, nothing is added.
+
+    `before_tuning` holds the agents that the same call gave with the earlier tuned settings. An
+    agent that has begun with those keeps them.
+    """
     require_writable(folder / PLAN, overwrite=True)
     names = {path.name for path in folder.glob("*")}
     if not names & {PLAN, LOCKS} and any(not name.startswith(".") for name in names):
@@ -119,9 +126,12 @@ def extend_plan(folder: Path, problems: dict[str, Any], episodes: int | None) ->
             for name, agent in problem["agents"].items():
                 earlier = stored["agents"].get(name, agent)
                 runs = (Job(label, name, seed) for seed in range(earlier["seeds"]))
-                other = _differences(earlier["settings"], agent["settings"])
+                settings = completed(agent["algo"], agent["shaped"], earlier["settings"])
+                other = _differences(settings, agent["settings"])
                 if other and any(_has_begun(folder, job) for job in runs):
-                    raise _conflict(folder, f"has {name} on {label} with {', '.join(other)}")
+                    if settings != before_tuning[name]["settings"]:
+                        raise _conflict(folder, f"has {name} on {label} with {', '.join(other)}")
+                    agent = agent | {"settings": earlier["settings"]}
                 stored["agents"][name] = agent | {"seeds": max(agent["seeds"], earlier["seeds"])}
         write_versioned(folder / PLAN, PLAN_KIND, FORMAT, plan)
     return plan

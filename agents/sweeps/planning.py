@@ -20,7 +20,11 @@ AGENTS = (*ALGORITHMS, *(algo + SHAPED for algo in ALGORITHMS))
 
 
 def plan_agents(
-    algos: Sequence[str], seeds: int, steps: int | None, settings: Mapping[str, Any]
+    algos: Sequence[str],
+    seeds: int,
+    steps: int | None,
+    settings: Mapping[str, Any],
+    earlier: bool = False,
 ) -> dict[str, Any]:
     """Return each agent's settings. A key that is an agent's name applies to that agent only."""
     seeds = limits.whole_number("seeds", seeds, 1, limits.SWEPT_JOBS)
@@ -41,7 +45,7 @@ def plan_agents(
     for name in names:
         algo = name.removesuffix(SHAPED)
         shaped = name.endswith(SHAPED)
-        config = resolve_settings(algo, shaped, {**common, **settings.get(name, {})})
+        config = resolve_settings(algo, shaped, {**common, **settings.get(name, {})}, earlier)
         agents[name] = {"algo": algo, "shaped": shaped, "seeds": seeds, "settings": config}
     return agents
 

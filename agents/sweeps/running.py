@@ -89,7 +89,8 @@ def run_sweep(
     if agents and cluster is None:  # with a cluster, only its workers need torch
         require_extra("agents", "stable_baselines3", "tensorboard")
     with _connect(cluster, log) as client, writing_in(Path(out)):
-        plan = files.extend_plan(Path(out), problems, episodes)
+        earlier = planning.plan_agents(algos, seeds, steps, settings or {}, earlier=True)
+        plan = files.extend_plan(Path(out), problems, episodes, earlier)
         files.remove_stale_drafts(folder)
         requested = list(files.jobs_of(problems))
         waiting = [job for job in requested if not files.is_finished(folder, job)]

@@ -20,7 +20,7 @@ from petrogym import __version__, agents
 from petrogym.agents.experiments.resolve import applicable_baselines
 from petrogym.agents.experiments.vary import run_point
 from petrogym.agents.runs.folder import RECORD, DamagedRecordError, read_record
-from petrogym.agents.runs.settings import resolve_settings
+from petrogym.agents.runs.settings import completed, resolve_settings
 from petrogym.agents.sweeps.folder import MONITORED, SOLUTION
 from petrogym.baselines import compare
 from petrogym.baselines.reports.export import summary
@@ -91,6 +91,7 @@ def _train_and_score(
 ) -> Any:
     """Train one agent, and return its scores together with its training record."""
     algo, shaped, settings = (task["agent"][key] for key in ("algo", "shaped", "settings"))
+    settings = completed(algo, shaped, settings)
     if resolve_settings(algo, shaped, settings) != settings:
         raise InputError(f"tuned/{algo}.toml has other keys than the sweep began with; restore it")
     request = {"seed": task["seed"], "shaped": shaped, "settings": settings, "solution": solution}
