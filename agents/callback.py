@@ -12,6 +12,7 @@ from petrogym.baselines.scoring.stacks import require_horizon, stack_of
 from petrogym.baselines.solver import load_task
 from petrogym.baselines.streams import Purpose, episode_seeds
 from petrogym.baselines.tasks.interface import Task
+from petrogym.baselines.true_values import require_values
 from petrogym.common import limits
 from petrogym.common.errors import InputError, ScoreWarning, argument
 from petrogym.simulation.simulator import Simulator
@@ -73,7 +74,7 @@ class RegretCallback(BaseCallback):
         task = load_task(task.monitored_scenario(), task.simulator.actions, threads=1)
         self._runner(task.simulator)  # This refuses a wrong set-up before the training.
         if self._has_critic:
-            task.require("policy values", "critic")
+            require_values(task, "critic")
             self._subject(task)
         reference = task.reference(self._solution)
         if self._has_critic:

@@ -7,8 +7,9 @@ from petrogym.baselines.evaluation import own_actions, warn_at_call
 from petrogym.baselines.policies.base import Policy
 from petrogym.baselines.registry import require_baseline
 from petrogym.baselines.scoring.rollout import PolicyRunner
-from petrogym.baselines.scoring.stacks import stack_of
+from petrogym.baselines.scoring.stacks import Stack, stack_of
 from petrogym.baselines.solver import load_task
+from petrogym.baselines.tasks.interface import Task
 from petrogym.baselines.values.markov import MarkovPolicy
 from petrogym.baselines.values.result import FieldValues, PolicyValues
 from petrogym.catalog import load_problem
@@ -56,10 +57,7 @@ def policy_values(
     if actions is None and not hasattr(env, "unwrapped"):
         actions = own_actions(policy)
     task = load_task(scenario, actions, threads)
-    task.require("policy values", key="env")
-    if not scenario.prices.has_optimum:
-        problem = "these prices are no Markov process, so an observation has no value of its own"
-        raise InputError(f"{problem}; use evaluate, or a fitted process", key="env")
+    require_values(task, "env")
     if nodes is not None:
         task.require_nodes(nodes)
     stack = stack_of(env)
@@ -69,11 +67,30 @@ def policy_values(
         require_baseline(policy, task)
         policy = task.baseline(policy)
     runner = PolicyRunner(policy, task.simulator, stack, normalization, deterministic, batched)
+    found = values_of(task, runner, stack, nodes, progress)
+    warn_at_call(found.warnings)
+    return found
+
+
+def require_values(task: Task, key: str) -> None:
+    """Refuse a task whose observations have no values. `key` is the argument that asks for them."""
+    task.require("policy values", key)
+    if not task.scenario.prices.has_optimum:
+        problem = "these prices are no Markov process, so an observation has no value of its own"
+        raise InputError(f"{problem}; use evaluate, or a fitted process", key=key)
+
+
+def values_of(
+    task: Task,
+    runner: PolicyRunner,
+    stack: Stack | None,
+    nodes: Nodes = None,
+    progress: Progress | None = None,
+) -> PolicyValues:
+    """Compute the values of a policy that has been checked against the environment."""
 
     def on_field(field: Simulator, context: Observations | None, own: Policy | None) -> FieldValues:
         player = runner if own is None else PolicyRunner(own, field)
         return FieldValues(MarkovPolicy(player, stack, field, context), nodes, progress)
 
-    found = task.policy_values(policy, on_field)
-    warn_at_call(found.warnings)
-    return found
+    return task.policy_values(runner.policy, on_field)

@@ -8,6 +8,7 @@ import functools
 import math
 import numbers
 import warnings
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,17 +16,21 @@ import numpy as np
 from petrogym.agents.critics.networks import Critic, function_critic, model_critic
 from petrogym.agents.critics.result import CriticError, ValueErrors
 from petrogym.agents.critics.rewards import Rewards, rewards_of, rewards_of_run
-from petrogym.baselines import policy_values
+from petrogym.baselines.evaluation import own_actions, warn_at_call
+from petrogym.baselines.policies.base import Policy
 from petrogym.baselines.registry import require_baseline
 from petrogym.baselines.scoring.protocol import PolicyAdapter
 from petrogym.baselines.scoring.rollout import PolicyRunner
-from petrogym.baselines.scoring.stacks import stack_of
+from petrogym.baselines.scoring.stacks import Stack, stack_of
 from petrogym.baselines.solver import load_task
 from petrogym.baselines.streams import Purpose, episode_keys, episode_seeds
 from petrogym.baselines.tasks.interface import Task
+from petrogym.baselines.true_values import require_values, values_of
+from petrogym.baselines.values.result import PolicyValues
+from petrogym.baselines.values.wrappers import wrappers_of
 from petrogym.common import limits
 from petrogym.common.arrays import Floats
-from petrogym.common.errors import InputError, ScoreWarning, argument
+from petrogym.common.errors import InputError, argument
 from petrogym.envs.variants import episodes_for
 from petrogym.model.discount_rate import DiscountRateWarning
 
@@ -59,8 +64,7 @@ def critic_error(
     Args:
         agent: A Stable-Baselines3 model or a `Run`. With `values` or `q_values`, any policy
             without memory that `evaluate` takes.
-        env: As for `evaluate`. Its wrappers must not change observations or actions, except for
-            `VecNormalize`.
+        env: As for `policy_values`. Each field of a family that is played needs its own tables.
         episodes: The number of episodes whose states are measured.
         seed: Selects their price paths, which are those of `evaluate`.
         values: Your own critic, from observations of shape (n, features) to n values. It gets the
@@ -83,8 +87,8 @@ def critic_error(
         >>> round(error.optimal.bias, 2)
         5.0
     """
-    if actions is None and not hasattr(env, "unwrapped") and hasattr(agent, "scenario"):
-        actions = getattr(agent, "actions", None)
+    if actions is None and not hasattr(env, "unwrapped"):
+        actions = own_actions(agent)
     task = load_task(env, actions, threads)
     meter = CriticMeter(task, episode_seeds(Purpose.SCORING, seed, episodes), solution)
     if isinstance(agent, str):
@@ -101,13 +105,10 @@ def critic_error(
         function, kind = (values, "V") if q_values is None else (q_values, "Q")
         gamma = 1.0 if gamma is None else _checked("gamma", gamma, MIN_GAMMA, 1.0)
         critic = function_critic(function, kind, gamma, deterministic is None or deterministic)
-        runner = _runner(agent, env, task, normalization, critic, batched)
-        subject = Subject(
-            runner, critic, Rewards(_checked_scale(reward_scale) or 1.0), runner.statistics
-        )
+        subject = _subject(agent, stack_of(env), task, normalization, critic, batched)
+        subject = subject._replace(rewards=Rewards(_checked_scale(reward_scale) or 1.0))
     result = meter.measure(subject)
-    for text in result.warnings:
-        warnings.warn(text, ScoreWarning, stacklevel=2)
+    warn_at_call(result.warnings)
     return result
 
 
@@ -122,12 +123,13 @@ def _checked_scale(scale: Any) -> float | None:
 
 
 class Subject(NamedTuple):
-    """A policy and its critic, which takes observations through the `VecNormalize` `statistics`."""
+    """A policy and its critic. `transforms` lead from bare observations to those of the critic."""
 
     runner: PolicyRunner
+    stack: Stack | None
     critic: Critic
+    transforms: list[Callable[[Any], Any]]
     rewards: Rewards
-    statistics: Any
 
 
 def model_subject(
@@ -143,34 +145,39 @@ def model_subject(
     if not MIN_GAMMA <= critic.gamma <= 1:
         problem = f"its gamma is {critic.gamma:g}, and true values need {MIN_GAMMA} to 1"
         raise InputError(f"{problem}; train with gamma=1, as rewards are discounted", key="agent")
-    runner = _runner(agent, env, task, normalization, critic, False)
+    stack = stack_of(env)
+    subject = _subject(agent, stack, task, normalization, critic, False)
     if is_run:
         if reward_scale is not None:
             raise InputError("a run records its own; leave it out", key="reward_scale")
-        return Subject(runner, critic, rewards_of_run(agent), model.get_vec_normalize_env())
-    rewards = rewards_of(model, stack_of(env), normalization, _checked_scale(reward_scale))
+        transforms = [*subject.transforms, model.get_vec_normalize_env().normalize_obs]
+        return subject._replace(transforms=transforms, rewards=rewards_of_run(agent))
+    rewards = rewards_of(model, stack, normalization, _checked_scale(reward_scale))
     if rewards.shaped and critic.gamma != 1:
         problem = "a sum of shaped rewards is a value in money only if gamma is 1"
         raise InputError(f"{problem}; train with gamma=1", key="agent")
-    return Subject(runner, critic, rewards, runner.statistics)
+    return subject._replace(rewards=rewards)
 
 
-def _runner(
-    agent: Any, env: Any, task: Task, normalization: Any, critic: Critic, batched: bool
-) -> PolicyRunner:
-    stack = stack_of(env)
+def _subject(
+    agent: Any, stack: Stack | None, task: Task, normalization: Any, critic: Critic, batched: bool
+) -> Subject:
+    """Check a policy and its critic against the environment. Rewards are left in money."""
     if stack is not None:
         stack.require_horizon(task.simulator.months)
+    if critic.gamma != 1:
+        task.require("gamma")
     given = normalization, critic.deterministic, batched
     runner = PolicyRunner(agent, task.simulator, stack, *given)
-    if stack is not None and not runner.is_direct:
-        cause = stack.wrappers[0].name if stack.wrappers else "its action_masks method"
-        raise InputError(
-            f"{cause} may change observations or actions; pass the bare environment, with the "
-            f"policy and {argument('values')} as functions of its observations",
-            key="env",
-        )
-    return runner
+    wrappers = wrappers_of(None if isinstance(agent, Policy) else stack)
+    if wrappers.actions and critic.kind == "Q":
+        problem = "a wrapper changes the actions, so those that the critic takes are unknown"
+        raise InputError(f"{problem}; pass the bare environment and q_values", key="env")
+    if stack is not None and stack.observation_space.shape is None:
+        problem = "its observations are no arrays"
+        raise InputError(f"{problem}; pass the bare environment, and your own functions", key="env")
+    normalize = [] if runner.statistics is None else [runner.statistics.normalize_obs]
+    return Subject(runner, stack, critic, [*wrappers.observations, *normalize], Rewards())
 
 
 class _Visits(NamedTuple):
@@ -179,14 +186,14 @@ class _Visits(NamedTuple):
     obs: Any
     actions: Any
     rewards: Floats  # [month, episode]
-    terminal: Floats  # [episode]: the discounted terminal value
+    terminal: Floats  # [episode]: the discounted terminal value, if gamma is below 1
 
 
 class CriticMeter:
     """Measures critics on the episodes of `seeds`, and keeps what does not depend on the agent."""
 
     def __init__(self, task: Task, seeds: list[int], solution: Any = None) -> None:
-        task.require("policy values")
+        require_values(task, "env")
         size = BYTES_PER_STATE * len(seeds) * task.simulator.months
         limits.require_memory("episodes", size, "use fewer")
         self.task = task
@@ -195,12 +202,12 @@ class CriticMeter:
 
     def measure(self, subject: Subject) -> CriticError:
         """Play the policy, and compare its critic with both references."""
-        runner, critic, rewards, statistics = subject
+        runner, stack, critic, transforms, rewards = subject
         task = self._with_gamma(critic.gamma)
-        own = _values_of(runner, task)
-        visits = self._visit(runner)
+        own = values_of(task, runner, stack)
+        visits = self._visit(runner, critic.gamma)
         shape = visits.rewards.shape
-        seen = visits.obs if statistics is None else statistics.normalize_obs(visits.obs)
+        seen = functools.reduce(lambda obs, change: change(obs), transforms, visits.obs.copy())
         notes = [*critic.notes]
         doubts = [*runner.warnings, *own.warnings, *rewards.warnings]
         # Seeded, so that the result repeats and a training's random numbers stay as they are.
@@ -229,7 +236,8 @@ class CriticMeter:
         if rewards.shaped:
             baseline = self._open_values.values(visits.obs).reshape(shape)
             predicted += baseline
-            noise += _rms(self._open_values.values_error(visits.obs))
+            errors = self._open_values.values_error(visits.obs)
+            noise += _rms(errors[np.isfinite(errors)])
             paid = self._open_values.q_values(visits.obs, visits.actions).reshape(shape) - baseline
             notes.append(
                 "Rewards were shaped, so the value of always open was added to the critic."
@@ -254,12 +262,12 @@ class CriticMeter:
         if critic.gamma not in self._optima:
             self._optima[critic.gamma] = task.solve()
         best = self._optima[critic.gamma]
-        if critic.kind == "V":
-            found = own.values(visits.obs), own.values_error(visits.obs), best.values(visits.obs)
-        else:
-            pairs = visits.obs, visits.actions
-            found = own.q_values(*pairs), own.q_values_error(*pairs), best.q_values(*pairs)
-        truth, error, optimum = (each.reshape(shape) * factors for each in found)
+        truth, error, optimum = _references(own, best, visits, critic.kind) * factors
+        if not (is_known := np.isfinite(error)).all():
+            doubts.append(
+                f"The price lies outside the price grid in {np.sum(~is_known):,} of the "
+                f"{error.size:,} states. The error of the references leaves these states out."
+            )
 
         def against(reference: Floats, its_error: float) -> ValueErrors:
             reference = reference + terminal
@@ -269,7 +277,7 @@ class CriticMeter:
         return CriticError(
             kind=critic.kind,
             predicted=predicted.T,
-            own=against(truth, _rms(error) + _spread(terminal)),
+            own=against(truth, _rms(error[is_known]) + _spread(terminal)),
             optimal=against(optimum, best.grid_error + _rms(terminal)),
             reward_scale=rewards.scale,
             gamma=critic.gamma,
@@ -279,10 +287,9 @@ class CriticMeter:
         )
 
     @functools.cached_property
-    def _open_values(self) -> Any:
+    def _open_values(self) -> PolicyValues:
         task = self.task
-        given = {"actions": task.simulator.actions, "threads": task.threads}
-        return policy_values(task.baseline("open"), task.scenario, **given)
+        return values_of(task, PolicyRunner(task.baseline("open"), task.simulator), None)
 
     def _with_gamma(self, gamma: float) -> Task:
         """Return the task in which the reward of month t is multiplied by `gamma` to the t."""
@@ -294,7 +301,7 @@ class CriticMeter:
             scenario = task.scenario.replace(discount_rate=rate)
             return load_task(scenario, task.simulator.actions, task.threads)
 
-    def _visit(self, runner: PolicyRunner) -> _Visits:
+    def _visit(self, runner: PolicyRunner, gamma: float) -> _Visits:
         simulator = self.task.simulator
         count = len(self._seeds)
         played = runner.play(self._seeds, episode_keys(simulator.scenario, self._seeds))
@@ -307,22 +314,22 @@ class CriticMeter:
         for month in range(simulator.months):
             episodes.step(controls[month], obs[month + 1], records, rewards[month])
         actions = simulator.action_set.to_actions(controls.reshape(rewards.size, -1))
-        terminal = simulator.terminal_values(episodes.states)
+        terminal = np.zeros(count) if gamma == 1 else simulator.terminal_values(episodes.states)
         return _Visits(obs[:-1].reshape(rewards.size, -1), actions, rewards, terminal)
 
 
-def _values_of(runner: PolicyRunner, task: Task) -> Any:
-    """Return the true values of the runner's policy. The caller passes their warnings on."""
-    with warnings.catch_warnings(action="ignore", category=ScoreWarning):
-        return policy_values(
-            runner.policy,
-            task.scenario,
-            actions=task.simulator.actions,
-            normalization=runner.statistics or False,
-            deterministic=runner.adapter.deterministic,
-            batched=runner.adapter.batched,
-            threads=task.threads,
-        )
+def _references(own: PolicyValues, best: Any, visits: _Visits, kind: str) -> Floats:
+    """Return the policy's values, their errors and the optimal values, by month and episode."""
+    rows = np.column_stack([visits.obs, visits.actions])
+    # Under known prices, all episodes of a deterministic policy are the same.
+    _, firsts, places = np.unique(rows, return_index=True, return_inverse=True, axis=0)
+    obs = visits.obs[firsts]
+    if kind == "V":
+        found = own.values(obs), own.values_error(obs), best.values(obs)
+    else:
+        pairs = obs, visits.actions[firsts]
+        found = own.q_values(*pairs), own.q_values_error(*pairs), best.q_values(*pairs)
+    return np.array(found)[:, places.reshape(visits.rewards.shape)]
 
 
 def _later_sums(amounts: Floats, gamma: float, steps: int) -> Floats:

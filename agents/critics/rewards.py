@@ -8,13 +8,13 @@ from petrogym.baselines.scoring.stacks import Stack, stack_of
 from petrogym.common.errors import InputError, argument
 
 SHAPING = "ShapedRewards"
-# Other wrappers that change only rewards are of the user's own classes.
 KEEP_REWARDS = {
     *("OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics", "Autoreset", "TimeLimit"),
     *("RecordVideo", "RenderCollection", "SyncVectorEnv", "AsyncVectorEnv", "DictInfoToList"),
     *("Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder", "DummyVecEnv", "SubprocVecEnv"),
     *("ReservoirEnv", "ReservoirVectorEnv", "NativeVecEnv", "TrainingVecEnv"),
-    *("RegretInfo", "VectorRegretInfo"),
+    *("RegretInfo", "VectorRegretInfo", "ClipAction", "RescaleAction", "TransformAction"),
+    *("NormalizeObservation", "RescaleObservation", "TransformObservation", "FlattenObservation"),
 }
 UNSEEN = (
     "The model has no training environment, so the rewards of the environment that was passed were "
@@ -67,8 +67,8 @@ def rewards_of(model: Any, stack: Stack | None, given: Any, scale: float | None)
     names = {layer.name for layer in layers}
     if scale is None and (unknown := sorted(names - KEEP_REWARDS - {SHAPING, "VecNormalize"})):
         raise InputError(
-            f"{unknown[0]} may change the rewards, so the critic's unit is unknown; pass the factor "
-            f"by which it multiplies them as {argument('reward_scale')}, which is 1 for no change",
+            f"{unknown[0]} may change the rewards, so the critic's unit is unknown; if it only "
+            f"multiplies them, pass the factor as {argument('reward_scale')}, or 1 for no change",
             key="env",
         )
     rewards = Rewards(1.0 if scale is None else scale, shaped=SHAPING in names)

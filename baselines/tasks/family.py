@@ -54,6 +54,7 @@ class FamilyOfFields(Task):
         "shaping": "shaped rewards need a table for each field of a family; train without them",
         "regret info": "regret in info needs a solve at each reset of a family; use "
         "solve(env).regret(obs, action), or wrap the environment of one field",
+        "gamma": "the true values of a family need a critic with gamma = 1; train with that",
         "policy map": NO_FAMILY_MAP,
         "reference scores": "each field has its own",
     }

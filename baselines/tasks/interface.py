@@ -25,6 +25,7 @@ Feature = Literal[
     "maps",
     "policy map",
     "policy values",
+    "gamma",
 ]
 
 
