@@ -33,6 +33,7 @@ from petrogym.agents.runs.writer import RunWriter, locked, require_run_folder
 from petrogym.baselines.scoring.rollout import PolicyRunner
 from petrogym.baselines.solver import task_of
 from petrogym.baselines.streams import Purpose, episode_seeds
+from petrogym.baselines.true_values import require_values
 from petrogym.catalog import load_problem, load_scenario
 from petrogym.common import limits
 from petrogym.common.errors import InputError, argument
@@ -61,6 +62,7 @@ def train(
     threads: int = 1,
     overwrite: bool = False,
     progress: Progress | None = None,
+    critic: bool = False,
 ) -> Run:
     """Train a Stable-Baselines3 agent, and save it in a run folder.
 
@@ -83,6 +85,7 @@ def train(
         overwrite: Whether to replace a run that is already in `out`. It is kept until the new run
             has its first checkpoint.
         progress: Called with the steps done and the total steps.
+        critic: Whether to log the critic's error at each checkpoint, as `RegretCallback` can.
 
     Returns:
         A `Run` with the checkpoint that has the highest mean NPV on the validation paths.
@@ -104,6 +107,8 @@ def train(
     task = require_trainable(scenario, algo, actions, shaped)
     if solution is not None:
         task.reference(solution)
+    if critic:
+        require_values(task, "critic")
     seed = limits.seed(seed)
     request = {"algo": algo, "seed": seed, "shaped": shaped, "actions": actions, "settings": config}
     threads = limits.whole_number("threads", threads, 1, limits.THREADS)
@@ -122,7 +127,7 @@ def train(
                 previous_threads = torch.get_num_threads()
                 torch.set_num_threads(threads)
                 try:
-                    _learn(writer, scenario, solution, progress)
+                    _learn(writer, scenario, solution, progress, critic)
                 finally:
                     torch.set_num_threads(previous_threads)
             writer.finish()
@@ -159,7 +164,9 @@ def _empty_outcome() -> dict[str, Any]:
     return {"versions": versions, "steps": 0, "chosen": None, "finished": False, "history": []}
 
 
-def _learn(writer: RunWriter, scenario: Scenario, solution: Any, progress: Progress | None) -> None:
+def _learn(
+    writer: RunWriter, scenario: Scenario, solution: Any, progress: Progress | None, critic: bool
+) -> None:
     """Train from the last checkpoint of the writer's record to the end."""
     folder = writer.folder
     record = writer.record
@@ -178,7 +185,7 @@ def _learn(writer: RunWriter, scenario: Scenario, solution: Any, progress: Progr
     events = EventLog(folder / files.TENSORBOARD)
     model.set_logger(Logger(None, [events]))
     every = max(settings["steps"] // settings["checkpoints"], 1)
-    monitor = RegretCallback(every=every, solution=solution)
+    monitor = RegretCallback(every=every, solution=solution, critic=critic)
     saver = CheckpointCallback(writer, scenario, monitor, events, progress)
     callbacks = [_DivergenceCheck(monitor), monitor, saver]
     try:

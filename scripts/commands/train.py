@@ -2,7 +2,7 @@
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -46,6 +46,9 @@ def command(
         int,
         typer.Option(metavar="N", help="Episodes of a family's final test. 0 leaves the test out."),
     ] = 1000,
+    critic: Annotated[
+        bool, typer.Option("--critic", help="Log the critic's error at each checkpoint.")
+    ] = False,
     threads: Annotated[int, typer.Option(metavar="N", help="Threads for torch.")] = 1,
     force: Annotated[bool, typer.Option("--force", help="Replace the run in RUN.")] = False,
     json: options.Json = False,
@@ -72,6 +75,7 @@ def command(
                 threads=threads,
                 overwrite=force,
                 progress=progress,
+                critic=critic,
             )
         except KeyboardInterrupt:
             note("Interrupted. Repeat the command without --force to resume from a checkpoint.")
@@ -96,6 +100,7 @@ def command(
         "Steps": f"{record['steps']:,} in {record['history'][-1]['seconds']:.0f} s",
         "Model kept": f"the checkpoint at step {record['chosen']:,}",
         "Monitored": f"regret {regret}, score {score}, both estimates{against}",
+        **_critic_facts(kept, scenario.money_unit),
         **({} if test is None else _test_facts(test)),
         "To score it": f"petrogym evaluate {out / 'scenario.toml'} --policy {out}",
     }
@@ -105,6 +110,15 @@ def command(
         changed = (key for key, own in scenario.to_dict().items() if keys[key] != own)
         facts["To score it"] += "".join(f" --set {key}={keys[key]}" for key in changed)
     print_facts(f"{run.name} on {name}", facts)
+
+
+def _critic_facts(point: dict[str, Any], unit: str) -> dict[str, str]:
+    """Describe the critic's error at a checkpoint, if it was logged."""
+    if "critic_rmse" not in point:
+        return {}
+    rmse = point["critic_rmse"]
+    figures = f"bias {number(point['critic_bias'], 3, rmse)} {unit}, RMSE {number(rmse, 3)} {unit}"
+    return {"Critic": f"{figures}, against the true values of its policy"}
 
 
 def _test(run: "Run", episodes: int) -> "Report | None":

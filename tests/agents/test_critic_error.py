@@ -64,14 +64,14 @@ def test_the_optimal_q_is_the_critic_of_the_optimal_policy_and_of_no_other():
     assert other.own.bias_by_month[0] == pytest.approx(best.value - best.open_value, rel=0.01)
 
 
-def training_env(count, actions=None, shaped=False, **options):
+def training_env(count, actions=None, shaped=False, clip=np.inf):
     """Return a normalised environment whose statistics have seen an episode, and are frozen."""
     from stable_baselines3.common.vec_env import VecNormalize
 
     from petrogym.agents import NativeVecEnv, ShapedRewards
 
     env = NativeVecEnv(TINY, count, actions=actions, infos=False)
-    env = VecNormalize(ShapedRewards(env) if shaped else env, gamma=1.0, **options)
+    env = VecNormalize(ShapedRewards(env) if shaped else env, gamma=1.0, clip_reward=clip)
     env.seed(0)
     env.action_space.seed(0)
     env.reset()
@@ -123,6 +123,8 @@ def test_the_bias_is_that_against_the_returns_of_the_training(sb3, name, setting
     model = getattr(sb3, name)(
         "MlpPolicy", env, seed=0, policy_kwargs={"net_arch": [8]}, **settings
     )
+    if name == "DQN":
+        model.q_net.q_net[-1].bias.data[2] += 0.5  # Otherwise it keeps the well shut.
     sampled = errors_in_training(model, env, name)
     error = critic_error(model, env, 1000)
     found = error.own.errors.T * error.reward_scale
@@ -165,7 +167,7 @@ def test_changes_to_the_rewards_are_stated_or_refused(sb3, tmp_path):
     first = scaled.policy.obs_to_tensor(make().reset(seed=0)[0])[0]
     assert error.predicted[0, 0] == pytest.approx(50 * scaled.policy.predict_values(first).item())
 
-    clipped = training_env(20, clip_reward=0.1)
+    clipped = training_env(20, clip=0.1)
     with pytest.warns(ScoreWarning, match="clips"):
         critic_error(model_of(clipped), clipped, 5)
     shaped = training_env(20, shaped=True)
