@@ -34,6 +34,7 @@ from petrogym.scripts.commands import (
     simulate,
     solve,
     study,
+    suite,
     sweep,
     train,
 )
@@ -49,6 +50,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "score": score.command,
     "train": train.command,
     "sweep": sweep.command,
+    "suite": suite.command,
     "experiment": experiment.command,
     "dataset": dataset.command,
     "prices": prices.command,
@@ -118,8 +120,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         arguments: The words that follow `petrogym`. The default is `sys.argv[1:]`.
 
     Returns:
-        The exit status: 0 for success, 1 if a job of a sweep failed, 2 for bad input and 130
-        after an interrupt.
+        The exit status: 0 for success, 1 if a job of a sweep or of the suite failed, 2 for bad
+        input and 130 after an interrupt.
 
     Example:
         >>> main(["--version"])  # doctest: +ELLIPSIS

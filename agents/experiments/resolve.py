@@ -129,7 +129,7 @@ def _resolve(word: str, scenario: Scenario) -> Any:
 
         return Run(word)
     if in_code := IN_CODE.fullmatch(word):
-        return _from_code(word, in_code[1], in_code[2])
+        return from_code(word, in_code[1], in_code[2])
     if word.endswith(".py"):
         raise _policy_error(word, f"name the callable too, as in {word}:policy")
     if status(word) is not None:
@@ -152,7 +152,7 @@ def _why_unavailable(name: str, scenario: Scenario) -> str | None:
     return None
 
 
-def _from_code(word: str, module: str, attribute: str) -> Any:
+def from_code(word: str, module: str, attribute: str) -> Any:
     """Import `attribute` from a Python file or module."""
     is_file = module.endswith(".py")
     if is_file and not os.path.isfile(module):

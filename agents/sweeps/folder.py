@@ -121,7 +121,7 @@ def extend_plan(
             raise _conflict(folder, f"is scored on {plan['episodes']} episodes, not {episodes}")
         for label, problem in problems.items():
             stored = plan["problems"].setdefault(label, problem)
-            if not _is_same_scenario(stored["scenario_toml"], problem["scenario_toml"]):
+            if not is_same_scenario(stored["scenario_toml"], problem["scenario_toml"]):
                 raise _conflict(folder, f"has another scenario by the name {label}")
             for name, agent in problem["agents"].items():
                 earlier = stored["agents"].get(name, agent)
@@ -137,7 +137,7 @@ def extend_plan(
     return plan
 
 
-def _is_same_scenario(stored: str, requested: str) -> bool:
+def is_same_scenario(stored: str, requested: str) -> bool:
     """Compare two saved scenarios. Older folders hold the absolute path of a price file."""
     with contextlib.suppress(ValueError):
         return stored == requested or (

@@ -60,7 +60,7 @@ def plan_problems(
     problems: dict[str, Any] = {}
 
     def add(label: str, scenario: Scenario, varied: dict[str, Any] | None) -> None:
-        _require_agents(label, scenario, agents)
+        require_agents(label, scenario, agents)
         problems[label] = {"scenario_toml": scenario.to_toml(), "varied": varied, "agents": agents}
         if len(problems) * jobs_per_problem > limits.SWEPT_JOBS:
             raise InputError(f"a sweep has at most {limits.SWEPT_JOBS:,} jobs; ask for fewer")
@@ -78,7 +78,7 @@ def plan_problems(
     return problems
 
 
-def _require_agents(label: str, scenario: Scenario, agents: dict[str, Any]) -> None:
+def require_agents(label: str, scenario: Scenario, agents: dict[str, Any]) -> None:
     """Refuse an agent that this kind of task does not allow."""
     if not agents:
         return

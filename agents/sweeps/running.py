@@ -1,6 +1,7 @@
 """Running a sweep's unfinished jobs through joblib, and storing each result as it arrives."""
 
 import contextlib
+import functools
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -88,7 +89,7 @@ def run_sweep(
         require_compiler("the solver that scores the jobs")
     if agents and cluster is None:  # with a cluster, only its workers need torch
         require_extra("agents", "stable_baselines3", "tensorboard")
-    with _connect(cluster, log) as client, writing_in(Path(out)):
+    with connect(cluster, log) as client, writing_in(Path(out)):
         earlier = planning.plan_agents(algos, seeds, steps, settings or {}, earlier=True)
         plan = files.extend_plan(Path(out), problems, episodes, earlier)
         files.remove_stale_drafts(folder)
@@ -96,7 +97,11 @@ def run_sweep(
         waiting = [job for job in requested if not files.is_finished(folder, job)]
         if len(waiting) < len(requested):
             log(f"Keeping {len(requested) - len(waiting)} finished jobs of {len(requested)}")
-        _run_all(folder, plan, waiting, jobs, client, progress or (lambda *_: None), log)
+        labels = {job.problem for job in waiting}
+        sharing = {label for label in labels if planning.shares_solution(plan["problems"][label])}
+        describe = functools.partial(_describe, plan)
+        progress = progress or (lambda *_: None)
+        run_jobs(folder, describe, sharing, waiting, jobs, client, progress, log)
     return update_leaderboard(folder)
 
 
@@ -111,9 +116,16 @@ def update_leaderboard(folder: Path) -> Leaderboard:
     return board
 
 
-def _run_all(
+def _describe(plan: dict[str, Any], job: Job) -> dict[str, Any]:
+    problem = plan["problems"][job.problem]
+    task = {"episodes": plan["episodes"], "scenario_toml": problem["scenario_toml"]}
+    return task | {"agent": problem["agents"].get(job.name)}
+
+
+def run_jobs(
     folder: Path,
-    plan: dict[str, Any],
+    describe: Callable[[Job], dict[str, Any]],
+    sharing: set[str],
     waiting: list[Job],
     jobs: int | None,
     client: Any,
@@ -122,6 +134,8 @@ def _run_all(
 ) -> None:
     """Run the waiting jobs in parallel.
 
+    `describe` gives a job's task for `work.run_job`. The problems in `sharing` are solved once.
+
     Each joblib thread only waits for one job's process. The process pool of joblib would abort
     every job when one worker dies, and its Dask backend never learns that Dask has given up a task.
     """
@@ -129,19 +143,14 @@ def _run_all(
 
     stop = threading.Event()
     ended = 0
-    labels = {job.problem for job in waiting}
-    sharing = {label for label in labels if planning.shares_solution(plan["problems"][label])}
 
     def advance(done: int, total: int) -> None:
         progress(1000 * ended + 1000 * done // total, 1000 * len(waiting))
 
     def run_once(job: Job, solution: Any = None) -> dict[str, Any] | None:
         """Run a job under its lock and store its result. Return None if it needs no run."""
-        problem = plan["problems"][job.problem]
         run = job.run_folder(folder)
-        task = {"petrogym": __version__, "episodes": plan["episodes"], **job._asdict()}
-        task.update(scenario_toml=problem["scenario_toml"], agent=problem["agents"].get(job.name))
-        task.update(solution=solution)
+        task = {"petrogym": __version__, **job._asdict(), **describe(job), "solution": solution}
         with files.lock(folder, str(job)):
             if stop.is_set() or files.is_finished(folder, job):
                 return None
@@ -195,7 +204,7 @@ def _run_on_cluster(client: Any, task: dict[str, Any], folder: Path, job: Job) -
 
 
 @contextlib.contextmanager
-def _connect(address: str | None, log: Callable[[str], None]) -> Iterator[Any]:
+def connect(address: str | None, log: Callable[[str], None]) -> Iterator[Any]:
     """Yield a Dask client, or None if there is no address."""
     if address is None:
         yield None
@@ -203,9 +212,9 @@ def _connect(address: str | None, log: Callable[[str], None]) -> Iterator[Any]:
     require_extra("cluster", "distributed")
     import distributed
 
-    connect: Any = distributed.Client
+    new_client: Any = distributed.Client
     try:
-        client = connect(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        client = new_client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"{address}: {error}; check the address", key="cluster") from None
     try:

@@ -5,6 +5,7 @@ runs do not share random generators or CPU clocks as the threads of a Dask worke
 """
 
 import contextlib
+import importlib
 import json
 import os
 import subprocess
@@ -63,6 +64,8 @@ def _find(task: dict[str, Any], problem: Task, run: Path, progress: Progress | N
         return problem.export_solution(problem.solve())
     shared = task.get("solution")
     solution = None if shared is None else problem.import_solution(shared)
+    if "module" in task:  # The suite has jobs of its own kind.
+        return importlib.import_module(task["module"]).find(task, problem, solution, run)
     if task["agent"] is not None:
         return _train_and_score(task, problem, solution, run, progress)
     if task["name"] == MONITORED:

@@ -20,6 +20,7 @@ from petrogym.catalog import load_scenario
 from petrogym.common.arrays import Floats, Keys
 from petrogym.common.errors import InputError
 from petrogym.envs.log import Finished
+from petrogym.envs.meter import running_meter
 from petrogym.envs.single import ReservoirEnv
 from petrogym.envs.variants import episodes_for
 from petrogym.jit.threads import Progress
@@ -104,6 +105,10 @@ class PolicyRunner:
         count = 1 if repeats and not self.simulator.scenario.is_random else len(seeds)
         warnings = list(self.warnings)
         checks = None
+        if (meter := running_meter()) is not None and meter.counts_rollouts:
+            meter.admit(self.simulator.scenario, seeds)
+            if self.is_direct and adapter.batched:  # No environment takes these steps.
+                meter.add(count * self.simulator.months)
         with adapter.playing(seeds[0]):
             if self.is_direct and adapter.batched:
                 if adapter.takes_masks and adapter.model is not None:

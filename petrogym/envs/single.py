@@ -13,6 +13,7 @@ from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike
 from petrogym.envs.episodes import RENDER_MODES, Episodes
 from petrogym.envs.log import EpisodeLog
+from petrogym.envs.meter import metered
 from petrogym.envs.variants import episodes_for
 from petrogym.model.scenario import Scenario
 from petrogym.simulation.variants import simulator_for
@@ -126,6 +127,7 @@ class _Buffers:
         return _Buffers, (self.episodes,)
 
 
+@metered
 class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
     """Choose each month's production from a reservoir, to maximise its net present value.
 

@@ -14,9 +14,11 @@ from petrogym.common.arrays import Bools, Floats, Observations
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike
 from petrogym.envs.autoreset import AutoresetMode
+from petrogym.envs.meter import metered
 from petrogym.envs.single import EnvMixin, ReservoirEnv
 
 
+@metered
 class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
     """`num_envs` copies of `ReservoirEnv`, equal step for step to `SyncVectorEnv` over them.
 
