@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from petrogym.agents.loading import load_model
 from petrogym.agents.runs.folder import read_record
-from petrogym.agents.runs.settings import ALGORITHMS
+from petrogym.agents.runs.settings import ALGORITHMS, MODIFIED
 from petrogym.baselines import Comparison, compare
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.registry import ALL_BASELINES, NEED_A_PROCESS, why_unavailable
@@ -82,8 +82,11 @@ def resolve_policies(
         if isinstance(origin, Scenario) and (keys := other_keys(origin, scenario)):
             made = "solved" if isinstance(policy, Solution) else "made"
             notes.append(f"It was {made} with other values of {', '.join(keys)}.")
-        if os.path.isdir(name) and name not in ALL_BASELINES and not policy.record["finished"]:
-            notes.append("Its training is unfinished; this is its best checkpoint.")
+        if os.path.isdir(name) and name not in ALL_BASELINES:
+            if (algo := policy.record["algo"]) in MODIFIED:
+                notes.append(f"It is petrogym's modified {algo.upper()}.")
+            if not policy.record["finished"]:
+                notes.append("Its training is unfinished; this is its best checkpoint.")
     return resolved
 
 

@@ -18,6 +18,7 @@ from petrogym.agents.exploring import ExploringPolicy
 from petrogym.agents.runs.abandonment import make_abandonment_rare
 from petrogym.agents.runs.folder import MODEL, NORMALIZATION
 from petrogym.agents.runs.ranges import network_sizes
+from petrogym.agents.runs.settings import base_algorithm
 from petrogym.agents.shared_paths import GroupReplayBuffer, GroupRolloutBuffer
 from petrogym.common import limits
 from petrogym.common.errors import InputError, suggestion
@@ -50,6 +51,7 @@ def rejected(algo: str, error: Exception) -> InputError:
 
 def new_model(algo: str, env: VecEnv, settings: dict[str, Any], seed: int) -> Any:
     """Create an untrained model from the settings that `resolve_settings` returns."""
+    algo = base_algorithm(algo)
     algorithm = getattr(stable_baselines3, algo.upper())
     keywords = dict(settings["model"])
     accepted = set(inspect.signature(algorithm).parameters) - {"policy", "env", "seed", "gamma"}
@@ -149,7 +151,7 @@ def load_checkpoint(folder: Path, algo: str, env: VecNormalize, to_train: bool) 
                 setattr(running, key, value[()])
         # Scoring needs no replay buffer and no schedules. Other versions may fail to load those.
         unused = {"buffer_size": 1, "learning_rate": 0.0, "lr_schedule": 0.0, "clip_range": 0.2}
-        model = getattr(stable_baselines3, algo.upper()).load(
+        model = getattr(stable_baselines3, base_algorithm(algo).upper()).load(
             folder / MODEL, env, device="cpu", custom_objects=None if to_train else unused
         )
         if to_train:

@@ -14,7 +14,11 @@ from petrogym.common import limits
 from petrogym.common.errors import InputError, suggestion
 from petrogym.schema.section import plain
 
-ALGORITHMS = ("ppo", "sac", "dqn")
+STOCK = "-stock"
+MODIFIED = ("ppo", "sac", "dqn")
+ALGORITHMS = (*MODIFIED, *(algo + STOCK for algo in MODIFIED))
+MAX_FRAMES = 256
+ADDITIONS = ("overshoot_penalty", "rare_abandonment", "advantage_scale", "shared_weight")
 MAXIMA = {
     "steps": limits.TRAINING_STEPS,
     "environments": limits.TRAINING_ENVIRONMENTS,
@@ -23,6 +27,11 @@ MAXIMA = {
 }
 SWITCHES = ("anneal", "normalize_rewards")
 RETUNED = ("ppo",)
+
+
+def base_algorithm(algo: str) -> str:
+    """Return the Stable-Baselines3 algorithm of a modified or a stock agent, such as "ppo"."""
+    return algo.removesuffix(STOCK)
 
 
 def resolve_settings(
@@ -43,7 +52,7 @@ def resolve_settings(
             raise InputError("shaped: must be a table of settings; start it with [shaped]")
         for key, value in [*layer.items(), *(when_shaped.items() if shaped else ())]:
             path = str(key).split(".")
-            is_top_level = path[0] in (*MAXIMA, *SWITCHES, "actions", "model")
+            is_top_level = path[0] in (*MAXIMA, *SWITCHES, "actions", "frames", "model")
             _merge(settings, path if is_top_level else ["model", *path], value)
     for key, maximum in MAXIMA.items():
         settings[key] = limits.whole_number(key, settings[key], 1, maximum)
@@ -52,7 +61,12 @@ def resolve_settings(
             raise InputError(f"{key}: must be true or false, not {settings[key]!r}")
     if settings["model"].pop("gamma", 1) != 1:
         raise InputError("gamma: must be 1, because rewards are already discounted; leave it out")
-    check_model_settings(algo, settings["model"])
+    # One frame is left out, as it is in the records of runs that had no such setting.
+    if (frames := limits.whole_number("frames", settings.pop("frames", 1), 1, MAX_FRAMES)) > 1:
+        settings["frames"] = frames
+    check_model_settings(base_algorithm(algo), settings["model"])
+    if algo not in MODIFIED:
+        _require_stock(algo, settings)
     try:
         return dict(json.loads(json.dumps(settings)))  # as the record of the run will hold them
     except TypeError as error:
@@ -65,6 +79,17 @@ def completed(algo: str, shaped: bool, stored: dict[str, Any]) -> dict[str, Any]
         with contextlib.suppress(InputError):
             return resolve_settings(algo, shaped, stored, earlier=True)
     return stored
+
+
+def _require_stock(algo: str, settings: dict[str, Any]) -> None:
+    """Refuse petrogym's additions, so that the name of a stock agent stays true."""
+    used = [key for key in ADDITIONS if key in settings["model"].get("policy_kwargs", {})]
+    used += ["group"] * (settings["group"] > 1)
+    if used:
+        raise InputError(
+            f"{used[0]}: is an addition of petrogym, and {algo} has none; leave it out, or use "
+            f"{base_algorithm(algo)}"
+        )
 
 
 def _has_date(value: Any) -> bool:

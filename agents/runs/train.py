@@ -26,6 +26,7 @@ from petrogym.agents.runs.checkpoints import (
 )
 from petrogym.agents.runs.envs import ShapedRewards, TrainingVecEnv
 from petrogym.agents.runs.events import EventLog
+from petrogym.agents.runs.frames import FramePolicy, stack_frames
 from petrogym.agents.runs.requirements import require_trainable
 from petrogym.agents.runs.run import Run
 from petrogym.agents.runs.settings import completed, resolve_settings
@@ -42,6 +43,7 @@ from petrogym.common.folders import writing_in
 from petrogym.jit.decorators import require_compiler
 from petrogym.jit.threads import Progress
 from petrogym.model.scenario import Scenario
+from petrogym.simulation.simulator import Simulator
 from petrogym.simulation.variants import simulator_for
 
 VALIDATION_EPISODES = 1000
@@ -63,6 +65,7 @@ def train(
     overwrite: bool = False,
     progress: Progress | None = None,
     critic: bool = False,
+    keep_last: bool = False,
 ) -> Run:
     """Train a Stable-Baselines3 agent, and save it in a run folder.
 
@@ -72,7 +75,8 @@ def train(
     Args:
         source: A petrogym environment, a `Scenario`, a built-in name or a TOML file. A family
             must have the train split.
-        algo: "ppo", "sac" or "dqn".
+        algo: "ppo", "sac" or "dqn", which have petrogym's additions, or "ppo-stock", "sac-stock"
+            or "dqn-stock", which are Stable-Baselines3's own.
         out: The run folder.
         steps: The number of environment steps (months). The default is the tuned number.
         seed: Seeds the network and the training prices.
@@ -86,6 +90,7 @@ def train(
             has its first checkpoint.
         progress: Called with the steps done and the total steps.
         critic: Whether to log the critic's error at each checkpoint, as `RegretCallback` can.
+        keep_last: Whether to keep the last checkpoint too, for `Run(out, last=True)`.
 
     Returns:
         A `Run` with the checkpoint that has the highest mean NPV on the validation paths.
@@ -109,6 +114,9 @@ def train(
         task.reference(solution)
     if critic:
         require_values(task, "critic")
+        if "frames" in config:
+            problem = "a policy with several frames has no value for one observation; leave it out"
+            raise InputError(problem, key="critic")
     seed = limits.seed(seed)
     request = {"algo": algo, "seed": seed, "shaped": shaped, "actions": actions, "settings": config}
     threads = limits.whole_number("threads", threads, 1, limits.THREADS)
@@ -130,7 +138,7 @@ def train(
                     _learn(writer, scenario, solution, progress, critic)
                 finally:
                     torch.set_num_threads(previous_threads)
-            writer.finish()
+            writer.finish(keep_last)
             return Run(folder)
 
 
@@ -175,6 +183,8 @@ def _learn(
     seed = record["seed"]
     env: VecEnv = TrainingVecEnv(scenario, settings["environments"], record["actions"], seed, done)
     env = ShapedRewards(env) if record["shaped"] else env
+    frames = settings.get("frames", 1)
+    env = stack_frames(env, frames)
     env = VecNormalize(env, gamma=1.0, norm_reward=settings["normalize_rewards"])
     if done:
         model = load_checkpoint(files.checkpoint_folder(folder, done), record["algo"], env, True)
@@ -185,7 +195,7 @@ def _learn(
     events = EventLog(folder / files.TENSORBOARD)
     model.set_logger(Logger(None, [events]))
     every = max(settings["steps"] // settings["checkpoints"], 1)
-    monitor = RegretCallback(every=every, solution=solution, critic=critic)
+    monitor = _Monitor(frames, every=every, solution=solution, critic=critic)
     saver = CheckpointCallback(writer, scenario, monitor, events, progress)
     callbacks = [_DivergenceCheck(monitor), monitor, saver]
     try:
@@ -206,6 +216,24 @@ def _learn(
 
 def _has_diverged(model: Any) -> bool:
     return not all(weights.isfinite().all() for weights in model.policy.parameters())
+
+
+def _runner(model: Any, frames: int, simulator: Simulator) -> PolicyRunner:
+    """Return what plays the model as it is now, in a bare environment."""
+    return PolicyRunner(FramePolicy(model, frames), simulator)
+
+
+class _Monitor(RegretCallback):
+    """Scores a model with stacked frames in a bare environment, as `Run` will play it."""
+
+    def __init__(self, frames: int, **options: Any) -> None:
+        super().__init__(**options)
+        self._frames = frames
+
+    def _runner(self, simulator: Simulator) -> PolicyRunner:
+        if self._frames > 1:
+            return _runner(self.model, self._frames, simulator)
+        return super()._runner(simulator)
 
 
 class _DivergenceCheck(BaseCallback):
@@ -272,7 +300,8 @@ class CheckpointCallback(BaseCallback):
         record = self._record
         if not self._monitor.history or self._monitor.history[-1]["steps"] <= record["steps"]:
             return
-        controls = self._evaluator.play(PolicyRunner(self.model, self._evaluator.simulator))
+        frames = record["settings"].get("frames", 1)
+        controls = self._evaluator.play(_runner(self.model, frames, self._evaluator.simulator))
         measured = {
             "validation": float(self._evaluator.returns(controls).mean()),
             "seconds": time.perf_counter() - self._wall_start,

@@ -120,8 +120,8 @@ class RunWriter:
             if old.name not in (str(steps), str(chosen)):
                 remove(old)
 
-    def finish(self) -> None:
-        """Keep the chosen checkpoint as the model of the run, and delete the checkpoints."""
+    def finish(self, keep_last: bool = False) -> None:
+        """Make the chosen checkpoint the run's model. Delete the checkpoints, unless asked."""
         if not self.record["finished"]:
             chosen = files.checkpoint_folder(self.folder, self.record["chosen"])
             for name in (files.MODEL, files.NORMALIZATION):
@@ -130,7 +130,8 @@ class RunWriter:
                     sync_files([draft])
             self.record["finished"] = True
             files.write_record(self.folder, self.record)
-        remove(self.folder / files.CHECKPOINTS)
+        if not keep_last:
+            remove(self.folder / files.CHECKPOINTS)
 
     def _start(self) -> None:
         """Write the scenario and a record with no steps, and delete the files of an earlier run."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from petrogym.agents.runs.settings import STOCK
 from petrogym.agents.sweeps.tables import policy_label
 from petrogym.common.errors import InputError, argument
 from petrogym.common.files import PathLike
@@ -55,7 +56,9 @@ def _draw(panel: Any, rows: list[dict[str, Any]], monitored: dict[str, float]) -
         regrets = np.array([np.interp(steps, *curve) for curve in curves])
         colour, marker = STYLES[row["policy"].partition("-")[0]]
         style = {"color": colour, "marker": marker, "markersize": 4, "linestyle": "-"}
-        style |= {"linestyle": "--", "markerfacecolor": "white"} if row["group"] == "shaped" else {}
+        style |= {"markerfacecolor": "white"} if row["group"] == "shaped" else {}
+        style |= {"linestyle": "-.", "marker": "x"} if STOCK in row["policy"] else {}
+        style |= {"linestyle": "--"} if row["group"] == "shaped" else {}
         (lines[policy_label(row)],) = panel.plot(steps, regrets.mean(axis=0), **style)
         panel.fill_between(steps, regrets.min(0), regrets.max(0), color=colour, alpha=0.15, lw=0)
         drawn += [regrets.min(), regrets.max()]

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from petrogym.agents.experiments.vary import varied_scenarios
-from petrogym.agents.runs.settings import ALGORITHMS, resolve_settings
+from petrogym.agents.runs.settings import ALGORITHMS, base_algorithm, resolve_settings
 from petrogym.baselines.solver import load_task
 from petrogym.catalog import load_scenario
 from petrogym.common import limits
@@ -84,7 +84,7 @@ def require_agents(label: str, scenario: Scenario, agents: dict[str, Any]) -> No
         return
     refusals = load_task(scenario).refusals
     for name, agent in agents.items():
-        reason = agent["algo"] == "dqn" and refusals.get("dqn")
+        reason = base_algorithm(agent["algo"]) == "dqn" and refusals.get("dqn")
         if reason := reason or (agent["shaped"] and refusals.get("shaping")):
             raise InputError(f"{name} on {label}: {reason}", key="algos")
 

@@ -47,7 +47,7 @@ def run_sweep(
 
     Args:
         scenarios: Built-in names or TOML files, or a dict of scenarios by name.
-        algos: Any of "ppo", "sac" and "dqn", each optionally followed by "-shaped". With none,
+        algos: Any of the agents of `train`, each optionally followed by "-shaped". With none,
             only the baselines are scored.
         seeds: The number of runs of each agent. Their seeds start at 0.
         out: The sweep's folder.

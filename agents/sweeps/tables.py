@@ -4,6 +4,7 @@ import re
 import textwrap
 from typing import TYPE_CHECKING, Any
 
+from petrogym.agents.runs.settings import STOCK
 from petrogym.agents.sweeps.ranking import TRAIN_TEST_GAP, UPPER_BOUND
 from petrogym.common.formatting import aligned, number, text_table, with_interval
 
@@ -21,7 +22,9 @@ MAX_LISTED = 10
 
 
 def policy_label(row: dict[str, Any]) -> str:
-    return str(row["policy"]) + (f" ({row['actions']} rates)" if row["actions"] else "")
+    details = ["modified"] * bool(row["seeds"] and STOCK not in row["policy"])
+    details += [f"{row['actions']} rates"] * bool(row["actions"])
+    return str(row["policy"]) + (f" ({', '.join(details)})" if details else "")
 
 
 def describe(board: "Leaderboard", markdown: bool) -> str:

@@ -28,7 +28,7 @@ def command(
     ] = None,
     algos: Annotated[
         list[str] | None,
-        typer.Option("--algo", metavar="NAME", help="ppo, sac, dqn, ppo-shaped, ... Repeatable."),
+        typer.Option("--algo", metavar="NAME", help="ppo, ppo-stock, sac, dqn, ... Repeatable."),
     ] = None,
     seeds: Annotated[int, typer.Option(metavar="N", help="Train with seeds 0 to N-1.")] = 3,
     steps: Annotated[

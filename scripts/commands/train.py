@@ -21,7 +21,13 @@ if TYPE_CHECKING:
 def command(
     name: options.ScenarioName,
     out: Annotated[Path, typer.Option(metavar="RUN", help="The run folder.")],
-    algo: Annotated[str, typer.Option(metavar="NAME", help="ppo, sac or dqn.")] = "ppo",
+    algo: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="ppo, sac or dqn, all modified. Add -stock for the unmodified one.",
+        ),
+    ] = "ppo",
     steps: Annotated[
         int | None,
         typer.Option(metavar="N", help="Steps (months) to train for. The default is tuned."),
@@ -60,6 +66,7 @@ def command(
     changes.update(options.parse_setting(each, "--tune") for each in tune or ())
     with show_progress("Training") as progress:
         from petrogym.agents import train
+        from petrogym.agents.runs.settings import MODIFIED
         from petrogym.baselines.solver import load_task
 
         try:
@@ -109,7 +116,8 @@ def command(
         keys = test.scenario.to_dict()
         changed = (key for key, own in scenario.to_dict().items() if keys[key] != own)
         facts["To score it"] += "".join(f" --set {key}={keys[key]}" for key in changed)
-    print_facts(f"{run.name} on {name}", facts)
+    modified = " (modified)" * (record["algo"] in MODIFIED)
+    print_facts(f"{run.name}{modified} on {name}", facts)
 
 
 def _critic_facts(point: dict[str, Any], unit: str) -> dict[str, str]:

@@ -94,7 +94,7 @@ def test_the_figures_are_those_of_evaluate_and_of_students_interval(grown):
     )
     assert rows["greedy"]["group"] == rows["ppo-shaped"]["group"] != rows["ppo"]["group"]
     assert rows["dqn"]["score_interval"] == [None, None]
-    assert "dqn (2 rates)" in str(board)
+    assert "dqn (modified, 2 rates)" in str(board)
     discrete = evaluate(Run(out / "small" / "dqn-seed0"), SMALL["small"], 20, actions=2)
     assert rows["dqn"]["regret"] == pytest.approx(reports["0"].optimal - discrete.expected_value[0])
 

@@ -1,0 +1,99 @@
+"""Run what the leaderboard lacks, and write its tables. See `docs/benchmark.md`."""
+
+import hashlib
+import json
+import shutil
+import time
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from petrogym.common import limits
+from petrogym.common.errors import InputError, ScoreWarning, suggestion
+from petrogym.scripts.studies.leaderboard import plan, results
+
+app = typer.Typer(help=__doc__, add_completion=False, pretty_exceptions_enable=False)
+Data = Annotated[Path, typer.Option(metavar="FILE", help="The file of results.")]
+DATA = Path("docs/leaderboard.jsonl")
+
+
+@app.command()
+def run(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A folder for unfinished runs.")],
+    steps: Annotated[int, typer.Option(metavar="N", help="The budget of a run.")] = plan.STEPS,
+    seeds: Annotated[int, typer.Option(metavar="N", help="Use seeds 0 to N-1.")] = plan.SEEDS,
+    task: Annotated[list[str] | None, typer.Option(help="Only this task. Repeatable.")] = None,
+    agent: Annotated[list[str] | None, typer.Option(help="Only this agent. Repeatable.")] = None,
+    data: Data = DATA,
+) -> None:
+    """Train and score every run that is not stored with these steps and today's settings."""
+    from petrogym.scripts.studies.leaderboard.running import TaskRunner
+
+    limits.whole_number("steps", steps, 1, limits.TRAINING_STEPS)
+    limits.whole_number("seeds", seeds, 1, limits.SWEPT_JOBS)
+    rows = _chosen_rows(task or [], agent or [])
+    results.add(data, [])  # This refuses a bad file before the long work.
+    runner = None
+    for name, policy in rows:
+        settings = plan.settings_of(name, policy, steps)
+        row = {"scenario": name, "agent": policy, "budget": steps, "settings": settings}
+        for seed in range(seeds):
+            stored = results.read(data)
+            if results.select(stored, **row, seed=seed):
+                continue
+            if runner is None or runner.name != name:
+                runner = None  # Free the tables of one task before the next is solved.
+                runner = TaskRunner(name)
+            if not results.select(stored, scenario=name, agent=results.RULES):
+                results.add(data, [runner.rules()])
+            digest = hashlib.sha256(json.dumps(settings).encode()).hexdigest()[:8]
+            folder = out / f"{name}-{policy}-{seed}-{digest}"
+            with warnings.catch_warnings(
+                action="ignore", category=ScoreWarning
+            ):  # They are stored.
+                result = runner.run(policy, seed, steps, folder)
+            results.add(data, [result])
+            shutil.rmtree(folder)
+            score = result["chosen"]["score"]
+            spent = f"{result['cpu_seconds']:.0f} of {time.process_time():.0f} CPU s"
+            print(f"{name}, {policy}, seed {seed}: score {score:.3f}, {spent}", flush=True)
+
+
+@app.command()
+def write(
+    root: Annotated[Path, typer.Option(metavar="DIR", help="A clone of petrogym.")] = Path(),
+    data: Data = DATA,
+) -> None:
+    """Write the tables in docs/benchmark.md and README.md, and the figure, from the results."""
+    from petrogym.scripts.studies.leaderboard import figure, tables
+
+    if not (stored := results.read(root / data)):
+        raise InputError(f"{root / data}: holds no results; check the path")
+    tables.update_pages(root, stored)
+    figure.draw(root / "docs" / "leaderboard.png", stored)
+
+
+def _chosen_rows(tasks: list[str], agents: list[str]) -> list[tuple[str, str]]:
+    """Return the rows of these tasks and agents. An empty list stands for all."""
+    for kind, given, known in ("task", tasks, plan.tasks()), ("agent", agents, plan.AGENTS):
+        for name in given:
+            if name not in known:
+                raise InputError(f"{name!r} is no {kind} here; {suggestion(name, known)}")
+    rows = [
+        (task, agent)
+        for task, agent in plan.rows()
+        if task in (tasks or [task]) and agent in (agents or [agent])
+    ]
+    if not rows:
+        raise InputError("no row has one of these agents on one of these tasks; leave one out")
+    return sorted(rows, key=lambda row: tasks.index(row[0])) if tasks else rows
+
+
+if __name__ == "__main__":
+    try:
+        app()
+    except InputError as error:
+        typer.echo(error, err=True)
+        raise SystemExit(2) from None

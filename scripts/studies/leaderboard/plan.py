@@ -1,0 +1,75 @@
+"""Which runs the leaderboard consists of, the most important first."""
+
+import functools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from petrogym import BUILT_IN, load_scenario
+from petrogym.agents.runs.settings import resolve_settings
+
+STEPS = 2**22  # a whole number of every agent's rollouts, so that all get equal steps
+SEEDS = 3
+CHECKPOINTS = 6
+FRAMES = 8
+EPISODES = 1000
+ONE_TANK = "gas-one-tank-stochastic"
+HIDDEN = "gas-hidden-stochastic"
+RULES = ("constant", "threshold", "falling-threshold", "pro-rata", "cheapest-first")
+# The budget is divided by these numbers, because these algorithms take longer for each step.
+SLOW_ALGORITHMS = {"sac": 4, "sac-stock": 4, "dqn": 4, "dqn-stock": 4}
+
+
+class Agent(NamedTuple):
+    """An algorithm of `train`, with changes to its tuned settings and its title in a table."""
+
+    algo: str
+    title: str
+    changes: dict[str, Any] = {}
+
+
+AGENTS = {
+    "ppo": Agent("ppo", "Modified PPO"),
+    "ppo-stock": Agent("ppo-stock", "Unmodified PPO"),
+    "ppo-no-groups": Agent("ppo", "Modified PPO without shared paths", {"group": 1}),
+    "ppo-no-penalty": Agent(
+        "ppo",
+        "Modified PPO without the penalty on overshoot",
+        {"policy_kwargs.overshoot_penalty": 0},
+    ),
+    "ppo-one-frame": Agent("ppo", "Modified PPO without memory", {"frames": 1}),
+    "sac": Agent("sac", "Modified SAC"),
+    "sac-stock": Agent("sac-stock", "Unmodified SAC"),
+    "dqn": Agent("dqn", "Modified DQN"),
+    "dqn-stock": Agent("dqn-stock", "Unmodified DQN"),
+    "dqn-no-dueling": Agent(
+        "dqn", "Modified DQN without dueling", {"policy_kwargs.advantage_scale": 0}
+    ),
+}
+MAIN = ("ppo", "ppo-stock")
+ABLATIONS = {
+    ONE_TANK: ("ppo-no-groups", "ppo-no-penalty"),
+    HIDDEN: ("ppo-one-frame",),
+}
+OFF_POLICY = {ONE_TANK: ("dqn", "dqn-stock", "dqn-no-dueling", "sac", "sac-stock")}
+
+
+@functools.cache
+def tasks() -> tuple[str, ...]:
+    """Return the built-in scenarios with random prices."""
+    return tuple(name for name in BUILT_IN if load_scenario(name).prices.is_random)
+
+
+def rows() -> Iterator[tuple[str, str]]:
+    """Yield the task and the agent of every row."""
+    for group in (dict.fromkeys(tasks(), MAIN), ABLATIONS, OFF_POLICY):
+        for task, agents in group.items():
+            yield from ((task, agent) for agent in agents)
+
+
+def settings_of(task: str, agent: str, budget: int) -> dict[str, Any]:
+    """Return all the settings of a run. The hidden reservoir gets stacked frames."""
+    algo, _, changes = AGENTS[agent]
+    steps = max(budget // SLOW_ALGORITHMS.get(algo, 1), 1)
+    frames = FRAMES if task == HIDDEN else 1
+    common = {"steps": steps, "checkpoints": CHECKPOINTS, "frames": frames}
+    return resolve_settings(algo, False, common | changes)
