@@ -50,7 +50,7 @@ class FramePolicy:
         width = newest.shape[-1]
         earlier = np.zeros((*newest.shape[:-1], width * (self._frames - 1)), np.float32)
         if stack is not None:
-            starts = np.asarray(False if episode_start is None else episode_start, bool)
+            starts: Any = np.asarray(False if episode_start is None else episode_start, bool)
             starts = starts.reshape(-1, 1) if newest.ndim > 1 else starts.any()
             earlier = np.where(starts, earlier, stack[..., width:])
         return np.concatenate([earlier, newest], axis=-1)

@@ -1,7 +1,7 @@
 """A trained agent, loaded from its run folder."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 from stable_baselines3.common.vec_env import VecNormalize
@@ -67,6 +67,7 @@ class Run:
 
         Args:
             observation: Shape (features,) or (batch, features), as the environment gives it.
+                A run with several frames needs them all, joined oldest first.
 
         Returns:
             What `model` takes, in the same shape.

@@ -1,6 +1,7 @@
 """The leaderboard's figure: the test score of every seed on every task."""
 
 from pathlib import Path
+from typing import Any
 
 from petrogym.common.plotting import BLACK, BLUE, GREY, ORANGE, figure_file
 from petrogym.scripts.studies.leaderboard import plan
@@ -20,7 +21,7 @@ def draw(path: Path, stored: list[Result]) -> None:
         for row, task in enumerate(tasks):
             for agent, runs in comparable(stored, task, plan.MAIN).items():
                 colour, marker, offset = STYLES[agent]
-                style = {"color": colour, "linestyle": "", "markersize": 5, "alpha": 0.8}
+                style: Any = {"color": colour, "linestyle": "", "markersize": 5, "alpha": 0.8}
                 inside = [score for score in scores(runs) if score >= LOWEST]
                 heights = [row + offset] * len(inside)
                 (legend[plan.AGENTS[agent].title],) = panel.plot(

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from petrogym import BUILT_IN, load_scenario
+from petrogym import load_scenario, scenario_names
 from petrogym.agents.runs.settings import resolve_settings
 
 STEPS = 2**22  # a whole number of every agent's rollouts, so that all get equal steps
@@ -56,7 +56,7 @@ OFF_POLICY = {ONE_TANK: ("dqn", "dqn-stock", "dqn-no-dueling", "sac", "sac-stock
 @functools.cache
 def tasks() -> tuple[str, ...]:
     """Return the built-in scenarios with random prices."""
-    return tuple(name for name in BUILT_IN if load_scenario(name).prices.is_random)
+    return tuple(name for name in scenario_names() if load_scenario(name).prices.is_random)
 
 
 def rows() -> Iterator[tuple[str, str]]:
