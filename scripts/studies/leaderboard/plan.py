@@ -36,6 +36,12 @@ AGENTS = {
         "Modified PPO without the penalty on overshoot",
         {"policy_kwargs.overshoot_penalty": 0},
     ),
+    "ppo-plain-critic": Agent(
+        "ppo", "Modified PPO with the plain loss of the critic", {"policy_kwargs.shared_weight": 1}
+    ),
+    "ppo-plain-start": Agent(
+        "ppo", "Modified PPO without rare abandonment", {"policy_kwargs.rare_abandonment": False}
+    ),
     "ppo-one-frame": Agent("ppo", "Modified PPO without memory", {"frames": 1}),
     "sac": Agent("sac", "Modified SAC"),
     "sac-stock": Agent("sac-stock", "Unmodified SAC"),
@@ -47,7 +53,8 @@ AGENTS = {
 }
 MAIN = ("ppo", "ppo-stock")
 ABLATIONS = {
-    ONE_TANK: ("ppo-no-groups", "ppo-no-penalty"),
+    ONE_TANK: ("ppo-no-groups", "ppo-no-penalty", "ppo-plain-critic"),
+    "waterflood-operations-stochastic": ("ppo-plain-start",),
     HIDDEN: ("ppo-one-frame",),
 }
 OFF_POLICY = {ONE_TANK: ("dqn", "dqn-stock", "dqn-no-dueling", "sac", "sac-stock")}
