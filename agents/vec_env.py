@@ -54,8 +54,8 @@ class NativeVecEnv(VecEnv):
         self.metadata = dict(native.metadata)
 
     def reset(self) -> Observations:
-        fields = [each.get("field") for each in self._options]
-        options = {"field": fields} if any(field is not None for field in fields) else None
+        given = (key for each in self._options for key in each if each[key] is not None)
+        options = {key: [each.get(key) for each in self._options] for key in dict.fromkeys(given)}
         obs, info = self.native.reset(seed=self._seeds, options=options)
         self.reset_infos = self._rows(info)
         self._reset_seeds()

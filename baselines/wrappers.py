@@ -3,6 +3,7 @@
 A policy that is trained on these keys has seen the solution, and its score means something else.
 """
 
+import warnings
 from typing import Any
 
 import gymnasium as gym
@@ -11,8 +12,9 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.solver import load_task
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, ScoreWarning
 from petrogym.envs.autoreset import AutoresetMode
+from petrogym.envs.starts import START_OPTIONS
 
 
 def _optimum(env: Any, solution: Solution | None) -> Solution:
@@ -24,6 +26,17 @@ def _optimum(env: Any, solution: Solution | None) -> Solution:
         raise InputError("put this wrapper inside those that change observations or actions")
     optimum._table.keep_whole()  # a wrapper reads the table in episode after episode
     return optimum
+
+
+def _note_start(options: Any) -> None:
+    if options and any(options.get(key) is not None for key in START_OPTIONS):
+        warnings.warn(
+            "this episode starts at a given month, price or state, so its regrets sum to the loss "
+            "from there, and not to that of a whole episode; they are less accurate in states that "
+            "no whole episode reaches",
+            ScoreWarning,
+            stacklevel=3,
+        )
 
 
 class RegretInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -45,6 +58,7 @@ class RegretInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArg
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         obs, info = self.env.reset(seed=seed, options=options)
+        _note_start(options)
         return obs, info | self._optimal_info(obs)
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
@@ -73,6 +87,7 @@ class VectorRegretInfo(VectorWrapper):
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         obs, info = self.env.reset(seed=seed, options=options)
+        _note_start(options)
         return obs, info | self._optimal_info(obs)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:

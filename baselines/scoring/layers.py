@@ -11,6 +11,7 @@ import gymnasium as gym
 
 from petrogym.baselines.scoring.snapshot import Snapshot
 from petrogym.common.arrays import Ints
+from petrogym.common.errors import InputError
 from petrogym.envs.log import EpisodeLog, Finished
 from petrogym.envs.single import EnvMixin
 from petrogym.envs.variants import episodes_for
@@ -145,6 +146,13 @@ class Tap:
 
     def started(self, count: int) -> None:
         pass
+
+    def moved(self) -> None:
+        raise InputError(
+            "a wrapper starts episodes at a given month, price or state, and only whole episodes "
+            "have a score; score the environment without that wrapper",
+            key="env",
+        )
 
     def finished(self, indices: Ints, episodes: Finished) -> None:
         self._finished.append((indices, episodes._replace(controls=episodes.controls.copy())))

@@ -1,8 +1,10 @@
 """Episodes in progress: the state that the single and the vector environment both step."""
 
 import functools
+import warnings
+import weakref
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints, Keys, Observations
 from petrogym.common.errors import InputError
 from petrogym.envs.render import Bars, Injection, draw_frame, injection_columns, tank_bars
+from petrogym.envs.starts import Start, at_rest, continuation_of
 from petrogym.jit.decorators import bind, is_compiled, kernel
 from petrogym.model.reservoir import PRESSURE, RATE
 from petrogym.model.scenario import Scenario
@@ -24,6 +27,8 @@ RENDER_MODES = ["rgb_array"]
 PATHS_AT_ONCE = 256  # so that they stay in the processor's cache
 LOCKSTEP_COUNT = 32  # Fewer episodes gain nothing from `Lockstep`.
 LOCKSTEP_AFTER = 250_000  # months played; a short run should not wait for more kernels to compile
+_MOVED_STREAM = np.uint64(0xD1342543DE82EF95)  # separates a moved episode's prices from its path
+_COMPILED: weakref.WeakKeyDictionary[Simulator, dict[Any, Any]] = weakref.WeakKeyDictionary()
 
 
 class Episodes:
@@ -32,10 +37,14 @@ class Episodes:
     Attributes:
         options: The options of `reset` that `begin` takes.
         whole_numbers: The recorded quantities that `info` gives as integers.
+        first_months: The month in which each episode began. It is None until one is moved.
     """
 
     options: tuple[str, ...] = ()
     whole_numbers: tuple[str, ...] = ()
+    first_months: Ints | None = None
+    _changing: tuple[str, ...] = ("months", "states", "prices", "rates", "_history", "first_months")
+    """The arrays that a fork must not share."""
 
     def __init__(
         self, simulator: Simulator, count: int, render_mode: str | None = None, reveal: bool = False
@@ -81,10 +90,16 @@ class Episodes:
         """Check the options of `reset`, and return the keywords for `begin`."""
         return {}
 
+    def simulators(self, **options: Any) -> list[tuple[Simulator, Ints]]:
+        """List each field that `begin` would play with these keywords, and its environments."""
+        return [(self.simulator, np.arange(len(self.months)))]
+
     def begin(
         self, chosen: Ints, generators: Iterable[np.random.Generator], **options: Any
     ) -> tuple[Observations, Floats]:
         """Start the chosen episodes with keys that the generators draw."""
+        if self.first_months is not None:
+            self.first_months[chosen] = 0
         if not self._is_random:
             return self.start(chosen, np.zeros(len(chosen), np.uint64))
         keys = [each.bit_generator.random_raw() for each in generators]
@@ -114,6 +129,79 @@ class Episodes:
     def start_again(self, chosen: Ints, keys: Keys, checks: Floats) -> tuple[Observations, Floats]:
         """Start the episodes that were logged with these keys and checks, to replay them."""
         return self.start(chosen, keys)
+
+    def move(self, chosen: Ints, start: Start, obs: Observations, records: Floats) -> None:
+        """Move episodes that have just begun, and correct their observations and records."""
+        if self.first_months is None:
+            self.first_months = np.zeros(len(self.months), np.int64)
+        self.first_months[chosen] = self.months[chosen] = start.months[chosen]
+        if start.states is not None:
+            self.states[chosen] = start.states[chosen]
+        for index in chosen.tolist() if start.has_prices and self._has_random_prices else ():
+            month = int(start.months[index])
+            continuation = continuation_of(self._simulator_of(index))
+            path = self._path(index)
+            continuation.place(path, month, *start.prices_of(index))
+            continuation.redraw(path, month, month, self.keys[index] ^ _MOVED_STREAM)
+            self._set_path(index, path)
+        self._show_start(chosen, obs, records)
+
+    def _show_start(self, chosen: Ints, obs: Observations, records: Floats) -> None:
+        simulator = self._simulator_of(int(chosen[0]))
+        months = self.months[chosen]
+        states = self.states[chosen]
+        batch = StateBatch(
+            months, self._now(self.prices, chosen), states, self._long_run_now(chosen)
+        )
+        obs[:, : len(simulator.observed)] = simulator.observe(batch)
+        record = at_rest(simulator, simulator.advance(months, states, -1.0).flows, states)
+        record |= {"price": batch.prices, "long_run_price": batch.long_run}
+        for column, name in enumerate(self.names):
+            records[:, column] = record.get(name, records[:, column])
+
+    def _now(self, table: Floats, chosen: Ints) -> Floats:
+        """Return each episode's entry for its current month, from a table like `prices`."""
+        return np.asarray(table[self.months[chosen], np.minimum(chosen, table.shape[1] - 1)])
+
+    def _long_run_now(self, chosen: Ints) -> Floats | None:
+        return None
+
+    def _path(self, index: int) -> Floats:
+        """Return a copy of an episode's prices, in the form that a `Continuation` takes."""
+        return self.prices[None, :, index].copy()
+
+    def _set_path(self, index: int, path: Floats) -> None:
+        self.prices[:, index] = path[0]
+
+    def _first_month(self, index: int) -> int:
+        return 0 if self.first_months is None else int(self.first_months[index])
+
+    def fork(self, key: np.uint64) -> Self:
+        """Copy a batch of one episode, and let the key draw whatever has not been seen yet."""
+        fork = object.__new__(type(self))
+        own = fork.__dict__ = self.__dict__.copy()
+        for name in self._changing:
+            if (array := own.get(name)) is not None:
+                own[name] = array.copy()
+        fork.keys = np.array([key])
+        month = self.months.item()
+        if self._has_random_prices and month + 1 < len(self.prices):
+            continuation = continuation_of(self._simulator_of(0))
+            if continuation.caveat:
+                warnings.warn(continuation.caveat, stacklevel=3)
+            path = self._path(0)
+            continuation.redraw(path, self._first_month(0), month, key)
+            fork._set_path(0, path)
+        return fork
+
+    def _bind(self, function: Any, *arguments: Any) -> Callable[[], None]:
+        """Do what `bind` does. A simulator's types are found once, which saves each fork's time."""
+        compiled = _COMPILED.setdefault(self.simulator, {})
+        if function in compiled:
+            return functools.partial(compiled[function], *arguments)
+        bound: Any = bind(function, *arguments)
+        compiled[function] = bound.func
+        return bound  # type: ignore[no-any-return]
 
     def _long_run_of(self, months: Any, chosen: Any) -> Floats | None:
         return None
@@ -152,7 +240,7 @@ class Episodes:
     def stepper(self, *arrays: Any) -> Callable[[], None]:
         """Return a function that calls `step` on the same arrays each time, with less overhead."""
         if self.rates is None:
-            return bind(_step, *self._arguments(), *arrays)
+            return self._bind(_step, *self._arguments(), *arrays)
         return functools.partial(self.step, *arrays)
 
     def step_many(self, controls: Floats, obs: Observations, rewards: Floats, info: bool) -> Floats:
@@ -182,17 +270,27 @@ class Episodes:
         assert self.rates is not None
         month = self.months[index]
         # Future prices stay out of the picture, as out of the observation.
-        prices = self.prices[: month + 1, min(index, self.prices.shape[1] - 1)]
-        rates = self.rates[index, :month]
+        prices = self._played_part(
+            self.prices[: month + 1, min(index, self.prices.shape[1] - 1)], index
+        )
+        rates = np.nan_to_num(self._played_part(self.rates[index, :month], index))
         injection = None
         if self._drawn:
-            injected, pressures = self._history[index, :month].T
+            injected, pressures = self._played_part(self._history[index, :month], index).T
             field = self._simulator_of(index)
             now = field.advance(0, self.states[index][None], -1.0).flows[0, PRESSURE]
-            injection = Injection(injected, np.append(pressures, now))
+            injection = Injection(np.nan_to_num(injected), np.append(pressures, now))
         long_run = self._long_run_of(slice(month + 1), index)
+        if long_run is not None:
+            long_run = self._played_part(long_run, index)
         bars = self._bars(index)
         return draw_frame(self.simulator.scenario, bars, rates, prices, injection, long_run)
+
+    def _played_part(self, by_month: Floats, index: int) -> Floats:
+        """Return a copy with NaN in the months before the episode began."""
+        played = by_month.copy()
+        played[: self._first_month(index)] = np.nan
+        return played
 
     def _bars(self, index: int) -> Bars:
         return tank_bars(self.simulator, self.states[index])
@@ -214,15 +312,7 @@ def record_at_rest(simulator: Simulator) -> Floats:
         np.zeros(1),
     )
     flows = records[0, : len(simulator.reservoir.flows)]
-    record = dict(zip(names, flows, strict=False))
-    record |= {name: 0.0 for name, unit in simulator.recorded if unit == "Sm³/month"}
-    record |= {
-        "min_rate": flows[names.index("min_rate")],
-        "max_rate": flows[names.index("max_rate")],
-        "bottom_hole_pressure": record["pressure"],
-        "mode": simulator.modes.of(simulator.reservoir.initial),
-        "remaining": simulator.in_place(simulator.reservoir.initial),
-    }
+    record = at_rest(simulator, flows, simulator.reservoir.initial)
     return np.array([[record.get(name, 0.0) for name in names]])
 
 

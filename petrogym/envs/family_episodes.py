@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from petrogym.common.errors import InputError
 from petrogym.envs.episodes import PATHS_AT_ONCE, Episodes, _place
 from petrogym.envs.field_table import FieldDynamics, field_table
 from petrogym.envs.render import Bars, injection_columns, tank_bars
-from petrogym.jit.decorators import bind, inline_kernel, kernel
+from petrogym.jit.decorators import inline_kernel, kernel
 from petrogym.jit.prefetch import prefetch
 from petrogym.model.reservoir import Quantity
 from petrogym.simulation.economics import Dynamics
@@ -37,6 +37,7 @@ class FamilyEpisodes(Episodes):
     simulator: FamilySimulator
     options = ("field",)
     whole_numbers = (FIELD.name,)
+    _changing = (*Episodes._changing, "fields", "_record")
 
     def _drawn_columns(self) -> list[int]:
         return injection_columns(self.simulator.field(0)) if self._shows_field else []
@@ -52,6 +53,7 @@ class FamilyEpisodes(Episodes):
         self._contexts = self._table.contexts if simulator.scenario.context else _NO_CONTEXTS
         self.prices = np.zeros((simulator.months, count))
         self.fields = np.zeros(count, np.int64)
+        self._has_random_prices = simulator.field(0).scenario.prices.is_random
         self.states = self._table.initial[self.fields]
         every = simulator.recorded
         shown = [i for i, (name, _) in enumerate(every) if self._shows_field or name in MEASURED]
@@ -60,7 +62,7 @@ class FamilyEpisodes(Episodes):
         self.recorded = (*(every[column] for column in shown), FIELD)
 
     def _simulator_of(self, index: int) -> Simulator:
-        return self.simulator.field(int(self.fields[index]))
+        return _field(self.simulator, int(self.fields[index]))
 
     def checked_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """Return the field of each environment, if the options choose them."""
@@ -79,9 +81,35 @@ class FamilyEpisodes(Episodes):
             raise InputError(f"{problem}, not {len(given)}", key="field")
         return {"field": np.array([check(each) for each in given])}
 
+    def simulators(self, **options: Any) -> list[tuple[Simulator, Ints]]:
+        if not options:
+            problem = "missing; each field has its own possible prices and states, so choose one"
+            raise InputError(problem, key="field")
+        fields = options["field"]
+        return [
+            (_field(self.simulator, field), np.flatnonzero(fields == field))
+            for field in np.unique(fields).tolist()
+        ]
+
+    def _show_start(self, chosen: Ints, obs: Observations, records: Floats) -> None:
+        for row in range(len(chosen)):
+            one = slice(row, row + 1)
+            super()._show_start(chosen[one], obs[one], records[one])
+
+    def fork(self, key: np.uint64) -> Self:
+        if not self._shows_field:
+            raise InputError(
+                "is False, and a fork would give the hidden field away; pass reveal=True to plan "
+                "with the true field",
+                key="context",
+            )
+        return super().fork(key)
+
     def begin(
         self, chosen: Ints, generators: Iterable[np.random.Generator], **options: Any
     ) -> tuple[Observations, Floats]:
+        if self.first_months is not None:
+            self.first_months[chosen] = 0
         keys = np.array([each.bit_generator.random_raw() for each in generators], np.uint64)
         return self.start(chosen, keys, options["field"][chosen] if options else None)
 
@@ -123,7 +151,7 @@ class FamilyEpisodes(Episodes):
 
     def stepper(self, *arrays: Any) -> Callable[[], None]:
         if self.rates is None:
-            return bind(_step, *self._arguments(self._contexts, *arrays))
+            return self._bind(_step, *self._arguments(self._contexts, *arrays))
         return functools.partial(self.step, *arrays)
 
     def _step_together(
@@ -146,6 +174,12 @@ class FamilyEpisodes(Episodes):
         base = Simulator(self.simulator.scenario.base)
         full = np.full(len(shares), 100.0)
         return Bars(bars.names, shares, full, "In place (%)", [base], caption=caption)
+
+
+@functools.lru_cache(maxsize=64)
+def _field(simulator: FamilySimulator, index: int) -> Simulator:
+    """Look a field up by its simulator, which is much faster to hash than its family."""
+    return simulator.field(index)
 
 
 @kernel

@@ -7,14 +7,16 @@ as the true rewards, and they reveal no more than the meter does.
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints, Keys, Observations
+from petrogym.envs import posterior
 from petrogym.envs.episodes import Episodes, record_at_rest
 from petrogym.envs.render import Bars, tank_bars
+from petrogym.envs.starts import Start
 from petrogym.jit.decorators import kernel
 from petrogym.model.reservoir import PRESSURE, RATE, Quantity
 from petrogym.simulation.economics import (
@@ -36,6 +38,7 @@ READINGS = (
     Quantity("gas_in_place", "Sm³"),
 )
 READING, METERED, GAS_IN_PLACE, TRUE = range(4)
+_FORK_STREAM = np.uint64(0xA0761D6478BD642F)  # separates a fork's reservoir from its prices
 
 
 class _Draws(NamedTuple):
@@ -55,6 +58,7 @@ class HiddenEpisodes(Episodes):
     """With `reveal`, records and pictures hold the true values too."""
 
     simulator: HiddenSimulator
+    _changing = (*Episodes._changing, "_readings")
 
     def _drawn_columns(self) -> list[int]:
         return []
@@ -84,11 +88,17 @@ class HiddenEpisodes(Episodes):
         self.states = np.zeros((count, simulator.initial.shape[1]))
         self._records = np.zeros((count, len(every)))
         self._scratch = np.zeros(self.states.shape[1]), np.zeros(len(every))
+        # Only a single episode can be forked, so a vector keeps no readings.
+        self._readings = np.zeros((simulator.months if count == 1 else 0, 3))
+        self._belief: tuple[int, Floats] | None = None  # the month up to which it holds
+        gauge = simulator.scenario.gauge
+        self._noise = float(gauge.pressure_noise), float(gauge.rate_noise)
 
     def start(self, chosen: Ints, keys: Keys) -> tuple[Observations, Floats]:
         simulator = self.simulator
         draws = self._draws
         self.keys[chosen] = keys
+        self._belief = None
         if simulator.scenario.prices.is_random:
             self._draw_prices(chosen, keys)
         draws.truths[chosen] = truths = simulator.truths(keys)
@@ -103,6 +113,56 @@ class HiddenEpisodes(Episodes):
         obs = simulator.observe(StateBatch(self.months[chosen], prices, at_rest))
         return obs, records[:, self._shown]
 
+    def move(self, chosen: Ints, start: Start, obs: Observations, records: Floats) -> None:
+        super().move(chosen, start, obs, records)
+        is_before = np.arange(self.simulator.months + 1) < start.months[chosen, None]
+        self._draws.meter_errors[chosen] *= ~is_before
+
+    def _show_start(self, chosen: Ints, obs: Observations, records: Floats) -> None:
+        months = self.months[chosen]
+        self._records[chosen, PRICE_PAID] = prices = self._now(self.prices, chosen)
+        at_rest = np.column_stack([np.full(len(chosen), -1.0), self._records[chosen, READING]])
+        obs[:] = self.simulator.observe(StateBatch(months, prices, at_rest))
+        records[:] = self._records[chosen][:, self._shown]
+
+    def fork(self, key: np.uint64) -> Self:
+        """Draw the reservoir from its posterior, and the errors of the later readings."""
+        belief = self._current_belief()
+        fork = super().fork(key)
+        errors = np.empty(self._draws.gauge_errors.shape), np.empty(self._draws.gauge_errors.shape)
+        month = self.months.item()
+        truth = posterior.draw_from_belief(belief, self._noise, month, key ^ _FORK_STREAM, *errors)
+        fork._draws = _Draws(np.array([truth]), *errors, fork.prices, *self._draws[4:])
+        fork.states[0] = belief[truth, posterior.STATE :]
+        fork._records = self._at_rest[truth : truth + 1].copy()
+        fork._records[0, :GAS_IN_PLACE] = self._records[0, :GAS_IN_PLACE]
+        fork._scratch = self._scratch[0].copy(), self._scratch[1].copy()
+        return fork
+
+    def _current_belief(self) -> Floats:
+        """Return the posterior. It is kept, so that each month's readings are weighed once."""
+        simulator = self.simulator
+        if self._belief is None:
+            logs = np.log(simulator.probabilities)
+            prior = np.column_stack([logs, np.zeros(len(logs)), simulator.initial])
+            self._belief = self._first_month(0), prior
+        first, belief = self._belief
+        month = self.months.item()
+        if first < month:
+            belief = belief.copy()  # Forks share the earlier one.
+            posterior.update_belief(
+                simulator.candidates[0].dynamics[:],
+                self._draws.params,
+                self._noise,
+                self._readings,
+                first,
+                month,
+                (self._scratch[0].copy(), self._scratch[1].copy()),
+                belief,
+            )
+            self._belief = month, belief
+        return belief
+
     def step(self, controls: Floats, obs: Observations, records: Floats, rewards: Floats) -> None:
         simulator = self.simulator
         running = None if self.rates is None else np.flatnonzero(self.months < simulator.months)
@@ -113,6 +173,7 @@ class HiddenEpisodes(Episodes):
             self.states,
             controls,
             self._scratch,
+            self._readings,
             obs,
             self._records,
             rewards,
@@ -147,6 +208,7 @@ def _step(
     states: Floats,
     controls: Floats,
     scratch: tuple[Floats, Floats],
+    readings: Floats,
     obs: Observations,
     records: Floats,
     rewards: Floats,
@@ -178,6 +240,10 @@ def _step(
         gauge = flows[PRESSURE] + draws.gauge_errors[i, month + 1]
         record[READING] = gauge
         record[METERED] = record[TRUE + RATE] + error
+        if len(readings):
+            readings[month, posterior.CONTROL] = controls[i, 0]
+            readings[month, posterior.GAUGE_AFTER] = gauge
+            readings[month, posterior.METER] = record[METERED]
         rewards[i] = reward
         months[i] = month + 1
         obs[i, TIME_LEFT] = (last - month) / (last + 1)

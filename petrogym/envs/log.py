@@ -28,6 +28,9 @@ class Sink(Protocol):
     def started(self, count: int) -> None:
         """Take note that `count` episodes have played their first month."""
 
+    def moved(self) -> None:
+        """Warn of, or refuse, episodes that are about to start at a given month, price or state."""
+
     def finished(self, indices: Ints, episodes: Finished) -> None:
         """Take the episodes that have ended in these environments. Their arrays are reused."""
 
@@ -65,6 +68,14 @@ class EpisodeLog:
             self._is_logged.fill(True)
             self._waiting.fill(True)
             self._position = 0  # The ring is then in order when they end, and needs no copy.
+
+    def announce_moved(self) -> None:
+        """Tell the sink that a reset is about to start episodes that are not whole."""
+        self._sink.moved()
+
+    def leave_out(self, chosen: Ints) -> None:
+        """Never send the episodes that have just begun in the chosen environments."""
+        self._is_logged[chosen] = False
 
     def step(self, controls: Floats) -> None:
         """Take the controls of a step that has just been played."""

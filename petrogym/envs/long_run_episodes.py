@@ -8,7 +8,7 @@ import numpy as np
 from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints, Keys, Observations
 from petrogym.envs.episodes import PATHS_AT_ONCE, Episodes, _place
-from petrogym.jit.decorators import bind, kernel
+from petrogym.jit.decorators import kernel
 from petrogym.model.reservoir import Quantity
 from petrogym.simulation.observation import squash
 from petrogym.simulation.simulator import PRICE_PAID
@@ -19,6 +19,8 @@ LONG_RUN_PRICE = PRICE_PAID - 1
 
 class LongRunEpisodes(Episodes):
     """Adds the long-run price to what the common step writes."""
+
+    _changing = (*Episodes._changing, "long_run")
 
     def _prepare(self, count: int) -> None:
         super()._prepare(count)
@@ -40,6 +42,16 @@ class LongRunEpisodes(Episodes):
     def _long_run_of(self, months: Any, chosen: Any) -> Floats:
         return np.asarray(self.long_run[months].take(chosen, axis=-1, mode="clip"))
 
+    def _long_run_now(self, chosen: Ints) -> Floats:
+        return self._now(self.long_run, chosen)
+
+    def _path(self, index: int) -> Floats:
+        return np.array([self.prices[:, index], self.long_run[:, index]])
+
+    def _set_path(self, index: int, path: Floats) -> None:
+        self.prices[:, index] = path[0]
+        self.long_run[:, index] = path[1]
+
     def _draw_prices(self, chosen: Ints, keys: Keys) -> None:
         for first in range(0, len(keys), PATHS_AT_ONCE):
             part = slice(first, first + PATHS_AT_ONCE)
@@ -56,7 +68,7 @@ class LongRunEpisodes(Episodes):
         step = super().stepper(*arrays)
         if self.rates is not None:
             return step
-        add = bind(_add_long_run, *self._long_run_arguments(), *arrays[1:3])
+        add = self._bind(_add_long_run, *self._long_run_arguments(), *arrays[1:3])
 
         def both() -> None:
             step()

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints, Observations
 from petrogym.envs.episodes import Episodes
 from petrogym.envs.portfolio_render import draw_portfolio
-from petrogym.jit.decorators import bind, kernel
+from petrogym.jit.decorators import kernel
 from petrogym.model.reservoir import OWN_FLOWS, RATE
 from petrogym.simulation.economics import Dynamics, terminal_value
 from petrogym.simulation.observation import encode
@@ -66,6 +66,11 @@ class PortfolioEpisodes(Episodes):
         record[0, REMAINING] = initial.sum()
         self._first_record = record
 
+    def fork(self, key: np.uint64) -> Self:
+        fork = super().fork(key)
+        fork._scratch = self._scratch[0].copy(), self._scratch[1].copy()
+        return fork
+
     def _own_arguments(self) -> tuple[Any, Floats, Ints, Floats, Floats, tuple[Floats, Floats]]:
         packed = self.simulator.packed[:]
         return packed, self.simulator.scales, self.months, self.states, self.prices, self._scratch
@@ -78,7 +83,7 @@ class PortfolioEpisodes(Episodes):
 
     def stepper(self, *arrays: Any) -> Callable[[], None]:
         if self.rates is None:
-            return bind(_step, *self._own_arguments(), *arrays)
+            return self._bind(_step, *self._own_arguments(), *arrays)
         return functools.partial(self.step, *arrays)
 
     def _step_together(
@@ -89,7 +94,8 @@ class PortfolioEpisodes(Episodes):
     def frame(self, index: int) -> Any:
         month = self.months[index]
         prices = self.prices[: month + 1, min(index, self.prices.shape[1] - 1)]
-        rates = self._history[index, :month]
+        prices = self._played_part(prices, index)
+        rates = np.nan_to_num(self._played_part(self._history[index, :month], index))
         return draw_portfolio(self.simulator, self.states[index], rates, prices)
 
 

@@ -14,6 +14,7 @@ import threading
 import time
 import tomllib
 import uuid
+import warnings
 import weakref
 from collections.abc import Iterator
 from pathlib import Path
@@ -75,6 +76,13 @@ class Recorder:
 
     def started(self, count: int) -> None:
         self._append(HEADER.pack(MAGIC, count, 0, time.time_ns()))
+
+    def moved(self) -> None:
+        warnings.warn(
+            "an episode that starts at a given month, price or state is not recorded; the "
+            "recording counts it as unfinished",
+            stacklevel=5,
+        )
 
     def finished(self, indices: Ints, episodes: Finished) -> None:
         header = HEADER.pack(MAGIC, 0, len(indices), time.time_ns())

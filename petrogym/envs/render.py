@@ -97,14 +97,14 @@ def draw_prices(
 ) -> None:
     """Draw the prices of the months so far."""
     price.stairs(prices, np.arange(len(prices) + 1), baseline=None, color=ORANGE, linewidth=1.5)
-    top = max(2 * scenario.price_scale, 1.1 * prices.max())
+    top = max(2 * scenario.price_scale, 1.1 * np.nanmax(prices))
     if long_run is not None:
         price.stairs(
             long_run, np.arange(len(prices) + 1), baseline=None, color=GREY, label="long run"
         )
         price.legend(loc="upper right", fontsize="small", frameon=False)
-        top = max(top, 1.1 * long_run.max())
-    price.set(xlim=(0, scenario.months), ylim=(min(0.0, 1.1 * prices.min()), top))
+        top = max(top, 1.1 * np.nanmax(long_run))
+    price.set(xlim=(0, scenario.months), ylim=(min(0.0, 1.1 * np.nanmin(prices)), top))
     price.set(xlabel="Month", ylabel=f"Price ({scenario.price_unit})")
 
 
@@ -129,5 +129,5 @@ def _draw_injection(upper: "Axes", lower: "Axes", field: Simulator, injection: I
     title = "Water influx" if name == "water_influx" else "Water injection"
     upper.set_title(title, fontsize="medium", pad=3)
     lower.plot(pressures, color=GREY, linewidth=1.5, marker="o", markersize=3, markevery=[-1])
-    lower.set(xlim=(0, field.months), ylim=(0, 1.15 * max(opened[1], pressures.max())))
+    lower.set(xlim=(0, field.months), ylim=(0, 1.15 * max(opened[1], np.nanmax(pressures))))
     lower.set(xlabel="Month", ylabel="Pressure (bar)")

@@ -1,19 +1,25 @@
 """The Gymnasium environment of every scenario."""
 
+import copy
+import functools
+import hashlib
+import secrets
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
 
 from petrogym.catalog import load_scenario
-from petrogym.common.arrays import Observations
+from petrogym.common import limits
+from petrogym.common.arrays import Floats, Ints, Observations
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike
 from petrogym.envs.episodes import RENDER_MODES, Episodes
 from petrogym.envs.log import EpisodeLog
 from petrogym.envs.meter import metered
+from petrogym.envs.starts import START_OPTIONS, Start, checked_start
 from petrogym.envs.variants import episodes_for
 from petrogym.model.scenario import Scenario
 from petrogym.simulation.variants import simulator_for
@@ -77,15 +83,27 @@ class EnvMixin:
 
     def _check_options(
         self, options: Mapping[str, Any], known: tuple[str, ...] = ()
-    ) -> dict[str, Any]:
-        """Return the keywords of `Episodes.begin`, and warn of other options, as of a wrapper's."""
-        known += self._episodes.options
-        if wanted := [key for key in options if key in ("month", "price", "state")]:
-            problem = f"an episode cannot start at a given {wanted[0]}; change the scenario instead"
-            raise InputError(problem, key="options")
+    ) -> tuple[dict[str, Any], Start | None]:
+        """Return the keywords of `Episodes.begin` and any start. Warn of other options."""
+        if not isinstance(options, Mapping):
+            raise InputError(f"must be a dict, not {options!r:.60}", key="options")
+        episodes = self._episodes
+        known += START_OPTIONS + episodes.options
         if unknown := [repr(key) for key in options if key not in known]:
-            warnings.warn(f"reset ignores the options {', '.join(unknown)}", stacklevel=3)
-        return self._episodes.checked_options(options)
+            problem = f"reset ignores the options {', '.join(unknown)}"
+            warnings.warn(f"{problem}; it takes {', '.join(known)}", stacklevel=3)
+        keywords = episodes.checked_options(options)
+        simulators = functools.partial(episodes.simulators, **keywords)
+        start = checked_start(options, len(episodes.months), episodes.simulator.months, simulators)
+        if start is not None and self._log is not None:
+            self._log.announce_moved()
+        return keywords, start
+
+    def _move(self, chosen: Ints, start: Start, obs: Observations, records: Floats) -> None:
+        """Move episodes that have just begun. They are no longer whole, so they leave the log."""
+        self._episodes.move(chosen, start, obs, records)
+        if self._log is not None:
+            self._log.leave_out(chosen[start.is_moved[chosen]])
 
 
 def _dict_builder(keys: list[str], whole: tuple[str, ...] = ()) -> Callable[..., dict[str, Any]]:
@@ -106,7 +124,9 @@ class _Buffers:
     A memory view reads and writes single numbers faster than an array does.
     """
 
-    def __init__(self, episodes: Episodes) -> None:
+    def __init__(
+        self, episodes: Episodes, info: Callable[..., dict[str, Any]] | None = None
+    ) -> None:
         self.episodes = episodes
         self.controls = np.zeros((1, episodes.simulator.action_set.width))
         self.obs = np.zeros(len(episodes.simulator.observed), np.float32)
@@ -114,14 +134,14 @@ class _Buffers:
         reward = np.zeros(1)
         self.control: Any = self.controls[0].data
         self.record = record.data
-        self.info = _dict_builder(episodes.names, episodes.whole_numbers)
+        self.info = info or _dict_builder(episodes.names, episodes.whole_numbers)
         self.reward = reward.data
         self._arrays = self.controls, self.obs[None], record[None], reward
-        self.step: Callable[[], None] = self._first_step
+        self.step: Callable[[], None] | None = None  # The first step compiles it.
 
-    def _first_step(self) -> None:
+    def bind(self) -> Callable[[], None]:
         self.step = self.episodes.stepper(*self._arrays)
-        self.step()
+        return self.step
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Buffers, (self.episodes,)
@@ -143,7 +163,8 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
     terminal value. The sum of an episode's rewards is its NPV, so train with `gamma=1`.
 
     An episode starts in the scenario's initial state, and the seed selects its price path. It ends
-    with `terminated=True` after the scenario's last month.
+    with `terminated=True` after the scenario's last month. The options of `reset` start it
+    elsewhere, and `fork` copies it for a planner.
 
     Args:
         scenario: A built-in name, a TOML file, a dict of keys or a `Scenario`.
@@ -176,6 +197,9 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 12}
+    _fork_seeds: tuple[int, ...] = ()  # of each fork on the way from the real episode to this one
+    _fork_key: int | None = None
+    _spaces: tuple[gym.Space[Any], gym.Space[Any]]  # those that a fork copies
 
     def __init__(
         self,
@@ -213,12 +237,26 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
-        start = self._check_options(options) if options else {}
+        """Start an episode.
+
+        Args:
+            seed: Selects the prices of this episode and of those that follow.
+            options: Any of "month" (from 0), "price" and "long_run_price" (per Sm³), "state" (as
+                for `Solution.observe`), and a family's "field". Later prices follow their process
+                from the given ones. An episode with such a start has no score.
+
+        Returns:
+            The observation and the info.
+        """
+        keywords, start = self._check_options(options) if options else ({}, None)
         super().reset(seed=seed)
-        obs, records = self._episodes.begin(_ONLY_EPISODE, [self.np_random], **start)
+        obs, records = self._episodes.begin(_ONLY_EPISODE, [self.np_random], **keywords)
         if self._log is not None:
             self._log.begin(_ONLY_EPISODE)
         self._months_left = self.task_scenario.months
+        if start is not None:
+            self._move(_ONLY_EPISODE, start, obs, records)
+            self._months_left -= int(start.months[0])
         return obs[0], self._buffers.info(*records.tolist()[0]) if self._has_info else {}
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
@@ -242,7 +280,7 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
             buffers.controls[:] = self._episodes.simulator.controls(action, None)
         else:
             buffers.control[0] = control
-        buffers.step()
+        (buffers.step or buffers.bind())()
         self._months_left = left - 1
         log = self._log
         if log is not None:
@@ -256,6 +294,65 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
                 log.finish_single()
         info = buffers.info(*buffers.record.tolist()) if self._has_info else {}
         return buffers.obs.copy(), buffers.reward[0], left == 1, False, info
+
+    def fork(self, seed: int | None = None) -> Self:
+        """Copy the episode with the same present and a fresh future, for a planner to try actions.
+
+        Later prices are drawn again, given those so far. A hidden reservoir is drawn from its
+        posterior. This environment and its random numbers do not change.
+
+        Args:
+            seed: Selects the future. Forks of one present with the same seed have the same future,
+                which is independent of that of `reset(seed=seed)`. None gives a new one each time.
+
+        Returns:
+            An environment without wrappers that is ready for `step`, and records nothing.
+
+        Example:
+            >>> env = gym.make("petrogym/GasOneTankStochastic-v0")
+            >>> _ = env.reset(seed=0)
+            >>> len({env.unwrapped.fork(seed).step([1.0])[1] for seed in range(9)})
+            1
+        """
+        if self._months_left is None:
+            raise gym.error.ResetNeeded("call reset() before fork()")
+        seed = secrets.randbits(63) if seed is None else limits.seed(seed)
+        # A fork of a fork must not get its parent's future, even if it is given the same seed.
+        text = b"%d %d" % (seed, self._fork_seeds.count(seed))
+        key = int.from_bytes(hashlib.blake2b(text, digest_size=8).digest(), "little")
+        fork = object.__new__(type(self))
+        own = fork.__dict__ = self.__dict__.copy()
+        fork._episodes = self._episodes.fork(np.uint64(key))
+        fork._buffers = _Buffers(fork._episodes, self._buffers.info)
+        fork._log = None
+        fork._fork_seeds = (*self._fork_seeds, seed)
+        fork._fork_key = fork._np_random_seed = key
+        fork.metadata = self.metadata.copy()
+        if self._fork_key is None:
+            fork._spaces = self.observation_space, self.action_space
+        for name in ("observation_space", "action_space", "_np_random", "_tap"):
+            own.pop(name, None)
+        return fork
+
+    # A fork makes its generators on first use, because seeding them takes longer than forking.
+
+    @functools.cached_property
+    def _np_random(self) -> np.random.Generator | None:  # type: ignore[override]
+        return None if self._fork_key is None else np.random.default_rng(self._fork_key)
+
+    @functools.cached_property
+    def observation_space(self) -> gym.Space[Any]:  # type: ignore[override]
+        return self._forked_space(0)
+
+    @functools.cached_property
+    def action_space(self) -> gym.Space[Any]:  # type: ignore[override]
+        return self._forked_space(1)
+
+    def _forked_space(self, index: int) -> gym.Space[Any]:
+        assert self._fork_key is not None
+        space = copy.copy(self._spaces[index])
+        space.seed(self._fork_key + 1 + index)
+        return space
 
     def render(self) -> Any:
         if self.render_mode is None:

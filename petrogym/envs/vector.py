@@ -16,6 +16,7 @@ from petrogym.common.files import PathLike
 from petrogym.envs.autoreset import AutoresetMode
 from petrogym.envs.meter import metered
 from petrogym.envs.single import EnvMixin, ReservoirEnv
+from petrogym.envs.starts import Start
 
 
 @metered
@@ -103,7 +104,7 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
         options: dict[str, Any] | None = None,
     ) -> tuple[Observations, dict[str, Any]]:
         count = self.num_envs
-        start = self._check_options(options or {}, ("reset_mask",))
+        keywords, start = self._check_options(options or {}, ("reset_mask",))
         if seed is None:
             seeds: Sequence[int | None] = [None] * count
         else:
@@ -118,7 +119,7 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
         for index in np.flatnonzero(chosen).tolist():
             self._seed(index, seeds[index])
         records = np.zeros((count, len(self._mask_names)))
-        self._begin(chosen, records, **start)
+        self._begin(chosen, records, start, **keywords)
         self._needs_reset[chosen] = False
         self._has_reset = True
         return self._obs.copy(), self._info(records, chosen)
@@ -145,7 +146,8 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
             truncated = np.zeros(count, bool)
             ended = terminated.copy()
         else:
-            truncated = episodes.months >= self.max_episode_steps
+            first = 0 if episodes.first_months is None else episodes.first_months
+            truncated = episodes.months - first >= self.max_episode_steps
             ended = terminated | truncated
         final: dict[str, Any] = {}
         if mode is not AutoresetMode.SAME_STEP:
@@ -169,13 +171,18 @@ class ReservoirVectorEnv(EnvMixin, VectorEnv[Observations, Any, Any]):
             seed = None if seed is None else int(seed)
             self._generators[index], self._seeds[index] = seeding.np_random(seed)
 
-    def _begin(self, chosen: Bools, records: Floats, **start: Any) -> None:
+    def _begin(
+        self, chosen: Bools, records: Floats, start: Start | None = None, **keywords: Any
+    ) -> None:
         indices = np.flatnonzero(chosen)
         generators = map(self._generators.__getitem__, indices.tolist())
         rows = slice(None) if len(indices) == self.num_envs else indices  # A slice is much faster.
-        self._obs[rows], records[rows] = self._episodes.begin(indices, generators, **start)
+        first = self._episodes.begin(indices, generators, **keywords)
         if self._log is not None:
             self._log.begin(indices)
+        if start is not None:
+            self._move(indices, start, *first)
+        self._obs[rows], records[rows] = first
 
     def _info(self, records: Floats, present: Bools | bool) -> dict[str, Any]:
         if not self._has_info:

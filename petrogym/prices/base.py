@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -13,6 +13,9 @@ from petrogym.common.files import PathLike
 from petrogym.common.months import month_label, month_number
 from petrogym.schema.registry import Registry
 from petrogym.schema.section import BadKeyError, Month, Section, plain
+
+if TYPE_CHECKING:
+    from petrogym.prices.continuation import Continuation
 
 Currency: TypeAlias = Literal["EUR", "USD"]
 HistorySpan: TypeAlias = tuple[str, int, int]  # a series, and its first and last month
@@ -342,6 +345,23 @@ class PriceSource(Section):
             The prices of `paths`, and the long-run prices in the same shape or None.
         """
         return self.paths(keys, months), None
+
+    def continuation(self, months: int) -> "Continuation":
+        """Describe later prices given those so far, for `fork` and for a reset at a given price.
+
+        Args:
+            months: The horizon, in months.
+
+        Returns:
+            By default, the continuation of `chain`. A source whose paths do not follow that chain
+            raises `InputError`.
+        """
+        from petrogym.prices.continuation import ChainContinuation
+
+        if not (self.has_optimum and self.is_exact_chain):
+            problem = "this process does not say how a path continues from a given price"
+            raise InputError(f"{problem}; define it as a ChainPrices", key="prices")
+        return ChainContinuation(self.chain(months))
 
     def long_run_medians(self, months: int) -> Floats | None:
         """Compute the median long-run price of each month.

@@ -16,6 +16,7 @@ from petrogym.common.arrays import Floats, Keys
 from petrogym.common.errors import InputError
 from petrogym.jit.decorators import kernel
 from petrogym.prices.base import PriceChain
+from petrogym.prices.continuation import Continuation, LognormalContinuation
 from petrogym.prices.gaussian_rows import gaussian_rows
 from petrogym.prices.process import PositivePrice, Process, Reverting, Volatility, require_range
 from petrogym.prices.sampling import uniforms
@@ -61,6 +62,9 @@ class ContinuousPrices(Process):
         _accumulate(self.log_medians(months), self.phi(), self.volatility, paths)
         paths[:, 0] = self.initial()
         return paths
+
+    def continuation(self, months: int) -> Continuation:
+        return LognormalContinuation(self.log_medians(months)[None], self.phi(), self.volatility)
 
     def expected(self, months: int) -> Floats:
         means: Floats = np.exp(self.log_medians(months) + self._variances(months) / 2)

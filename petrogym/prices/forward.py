@@ -17,6 +17,7 @@ from petrogym.common.arrays import Floats, Ints, Keys
 from petrogym.common.errors import InputError, suggestion
 from petrogym.common.files import PathLike
 from petrogym.prices.base import HistorySpan, PriceChain, PriceSource, source_class
+from petrogym.prices.continuation import Continuation
 from petrogym.prices.forward_curve import CURVE_KEYS, Curve, curve_from_keys, file_keys
 from petrogym.schema.section import BadKeyError, plain
 
@@ -143,6 +144,12 @@ class ForwardPrices(PriceSource):
         if self.has_optimum:  # Month 0 is then certain, and must not differ by rounding.
             paths[:, 0] = self._matched(months)[1]
         return paths, None if long_run is None else long_run * self._long_run_scales(months)
+
+    def continuation(self, months: int) -> Continuation:
+        factors = [self.scales(months)]
+        if self.has_long_run_price:
+            factors.append(self._long_run_scales(months))
+        return self.unscaled.continuation(months).scaled(np.array(factors))
 
     def _long_run_scales(self, months: int) -> Floats:
         """Return the factors on the long-run price. They cancel the keys that a curve overrides."""

@@ -10,7 +10,9 @@ from petrogym.common.errors import InputError
 from petrogym.common.months import month_number
 from petrogym.jit.decorators import kernel
 from petrogym.prices.base import HistorySpan, PriceChain, PriceSource
+from petrogym.prices.continuation import Continuation
 from petrogym.prices.known import PriceList
+from petrogym.prices.resampled_continuation import BlockContinuation, ShuffleContinuation
 from petrogym.prices.sampling import uniforms
 from petrogym.prices.series import SeriesName, built_in_history
 from petrogym.schema.section import BadKeyError, Month, Whole
@@ -96,6 +98,10 @@ class WindowPrices(ResampledPrices):
         windows = np.lib.stride_tricks.sliding_window_view(self.pool(), months)
         return np.asarray(windows[_random_indices(keys, 1, len(windows))[:, 0]])
 
+    def continuation(self, months: int) -> Continuation:
+        pool = self.pool()
+        return BlockContinuation(pool, months, months, len(pool) - months + 1)
+
 
 class BootstrapPrices(ResampledPrices):
     """The circular block bootstrap. Blocks wrap around, so every month is equally likely."""
@@ -122,6 +128,10 @@ class BootstrapPrices(ResampledPrices):
         joined = blocks[_random_indices(keys, count, len(pool))].reshape(len(keys), count * block)
         return np.ascontiguousarray(joined[:, :months])
 
+    def continuation(self, months: int) -> Continuation:
+        pool = self.pool()
+        return BlockContinuation(pool, months, min(self.block, months), len(pool))
+
 
 class ShuffledPrices(ResampledPrices):
     """Months in random order, sampled without replacement."""
@@ -132,6 +142,9 @@ class ShuffledPrices(ResampledPrices):
         paths = uniforms(keys, months)
         _shuffle(self.pool().copy(), np.empty(months, np.int64), paths)
         return paths
+
+    def continuation(self, months: int) -> Continuation:
+        return ShuffleContinuation(self.pool(), months)
 
 
 def _random_indices(keys: Keys, count: int, choices: int) -> Ints:

@@ -16,6 +16,7 @@ from petrogym.common.arrays import Floats, Ints, Keys
 from petrogym.common.errors import InputError
 from petrogym.jit.decorators import kernel
 from petrogym.prices.base import PriceChain, PriceSource
+from petrogym.prices.continuation import Continuation, LognormalContinuation
 from petrogym.prices.continuous import (
     PATH_DEVIATIONS,
     BrownianPrices,
@@ -110,6 +111,10 @@ class TwoFactorPrices(Process):
         _accumulate(medians, self.persistence, *shocks, drawn)
         drawn[:, 0] = self.initial(), self.level
         return drawn[:, :, 0].copy(), drawn[:, :, 1].copy()
+
+    def continuation(self, months: int) -> Continuation:
+        medians = np.array([self.log_medians(months), self.long_log_medians(months)])
+        return LognormalContinuation(medians, *self._dynamics())
 
     def long_run_medians(self, months: int) -> Floats:
         return np.exp(self.long_log_medians(months))

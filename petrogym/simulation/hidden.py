@@ -62,6 +62,10 @@ class HiddenSimulator(Simulator):
     def __reduce__(self) -> tuple[Any, ...]:
         return HiddenSimulator, (self.scenario, self.actions)
 
+    def given_state(self) -> tuple[Quantity, ...]:
+        problem = "a hidden reservoir draws it from the prior; leave it out, or play one of"
+        raise InputError(f"{problem} scenario.candidates()", key="state")
+
     def observe(self, batch: StateBatch) -> Observations:
         actions, gauges = batch.states.T
         columns = (

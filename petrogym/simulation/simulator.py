@@ -145,6 +145,10 @@ class Simulator:
         """Check `count` actions, or a single action if it is None, and return their controls."""
         return self.action_set.controls(actions, count)
 
+    def given_state(self) -> tuple[Quantity, ...]:
+        """Return the entries of a state at which a user starts an episode."""
+        return self.reservoir.states
+
     def in_place(self, states: Floats) -> Floats:
         """Return the volume in place of each state, in Sm³."""
         return np.asarray(states[..., : self.reservoir.tanks].sum(axis=-1))

@@ -36,6 +36,7 @@ CASES: dict[str, Callable[[bool], Iterator[Row]]] = {
     "step": stepping.single,
     "vector-step": stepping.vector,
     "family-step": stepping.families,
+    "fork": stepping.forks,
     "paper": paper.tables,
     "node-cost": node_cost.solvers,
     "cores": growth.cores,

@@ -1,5 +1,6 @@
 """The speed of the environments, compared with CartPole. Choosing actions is not timed."""
 
+import copy
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -11,6 +12,7 @@ from petrogym.scripts.benchmarks.targets import verdict
 
 FIELDS = ("GasOneTank", "GasTwoTank", "Waterflood")
 PEER = "CartPole-v1"
+FORK_SECONDS = 50e-6  # the target
 
 
 def _episode(name: str, policy: Callable[[Any], Any] | None, steps: int) -> tuple[Work, int]:
@@ -49,6 +51,29 @@ def single(quick: bool) -> Iterator[Row]:
             our_time, peer_time = median_seconds(ours, peer, quick=quick)
             timings = verdict(our_time / our_steps, peer_time / peer_steps, 3, quick)
             yield {"work": f"A step of {name}", "peer": PEER, **timings}
+
+
+def _copies(name: str, count: int) -> tuple[Work, Work]:
+    """Return functions that fork an episode `count` times in its second month, and copy it once."""
+    env: Any = gym.make(name).unwrapped
+    env.reset(seed=0)
+    env.step([1.0])
+
+    def work() -> None:
+        for seed in range(count):
+            env.fork(seed)
+
+    work()
+    return work, lambda: copy.deepcopy(env)
+
+
+def forks(quick: bool) -> Iterator[Row]:
+    """Time a fork. Its target is a time, which the row gives as a speed-up over a deep copy."""
+    count = 1 if quick else 200
+    for name in ("GasOneTankStochastic-v0", "GasTwoFactor-v0", "GasHiddenStochastic-v0"):
+        our_time, peer_time = median_seconds(*_copies(f"petrogym/{name}", count), quick=quick)
+        timings = verdict(our_time / count, peer_time, peer_time / FORK_SECONDS, quick)
+        yield {"work": f"A fork of {name}", "peer": "copy.deepcopy", **timings}
 
 
 def _batches(name: str, count: int, steps: int, **options: Any) -> Work:

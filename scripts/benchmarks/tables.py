@@ -54,7 +54,10 @@ TABLES: dict[str, tuple[Sequence[str], Sequence[Column]]] = {
         ["quantecon", "algorithm-1", "ipopt", "quantlib", "anticipative"],
         [WORK, PEER, OURS, ONE_THREAD, *VERDICT, Column("accuracy", "accuracy")],
     ),
-    "The environments beside CartPole": (["step", "vector-step"], [WORK, PEER, OURS, *VERDICT]),
+    "The environments beside CartPole": (
+        ["step", "vector-step", "fork"],
+        [WORK, PEER, OURS, *VERDICT],
+    ),
     "A family beside a fixed field": (["family-step"], [WORK, PEER, OURS, *VERDICT]),
     "The paper's grid sizes": (
         ["paper"],

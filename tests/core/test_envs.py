@@ -262,8 +262,8 @@ def test_bad_keywords_are_named(keys, message):
 
 def test_options_and_discrete_actions_are_not_ignored_silently():
     env = gym.make("petrogym/GasOperationsStochastic-v0", actions=3).unwrapped
-    with pytest.raises(InputError, match="given month"):
-        env.reset(options={"month": 90})
+    with pytest.raises(InputError, match="month: must be a whole number from 0 to 179"):
+        env.reset(options={"month": 180})
     with pytest.warns(UserWarning, match="ignores the options 'bogus'"):
         env.reset(options={"bogus": 1})
     with pytest.raises(InputError, match="from 0 to 4, not 99"):

@@ -83,6 +83,11 @@ def test_cross_entropy_learns():
 
 
 @pytest.mark.slow
+def test_the_rollout_planner_plans():
+    assert 0.6 < score(python(DOCS / "examples/rollout_planner.py", "--episodes", 6)) < 1
+
+
+@pytest.mark.slow
 def test_imitation_learns_from_the_data_set():
     pytest.importorskip("minari")
     assert 0.6 < score(python(DOCS / "examples/imitation.py", "--episodes", 10)) < 1
