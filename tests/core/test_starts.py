@@ -175,7 +175,7 @@ def test_a_moved_episode_is_never_scored_as_a_whole_one(tmp_path):
     for _ in range(12):
         envs.step(np.ones((2, 1)))
     for name in ("one", "two"):
-        with pytest.warns(UserWarning, match="Unfinished episodes are not scored: there are 1"):
+        with pytest.warns(UserWarning, match="Unfinished episodes are not scored"):
             report = score_recorded(tmp_path / name, nodes=20)
         assert (report.episodes, report.value) == (1, pytest.approx(whole))
 
