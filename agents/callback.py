@@ -5,7 +5,7 @@ from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from petrogym.agents.critics.error import CriticMeter, Subject, model_subject
+from petrogym.agents.critics.error import CriticMeter, Subject, model_subject, require_measurable
 from petrogym.baselines.scoring.messages import MORE_EPISODES
 from petrogym.baselines.scoring.rollout import PolicyRunner
 from petrogym.baselines.scoring.stacks import require_horizon, stack_of
@@ -75,7 +75,7 @@ class RegretCallback(BaseCallback):
         self._runner(task.simulator)  # This refuses a wrong set-up before the training.
         if self._has_critic:
             require_values(task, "critic")
-            self._subject(task)
+            require_measurable(task, self._subject(task))
         reference = task.reference(self._solution)
         if self._has_critic:
             self._meter = CriticMeter(task, self._seeds, reference)

@@ -36,6 +36,7 @@ from petrogym.model.discount_rate import DiscountRateWarning
 
 BATCH = 16_384  # states in one call of a critic
 MIN_GAMMA = 0.9
+MIN_NODES = 3
 BYTES_PER_STATE = 300
 
 
@@ -180,6 +181,13 @@ def _subject(
     return Subject(runner, stack, critic, [*wrappers.observations, *normalize], Rewards())
 
 
+def require_measurable(task: Task, subject: Subject) -> None:
+    """Refuse on a tiny mesh what `CriticMeter.measure` would refuse after a long training."""
+    episodes = episodes_for(task.simulator, 1)
+    obs, _ = episodes.start(np.arange(1), np.zeros(1, np.uint64))
+    values_of(task, subject.runner, subject.stack, MIN_NODES).values(obs)
+
+
 class _Visits(NamedTuple):
     """Played steps. `obs` and `actions` have one row per step, and go through one month first."""
 
@@ -198,7 +206,8 @@ class CriticMeter:
         limits.require_memory("episodes", size, "use fewer")
         self.task = task
         self._seeds = seeds
-        self._optima = {} if solution is None else {1.0: task.reference(solution)}
+        self._solution = None if solution is None else task.reference(solution)
+        self._optima: dict[float, tuple[Any, Any]] = {}
 
     def measure(self, subject: Subject) -> CriticError:
         """Play the policy, and compare its critic with both references."""
@@ -259,10 +268,10 @@ class CriticMeter:
                 f"The critic discounts again with gamma = {critic.gamma:g}, and so do both "
                 "references. These values are therefore not NPVs."
             )
-        if critic.gamma not in self._optima:
-            self._optima[critic.gamma] = task.solve()
-        best = self._optima[critic.gamma]
-        truth, error, optimum = _references(own, best, visits, critic.kind) * factors
+        best, coarse = self._solved(task, critic.gamma)
+        truth, error, optimum, rough = _references(own, best, coarse, visits, critic.kind) * factors
+        # `grid_error` is that of the first state, and a poor policy visits others than the best.
+        mesh_error = max(best.grid_error, _rms(optimum - rough))
         if not (is_known := np.isfinite(error)).all():
             doubts.append(
                 f"The price lies outside the price grid in {np.sum(~is_known):,} of the "
@@ -278,7 +287,7 @@ class CriticMeter:
             kind=critic.kind,
             predicted=predicted.T,
             own=against(truth, _rms(error[is_known]) + _spread(terminal)),
-            optimal=against(optimum, best.grid_error + _rms(terminal)),
+            optimal=against(optimum, mesh_error + _rms(terminal)),
             reward_scale=rewards.scale,
             gamma=critic.gamma,
             money_unit=unit,
@@ -290,6 +299,13 @@ class CriticMeter:
     def _open_values(self) -> PolicyValues:
         task = self.task
         return values_of(task, PolicyRunner(task.baseline("open"), task.simulator), None)
+
+    def _solved(self, task: Task, gamma: float) -> tuple[Any, Any]:
+        """Return the solution of the task with this gamma, and one with half as many nodes."""
+        if gamma not in self._optima:
+            best = (self._solution if gamma == 1 else None) or task.solve()
+            self._optima[gamma] = best, task.solve(max(best.nodes // 2, MIN_NODES))
+        return self._optima[gamma]
 
     def _with_gamma(self, gamma: float) -> Task:
         """Return the task in which the reward of month t is multiplied by `gamma` to the t."""
@@ -318,17 +334,17 @@ class CriticMeter:
         return _Visits(obs[:-1].reshape(rewards.size, -1), actions, rewards, terminal)
 
 
-def _references(own: PolicyValues, best: Any, visits: _Visits, kind: str) -> Floats:
-    """Return the policy's values, their errors and the optimal values, by month and episode."""
+def _references(own: PolicyValues, best: Any, coarse: Any, visits: _Visits, kind: str) -> Floats:
+    """Return the policy's values, their errors, and both solutions', by month and episode."""
     rows = np.column_stack([visits.obs, visits.actions])
     # Under known prices, all episodes of a deterministic policy are the same.
     _, firsts, places = np.unique(rows, return_index=True, return_inverse=True, axis=0)
     obs = visits.obs[firsts]
     if kind == "V":
-        found = own.values(obs), own.values_error(obs), best.values(obs)
+        found = [each(obs) for each in (own.values, own.values_error, best.values, coarse.values)]
     else:
-        pairs = obs, visits.actions[firsts]
-        found = own.q_values(*pairs), own.q_values_error(*pairs), best.q_values(*pairs)
+        functions = own.q_values, own.q_values_error, best.q_values, coarse.q_values
+        found = [each(obs, visits.actions[firsts]) for each in functions]
     return np.array(found)[:, places.reshape(visits.rewards.shape)]
 
 

@@ -85,13 +85,13 @@ class CriticError:
         return f"CriticError(own={self.own}, optimal={self.optimal})"
 
     def __str__(self) -> str:
-        scale = max(self.own.rmse, self.optimal.rmse)
+        scale = max(self.own.rmse, self.optimal.rmse, 1e-4 * np.abs(self.own.truth).max())
         rows = [["Against", "Mean value", "Bias [95 % interval]", "RMSE", "Error of reference"]]
         for name, each in self._references().items():
             bias = with_interval(each.bias, each.bias_interval, scale, 3)
             figures = bias, number(each.rmse, 3, scale), f"{each.reference_error:.2g}"
             rows.append([name, number(float(each.truth.mean())), *figures])
-        title = f"Error of the critic in {self.money_unit}, on {len(self.predicted):,} episodes"
+        title = f"Error of the critic in {self.money_unit}, on {self.predicted.size:,} states"
         return "\n".join([title, text_table(rows), *self.notes])
 
     def _references(self) -> dict[str, ValueErrors]:

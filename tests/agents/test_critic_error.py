@@ -149,6 +149,11 @@ def test_a_run_gives_the_figures_that_its_training_logged(sb3, tmp_path):
     assert "critic_bias" not in plain.record["history"][0]
     with pytest.raises(InputError, match="frozen VecNormalize"):
         critic_error(run.model, TINY, actions=2)
+    family = load_scenario("gas-fields").replace(fields=2, months=4, context=False)
+    model = sb3.A2C("MlpPolicy", gym.make("petrogym/GasFields-v0", scenario=family), gamma=1.0)
+    with pytest.raises(InputError, match="context=True"):
+        model.learn(5, RegretCallback(critic=True))
+    assert model.num_timesteps == 0
     with pytest.raises(InputError, match="critic"):
         sb3.A2C("MlpPolicy", gym.make("petrogym/GasHidden-v0")).learn(
             5, RegretCallback(critic=True)
