@@ -15,7 +15,7 @@ if __name__ == "__main__":
     parser.add_argument("--id", default="petrogym/gas-one-tank/mixed-v0")
     given = parser.parse_args()
     if given.id not in minari.list_local_datasets():
-        export_dataset("gas-one-tank-stochastic", given.id, episodes=given.episodes)
+        export_dataset("gas-one-tank-stochastic", given.id, episodes=given.episodes, values=False)
 
     dataset = minari.load_dataset(given.id)
     labels = dataset.storage.get_episode_metadata(dataset.episode_indices)

@@ -23,14 +23,17 @@ def command(
         typer.Option(
             "--policy",
             metavar="NAME",
-            help="A baseline's name, or noisy. Repeatable. "
+            help="A baseline's name, noisy, soft or a run folder. Repeatable. "
             "The default is optimal, noisy, threshold and open.",
         ),
     ] = None,
     episodes: Annotated[int, typer.Option(metavar="N", help="Episodes of each policy.")] = 100,
     noise: Annotated[
-        float, typer.Option(metavar="P", help="The probability that noisy acts at random.")
+        float, typer.Option(metavar="P", help="The probability that noisy and soft act at random.")
     ] = 0.2,
+    values: Annotated[
+        bool, typer.Option("--values/--no-values", help="Store the true value of each policy.")
+    ] = True,
     seed: options.Seed = 0,
     folder: Annotated[
         Path | None,
@@ -63,6 +66,7 @@ def command(
             overwrite=force,
             threads=threads,
             progress=progress,
+            values=values,
         )
     task = load_task(scenario)
     storage = dataset.storage
@@ -78,11 +82,15 @@ def command(
         "open": storage.metadata.get("ref_min_score"),
         "optimal": storage.metadata.get("ref_max_score"),
         "mean_returns": {policy: statistics.fmean(each) for policy, each in returns.items()},
+        "values": storage.metadata["petrogym"]["values"],
     }
     note(f"Wrote {summary['path']}")
     if summary["optimal"] is None:
         usual = "there is no optimum, or always open is optimal"
         note(f"note: no reference scores are set: {task.refusals.get('reference scores', usual)}")
+    for reason in dict.fromkeys(each.get("reason") for each in summary["values"].values()):
+        if values and reason:
+            note(f"note: a true value is not stored: {reason}")
     if json:
         print_json(summary)
         return
@@ -92,4 +100,8 @@ def command(
         facts["Score 0"] = f"{summary['open']:,.2f} {scenario.money_unit}, always open"
         best = "the optimum" if "optimal" in task.baselines else "the solver's policy"
         facts["Score 1"] = f"{summary['optimal']:,.2f} {scenario.money_unit}, {best}"
+    for policy, known in summary["values"].items():
+        if known["value"] is not None:
+            value = f"{known['value']:,.2f} {scenario.money_unit}"
+            facts[f"Value of {policy}"] = f"{value}, estimated error {known['error']:.2g}"
     print_facts(dataset_id, facts)

@@ -1,3 +1,4 @@
+import functools
 import importlib.util
 import json
 import os
@@ -9,7 +10,7 @@ import pytest
 
 from petrogym import InputError, load_scenario
 from petrogym.agents.datasets import export
-from petrogym.agents.datasets.export import export_dataset
+from petrogym.agents.datasets.behaviour import Mixture
 from petrogym.baselines import baseline, evaluate
 from petrogym.baselines.policies.heuristics import AlwaysOpen
 from petrogym.baselines.streams import Purpose, episode_seeds
@@ -21,6 +22,7 @@ from petrogym.simulation.simulator import Simulator
 minari = pytest.importorskip("minari")
 pytest.importorskip("h5py")
 
+export_dataset = functools.partial(export.export_dataset, values=False)  # see test_off_policy.py
 ID = "petrogym/test/mixed-v0"
 FIELD = load_scenario("gas-one-tank-stochastic").replace(
     {"months": 36, "tank[0].gas_in_place": 3e8}
@@ -108,7 +110,7 @@ def test_noise_opens_and_shuts_a_well_but_never_abandons_it(actions):
 @pytest.mark.parametrize("actions", [None, 2])
 def test_noise_draws_each_of_two_controls_by_itself(actions):
     simulator = Simulator(load_scenario("black-oil"), actions)
-    ((episode, _),) = export._play(AlwaysOpen(simulator), simulator, [0], 1.0)
+    ((episode, _),) = export._play(Mixture(AlwaysOpen(simulator), simulator, 1.0), simulator, [0])
     controls = simulator.controls(episode.actions, simulator.months)
     _, counts = np.unique(controls > 0, axis=0, return_counts=True)
     assert counts / simulator.months == pytest.approx([0.25] * 4, abs=0.1)
@@ -130,7 +132,7 @@ def test_an_own_scenario_opens_in_a_new_process_without_its_file_torch_or_jax(tm
 import os, sys
 sys.modules.update(dict.fromkeys(["torch", "jax", "stable_baselines3"]))
 from petrogym.agents import export_dataset
-export_dataset("mine.toml", "{ID}", "noisy", 1)
+export_dataset("mine.toml", "{ID}", "open", 1)
 os.remove("mine.toml")
 """
     subprocess.run([sys.executable, "-c", code], check=True)
@@ -200,7 +202,9 @@ def test_dollars_are_labelled_as_dollars(capsys):
         )
         == 0
     )
-    assert "M$, the optimum" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "M$, the optimum" in printed
+    assert "M$, estimated error" in printed
     metadata = minari.load_dataset(ID).storage.metadata
     assert metadata["petrogym"]["money_unit"] == "M$"
     assert "cash in M$" in metadata["description"]
@@ -208,6 +212,7 @@ def test_dollars_are_labelled_as_dollars(capsys):
 
 def test_the_command(capsys, tmp_path, monkeypatch):
     words = ["dataset", "gas-one-tank", ID, "--episodes", "2", "--folder", "here"]
+    words.append("--no-values")
     assert main([*words, "--json"]) == 0
     summary = json.loads(capsys.readouterr().out)
     assert (summary["episodes"], summary["steps"]) == (8, 8 * 180)

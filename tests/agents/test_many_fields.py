@@ -163,7 +163,7 @@ def test_a_data_set_replays_in_its_own_environment(tmp_path, monkeypatch, scenar
     from petrogym.agents.datasets.export import export_dataset
 
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
-    export_dataset(scenario, "many-v0", ["optimal", "noisy", "open"], 5)
+    export_dataset(scenario, "many-v0", ["optimal", "noisy", "open"], 5, values=False)
     dataset = minari.load_dataset("many-v0")
     env = dataset.recover_environment()
     assert load_scenario(env) == scenario

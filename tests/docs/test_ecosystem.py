@@ -14,7 +14,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from petrogym import InputError
+from petrogym import InputError, load_scenario
+from petrogym.agents import export_dataset
 from petrogym.baselines import evaluate, score_recorded
 from petrogym.baselines.streams import Purpose, episode_seeds
 from petrogym.scripts.cli import main
@@ -91,6 +92,38 @@ def test_the_rollout_planner_plans():
 def test_imitation_learns_from_the_data_set():
     pytest.importorskip("minari")
     assert 0.6 < score(python(DOCS / "examples/imitation.py", "--episodes", 10)) < 1
+
+
+@pytest.mark.slow
+def test_importance_sampling_converges_to_the_true_value(monkeypatch):
+    pytest.importorskip("minari")
+    monkeypatch.setattr(sys, "argv", ["example", "--episodes=400"])
+    example = runpy.run_path(str(DOCS / "examples/importance_sampling.py"), run_name="__main__")
+    assert abs(example["samples"].mean() - example["truth"]) < 3 * example["error"]
+    assert abs(example["behaviour"] - example["truth"]) > 6 * example["error"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("actions", [None, 3])
+def test_d3rlpy_loads_a_data_set_and_trains_on_it(actions, monkeypatch):
+    d3rlpy = pytest.importorskip("d3rlpy")
+    field = load_scenario("gas-one-tank-stochastic").replace(months=12)
+    dataset = export_dataset(field, "mine-v0", "soft", 5, noise=0.8, actions=actions, values=False)
+    buffer, env = d3rlpy.datasets.get_minari("mine-v0")
+    assert buffer.transition_count == 60
+    env.reset(seed=0)
+    ends = [env.step(action)[2:4] for action in dataset[0].actions]
+    assert ends == [(False, False)] * 11 + [(True, False)]
+    config = d3rlpy.algos.DiscreteCQLConfig if actions else d3rlpy.algos.CQLConfig
+    logger = d3rlpy.logging.NoopAdapterFactory()
+    ((_, losses),) = config(gamma=1.0).create().fit(buffer, 3, 3, logger_adapter=logger)
+    assert np.isfinite(list(losses.values())).all()
+
+    monkeypatch.setattr(sys, "argv", ["example", "--id=mine-v0", "--steps=3", "--episodes=3"])
+    example = runpy.run_path(str(DOCS / "examples/offline_d3rlpy.py"), run_name="__main__")
+    for loaded, episode in zip(example["buffer"].episodes, dataset, strict=True):
+        np.testing.assert_array_equal(loaded.observations, episode.observations[:-1])
+        np.testing.assert_array_equal(loaded.actions.ravel(), episode.actions.ravel())
 
 
 @pytest.mark.slow
