@@ -33,6 +33,7 @@ FRACTIONS = (
     "exploration_initial_eps",
     "exploration_final_eps",
     "shared_weight",
+    "min_std",
 )
 WEIGHTS = ("ent_coef", "vf_coef", "overshoot_penalty", "advantage_scale", "eps", "weight_decay")
 POSITIVE = ("max_grad_norm", "clip_range", "clip_range_vf", "target_kl", "exploration_fraction")

@@ -16,6 +16,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from petrogym import __version__
 from petrogym.agents.callback import RegretCallback
+from petrogym.agents.exploring import MinStdCallback
 from petrogym.agents.runs import folder as files
 from petrogym.agents.runs.checkpoints import (
     REJECTIONS,
@@ -197,7 +198,7 @@ def _learn(
     every = max(settings["steps"] // settings["checkpoints"], 1)
     monitor = _Monitor(frames, every=every, solution=solution, critic=critic)
     saver = CheckpointCallback(writer, scenario, monitor, events, progress)
-    callbacks = [_DivergenceCheck(monitor), monitor, saver]
+    callbacks = [_DivergenceCheck(monitor), MinStdCallback(), monitor, saver]
     try:
         remaining = settings["steps"] - done
         model.learn(remaining, callbacks, log_interval=None, reset_num_timesteps=not done)

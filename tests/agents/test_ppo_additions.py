@@ -98,7 +98,7 @@ def test_the_same_call_resumes_a_run_that_began_with_the_earlier_settings(tmp_pa
         agents.train(scenario, out=tmp_path, settings=earlier, progress=interrupt)
     record = json.loads((tmp_path / "run.json").read_text())
     network = record["settings"]["model"]["policy_kwargs"]
-    del network["rare_abandonment"], network["shared_weight"]
+    del network["rare_abandonment"], network["shared_weight"], network["min_std"]
     (tmp_path / "run.json").write_text(json.dumps(record))
     with pytest.raises(InputError, match="other settings"):
         agents.train(scenario, out=tmp_path, settings=tiny | {"gae_lambda": 0.5})
