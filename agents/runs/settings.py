@@ -18,7 +18,7 @@ STOCK = "-stock"
 MODIFIED = ("ppo", "sac", "dqn")
 ALGORITHMS = (*MODIFIED, *(algo + STOCK for algo in MODIFIED))
 MAX_FRAMES = 256
-ADDITIONS = ("overshoot_penalty", "rare_abandonment", "advantage_scale", "shared_weight")
+ADDITIONS = ("min_std", "overshoot_penalty", "rare_abandonment", "advantage_scale", "shared_weight")
 MAXIMA = {
     "steps": limits.TRAINING_STEPS,
     "environments": limits.TRAINING_ENVIRONMENTS,

@@ -10,7 +10,7 @@ import torch
 from stable_baselines3.common.vec_env import VecNormalize
 
 from petrogym import InputError, agents, load_scenario
-from petrogym.agents.exploring import ExploringPolicy
+from petrogym.agents.exploring import ExploringPolicy, MinStdCallback
 from petrogym.agents.runs.checkpoints import new_model
 from petrogym.agents.runs.envs import TrainingVecEnv
 from petrogym.agents.runs.settings import resolve_settings
@@ -50,6 +50,7 @@ def test_the_first_policy_keeps_most_wells_only_with_rare_abandonment(name, acti
     assert kept == pytest.approx(np.exp(-0.25), abs=0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "changed"), [("gas-fields", 1), ("waterflood-fields", 1), ("gas-portfolio", 0)]
 )
@@ -82,6 +83,17 @@ def test_the_critic_descends_the_errors_within_groups_plus_a_share_of_their_mean
     errors = (policy.predict_values(obs) - returns).view(3, 4)
     loss = errors.var(1, correction=0).mean() + 0.1 * errors.mean(1).square().mean()
     torch.testing.assert_close(found, torch.autograd.grad(loss, policy.value_net.weight)[0])
+
+
+def test_the_minimum_standard_deviation_falls_linearly_and_leaves_wider_ones_alone():
+    model = untrained("gas-operations-stochastic", min_std=0.8)
+    model.policy.log_std.data = torch.tensor([0.1, 0.5, 2.0]).log()
+    model.num_timesteps = 750
+    model._total_timesteps = 1000
+    callback = MinStdCallback()
+    callback.init_callback(model)
+    callback.on_rollout_start()
+    assert model.policy.log_std.exp().tolist() == pytest.approx([0.2, 0.5, 2.0])
 
 
 @pytest.mark.slow
