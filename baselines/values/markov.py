@@ -1,5 +1,6 @@
 """Any policy, as a function from observations of the bare environment to mixtures of controls."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from petrogym.simulation.simulator import Simulator, StateBatch
 
 BATCH = 4096  # A network is fastest on batches that stay in the CPU cache.
 PROBED_EPISODES = 12
-POINTS = 8  # of the quadrature; costs of operations have kinks, and get twice as many
+POINTS = 6  # of the quadrature; costs of operations have kinks, and get twice as many
 DRAWS = {True: 16, False: 4}  # for each node, by whether the policy takes batches
 SAMPLES = (
     "The policy samples its actions, so its values are averages over draws, with a large error. "
@@ -43,6 +44,7 @@ class MarkovPolicy:
         is_sampled: Whether the mixtures are draws, because the probabilities are not known.
         uses_quadrature: Whether the mixtures stand for a continuous distribution.
         visited: The states of the played episodes, of shape (months, episodes, state).
+        observations: The observations of these states.
     """
 
     def __init__(
@@ -66,6 +68,7 @@ class MarkovPolicy:
         seeds = episode_seeds(Purpose.CHOOSING, 0, PROBED_EPISODES)
         with adapter.playing(0):
             obs, controls, self.visited = self._play(seeds)
+            self.observations = obs
             is_random = memory.is_random(self._ask_again, obs, controls)
             self._probes = obs.reshape(-1, obs.shape[2])[:: max(obs[..., 0].size // 16, 1)]
             self._find_distribution(is_random, obs, controls)
@@ -130,7 +133,9 @@ class MarkovPolicy:
         else:
             act = self.adapter.actor(self._space, 1)
             # A policy may return the same array each time, with other numbers in it.
-            actions = stacked([map_arrays(np.array, act(row, None)) for row in rows_of(seen)])
+            is_array = self._space.shape is not None
+            copied: Any = np.array if is_array else functools.partial(map_arrays, np.array)
+            actions = stacked([copied(act(row, None)) for row in rows_of(seen)])
         if self.adapter.has_memory:
             cause = "a reset method" if self.adapter.reset else "a recurrent state"
             raise InputError(memory.HAS_MEMORY.format(cause), key="policy")

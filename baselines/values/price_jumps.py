@@ -2,12 +2,12 @@
 
 Under continuous prices, the sum acts as if each switch lay midway between two levels. Bisection
 finds its true place θ, as a share of the cell. Let D be the Q-value of the action above the switch
-minus that of the action below. By the Euler-Maclaurin formula, the sum is right up to the third
-order of the spacing once these terms are added to the values of the two levels:
+minus that of the action below, and g the cubic through D times the probability at the four
+nearest levels. By the Euler-Maclaurin formula, the integral exceeds the sum by
 
-    lower level:  D · (1/24 − (θ − 1/2) + (θ² − 1/4) / 2)
-    upper level:  D · (−1/24 − (θ² − 1/4) / 2)
+    −∫ g from 1/2 to θ  −  g′(1/2) / 24  +  7 g‴(1/2) / 5760
 
+which is linear in the four values of D, and so can be added to the values of these levels.
 A steep change of the action is treated as several small switches.
 """
 
@@ -19,7 +19,9 @@ from petrogym.baselines.values.backup import Mixture
 from petrogym.common.arrays import Bools, Floats, Ints
 
 STEP = 0.15  # A larger change of a control, whose range is 2, is divided.
-BISECTIONS = 9
+BISECTIONS = 14
+NEAREST = np.arange(-1, 3)
+_COEFFICIENTS = np.linalg.inv(np.vander(NEAREST - 0.5, increasing=True))  # of a cubic about 1/2
 
 
 def switch_corrections(
@@ -33,25 +35,26 @@ def switch_corrections(
 
     Args:
         mixture: What the policy does at each point.
-        cells: The points whose successor is the same state at the next price level.
+        cells: The points that have one price level below them and two above them. The points
+            of one state are consecutive.
         between: Returns what the policy does at given shares of given cells.
         q_values: Returns the value of mixtures at given points.
         step: The largest change of a control that is not divided.
     """
     corrections = np.zeros(len(mixture.controls))
-    cells = cells[_differ(mixture.at(slice(None, -1)), mixture.at(slice(1, None)), step)[cells]]
+    cells = cells[differ(mixture.at(slice(None, -1)), mixture.at(slice(1, None)), step)[cells]]
     low = mixture.at(cells)
     high = mixture.at(cells + 1)
     starts = np.zeros(len(cells))
     for depth in range(BISECTIONS + 1):
         middles = starts + 0.5 ** (depth + 1)
-        divided = _differ(low, high, step) & (depth < BISECTIONS)
-        done = np.flatnonzero(~divided & _differ(low, high, 0.0))
-        bend = 1 / 24 + (middles[done] ** 2 - 0.25) / 2
-        for side, factors in enumerate((bend + 0.5 - middles[done], -bend)):
-            points = cells[done] + side
-            change = q_values(points, high.at(done)) - q_values(points, low.at(done))
-            np.add.at(corrections, points, factors * change)
+        divided = differ(low, high, step) & (depth < BISECTIONS)
+        done = np.flatnonzero(~divided & differ(low, high, 0.0))
+        if len(done):
+            points = (cells[done, None] + NEAREST).ravel()
+            rows = done.repeat(len(NEAREST))
+            change = q_values(points, high.at(rows)) - q_values(points, low.at(rows))
+            np.add.at(corrections, points, _factors(middles[done] - 0.5).ravel() * change)
         kept = np.flatnonzero(divided)
         if not len(kept):
             break
@@ -63,7 +66,15 @@ def switch_corrections(
     return corrections
 
 
-def _differ(first: Mixture, second: Mixture, step: float) -> Bools:
+def _factors(offsets: Floats) -> Floats:
+    """Return the factors of D at the four levels, for switches at θ = 1/2 + offset."""
+    powers = np.arange(1, 5)
+    terms = [0.0, -1 / 24, 0.0, 7 / 960] - offsets[:, None] ** powers / powers
+    return np.asarray(terms @ _COEFFICIENTS)
+
+
+def differ(first: Mixture, second: Mixture, step: float) -> Bools:
+    """Mark the states in which two mixtures are more than `step` apart."""
     moved = np.abs(first.controls - second.controls).max(axis=2) * first.probabilities
     changed = np.abs(first.probabilities - second.probabilities)
     return np.asarray((moved + changed).sum(axis=1) > step)

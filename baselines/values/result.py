@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from petrogym.baselines.dp.mesh_size import Nodes
 from petrogym.baselines.values.backup import Mixture
 from petrogym.baselines.values.markov import MarkovPolicy
-from petrogym.baselines.values.table import PolicyTable, mesh_for
+from petrogym.baselines.values.mesh import mesh_for
+from petrogym.baselines.values.table import SINGLE_PRECISION, PolicyTable
 from petrogym.common.arrays import Floats, Observations
 from petrogym.common.errors import InputError
 from petrogym.jit.threads import Progress, part_of
@@ -119,7 +120,7 @@ class FieldValues(PolicyValues):
                         "too many for a table of a policy's values; use evaluate",
                         key="env",
                     )
-                mesh = mesh_for(policy, nodes, chain.levels)
+                mesh = mesh_for(policy, nodes, chain)
                 grids = [] if source.is_exact_chain else source.coarser_grids()
                 chains = [chain, *(each.chain(simulator.months) for each in grids)]
                 for index, each in enumerate(chains):
@@ -203,7 +204,7 @@ class FieldValues(PolicyValues):
             states[rows], sold, cost, _ = simulator.advance(month, states[rows], chosen)
             returns[rows] += simulator.discount[month] * (prices * sold - cost)
         returns += simulator.terminal_values(states)
-        return np.array([returns, 2e-7 * np.abs(returns)])  # Observations have single precision.
+        return np.array([returns, SINGLE_PRECISION * np.abs(returns)])
 
 
 def _rows(batch: StateBatch, rows: Any) -> StateBatch:

@@ -6,59 +6,20 @@ C_{t−1}(s, p) = E[ V_t(s, p') | p ]
 
 import numpy as np
 
-from petrogym.baselines.dp.mesh import Mesh, build_mesh, layers_for
-from petrogym.baselines.dp.mesh_size import Nodes, grid_size
+from petrogym.baselines.dp.mesh import Mesh
 from petrogym.baselines.values.backup import Continuation, Mixture, PricedStates, expected_q
 from petrogym.baselines.values.markov import MarkovPolicy
 from petrogym.baselines.values.price_jumps import STEP, switch_corrections
-from petrogym.common import limits
 from petrogym.common.arrays import Floats, Ints, Observations
 from petrogym.jit.threads import Progress
 from petrogym.model.modes import ABANDONED
 from petrogym.prices import PriceChain
 from petrogym.simulation.simulator import Simulator, StateBatch
 
-SPARE_COLUMNS = 40  # beyond one for each month of the always-open well
-KNOWN_PRICE_COLUMNS = 2_000
-ENTRIES = 24_000_000  # A default table has at most so many, of 8 bytes each.
-MIN_COLUMNS = 40
-SAMPLED_COLUMNS = 60
+SINGLE_PRECISION = 2e-7  # the relative rounding of the table and of observations
 POINTS_AT_ONCE = 16_384
 MAX_CONTROLS = 2**21  # in the mixtures of these points
-CHECKED = 16  # One node in so many also gets a finer quadrature.
-
-
-def mesh_for(policy: MarkovPolicy, nodes: Nodes, levels: int) -> Mesh:
-    """Build the mesh. Each node costs a call of the policy, so the default is coarse."""
-    simulator = policy.simulator
-    months = simulator.months
-    columns, rows = grid_size(simulator, nodes or max(months + SPARE_COLUMNS, 200), levels)
-    if nodes is None:
-        columns = max(columns, KNOWN_PRICE_COLUMNS // rows) if levels == 1 else columns
-        columns = SAMPLED_COLUMNS if policy.is_sampled and levels > 1 else columns
-        while columns > MIN_COLUMNS and _entries(simulator, columns, rows, levels) > ENTRIES:
-            columns = int(0.95 * columns)
-            rows = grid_size(simulator, columns, levels)[1]
-    # The table of the coarser price grid and the arrays of one month need room too.
-    needed = _entries(simulator, columns, rows, levels) * (16.0 + 100.0 / months)
-    limits.require_memory("nodes", needed, "use fewer")
-    mesh = build_mesh(simulator, columns, rows)
-    if rows > 1 or not policy.is_certain:
-        return mesh
-    # If all episodes pass through the same volumes, nodes on these avoid all interpolation.
-    margin = 1e-9 * mesh.axis0[-1]
-    visited = np.unique(simulator.in_place(policy.visited))
-    visited = visited[np.diff(visited, prepend=-np.inf) > margin]
-    if len(visited) > min(months, columns):
-        return mesh
-    is_new = np.abs(visited[:, None] - mesh.axis0).min(axis=1) > margin
-    totals = np.sort(np.append(mesh.axis0, visited[is_new]))
-    axis1, axis2 = (axis[:1].repeat(len(totals), axis=0) for axis in (mesh.axis1, mesh.axis2))
-    return mesh._replace(axis0=totals, axis1=axis1, axis2=axis2)
-
-
-def _entries(simulator: Simulator, columns: int, rows: int, levels: int) -> int:
-    return simulator.months * columns * rows * layers_for(simulator.reservoir, rows) * levels
+CHECKED = 32  # One node in so many also gets a finer quadrature.
 
 
 class PolicyTable:
@@ -100,7 +61,8 @@ class PolicyTable:
             values, errors = self._table[month].astype(float)
             later = Continuation(month, values, errors, float(self._abandoned[month]))
             found[:, rows] = self._q(later, points.at(rows), mixture.at(rows))
-        found[1] += 2e-7 * np.abs(found[0])  # Tables and observations have single precision.
+            found[1, rows] += SINGLE_PRECISION * np.abs(values).mean()
+        found[1] += SINGLE_PRECISION * np.abs(found[0])
         return found
 
     def _q(self, later: Continuation, points: PricedStates, mixture: Mixture) -> Floats:
@@ -141,12 +103,11 @@ class PolicyTable:
             change = np.abs(finer[0] - found[0, rows]).reshape(-1, count)
             found[1] += 1.5 * change.repeat(CHECKED, axis=0).ravel()[: len(obs)]
         if self._is_grid and not policy.is_sampled:
-            # With two factors, the price falls where a new row of levels starts.
-            rises = (np.diff(points.prices) != 0) & (np.diff(points.levels[:, 0]) == 1)
-            rises &= points.levels[1:, 0] % self._chain.row_length != 0
+            length = self._chain.row_length
+            place = points.levels[:, 0] % length
             found[0] += switch_corrections(
                 mixture,
-                np.flatnonzero(rises),
+                np.flatnonzero((place > 0) & (place < length - 2)),
                 lambda rows, up: policy.mixture(self._observe(later.month, points.at(rows), up)),
                 lambda rows, other: self._q(later, points.at(rows), other)[0],
                 0.0 if policy.is_certain and self._simulator.actions else STEP,
