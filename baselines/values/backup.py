@@ -17,6 +17,7 @@ from petrogym.simulation.economics import Dynamics, apply_control
 from petrogym.simulation.simulator import Simulator
 
 DISAGREEMENT = 2.0  # With this factor, the estimate equals the mean error at a jump.
+NARROW = 1e-3  # of a cell; two nodes so close together enclose a threshold, or are one node
 CORRECTION = 0.1  # This share of the parabola counts as error: a kink can hide in a cell's middle.
 
 
@@ -117,7 +118,7 @@ def _interpolate(
 ) -> tuple[float, float, float]:
     """Return the value between the two middle points, its error, and the weight of the third.
 
-    An outer point that coincides with its neighbour is missing.
+    An outer point that nearly coincides with its neighbour is ignored.
     """
     if xs[2] <= xs[1]:
         return fs[1], 0.0, 0.0
@@ -126,9 +127,10 @@ def _interpolate(
     share = min(max((x - xs[1]) / (xs[2] - xs[1]), 0.0), 1.0)
     span = (x - xs[1]) * (x - xs[2])
     left = right = 0.0
-    if xs[0] < xs[1]:
+    narrow = NARROW * (xs[2] - xs[1])
+    if xs[1] - xs[0] > narrow:
         left = span * (slope - (fs[1] - fs[0]) / (xs[1] - xs[0])) / (xs[2] - xs[0])
-    if xs[3] > xs[2]:
+    if xs[3] - xs[2] > narrow:
         right = span * ((fs[3] - fs[2]) / (xs[3] - xs[2]) - slope) / (xs[3] - xs[1])
     bend = 2 * left * right / (left + right) if left * right > 0.0 else 0.0
     error = DISAGREEMENT * abs(left - right) + CORRECTION * abs(bend)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from petrogym.baselines.dp.mesh_size import Nodes
 from petrogym.baselines.values.backup import Mixture
+from petrogym.baselines.values.first_months import value_by_enumeration
 from petrogym.baselines.values.markov import MarkovPolicy
 from petrogym.baselines.values.mesh import mesh_for
 from petrogym.baselines.values.table import SINGLE_PRECISION, PolicyTable
@@ -17,6 +18,7 @@ from petrogym.model.scenario import Scenario
 from petrogym.simulation.simulator import StateBatch
 
 QUERIES_AT_ONCE = 16_384
+ACCURATE = 5e-5  # A larger relative error of the value is worth more work.
 REFINEMENT = 4  # A single state can afford more draws or quadrature points than the table.
 
 
@@ -129,7 +131,12 @@ class FieldValues(PolicyValues):
             initial = simulator.reservoir.initial[None].copy()
             prices = np.array([chain.initial])
             start = StateBatch(np.zeros(1, np.int64), prices, initial, source.long_run_medians(1))
-            self._start = self._under_policy(start, simulator.observe(start))[:, 0]
+            self._first_obs = simulator.observe(start)
+            self._start = self._under_policy(start, self._first_obs)[:, 0]
+            is_finite = source.is_exact_chain and not (policy.is_sampled or policy.uses_quadrature)
+            if self._tables and is_finite and self.error > ACCURATE * abs(self.value):
+                self._start = value_by_enumeration(policy, chain, start, self._q)
+                self._start[1] = max(self.error, SINGLE_PRECISION * abs(self.value))
 
     def __repr__(self) -> str:
         return f"PolicyValues(value={self.value:.6f}, error={self.error:.2g})"
@@ -166,6 +173,8 @@ class FieldValues(PolicyValues):
                     found[:, rows] = self._under_policy(part, obs[rows])
                 else:
                     found[:, rows] = self._q(part, Mixture.certain(controls[rows]))
+        if controls is None:
+            found[:, (obs == self._first_obs).all(axis=1)] = self._start[:, None]
         return found if np.ndim(observation) == 2 else found[:, 0]
 
     def _under_policy(self, batch: StateBatch, obs: Observations) -> Floats:

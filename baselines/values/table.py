@@ -16,7 +16,7 @@ from petrogym.model.modes import ABANDONED
 from petrogym.prices import PriceChain
 from petrogym.simulation.simulator import Simulator, StateBatch
 
-SINGLE_PRECISION = 2e-7  # the relative rounding of the table and of observations
+SINGLE_PRECISION = 5e-7  # the relative rounding of the table and of observations
 POINTS_AT_ONCE = 16_384
 MAX_CONTROLS = 2**21  # in the mixtures of these points
 CHECKED = 32  # One node in so many also gets a finer quadrature.

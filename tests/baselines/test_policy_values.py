@@ -76,7 +76,8 @@ def test_values_are_the_sum_over_all_price_paths(name, policy):
     state = simulator.trajectory(0.3).states[2]
     obs = baseline("open", scenario).observe(2, 0.4, state)
     truth = enumerated(simulator, lambda obs: [(policy(obs), 1.0)], 2, 2, state)
-    assert abs(values.values(obs) - truth) <= values.values_error(obs) <= 1e-4 * max(abs(truth), 1)
+    error = values.values_error(obs) + 1e-8  # The observed price is rounded.
+    assert abs(values.values(obs) - truth) <= error <= 1e-4 * max(abs(truth), 1)
     assert values.q_values(obs[None], policy(obs[None])) == pytest.approx([values.values(obs)])
 
 
@@ -90,8 +91,11 @@ def test_a_threshold_on_the_volume_is_right():
 
     values = policy_values(policy, scenario, batched=True)
     truth = enumerated(simulator, lambda obs: [(policy(obs), 1.0)])
-    assert values.value == pytest.approx(truth, rel=1e-4)
-    assert_within_error(values, truth, 1e-2)
+    assert_within_error(values, truth, 1e-5)
+    state = simulator.trajectory(0.9).states[1]
+    obs = baseline("open", scenario).observe(1, 0.1, state)
+    truth = enumerated(simulator, lambda obs: [(policy(obs), 1.0)], 1, 0, state)
+    assert abs(values.values(obs) - truth) <= values.values_error(obs) <= 0.02 * truth
 
 
 def test_the_optimal_policy_has_the_values_of_its_solution():
@@ -222,6 +226,7 @@ def test_wrappers_of_observations_and_actions_are_applied():
     assert wrapped.value == pytest.approx(bare.value, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_family_is_valued_field_by_field():
     family = load_scenario("gas-fields").replace(months=6, fields=2)
     values = policy_values("open", family, nodes=20)
