@@ -114,7 +114,8 @@ def critic_error(
 
 
 def _checked(key: str, value: Any, low: float, high: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= value <= high:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and low <= value <= high):
         raise InputError(f"must be a number from {low:g} to {high:g}, not {value!r:.40}", key=key)
     return float(value)
 
