@@ -132,7 +132,7 @@ class HiddenEpisodes(Episodes):
         errors = np.empty(self._draws.gauge_errors.shape), np.empty(self._draws.gauge_errors.shape)
         month = self.months.item()
         truth = posterior.draw_from_belief(belief, self._noise, month, key ^ _FORK_STREAM, *errors)
-        # This takes half the time of `_replace`.
+        # This is faster than `_replace`.
         fork._draws = _Draws._make((np.array([truth]), *errors, fork.prices, *self._draws[4:]))
         fork.states[0] = belief[truth, posterior.STATE :]
         fork._records = self._at_rest[truth : truth + 1].copy()
