@@ -16,7 +16,7 @@ def command(
         typer.Option(
             metavar="CASE",
             help="Run only this case: quantecon, algorithm-1, ipopt, quantlib, anticipative, "
-            "step, vector-step, family-step, fork, paper, node-cost, "
+            "step, vector-step, fork, family-step, paper, node-cost, "
             "cores, scaling, defaults, two-tanks, memory, foresight, certificate, startup or cold. "
             "Can be repeated.",
         ),
