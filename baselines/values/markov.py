@@ -232,8 +232,8 @@ class MarkovPolicy:
         """Refuse a policy that acts differently while its environment is really running."""
         simulator = self.simulator
         real = runner.play([seed], episode_keys(simulator.scenario, [seed])).controls[0]
-        states = [simulator.trajectory(each).states for each in (real, controls)]
-        if not np.allclose(*states, rtol=0, atol=1e-4 * simulator.reservoir.highest):
+        gaps = np.abs(simulator.trajectory(real).states - simulator.trajectory(controls).states)
+        if (gaps > 1e-4 * simulator.reservoir.highest).any():
             problem = "it acts on more than its observation, such as the environment object"
             raise InputError(f"{problem}; use evaluate", key="policy")
 

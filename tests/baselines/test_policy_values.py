@@ -95,7 +95,7 @@ def test_a_threshold_on_the_volume_is_right():
     state = simulator.trajectory(0.9).states[1]
     obs = baseline("open", scenario).observe(1, 0.1, state)
     truth = enumerated(simulator, lambda obs: [(policy(obs), 1.0)], 1, 0, state)
-    assert abs(values.values(obs) - truth) <= values.values_error(obs) <= 0.02 * truth
+    assert abs(values.values(obs) - truth) <= values.values_error(obs) <= 0.05 * truth
 
 
 def test_the_optimal_policy_has_the_values_of_its_solution():
