@@ -97,7 +97,8 @@ def export_dataset(
         overwrite: Whether to replace a data set that has the same id.
         threads: The number of threads for the solver.
         progress: Called with the episodes done and the total episodes.
-        values: Whether to store the true value of each policy, from `policy_values`.
+        values: Whether to store the true value of each policy, from `policy_values`. That takes
+            seconds for one tank, and minutes for a reservoir with more state variables.
 
     Returns:
         The `MinariDataset`. The metadata of each episode names its `policy`, and the `field` of a

@@ -32,7 +32,11 @@ def command(
         float, typer.Option(metavar="P", help="The probability that noisy and soft act at random.")
     ] = 0.2,
     values: Annotated[
-        bool, typer.Option("--values/--no-values", help="Store the true value of each policy.")
+        bool,
+        typer.Option(
+            "--values/--no-values",
+            help="Store the true value of each policy. With two tanks that takes minutes.",
+        ),
     ] = True,
     seed: options.Seed = 0,
     folder: Annotated[
