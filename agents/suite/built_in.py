@@ -8,7 +8,7 @@ from typing import Any
 from petrogym import agents
 from petrogym.agents.sweeps.planning import plan_agents, require_agents
 from petrogym.baselines.tasks.interface import Task
-from petrogym.common.errors import InputError
+from petrogym.common.errors import InputError, argument_names
 
 PREPARATION = 10  # Staggering the episodes, and filling a buffer, each take at most 1 in so many.
 
@@ -22,7 +22,8 @@ def train_built_in(
     if agent["settings"] != task["agent"]["settings"]:
         raise InputError(f"{name} has other tuned settings than the suite began with; restore them")
     scenario = problem.training_scenario()
-    require_agents(task["problem"], scenario, {name: agent})
+    with argument_names({"algos": "agent"}):
+        require_agents("this task", scenario, {name: agent})
     settings = within_budget(agent["settings"], task["budget"], scenario.months)
     return agents.train(
         scenario,

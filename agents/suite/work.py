@@ -31,6 +31,7 @@ from petrogym.common.exports import for_json
 from petrogym.data import BUILT_IN
 from petrogym.envs.meter import Meter, metering
 from petrogym.model.scenario import Scenario
+from petrogym.simulation.simulator import Simulator
 from petrogym.simulation.variants import simulator_for
 
 RETURNED = ("policy", "env", "normalization", "deterministic", "batched")
@@ -135,7 +136,14 @@ def _runner(returned: Any, problem: Task) -> PolicyRunner:
     stack = None if env is None else stack_of(env)
     if stack is not None:
         stack.require_horizon(simulator.months)
-    return PolicyRunner(policy, simulator, stack, **given)
+    return _OwnActionsRunner(policy, simulator, stack, **given)
+
+
+class _OwnActionsRunner(PolicyRunner):
+    """Keeps the policy's set of actions when the evaluator has another."""
+
+    def on(self, simulator: Simulator) -> PolicyRunner:
+        return self if simulator.scenario == self.simulator.scenario else super().on(simulator)
 
 
 def _counted(runner: PolicyRunner, meter: Meter) -> PolicyRunner:
@@ -163,7 +171,7 @@ def _explained(error: BaseException, meter: Meter) -> InputError:
     if isinstance(error, InputError):
         return InputError(str(error))
     frames = [
-        f" ({Path(frame.f_code.co_filename).name}, line {line})"
+        f" (in {frame.f_code.co_name}, line {line})"
         for frame, line in traceback.walk_tb(error.__traceback__)
         if not str(frame.f_globals.get("__name__")).startswith("petrogym.")
         and "-packages" not in frame.f_code.co_filename

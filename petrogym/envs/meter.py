@@ -27,7 +27,8 @@ Class = TypeVar("Class", bound=type)
 
 _originals: dict[Any, tuple[Any, Any]] = {}  # the step and reset methods of each class
 _meters: dict[int, "Meter | None"] = {}  # by process, because a forked one inherits this
-_FOLDER = f"petrogym-steps-{uuid.uuid4().hex}"  # A fork server remembers it from run to run.
+# This file names the current folder. Its own name is constant, because a fork server keeps it.
+_POINTER = f"petrogym-steps-{uuid.uuid4().hex}"
 
 
 class Meter:
@@ -107,8 +108,8 @@ def running_meter() -> Meter | None:
     """Return the meter of this process, if one runs here or in a parent."""
     process = os.getpid()
     if process not in _meters:
-        folder = os.environ.get(VARIABLE)
-        _meters[process] = Meter(Path(folder)) if folder and os.path.isdir(folder) else None
+        pointer = Path(os.environ.get(VARIABLE, ""))
+        _meters[process] = Meter(Path(pointer.read_text("utf-8"))) if pointer.is_file() else None
     return _meters[process]
 
 
@@ -126,14 +127,16 @@ def metering(
     """
     if running_meter() is not None:
         raise InputError("steps are already being counted; run one suite at a time in a process")
-    folder = Path(tempfile.gettempdir()) / _FOLDER
-    folder.mkdir(0o700)
+    folder = Path(tempfile.mkdtemp(prefix="petrogym-steps-"))
+    pointer = folder.with_name(_POINTER)
     try:
         rules = {"budget": budget, "limit": limit, "test_seeds": list(test_seeds)}
         text = json.dumps(rules | {"counts_rollouts": counts_rollouts})
         (folder / "rules").write_text(text, encoding="utf-8")
         (folder / "paused").write_bytes(bytes(1))
-        os.environ[VARIABLE] = str(folder)
+        with pointer.open("x", encoding="utf-8") as file:
+            file.write(str(folder))
+        os.environ[VARIABLE] = str(pointer)
         meter = _meters[os.getpid()] = Meter(folder)
         for kind in _originals:
             _wrap(kind)
@@ -143,6 +146,7 @@ def metering(
             kind.step, kind.reset = methods
         os.environ.pop(VARIABLE, None)
         _meters.clear()
+        pointer.unlink(missing_ok=True)
         shutil.rmtree(folder, ignore_errors=True)
 
 

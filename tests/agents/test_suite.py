@@ -2,7 +2,6 @@ import copy
 import functools
 import hashlib
 import json
-import pickle
 import shutil
 import subprocess
 import sys
@@ -23,6 +22,7 @@ from petrogym.baselines.streams import Purpose, episode_seeds
 from petrogym.envs.meter import metering
 from petrogym.envs.single import ReservoirEnv
 from petrogym.scripts.cli import main
+from petrogym.simulation.variants import simulator_for
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "suite-format-1"
 TINY = """
@@ -41,7 +41,7 @@ changes = { months = 6, "economics.operating_cost" = 0.25 }
 FAMILY = """[tasks.family]
 group = "generalisation"
 scenario = "gas-fields"
-changes = { months = 6, split = "test", fields = 2, "prices.initial_price" = 0.01 }
+changes = { months = 6, split = "test", fields = 1, context = false, "prices.initial_price" = 0.01 }
 """
 ID = "petrogym/GasOneTankStochastic-v0"
 OPEN = np.ones(1, np.float32)
@@ -89,7 +89,7 @@ def test_every_kind_of_step_is_counted():
         env.reset(seed=0)
         again = gym.make(env.spec)
         again.reset()
-        for each in (env, copy.deepcopy(env), pickle.loads(pickle.dumps(env)), again):
+        for each in (env, copy.deepcopy(env), env.unwrapped.fork(1), again):
             each.step(OPEN)
         vector = gym.make_vec(ID, 4)
         with pytest.raises(InputError, match="test path"):
@@ -173,21 +173,24 @@ def test_a_run_that_breaks_a_rule_fails_and_withholds_its_figures(tiny):
 
 @pytest.mark.slow
 def test_a_family_trains_on_other_fields_than_those_of_the_test(tiny):
-    def through_wrapper(env, budget):
+    def through_wrapper(env, budget, seed):
         assert env.unwrapped.task_scenario.split == "train"
         with pytest.raises(InputError, match="test split"):
             gym.make(env.spec, split="test").reset()
+        env = gym.make(env.spec, actions=3) if seed else env
         same = gym.wrappers.TransformObservation(env, lambda obs: obs, env.observation_space)
-        return {"policy": fixed(env, budget, 0.5), "env": same}
+        return {"policy": lambda obs: 1 if seed else action, "env": same}
 
+    test = load_scenario("gas-fields").replace(tomllib.loads(FAMILY)["tasks"]["family"]["changes"])
+    action = simulator_for(test, 3).controls(1, None)[0].astype(np.float32)
+    expected = evaluate(lambda obs: action, test, 6, 7, gap_fields=0).score
     Path("tiny.toml").write_text(TINY + FAMILY)
     results = tiny(through_wrapper, groups="generalisation")
-    test = load_scenario("gas-fields").replace(tomllib.loads(FAMILY)["tasks"]["family"]["changes"])
-    expected = evaluate(fixed(ReservoirEnv(test), 0, 0.5), test, 6, 7, gap_fields=0).score
     assert not [row["error"] for row in results.failed]
     figures = results.to_dict()["agents"]["through_wrapper"]
     assert figures["groups"]["generalisation"]["value"] == pytest.approx(expected)
     assert figures["iqm"] is None
+    assert results.rows()[-1]["reference"] == "bound"
     assert "Missing: 2 of the 4 runs" in str(results)
 
 
