@@ -42,6 +42,9 @@ AGENTS = {
     "ppo-plain-start": Agent(
         "ppo", "Modified PPO without rare abandonment", {"policy_kwargs.rare_abandonment": False}
     ),
+    "ppo-no-floor": Agent(
+        "ppo", "Modified PPO without the floor on its noise", {"policy_kwargs.min_std": 0}
+    ),
     "ppo-one-frame": Agent("ppo", "Modified PPO without memory", {"frames": 1}),
     "sac": Agent("sac", "Modified SAC"),
     "sac-stock": Agent("sac-stock", "Unmodified SAC"),
@@ -53,7 +56,12 @@ AGENTS = {
 }
 MAIN = ("ppo", "ppo-stock")
 ABLATIONS = {
-    ONE_TANK: ("ppo-no-groups", "ppo-no-penalty", "ppo-plain-critic"),
+    "gas-two-tank-stochastic": (
+        "ppo-no-groups",
+        "ppo-plain-critic",
+        "ppo-no-penalty",
+        "ppo-no-floor",
+    ),
     "waterflood-operations-stochastic": ("ppo-plain-start",),
     HIDDEN: ("ppo-one-frame",),
 }
