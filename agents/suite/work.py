@@ -91,7 +91,8 @@ def _call(task: dict[str, Any], scenario: Scenario) -> Any:
     function = load_function(task["agent"], task["code"])
     seed = task["seed"]
     env_id = BUILT_IN[task["scenario"]]["env_id"]
-    changed = {} if scenario == load_scenario(task["scenario"]) else {"scenario": scenario}
+    is_built_in = scenario == load_scenario(task["scenario"])
+    changed: dict[str, Any] = {} if is_built_in else {"scenario": scenario}
     env = gym.make(env_id, **changed)
     (first,) = episode_seeds(Purpose.TRAINING, seed, 1)
     env.reset(seed=first)
@@ -99,7 +100,7 @@ def _call(task: dict[str, Any], scenario: Scenario) -> Any:
     branches = iter(range(1, sys.maxsize))
 
     def make_vec(num_envs: int, **keywords: Any) -> Any:
-        vector = gym.make_vec(env_id, num_envs, **changed, **keywords)
+        vector: Any = gym.make_vec(env_id, num_envs, **changed, **keywords)
         *own, last = episode_seeds(Purpose.TRAINING, seed, num_envs + 1, next(branches))
         vector.reset(seed=own)
         vector.action_space.seed(last)

@@ -12,7 +12,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from petrogym import InputError, load_scenario
+from petrogym import FamilyScenario, InputError, load_scenario
 from petrogym.agents.suite import SuiteResults, protocol, read_suite, run_suite
 from petrogym.agents.suite.built_in import within_budget
 from petrogym.agents.suite.fingerprint import file_digest, object_digest
@@ -172,7 +172,9 @@ def test_a_run_that_breaks_a_rule_fails_and_withholds_its_figures(tiny):
 
 
 @pytest.mark.slow
-def test_a_family_trains_on_other_fields_than_those_of_the_test(tiny):
+def test_a_family_trains_on_other_fields_than_those_of_the_test(tiny, monkeypatch):
+    monkeypatch.setattr(FamilyScenario.model_fields["fields"], "default", 2)  # a small train split
+
     def through_wrapper(env, budget, seed):
         assert env.unwrapped.task_scenario.split == "train"
         with pytest.raises(InputError, match="test split"):
