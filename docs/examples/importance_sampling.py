@@ -38,7 +38,7 @@ def weighted_return(episode):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--episodes", type=int, default=6400)
+    parser.add_argument("--episodes", type=int, default=1600)
     count = parser.parse_args().episodes
     field = load_scenario("gas-one-tank-stochastic").replace(months=4)
     with tempfile.TemporaryDirectory() as root:
@@ -48,6 +48,6 @@ if __name__ == "__main__":
 
     truth = policy_values(Target(), field, actions=2, deterministic=False, batched=True).value
     print(f"True values: behaviour policy {behaviour:.3f}, target policy {truth:.3f} M€")
-    for size in (count // 64, count // 16, count // 4, count):
+    for size in (count // 16, count // 4, count):
         error = samples[:size].std(ddof=1) / np.sqrt(size)
         print(f"{size:6} episodes: {samples[:size].mean():.3f}, standard error {error:.3f}")
