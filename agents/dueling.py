@@ -19,16 +19,10 @@ from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from stable_baselines3.sac.policies import SACPolicy
 from torch import nn
 
+from petrogym.agents.shared_paths import without_shared_error
+
 ADVANTAGE_LAYERS = [32, 32]
 CURVATURE_SCALE = 0.1  # revenue is linear in the rate, so Q is nearly linear
-
-
-def without_shared_error(gradient: torch.Tensor, group: int, share: float) -> torch.Tensor:
-    """Subtract `share` of the group's mean error from each row's entry for the action taken."""
-    groups = torch.arange(len(gradient), device=gradient.device) // group
-    errors = gradient.sum(1)
-    means = torch.bincount(groups, errors) / torch.bincount(groups)
-    return gradient - (gradient != 0) * (share * means[groups, None])
 
 
 class _Streams(nn.Module):

@@ -12,7 +12,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.distributions import DiagGaussianDistribution
 from stable_baselines3.common.policies import ActorCriticPolicy
 
-from petrogym.agents.dueling import without_shared_error
+from petrogym.agents.shared_paths import without_shared_error
 
 
 class ExploringPolicy(ActorCriticPolicy):
@@ -72,7 +72,7 @@ class MinStdCallback(BaseCallback):
         return True
 
     def _on_rollout_start(self) -> None:
-        policy = self.model.policy
+        policy: Any = self.model.policy
         left = 1 - self.model.num_timesteps / self.model._total_timesteps
         limit = getattr(policy, "min_std", 0.0) * left
         if limit > 0 and hasattr(policy, "log_std"):  # Discrete actions have none.

@@ -51,8 +51,9 @@ class GroupRolloutBuffer(RolloutBuffer):
         numbers = (self.values, self.log_probs, self.advantages, self.returns)
         arrays = [_entries(each, order) for each in vectors] + [x.take(order) for x in numbers]
         tensors = [self.to_torch(each, copy=False) for each in arrays]
-        for batch in zip(*(each.split(batch_size or len(order)) for each in tensors), strict=True):
-            yield RolloutBufferSamples(*batch)
+        size = batch_size or len(order)
+        for start in range(0, len(order), size):
+            yield RolloutBufferSamples(*(each[start : start + size] for each in tensors))
 
 
 class GroupReplayBuffer(ReplayBuffer):
@@ -95,6 +96,14 @@ class GroupReplayBuffer(ReplayBuffer):
             self._normalize_reward(rewards[:, None], env),
         )
         return ReplayBufferSamples(*map(self.to_torch, arrays))
+
+
+def without_shared_error(gradient: torch.Tensor, group: int, share: float) -> torch.Tensor:
+    """Subtract `share` of the group's mean error from each row's entry for the action taken."""
+    groups = torch.arange(len(gradient), device=gradient.device) // group
+    errors = gradient.sum(1)
+    means = torch.bincount(groups, errors) / torch.bincount(groups)
+    return gradient - (gradient != 0) * (share * means[groups, None])
 
 
 def _entries(stored: Any, indices: Any) -> Any:
