@@ -34,7 +34,7 @@ def policy_values(
     """Compute the true values of a Markov policy by backward induction, without sampling prices.
 
     The policy is asked for its action at every month, price level and node of a mesh. A policy
-    with memory raises `InputError`. `docs/true-values.md` describes stochastic policies.
+    with memory raises `InputError`. `docs/how-to/true-values.md` describes stochastic policies.
 
     Args:
         policy: Any policy that `evaluate` takes.

@@ -1,4 +1,4 @@
-"""The interface for your own reservoir model or price process. See `docs/extending.md`."""
+"""The interface for your own reservoir model or price process. See `docs/how-to/extending.md`."""
 
 from petrogym.jit.decorators import inline_kernel
 from petrogym.model.reservoir import (

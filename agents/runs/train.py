@@ -71,7 +71,7 @@ def train(
     """Train a Stable-Baselines3 agent, and save it in a run folder.
 
     Repeating the call resumes an interrupted run, or returns a finished run without training.
-    `docs/agents.md` lists the settings and petrogym's additions to the algorithms.
+    `docs/how-to/train-agents.md` lists the settings and petrogym's additions to the algorithms.
 
     Args:
         source: A petrogym environment, a `Scenario`, a built-in name or a TOML file. A family

@@ -1,4 +1,4 @@
-"""The fixed benchmark suite, and its statistics. See `docs/suite.md`."""
+"""The fixed benchmark suite, and its statistics. See `docs/how-to/suite.md`."""
 
 from petrogym.agents.suite.results import SuiteResults, read_suite
 from petrogym.agents.suite.running import run_suite

@@ -36,7 +36,7 @@ def run_suite(
     progress: Progress | None = None,
     log: Callable[[str], None] = lambda _: None,
 ) -> SuiteResults:
-    """Train and score agents under the suite's fixed protocol. See `docs/suite.md`.
+    """Train and score agents under the suite's fixed protocol. See `docs/how-to/suite.md`.
 
     Finished runs in `out` are kept, so the call can be repeated or extended. A failed run does not
     stop the others, and is tried again by the next call.

@@ -1,4 +1,7 @@
-"""Sweeps over scenarios, algorithms and seeds, and their leaderboard. See `docs/sweeps.md`."""
+"""Sweeps over scenarios, algorithms and seeds, and their leaderboard.
+
+See `docs/how-to/sweeps.md`.
+"""
 
 from petrogym.agents.sweeps.leaderboard import Leaderboard, read_leaderboard
 from petrogym.agents.sweeps.running import run_sweep

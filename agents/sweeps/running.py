@@ -43,7 +43,7 @@ def run_sweep(
     """Train and score agents and baselines on each scenario, and write a leaderboard.
 
     Finished jobs in `out` are kept and interrupted runs resume, so the call can be repeated or
-    extended. A failed job does not stop the others. See `docs/sweeps.md`.
+    extended. A failed job does not stop the others. See `docs/how-to/sweeps.md`.
 
     Args:
         scenarios: Built-in names or TOML files, or a dict of scenarios by name.

@@ -49,7 +49,9 @@ def backtest(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Backtest:
-    """Test price processes and policies on prices that they have not seen. See `docs/backtest.md`.
+    """Test price processes and policies on prices that they have not seen.
+
+    See `docs/how-to/backtest.md`.
 
     Each window is as long as the scenario's horizon, and begins with the field's initial state.
     Of the scenario's own `[prices]`, only the currency and the name of the history are used.

@@ -1,4 +1,7 @@
-"""One way to call every kind of policy. `docs/evaluate.md` states the protocol for users."""
+"""One way to call every kind of policy.
+
+`docs/how-to/score-a-policy.md` states the protocol for users.
+"""
 
 import contextlib
 import functools

@@ -38,7 +38,7 @@ _Ranges = Annotated[dict[str, Range], Field(max_length=limits.FAMILY_RANGES)]
 
 
 class FamilyScenario(Scenario):
-    """A family of fields. Each episode plays one field of its split. See `docs/families.md`.
+    """A family of fields. Each episode plays one field of its split. See `docs/how-to/families.md`.
 
     Keys such as `months` and `prices` are those of the base, and setting one changes the base.
 

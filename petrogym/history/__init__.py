@@ -1,1 +1,1 @@
-"""Fitting a field to its history. See `docs/fitting.md`."""
+"""Fitting a field to its history. See `docs/how-to/history-matching.md`."""

@@ -84,7 +84,8 @@ class Scenario(Section):
 
     Args:
         **keys: The keys of a scenario file, with dicts for sections and lists or arrays for
-            tables. `docs/scenarios.md` lists them. `units="field"` selects oilfield units.
+            tables. `docs/reference/scenarios.md` lists them. `units="field"` selects oilfield
+            units.
 
     Attributes:
         product: What the field sells, "gas" or "oil".

@@ -157,7 +157,7 @@ class Plan:
         return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
 
     def yearly(self, *, units: str = "metric") -> list[dict[str, Any]]:
-        """Return the production and the cash flow of each year. See `docs/results.md`.
+        """Return the production and the cash flow of each year. See `docs/how-to/field-units.md`.
 
         Args:
             units: "metric" or "field". Each key names its unit.

@@ -59,7 +59,9 @@ def simulate_file(
     dates: str | None = None,
     decimal: str | None = None,
 ) -> Plan:
-    """Replay a table with a rate or a bottom-hole pressure for each month. See `docs/files.md`.
+    """Replay a table with a rate or a bottom-hole pressure for each month.
+
+    See `docs/how-to/replay-a-plan.md`.
 
     The keywords are needed only where the file is ambiguous. A well with modes follows the
     column `mode` if the table has one.

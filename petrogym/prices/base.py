@@ -495,7 +495,7 @@ def month_zero_key(keys: Mapping[str, Any]) -> str | None:
 
 
 def price_source(keys: Any) -> PriceSource:
-    """Build the price source that a `[prices]` section describes. See `docs/prices.md`.
+    """Build the price source that a `[prices]` section describes. See `docs/explanation/prices.md`.
 
     Args:
         keys: The keys and values of the section.

@@ -27,7 +27,7 @@ class ChainPrices(Process):
     """The base class of prices that follow a finite Markov chain.
 
     A subclass names its `process` and defines `chain`. The paths are sampled from that chain. It
-    inherits the key `seasonal`, which `factors` looks up. See `docs/extending.md`.
+    inherits the key `seasonal`, which `factors` looks up. See `docs/how-to/extending.md`.
     """
 
     def paths(self, keys: Keys, months: int) -> Floats:

@@ -38,7 +38,7 @@ def fit_prices(
     seasonal: bool = False,
     initial: str = "first",
 ) -> dict[str, Any]:
-    """Fit a random price process to a monthly series. See `docs/prices.md`.
+    """Fit a random price process to a monthly series. See `docs/explanation/prices.md`.
 
     Args:
         series: The name of a built-in series, or one price per month, per Sm³, shape (months,).

@@ -1,4 +1,4 @@
-"""Read CSV, TSV, xlsx and xls tables as people save them. See `docs/files.md`."""
+"""Read CSV, TSV, xlsx and xls tables as people save them. See `docs/how-to/replay-a-plan.md`."""
 
 from petrogym.tables.column import Column
 from petrogym.tables.reader import read_table

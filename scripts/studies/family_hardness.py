@@ -1,4 +1,4 @@
-"""How well rules with a few weights score on a built-in family. See `docs/families.md`."""
+"""How well rules with a few weights score on a built-in family. See `docs/how-to/families.md`."""
 
 import functools
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""Every kind of policy is called as docs/evaluate.md says."""
+"""Every kind of policy is called as docs/how-to/score-a-policy.md says."""
 
 import random
 

@@ -62,7 +62,7 @@ def test_help_imports_nothing_heavy():
 
 
 def test_every_option_is_documented():
-    page = (Path(__file__).parents[2] / "docs" / "cli.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/cli.md").read_text(encoding="utf-8")
     commands = typer.main.get_command(app).commands.values()
     words = {word for command in commands for param in command.params for word in param.opts}
     assert {word for word in words if word[:2] == "--"} <= set(re.findall(r"--[\w-]+", page))

@@ -12,7 +12,7 @@ import pytest
 from petrogym import InputError, load_scenario
 from petrogym.model.operations import Operations
 
-PAGE = (Path(__file__).parents[2] / "docs" / "extending.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/how-to/extending.md").read_text(encoding="utf-8")
 BLOCKS = re.findall(r"^```python\n(.*?)^```$", PAGE, re.MULTILINE | re.DOTALL)
 EXAMPLES = "\n".join(BLOCKS)
 CLASSES = "\n".join(block for block in BLOCKS if re.search(r"^class ", block, re.MULTILINE))

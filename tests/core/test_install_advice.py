@@ -72,7 +72,7 @@ def test_an_environment_of_uv_has_no_pip(tmp_path, monkeypatch):
 
 def test_no_text_installs_the_package_by_its_bare_name():
     root = Path(__file__).parents[2]
-    files = [root / "README.md", *root.glob("docs/*.md")]
+    files = [root / "README.md", *root.glob("docs/**/*.md")]
     for folder in ("petrogym", "baselines", "agents", "scripts"):
         files += root.glob(f"{folder}/**/*.py")
     bare = re.compile(r"""pip install (-\S+ )*["']?petrogym(?!(\[[\w,]+\])? @)""")

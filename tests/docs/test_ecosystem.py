@@ -139,7 +139,7 @@ def test_plain_stable_baselines3_with_a_worker_process():
 def test_rl_zoo_trains_a_model_that_evaluate_scores(capsys):
     if importlib.util.find_spec("rl_zoo3") is None:
         pytest.skip("needs rl_zoo3, which no extra installs")
-    page = (DOCS / "ecosystem.md").read_text(encoding="utf-8").replace("\\\n", "")
+    page = (DOCS / "how-to/other-libraries.md").read_text(encoding="utf-8").replace("\\\n", "")
     train = re.search(r"^\$ python (-m rl_zoo3.*)", page, re.MULTILINE)[1]
     words = [DOCS.parent / w if w.startswith("docs/") else w for w in shlex.split(train)]
     python(*words, "--n-timesteps", 4096)

@@ -1,4 +1,4 @@
-"""The equations of docs/model.md in plain Python, sharing no code with the package.
+"""The equations of docs/explanation/model.md in plain Python, sharing no code with the package.
 
 A field's state is the gas in each tank, or the water saturation. `month(state, action)` returns
 the next state and that month's quantities, under the names that `info` uses.
@@ -103,7 +103,7 @@ class PlainGas:
 
 
 class PlainAquifer(PlainGas):
-    """The equations of docs/aquifer.md. The state is the gas and the water that has entered."""
+    """The equations of docs/explanation/aquifer.md. The state is the gas and the influx."""
 
     def __init__(self, scenario):
         super().__init__(scenario)

@@ -1,4 +1,4 @@
-"""Fitting one gas tank together with a Fetkovich aquifer. See `docs/aquifer.md`."""
+"""Fitting one gas tank together with a Fetkovich aquifer. See `docs/explanation/aquifer.md`."""
 
 from dataclasses import dataclass
 from typing import Any

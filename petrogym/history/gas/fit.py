@@ -1,7 +1,8 @@
 """History matching of a gas field: from a file of pressures and production to a scenario.
 
 The steps are to read the file (`read`), fix the rock and fluid (`fixed_inputs`), fit the tanks
-(`regression`) and test for a second tank or an aquifer (`diagnostics`). See `docs/fitting.md`.
+(`regression`) and test for a second tank or an aquifer (`diagnostics`). See
+`docs/how-to/history-matching.md`.
 """
 
 import functools

@@ -236,7 +236,7 @@ class GasFit:
         """Return the fit as plain data.
 
         Returns:
-            The JSON of `petrogym fit`, whose keys are listed in `docs/fitting.md`.
+            The JSON of `petrogym fit`, whose keys are listed in `docs/how-to/history-matching.md`.
         """
         history = self.history
         return {

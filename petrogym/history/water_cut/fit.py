@@ -1,4 +1,7 @@
-"""Fitting a waterflood's water-cut curve to its monthly oil and water. See `docs/water-cut.md`."""
+"""Fitting a waterflood's water-cut curve to its monthly oil and water.
+
+See `docs/how-to/water-cut.md`.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -140,7 +143,7 @@ class WaterCutFit:
         """Return the fit as plain data.
 
         Returns:
-            The JSON of `petrogym fit`, whose keys are listed in `docs/water-cut.md`.
+            The JSON of `petrogym fit`, whose keys are listed in `docs/how-to/water-cut.md`.
         """
         held = self.holdout
         return {

@@ -50,7 +50,7 @@ def fit_two_factor(
     dates: str | None = None,
     decimal: str | None = None,
 ) -> TwoFactorFit:
-    """Fit the model of Schwartz and Smith by maximum likelihood. See `docs/futures-fit.md`.
+    """Fit the model of Schwartz and Smith by maximum likelihood. See `docs/how-to/futures-fit.md`.
 
     Args:
         prices: A file of futures or spot prices, the name of a built-in series, or an array of

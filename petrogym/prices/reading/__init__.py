@@ -1,4 +1,4 @@
-"""Read price files. See `docs/price-files.md`."""
+"""Read price files. See `docs/how-to/price-files.md`."""
 
 from petrogym.prices.reading.monthly import read_prices
 

@@ -68,7 +68,9 @@ def read_prices(
     decimal: str | None = None,
     as_points: bool = False,
 ) -> PriceFile:
-    """Read a price history, a forward curve or a price deck by months. See `docs/price-files.md`.
+    """Read a price history, a forward curve or a price deck by months.
+
+    See `docs/how-to/price-files.md`.
 
     Args:
         path: A text file or workbook with daily, weekly, monthly, quarterly or yearly prices,

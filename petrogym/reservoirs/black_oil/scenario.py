@@ -70,7 +70,7 @@ class BlackOilScenario(Scenario):
     """A tank of oil, free and dissolved gas and water, with a producer and a water injector.
 
     The keywords are the keys of a scenario file, with a dict for each section. `Scenario`
-    describes the keys that all models share, and `docs/black-oil.md` gives the details.
+    describes the keys that all models share, and `docs/explanation/black-oil.md` gives the details.
 
     Args:
         reservoir: The initial `oil_in_place` and `free_gas` (Sm³), `pressure` (bar),

@@ -47,7 +47,7 @@ NEGLIGIBLE = 1e-12  # of the pore volume; less water than this is lost in roundi
 
 
 class Aquifer(Section):
-    """A finite aquifer. See `docs/aquifer.md`.
+    """A finite aquifer. See `docs/explanation/aquifer.md`.
 
     Args:
         water_volume: The water in the aquifer, W, in reservoir m³. 0 gives the closed tank.

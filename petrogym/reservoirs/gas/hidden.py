@@ -82,7 +82,7 @@ class Gauge(Section):
 class HiddenGasScenario(GasScenario):
     """A gas reservoir whose gas in place is unknown to the agent, which makes the task a POMDP.
 
-    It takes the keys of `GasScenario` and two more sections. See `docs/hidden.md`.
+    It takes the keys of `GasScenario` and two more sections. See `docs/explanation/hidden.md`.
 
     Args:
         prior: Multiples of every tank's gas in place. Give either `factors` with optional

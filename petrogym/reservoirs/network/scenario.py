@@ -32,7 +32,7 @@ class GasNetworkScenario(tanks.GasTanks, Scenario):
     The keywords are the keys of a scenario file, with a dict for each section. `rock`, `tank`,
     `exchange` and `fluid` are those of `GasScenario`. Every asset has a `name`, optional limits
     `rate` as `[min, max]` in Sm³/month, and optional `downtime`. Every asset but the export point
-    names the asset downstream in `to`. `docs/network.md` gives the details.
+    names the asset downstream in `to`. `docs/explanation/network.md` gives the details.
 
     Args:
         gas: The `specific_gravity`, mean `temperature` (°C) and mean `z` of the gas in the network.

@@ -32,7 +32,7 @@ NEEDS_ONE_FIELD = (
 
 
 class GasPortfolioScenario(Scenario):
-    """Gas fields that sell at one price, through one pipeline. See `docs/portfolio.md`.
+    """Gas fields that sell at one price, through one pipeline. See `docs/how-to/portfolio.md`.
 
     `months`, `start`, `discount_rate` and `prices` apply to every field. Each that is left out is
     taken from the listed fields, which must then agree on it. They must always have the same

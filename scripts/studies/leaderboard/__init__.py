@@ -1,1 +1,1 @@
-"""The leaderboard of `docs/benchmark.md`: its runs, their stored results, and its tables."""
+"""The leaderboard: its runs, their stored results, and its tables."""

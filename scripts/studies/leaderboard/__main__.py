@@ -1,4 +1,4 @@
-"""Run what the leaderboard lacks, and write its tables. See `docs/benchmark.md`."""
+"""Run what the leaderboard lacks, and write its tables. See `docs/reference/leaderboard.md`."""
 
 import hashlib
 import json
@@ -16,7 +16,7 @@ from petrogym.scripts.studies.leaderboard import plan, results
 
 app = typer.Typer(help=__doc__, add_completion=False, pretty_exceptions_enable=False)
 Data = Annotated[Path, typer.Option(metavar="FILE", help="The file of results.")]
-DATA = Path("docs/leaderboard.jsonl")
+DATA = Path("docs/reference/leaderboard.jsonl")
 
 
 @app.command()
@@ -66,13 +66,13 @@ def write(
     root: Annotated[Path, typer.Option(metavar="DIR", help="A clone of petrogym.")] = Path(),
     data: Data = DATA,
 ) -> None:
-    """Write the tables in docs/benchmark.md and README.md, and the figure, from the results."""
+    """Write the tables and the figure of the manual and the README from the results."""
     from petrogym.scripts.studies.leaderboard import figure, tables
 
     if not (stored := results.read(root / data)):
         raise InputError(f"{root / data}: holds no results; check the path")
     tables.update_pages(root, stored)
-    figure.draw(root / "docs" / "leaderboard.png", stored)
+    figure.draw(root / "docs/images/leaderboard.png", stored)
 
 
 def _chosen_rows(tasks: list[str], agents: list[str]) -> list[tuple[str, str]]:

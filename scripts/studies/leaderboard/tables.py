@@ -10,7 +10,7 @@ from petrogym.common.files import decode, read_bytes, write_text
 from petrogym.scripts.studies.leaderboard import plan
 from petrogym.scripts.studies.leaderboard.results import RULES, Result, select
 
-PAGES = ("README.md", "docs/benchmark.md")
+PAGES = ("README.md", "docs/reference/leaderboard.md")
 BLOCK = re.compile(r"(<!-- leaderboard: ([\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 NOT_RUN = "not run"
 # What a score of 1 stands for, where that is not a known optimum.
