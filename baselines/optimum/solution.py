@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from petrogym.baselines.bounds.certificate import Certificate, prove, tighter
+from petrogym.baselines.dp.band_warning import warn_outside_band
 from petrogym.baselines.dp.candidate_actions import has_control_grid
 from petrogym.baselines.dp.lookahead import RESOLUTION
 from petrogym.baselines.dp.mesh import Mesh
@@ -153,8 +154,9 @@ class Solution(TablePolicy):
 
         Returns:
             A number, or an array of shape (n,) for a batch. It is 0 at the end of an episode.
+            Two-tank states far from those of whole episodes give a warning, as the mesh is coarse.
         """
-        batch, running = self._running(observation)
+        batch, running = self._asked(observation)
         return _as_given(observation, self._best(batch)[0] * running)
 
     def q_values(self, observation: ArrayLike, action: ArrayLike | None = None) -> Any:
@@ -168,7 +170,7 @@ class Solution(TablePolicy):
             A number, or an array of shape (n,) for a batch. Without `action`, there is a last axis
             with one entry per discrete action.
         """
-        batch, running = self._running(observation)
+        batch, running = self._asked(observation)
         count = len(running)
         if action is None and (every := self._simulator.action_set.choices) is not None:
             values = [self._q(batch, np.tile(row, (count, 1))) for row in every]
@@ -268,6 +270,14 @@ class Solution(TablePolicy):
         solution = AdaptiveSolution(parts[0], adaptation.meshes, *parts[2:], thread_count(None))
         solution._record(adaptation.value, adaptation.grid_error)
         return solution
+
+    def _asked(self, observation: ArrayLike) -> tuple[StateBatch, Floats]:
+        """Decode the observations whose values are asked, and warn where the mesh is coarse."""
+        batch, running = self._running(observation)
+        asked = batch._replace(months=np.where(running, batch.months, self.scenario.months))
+        remedy = "solve a scenario whose tanks start near that state"
+        warn_outside_band(self._simulator, self._mesh, asked, remedy, stacklevel=3)
+        return batch, running
 
     def _controls(self, batch: StateBatch) -> Floats:
         controls = super()._controls(batch)

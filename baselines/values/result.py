@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from petrogym.baselines.dp.band_warning import warn_outside_band
 from petrogym.baselines.dp.mesh_size import Nodes
 from petrogym.baselines.values.backup import Mixture
 from petrogym.baselines.values.first_months import value_by_enumeration
@@ -122,7 +123,7 @@ class FieldValues(PolicyValues):
                         "too many for a table of a policy's values; use evaluate",
                         key="env",
                     )
-                mesh = mesh_for(policy, nodes, chain)
+                self._mesh = mesh = mesh_for(policy, nodes, chain)
                 grids = [] if source.is_exact_chain else source.coarser_grids()
                 chains = [chain, *(each.chain(simulator.months) for each in grids)]
                 for index, each in enumerate(chains):
@@ -159,6 +160,9 @@ class FieldValues(PolicyValues):
     def _query(self, observation: ArrayLike, controls: Floats | None) -> Floats:
         """Return the values of the controls, or of the policy's own if there are none."""
         batch = self._simulator.decode_observation(observation)
+        if self._tables:
+            remedy = "values_error and q_values_error estimate by how much"
+            warn_outside_band(self._simulator, self._mesh, batch, remedy, stacklevel=4)
         obs = np.atleast_2d(np.asarray(observation, np.float32))
         found = np.zeros((2, len(obs)))
         order = np.argsort(batch.months, kind="stable")
