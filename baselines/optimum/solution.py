@@ -154,7 +154,7 @@ class Solution(TablePolicy):
 
         Returns:
             A number, or an array of shape (n,) for a batch. It is 0 at the end of an episode.
-            Two-tank states far from those of whole episodes give a warning, as the mesh is coarse.
+            With two tanks or an aquifer, a state far from those of whole episodes gives a warning.
         """
         batch, running = self._asked(observation)
         return _as_given(observation, self._best(batch)[0] * running)
@@ -275,7 +275,7 @@ class Solution(TablePolicy):
         """Decode the observations whose values are asked, and warn where the mesh is coarse."""
         batch, running = self._running(observation)
         asked = batch._replace(months=np.where(running, batch.months, self.scenario.months))
-        remedy = "solve a scenario whose tanks start near that state"
+        remedy = "estimate it by playing episodes from that state"
         warn_outside_band(self._simulator, self._mesh, asked, remedy, stacklevel=3)
         return batch, running
 

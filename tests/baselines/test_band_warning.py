@@ -34,3 +34,23 @@ def test_the_states_of_whole_episodes_give_no_warning(share_open):
     seen = [env.reset(seed=0)[0], *(env.step([2.0 * each - 1])[0] for each in is_open)]
     with warnings.catch_warnings(action="error"):
         assert (best.values(np.array(seen))[:-1] > 0).all()
+
+
+@pytest.mark.slow
+def test_values_warn_of_a_depleted_tank_into_which_the_aquifer_has_not_flowed():
+    aquifer = {
+        "water_volume": "6000 MMrb",
+        "compressibility": 1e-4,
+        "productivity": 1000,
+        "residual_gas_saturation": 0.3,
+    }
+    field = load_scenario("gas-one-tank").replace(aquifer=aquifer, months=60)
+    env = gym.make("petrogym/GasOneTank-v0", scenario=field)
+    best = solve(env, nodes=200)
+    for opens in (range(60), range(10), range(0, 60, 3), range(40, 60)):
+        seen = [env.reset(seed=0)[0], *(env.step([2.0 * (t in opens) - 1])[0] for t in range(59))]
+        with warnings.catch_warnings(action="error"):
+            assert best.values(np.array(seen))[0] == pytest.approx(best.grid_value)
+    obs, _ = env.reset(options={"state": [0.4 * field.physics().initial[0], 0.0]})
+    with pytest.warns(UserWarning, match="mesh is coarse"):
+        best.values(obs)
