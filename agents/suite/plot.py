@@ -13,6 +13,8 @@ from petrogym.common.plotting import figure_file
 
 LOWEST = -1.0  # A few very low scores must not squeeze the profiles.
 MARKERS = "osD^v<>P"
+NO_PROFILE = "A profile needs an agent's runs of all groups."
+LEGEND_WIDTH = 110  # in characters
 
 
 def plot_results(
@@ -34,7 +36,7 @@ def plot_results(
             colour = line.get_color()
             lines.append(line)
             is_complete = not np.isnan(own).any()
-            names.append(name + " (incomplete, so no profile)" * (not is_complete))
+            names.append(name + " (incomplete)" * (not is_complete))
             if is_complete:
                 fractions, low, high = statistics.bootstrap(profile, own)
                 left.plot(thresholds, fractions, color=colour, linestyle=line.get_linestyle())
@@ -44,11 +46,14 @@ def plot_results(
                     place = row + 0.7 * ((index + 0.5) / len(scores) - 0.5)
                     right.hlines(place, found["low"], found["high"], color=colour)
                     right.plot(found["value"], place, marker=marker, color=colour, markersize=5)
+        if all(np.isnan(own).any() for own in scores.values()):
+            left.text(0.5, 0.5, NO_PROFILE, ha="center", va="center", transform=left.transAxes)
         left.set(xlabel="Score τ", ylabel="Fraction of runs with a score above τ")
         left.set(xlim=thresholds[[0, -1]], ylim=(-0.02, 1.02), title="Performance profiles")
         right.set_yticks(range(len(groups)), groups)
         right.update_datalim([(0, 0), (1, 0)])
         right.autoscale_view()
         right.set(xlabel="Mean score", ylim=(len(groups) - 0.5, -0.5), title="Groups")
-        figure.legend(lines, names, loc="outside lower center", ncols=min(len(names), 3))
+        fitting = max(LEGEND_WIDTH // (max(map(len, names)) + 8), 1)
+        figure.legend(lines, names, loc="outside lower center", ncols=min(len(names), fitting, 3))
         figure.suptitle(report.title(results) + f"\n{report.QUICK}" * results["quick"])

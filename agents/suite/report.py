@@ -17,7 +17,10 @@ NOT_OPTIMUM = (
     "infer, so no agent reaches it. The solver's policy can be beaten. The overall figures include "
     "these tasks."
 )
-INCOMPLETE = "A dash stands for a figure that needs a failed or missing run."
+INCOMPLETE = (
+    "A dash stands for a figure that needs a failed or missing run. The overall figures, the "
+    "profile and the comparison with other agents need an agent's runs of all groups."
+)
 
 
 def title(results: Mapping[str, Any]) -> str:
@@ -45,9 +48,10 @@ def describe(results: Mapping[str, Any]) -> str:
         ["Most steps in a run", "", *(_steps(results, name) for name in results["agents"])]
     )
     parts = [title(results) + f"\n{QUICK}" * results["quick"], text_table(table, 2)]
-    if results["comparisons"]:
+    compared = [pair for pair in results["comparisons"] if pair["iqm_difference"] is not None]
+    if compared:
         pairs = [["A", "B", "Probability that A beats B", "IQM of A minus B"]]
-        for pair in results["comparisons"]:
+        for pair in compared:
             cells = (_cell(pair[key]) for key in ("probability_of_improvement", "iqm_difference"))
             pairs.append([pair["first"], pair["second"], *cells])
         parts.append(text_table(pairs, 2))

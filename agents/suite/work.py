@@ -50,6 +50,7 @@ def find(task: dict[str, Any], problem: Task, solution: Any, out: Path) -> Any:
         return evaluator.reports(entries, 1, lambda *_: None, 0)[task["name"]]
 
     steps = 0
+    caught = []
     if agent["kind"] == "baseline":
         require_baseline(agent["name"], problem)
         report = score(
@@ -71,6 +72,8 @@ def find(task: dict[str, Any], problem: Task, solution: Any, out: Path) -> Any:
                 meter.total()
                 raise _explained(error, meter) from error
             steps = meter.total()
+            if is_own and (refusal := meter.refusal()):
+                caught = [f"the function caught this error and went on: {refusal}"]
     if {OTHER_SEEDS, OTHER_FIELDS} & set(report.warnings):
         raise InputError(
             "a wrapper chooses the seeds or the fields, so the test episodes were not played; "
@@ -83,7 +86,7 @@ def find(task: dict[str, Any], problem: Task, solution: Any, out: Path) -> Any:
     found = {"score": report.score, "score_low": low, "score_high": high, "reference": scale}
     found |= {"regret": report.regret, "money_unit": problem.scenario.money_unit, "steps": steps}
     found |= {"cpu_seconds": time.process_time() - started, "petrogym": __version__}
-    return for_json(found | {"warnings": list(report.warnings)})
+    return for_json(found | {"warnings": [*report.warnings, *caught]})
 
 
 def _call(task: dict[str, Any], scenario: Scenario) -> Any:

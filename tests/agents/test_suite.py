@@ -1,3 +1,4 @@
+import contextlib
 import copy
 import functools
 import hashlib
@@ -172,6 +173,32 @@ def test_a_run_that_breaks_a_rule_fails_and_withholds_its_figures(tiny):
 
 
 @pytest.mark.slow
+def test_a_caught_refusal_is_reported(tiny):
+    def careless(env, budget, make_vec):
+        vector = make_vec(300)
+        with contextlib.suppress(Exception):
+            vector.step(np.ones((300, 1)))
+        return fixed(env, budget)
+
+    results = tiny([careless, fixed])
+    warned = ["caught" in str(row["warnings"]) for row in results.rows()]
+    assert warned == [True, True, False, False]
+    assert "caught this error and went on: the agent went past its budget" in str(results)
+
+
+@pytest.mark.slow
+def test_incomplete_results_explain_what_is_withheld(tmp_path):
+    results = read_suite(SAMPLE)
+    row = results.rows()[0] | {"status": "missing", "score": None}
+    rows = [row | {"agent": name * 60} for name in "abc"]
+    incomplete = SuiteResults(results._protocol, rows)
+    assert "Probability that" not in str(incomplete)
+    assert "runs of all groups" in " ".join(str(incomplete).split())
+    incomplete.plot(tmp_path / "profiles.svg")
+    assert "A profile needs" in (tmp_path / "profiles.svg").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
 def test_a_family_trains_on_other_fields_than_those_of_the_test(tiny, monkeypatch):
     monkeypatch.setattr(FamilyScenario.model_fields["fields"], "default", 2)  # a small train split
 
@@ -285,3 +312,17 @@ def test_stored_folders_open_and_compare(tmp_path):
     plan.write_text(plan.read_text().replace('"budget": 256', '"budget": 512'))
     with pytest.raises(InputError, match="differs in budget"):
         read_suite(SAMPLE, other)
+
+
+@pytest.mark.slow
+def test_the_seeds_of_the_documented_agent_share_no_training_paths():
+    pytest.importorskip("stable_baselines3")
+    page = (Path(__file__).parents[2] / "docs" / "suite.md").read_text(encoding="utf-8")
+    example = {}
+    exec(page.split("```python")[1].split("```")[0], example)
+    paths = set()
+    for seed in (0, 1):
+        vector = example["train"](gym.make(ID), 0, seed).get_env().venv
+        steps = [vector.step(np.ones((64, 1)))[0].copy() for _ in range(100)]
+        paths |= {path.tobytes() for path in np.stack(steps, 1)}
+    assert len(paths) == 128
