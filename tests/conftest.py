@@ -27,3 +27,12 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("needs the outside files in ../shared/data, which are not part of the project")
     return folder
+
+
+@pytest.fixture(scope="session")
+def browser(tmp_path_factory):
+    """Headless Chromium: see tests/reference/browser.py. Without it, the test is skipped."""
+    from browser import open_browser
+
+    with open_browser(tmp_path_factory.mktemp("chromium")) as opened:
+        yield opened
