@@ -1,0 +1,157 @@
+"""A Sphinx extension that fills the API page from every `__all__` of the package."""
+
+import importlib
+import inspect
+import re
+import sys
+import typing
+from pathlib import Path
+
+from sphinx.ext.autodoc.mock import mock
+
+ROOT = Path(__file__).parents[2]
+PAGE = "reference/api"
+PLACEHOLDER = "<!-- The build inserts the API here. -->"
+# `gym.make` returns these classes, so no `__all__` names them.
+ENVIRONMENTS = {
+    "petrogym.envs.single": ["ReservoirEnv"],
+    "petrogym.envs.vector": ["ReservoirVectorEnv"],
+}
+# These have an `__all__` only for the package's own imports.
+INTERNAL = ("petrogym.baselines.bounds.two_tanks", "petrogym.envs.autoreset")
+FIRST = ("petrogym", *ENVIRONMENTS, "petrogym.baselines", "petrogym.agents", "petrogym.extend")
+MENTION = re.compile(r"`?docs/([\w/-]+)\.md(#[\w-]+)?`?")
+
+
+def public_modules():
+    """Return the names of the modules that have an `__all__`, the most used first."""
+    found = [
+        ".".join(["petrogym", *path.relative_to(ROOT).with_suffix("").parts])
+        .replace("petrogym.petrogym", "petrogym")
+        .removesuffix(".__init__")
+        for folder in ("petrogym", "baselines", "agents", "scripts")
+        for path in (ROOT / folder).rglob("*.py")
+        if "\n__all__ = " in path.read_text(encoding="utf-8")
+    ]
+    return [*FIRST, *sorted(set(found) - {*FIRST, *INTERNAL})]
+
+
+def is_ours(value):
+    return getattr(value, "__module__", "").startswith("petrogym.")
+
+
+def public_members(cls):
+    """Return the methods and properties that a class has from this package's classes."""
+    members = {}
+    for base in filter(is_ours, cls.__mro__):
+        for name, member in vars(base).items():
+            function = getattr(member, "fget", None) or getattr(member, "func", None)
+            function = inspect.unwrap(function or getattr(member, "__func__", member))
+            if not name.startswith("_") and inspect.isfunction(function) and is_ours(function):
+                members.setdefault(name, (base, function))
+    return members
+
+
+def returned_classes(value, classes):
+    """Yield those of `classes` that a function returns, or that a class returns or holds."""
+    if inspect.isclass(value):
+        hints = [hint for name, hint in inspect.get_annotations(value).items() if name[0] != "_"]
+        functions = [function for _, function in public_members(value).values()]
+    else:
+        hints = []
+        functions = [value] if inspect.isfunction(value) else []
+    hints += [function.__annotations__.get("return") for function in functions]
+    while hints:
+        hint = hints.pop()
+        hint = getattr(hint, "__forward_arg__", hint)
+        if isinstance(hint, str):
+            yield from (classes[word] for word in re.findall(r"\w+", hint) if word in classes)
+        elif inspect.isclass(hint) and is_ours(hint):
+            yield hint
+        else:
+            hints += typing.get_args(hint)
+
+
+def classes_by_name():
+    """Return the loaded classes whose name is unique, to resolve annotations that are strings."""
+    found = {}
+    for name, module in list(sys.modules.items()):
+        if name.startswith("petrogym."):
+            for value in vars(module).values():
+                if inspect.isclass(value) and is_ours(value):
+                    found.setdefault(value.__name__, set()).add(value)
+    return {name: same.pop() for name, same in found.items() if len(same) == 1}
+
+
+def directive(module, name, value, listed):
+    """Return the reStructuredText that documents one object."""
+    if inspect.isclass(value):
+        bases = [base for base in value.__mro__[1:] if id(base) in listed]
+        members = public_members(value).items()
+        own = [key for key, (home, _) in members if not any(issubclass(b, home) for b in bases)]
+        options = [f"   :members: {', '.join(own)}"] * bool(own)
+        options += ["   :show-inheritance:"] * bool(bases)
+        return "\n".join([f".. autoclass:: {module}.{name}", *options])
+    if callable(value):
+        return f".. autofunction:: {module}.{name}"
+    return f".. autodata:: {module}.{name}\n   :no-value:"
+
+
+def api_markdown():
+    """Return a section for each public module, and one for the classes that they return."""
+    listed = {}
+    sections = {}
+    for name in public_modules():
+        module = importlib.import_module(name)
+        sections[name] = []
+        for key in ENVIRONMENTS.get(name) or module.__all__:
+            value = getattr(module, key)
+            if not callable(value) or listed.setdefault(id(value), name) == name:
+                sections[name].append((name, key, value))
+    classes = classes_by_name()
+    pending = [value for entries in sections.values() for _, _, value in entries]
+    results = []
+    while pending:
+        for found in returned_classes(pending.pop(), classes):
+            is_keys = hasattr(found, "model_fields")  # The page of scenario keys has those.
+            if id(found) not in listed and found.__name__[0] != "_" and not is_keys:
+                listed[id(found)] = found.__module__
+                results.append((found.__module__, found.__name__, found))
+                pending.append(found)
+    sections["Returned objects"] = sorted(results, key=lambda entry: (entry[1], entry[0]))
+
+    blocks = []
+    for title, entries in sections.items():
+        if not entries:
+            continue
+        blocks.append(f"## {title}")
+        if title in sys.modules:
+            summary = sys.modules[title].__doc__.split("\n\n")[0]
+            blocks.append(MENTION.sub(r"[](/\1.md)", summary))
+        text = "\n\n".join(directive(*entry, listed) for entry in entries)
+        blocks.append(f"```{{eval-rst}}\n{text}\n```")
+    return "\n\n".join(blocks)
+
+
+def allow_unions_of_mocks():
+    """Let an annotation such as `VecNormalize | None` be evaluated, which Sphinx's mocks do not."""
+    mock_class = type(importlib.import_module("torch").Tensor).__mro__[-2]
+    if "Mock" in mock_class.__name__:
+        mock_class.__or__ = mock_class.__ror__ = lambda self, other: self
+
+
+def fill_page(app, name, source):
+    if name == PAGE:
+        with mock(app.config.autodoc_mock_imports):
+            allow_unions_of_mocks()
+            source[0] = source[0].replace(PLACEHOLDER, api_markdown())
+
+
+def link_pages(app, kind, name, value, options, lines):
+    """Turn the path of a page in a docstring into a link."""
+    lines[:] = [MENTION.sub(r":doc:`/\1`", line) for line in lines]
+
+
+def setup(app):
+    app.connect("source-read", fill_page)
+    app.connect("autodoc-process-docstring", link_pages)

@@ -1,0 +1,36 @@
+"""Sphinx settings. Build the site with `sphinx-build -W docs build/site`."""
+
+import sys
+from pathlib import Path
+
+import petrogym
+
+sys.path.insert(0, str(Path(__file__).parent / "_ext"))
+
+project = "petrogym"
+release = petrogym.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "api_page"]
+exclude_patterns = ["examples"]
+
+myst_heading_anchors = 4
+smartquotes = False  # It would turn the two hyphens of a flag into a dash.
+highlight_language = "text"
+
+# Mocking these keeps the build quick, and lets it run without the extras.
+autodoc_mock_imports = ["minari", "stable_baselines3", "tensorboard", "torch"]
+autodoc_member_order = "bysource"
+autodoc_typehints = "description"
+autodoc_typehints_description_target = "documented_params"
+autodoc_preserve_defaults = True
+default_role = "py:obj"
+add_module_names = False
+toc_object_entries_show_parents = "hide"
+napoleon_numpy_docstring = False
+napoleon_use_ivar = True
+
+html_theme = "furo"
+html_title = f"petrogym {release}"
+html_show_copyright = False
+html_copy_source = False
+html_static_path = ["_static"]
+html_css_files = ["tables.css"]

@@ -1,0 +1,1 @@
+"""The generated pages of the manual. `python -m petrogym.scripts.manual` writes them."""
