@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from petrogym.baselines.bounds.certificate import Certificate, prove, tighter
-from petrogym.baselines.dp.band_warning import warn_outside_band
 from petrogym.baselines.dp.candidate_actions import has_control_grid
+from petrogym.baselines.dp.grid_warnings import warn_outside_band, warn_outside_prices
 from petrogym.baselines.dp.lookahead import RESOLUTION
 from petrogym.baselines.dp.mesh import Mesh
 from petrogym.baselines.dp.mesh_size import check_tolerance, solver_grid_size
@@ -155,6 +155,7 @@ class Solution(TablePolicy):
         Returns:
             A number, or an array of shape (n,) for a batch. It is 0 at the end of an episode.
             With two tanks or an aquifer, a state far from those of whole episodes gives a warning.
+            So does a price outside the grid of a continuous process.
         """
         batch, running = self._asked(observation)
         return _as_given(observation, self._best(batch)[0] * running)
@@ -272,11 +273,12 @@ class Solution(TablePolicy):
         return solution
 
     def _asked(self, observation: ArrayLike) -> tuple[StateBatch, Floats]:
-        """Decode the observations whose values are asked, and warn where the mesh is coarse."""
+        """Decode the observations whose values are asked, and warn where the grids fail."""
         batch, running = self._running(observation)
         asked = batch._replace(months=np.where(running, batch.months, self.scenario.months))
         remedy = "estimate it by playing episodes from that state"
         warn_outside_band(self._simulator, self._mesh, asked, remedy, stacklevel=3)
+        warn_outside_prices(self._simulator, self._chain, asked, stacklevel=3)
         return batch, running
 
     def _controls(self, batch: StateBatch) -> Floats:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from petrogym.baselines.dp.band_warning import warn_outside_band
+from petrogym.baselines.dp.grid_warnings import warn_outside_band, warn_outside_prices
 from petrogym.baselines.dp.mesh_size import Nodes
 from petrogym.baselines.values.backup import Mixture
 from petrogym.baselines.values.first_months import value_by_enumeration
@@ -163,6 +163,7 @@ class FieldValues(PolicyValues):
         if self._tables:
             remedy = "values_error and q_values_error estimate by how much"
             warn_outside_band(self._simulator, self._mesh, batch, remedy, stacklevel=4)
+            warn_outside_prices(self._simulator, self._chain, batch, stacklevel=4)
         obs = np.atleast_2d(np.asarray(observation, np.float32))
         found = np.zeros((2, len(obs)))
         order = np.argsort(batch.months, kind="stable")

@@ -54,3 +54,18 @@ def test_values_warn_of_a_depleted_tank_into_which_the_aquifer_has_not_flowed():
     obs, _ = env.reset(options={"state": [0.4 * field.physics().initial[0], 0.0]})
     with pytest.warns(UserWarning, match="mesh is coarse"):
         best.values(obs)
+
+
+@pytest.mark.slow
+def test_values_warn_of_prices_outside_the_grid_and_not_in_whole_episodes():
+    field = load_scenario("gas-two-factor").replace(months=5)
+    env = gym.make("petrogym/GasTwoFactor-v0", scenario=field)
+    seen = []
+    for seed in range(50):
+        seen += [env.reset(seed=seed)[0], *(env.step([1.0])[0] for _ in range(5))]
+    far, _ = env.reset(options={"month": 2, "price": 0.13, "long_run_price": 0.3})
+    for values in (solve(env, nodes=50), policy_values("open", env, nodes=20)):
+        with warnings.catch_warnings(action="error"):
+            assert values.values(np.array(seen))[-1] == values.values(seen[-1]) == 0
+        with pytest.warns(UserWarning, match="outside the grid of prices"):
+            values.values(far)

@@ -1,4 +1,4 @@
-"""The warning for values that are asked far outside the band in which a mesh is dense."""
+"""Warnings for values that are asked where the mesh is coarse, or outside the grid of prices."""
 
 import warnings
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from petrogym.baselines.dp.mesh import Mesh, band_rows, has_cumulative_state
 from petrogym.model.modes import ABANDONED
+from petrogym.prices import PriceChain
 from petrogym.simulation.simulator import Simulator, StateBatch
 
 TANK_MARGIN = 0.02  # of the gas in place
@@ -33,5 +34,21 @@ def warn_outside_band(
         warnings.warn(
             "a state lies far from those that whole episodes reach. The mesh is coarse there, so "
             f"its value can be wrong by 10 % or far more; {remedy}",
+            stacklevel=stacklevel + 1,
+        )
+
+
+def warn_outside_prices(
+    simulator: Simulator, chain: PriceChain, batch: StateBatch, stacklevel: int
+) -> None:
+    """Warn of continuous prices outside their grid. `stacklevel` counts from the caller."""
+    if chain.levels == 1 or simulator.scenario.prices.is_exact_chain:
+        return
+    rows = batch.months < simulator.months - 1  # The last month needs no later prices.
+    long_run = None if batch.long_run is None else batch.long_run[rows]
+    if chain.is_outside(batch.months[rows], batch.prices[rows], long_run).any():
+        warnings.warn(
+            "a price or a long-run price lies outside the grid of prices, so its value can be "
+            "wrong by 10 % or more; use a scenario whose prices start near these",
             stacklevel=stacklevel + 1,
         )
