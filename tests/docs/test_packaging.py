@@ -12,3 +12,9 @@ def test_every_package_goes_into_the_wheel():
         for file in (ROOT / folder).rglob("*.py")
     }
     assert set(settings["packages"]) == found
+
+
+def test_the_citation_names_this_version():
+    import petrogym
+
+    assert f"\nversion: {petrogym.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
