@@ -31,9 +31,11 @@ class Certificate:
     Money is in millions of the scenario's currency.
 
     Attributes:
-        value: The value of the solution.
+        value: The value of the solution. Under random prices it is an estimate, and may lie outside
+            the interval.
         upper_bound: No policy earns more than this in expectation. None without a proof.
-        gap: `(upper_bound − value) / |value|`. None without a proof, or if `value` is 0.
+        gap: `(upper_bound − value) / |value|`. None without a proof, or if `value` is 0. Under
+            random prices it includes the error of `value`, and may be negative.
         error_estimate: The solution's `grid_error` if there is no proof, and otherwise None.
         reason: Why no proof applies, or None if there is a proof.
         lower_bound: Some policy earns at least this in expectation. Under known prices it is what

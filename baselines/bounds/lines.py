@@ -3,7 +3,7 @@
 The best rate against a piecewise-linear continuation value C is an end of its range, a knot of the
 cash flow or a discrete action, or it lands on a local maximum. Each of these candidates gets a line
 that bounds its value on the whole of a cell. An upper bound must cover all the candidates, and a
-lower bound may pick one. `docs/explanation/certificate.md` has the proof.
+lower bound may pick one. The docstring of `one_tank.py` has the proof.
 """
 
 from typing import Any, NamedTuple

@@ -1,4 +1,61 @@
-"""Bounds on the optimum of a field with one physical state, on finer and finer meshes."""
+"""Bounds on the optimum of a field with one physical state, on finer and finer meshes.
+
+**Conditions.** The field has one physical state, one rate and one product. The volume in place
+falls by the volume produced, and the injection is proportional to the rate. The minimum and the
+maximum rate never fall as the volume in place rises, and the injection per unit produced never
+rises. The rates break this rule only at pressures that the model names, which are not its first or
+its last pressure. A network names the pressures at which its minimum rates become infeasible.
+Monotonicity follows from the order of a scenario's tables, or a user's model declares it.
+`enclosure.py` checks the conditions again on every sample.
+
+**The step.** Let x be the volume in place, and let C be a piecewise-linear function on a mesh that
+bounds the expected value of what is left after this month. The terminal value is linear, so it is
+the first such C. The discounted cash ψ(f) of a rate f is piecewise linear, with knots from the rate
+cost and the contract. Fiscal terms only change its slopes from month to month. With the discounted
+cost c(x) of injection per unit produced, the value of producing is bounded by
+
+    W(x) = max over f from F_min(x) to F_max(x) of  ψ(f) − c(x) · f + C(x − f)
+
+Each calendar state has its own F_min and F_max, and each mode and price level has its own C.
+
+**The upper bound.** The objective is piecewise linear in f. Its maximum is therefore at an end of
+the range, at a knot, or where x − f is a node at which the slope of C falls through g − c(x). Here
+g is the slope of ψ. On each cell of the mesh, each of these candidates lies below a line
+(`lines.py`):
+
+1. A rate F(x), which is an end, a knot clipped to the range, or a discrete action. F and c are
+   monotone, so between two samples in the cell they lie between their sampled values. That bounds
+   the distance δ of F from its chord, and gives a line above ψ(F) − g · F − c · F. With F on its
+   chord, g · F + C(x − F) is piecewise linear in x. It exceeds its own chord by at most some b,
+   which is reached where x − F is a node. Raise that chord by b + δ · max |g − slope of C|, with
+   the maximum over the cells that x − F can reach.
+2. The same rate, where C is steep. Near a jump of C, the raised chord would overshoot by the height
+   of the jump. Write the value as g · x + D(y), with y = x − F and D(y) = C(y) − g · y. Take the
+   horizontal line at the maximum of D over the reachable y. Then lower one end of that line as far
+   as the corners of D allow.
+3. A node y that may be such a local maximum, and in range, for some x of the cell. Replace c by a
+   falling line below it. The value is then convex in x, so it lies below its chord.
+
+A shut well leads from x to x, and abandonment has one value for all x, so each of them is a line
+too. Subtract the costs of the modes. Then give each node the highest value that any line of its two
+cells has there (`recursion.py`). On a cell, the chord between the nodes lies above every line at
+both ends, and so throughout. The expectation of these chords is the C of the month before.
+
+**The lower bound.** Now let C lie below the expected value. The same steps, mirrored, give a line
+below the value of each candidate. A node y is a candidate only if every x of the cell can reach it,
+and its chord is lowered by the largest distance that the convex value can lie below it. Each cell
+keeps the one line that is highest in its middle, and each node takes the lower of the lines of its
+two cells. The policy that takes the kept action in each cell is feasible, and by induction it earns
+at least the chords. This policy is not the solution's own, whose value `evaluate` estimates.
+
+**Jumps and rounding.** At a pressure where the rates jump, the mesh has two nodes that are
+neighbouring floating-point numbers. The cell between them holds no state, so it needs no line.
+
+Local maxima are sought at a slope that is off by 1e-10 of the prices and costs, so that rounding
+makes none on a stretch of ties. The upper bound is raised by the maximum that this can lose. Both
+bounds hold up to floating-point rounding, which here includes the root of the pressure (1e-10
+relative) and probabilities below 1e-18.
+"""
 
 import math
 from typing import NamedTuple

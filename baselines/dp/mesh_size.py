@@ -1,4 +1,9 @@
-"""The size of the mesh: what the user asked for, or the default for the field and its prices."""
+"""The size of the mesh: what the user asked for, or the default for the field and its prices.
+
+A default shrinks where its whole table would exceed a budget of memory, as on very long horizons.
+Two tanks get twice the rows under random prices if production can reach a wide band of states. If
+one open month can take over 12 % of the first tank, they get fewer columns and many more rows.
+"""
 
 import math
 from typing import TypeAlias

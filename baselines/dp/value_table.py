@@ -4,6 +4,9 @@ Episodes move forward in time, and the induction moves backward. With the last m
 of √T months as a checkpoint, a segment can be computed again when an episode enters it. That takes
 2√T months of memory in place of T, and one solve for each pass through the months. The arithmetic
 is that of the first solve, so the values are the same.
+
+Each thread that reads the table holds a segment of its own. Only the checkpoints are sent to
+another process, which may later make its own whole table.
 """
 
 import math

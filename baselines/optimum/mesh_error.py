@@ -3,8 +3,8 @@
 If the error falls with the square of the spacing, a mesh with the share f of the nodes on each axis
 changes the value by (1/f² − 1) times the error (Richardson). Near a kink of the value function the
 error falls more slowly and unevenly, and two meshes can agree by luck. The estimate is therefore
-the largest of several such extrapolations, times a safety factor. `docs/explanation/solver.md` has
-the study.
+the largest of several such extrapolations, times a safety factor. `docs/explanation/validation.md`
+shows how often it covers the error.
 """
 
 from collections.abc import Iterator

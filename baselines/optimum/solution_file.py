@@ -1,7 +1,16 @@
-"""A solution on disk: an .npz archive of a JSON header and seven arrays.
+"""A solution on disk: a NumPy .npz archive of a JSON header and seven arrays, without pickle.
 
-Format 2 is that of an adaptive mesh. Its axes have one entry for each period, an eighth array
-gives the period of each month, and its table is float32.
+In format 1, `header` is UTF-8 JSON with `kind`, `format`, the version of `petrogym`, the `scenario`
+as TOML, `actions`, `initial_price` and `logarithmic`. Its `lands_on_rows`, which is false if it is
+missing, says whether the policy also tries the rates that land on rows of the mesh. The arrays
+`totals`, `seconds` and `thirds` are the axes of the mesh, and `prices` and `transition` are the
+price chain. `table[t, node, level]` is the expected value of what is left after month t.
+`controls` is the plan, with one row per month, and is empty under random prices.
+
+Format 2 is that of an adaptive mesh, as for black oil. Its axes have one entry for each period, and
+the array `periods` gives the period of each month. Its table is float32, and its header also holds
+`value` and `grid_error`. A black-oil solution of format 1 still opens, with its own mesh and its
+5 × 5 controls.
 
 Format 3 is that of two-factor prices, whose table would take about a gigabyte. It holds only the
 mesh, and the table is computed again from it, which is as fast as reading it would be.

@@ -1,4 +1,18 @@
-"""The experiments of section 4 and Appendices C and D of Vessaire et al. (2022)."""
+"""The experiments of section 4 and Appendices C and D of Vessaire et al. (2022).
+
+Each table is written as CSV and Markdown, and each figure as PNG and PDF. Those with a number
+follow the paper's. We have no production history, so Figures 3 and 6 are left out, and Figures 4
+and 5 show only the optimum. In CSV files, values are in M€, times are in seconds, and a `loss` is a
+fraction. `grid_value` is what a method predicts, and `value` is what its plan earns when replayed.
+
+Three experiments are smaller than in the paper. Algorithm 1 leaves out 1,000 × 1,000 nodes on two
+tanks. The number of controls varies from 2 to 50 on 10,000 nodes, or on 100 × 100 for two tanks.
+The MILP has 10 breakpoints and 15 s in HiGHS, where the paper's has over 170,000 binary variables.
+On 180 months it does not finish, so Tables 3 and 4 give its best plan and its remaining gap, which
+depend on the machine.
+
+The paper prints the production of two tanks as 2,900 Sm³, which we read as MSm³.
+"""
 
 import itertools
 from collections.abc import Iterator

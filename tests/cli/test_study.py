@@ -15,7 +15,7 @@ from petrogym.common.errors import InputError
 from petrogym.scripts.cli import main
 from petrogym.scripts.studies import experiments, figures, folder, formulations, grids, sizes
 
-PAGE = Path(__file__).parents[2] / "docs/explanation/paper.md"
+PAGE = Path(__file__).parents[2] / "docs/explanation/validation.md"
 
 
 @dataclasses.dataclass

@@ -2,7 +2,7 @@
 
 Both ends use the same kernels. For the lower end, `sign` is −1 and every table holds the negated
 value, so each action is always bounded from above. The ends differ only in how actions are
-combined. `docs/explanation/certificate.md` has the proof.
+combined. The docstring of this package has the proof.
 """
 
 from typing import Any, NamedTuple
