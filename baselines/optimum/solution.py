@@ -106,11 +106,10 @@ class Solution(TablePolicy):
     def grid_error(self) -> float:
         """An estimate of the error of `value`: its changes on three coarser meshes, extrapolated.
 
-        It is not a bound, but `docs/explanation/solver.md` shows how often it covers the error. It
-        is at least
-        the difference between `value` and `grid_value`. For continuous prices, the change from
-        halving the number of price levels is added. Black oil has its own estimate, which
-        `docs/explanation/black-oil.md` describes.
+        It is not a bound, but `docs/explanation/validation.md` shows how often it covers the error.
+        It is at least the difference between `value` and `grid_value`. For continuous prices, the
+        change from halving the number of price levels is added. Black oil has its own estimate,
+        which `docs/explanation/black-oil.md` describes.
         """
         source = self.scenario.prices
         if source.is_exact_chain:
