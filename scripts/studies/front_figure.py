@@ -17,14 +17,15 @@ EPISODES = 1000
 
 
 def draw(folder: Path, path: Path) -> None:
-    """Plot the episode in which the agent of a run folder has its median loss."""
+    """Plot the episode in which the agent of a run folder loses closest to its mean loss."""
     run = Run(folder)
     reports = compare({"agent": run, "optimal": "optimal"}, run.scenario, EPISODES)
     report = reports["agent"]
     losses = report.played.step_regrets
     assert losses is not None
     assert report.score is not None
-    episode = int(np.argsort(losses.sum(axis=1))[EPISODES // 2])
+    totals = losses.sum(axis=1)
+    episode = int(np.argmin(abs(totals - totals.mean())))
     months = np.arange(run.scenario.months + 1)
 
     with figure_file(path, True, size=(9.0, 3.5)) as figure:
@@ -32,12 +33,14 @@ def draw(folder: Path, path: Path) -> None:
         price.stairs(report.played.prices[episode], months, baseline=None, color=GREY)
         price.set_ylabel(f"Price\n{run.scenario.price_unit}")
         price.set_title(
-            f"A typical episode of a PPO agent whose score is {report.score:.2f}", loc="left"
+            f"A PPO agent with score {report.score:.2f}, in an episode with its average loss",
+            loc="left",
         )
         for row, (name, colour) in enumerate((("agent", ORANGE), ("optimal", BLUE))):
             opening = (reports[name].played.controls[episode] + 1) / 2
             well.stairs(row + 0.8 * opening, months, baseline=row, fill=True, color=colour)
-        well.set_yticks([0.4, 1.4], ["Agent's\nwell open", "Optimal\nwell open"])
+        well.set_yticks([0.4, 1.4], ["Agent", "Optimal"])
+        well.set_ylabel("Well open")
         well.grid(False, axis="y")
         loss.stairs(losses[episode], months, fill=True, color=ORANGE)
         loss.set_ylabel(f"Agent's loss\n{run.scenario.money_unit}")
