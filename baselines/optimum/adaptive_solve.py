@@ -2,6 +2,17 @@
 
 An even mesh over three states wastes nearly all of its nodes. So the solver makes several passes
 with more and more nodes, and places those of each pass where the policy of the last one goes.
+Those visits come from simulated price paths, with some random actions. The horizon is divided
+into six periods, each with its own mesh. For black oil, the last mesh has `nodes` volumes of oil,
+1.6 √nodes volumes of gas, and twice as many pressures.
+
+Under known prices, gradient ascent refines the plans of all passes. `grid_error` is the larger
+distance from `value` to `grid_value` and to the value of the unrefined plan.
+
+Under random prices, `value` is the policy's mean corrected return. Paths are added until the 95 %
+interval is within 0.02 %, up to 2,000 paths, or fewer on long horizons. `grid_error` is the
+half-width of that interval, plus the larger distance from `value` to `grid_value` and to the value
+of the policy with half the nodes. For continuous prices, that policy also has half the levels.
 """
 
 import itertools

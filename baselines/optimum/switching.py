@@ -68,7 +68,8 @@ class SwitchingPrices:
     """The prices at which a well changes its mode, in currency per Sm³.
 
     A price is inf if the well is open at none of the month's price levels, and −inf if it is open
-    even at the lowest level.
+    even at the lowest level. Other prices are found by bisection between the solver's levels. Two
+    tanks share a volume in place as they do under a well that is always open.
 
     Attributes:
         months: The month of each row.

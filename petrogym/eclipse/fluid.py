@@ -48,10 +48,20 @@ def read_fluid(
 ) -> dict[str, Any]:
     """Read the black-oil fluid and rock tables of an Eclipse deck or include file.
 
+    INCLUDE may stand anywhere, even between the rows of a table. Its file name may use an alias
+    from PATHS, and may differ from the real name in letter case. Each of these cases gives a
+    `DeckWarning`:
+
+    - A keyword occurs twice with different data. The last occurrence is used.
+    - A keyword has one table although the deck has several regions. It is used for every region.
+    - PVTG is read as dry gas. The rows with Rv = 0 are used if every pressure has one, and
+      otherwise the saturated rows are used.
+    - PVDO, PVCDO, PVCO, PVZG, ROCKTAB and similar tables are skipped.
+
     Args:
         path: The file. Its INCLUDE keywords are followed.
         units: "field" or "metric". It is used only if the file names no units. Without it,
-            a whole deck is metric.
+            a deck with RUNSPEC is metric, and an include file is refused.
         pvt_region: The PVT region, counted from 1. It is needed if the regions differ.
         saturation_region: The region of the saturation tables, counted in the same way.
         rock_region: The region of ROCK, in a deck whose ROCKOPTS selects it by ROCKNUM.

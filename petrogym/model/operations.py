@@ -64,11 +64,20 @@ class Contract(Section):
 class Operations(Section):
     """The `[operations]` section. Giving any of the five fixed costs gives the well a mode."""
 
-    producing_cost: Cost = Field(default=None, description="Cost per open month, in millions.")
-    shut_cost: Cost = Field(default=None, description="Cost per shut month, in millions.")
-    shut_in_cost: Cost = Field(default=None, description="Cost of each shut-in, in millions.")
-    restart_cost: Cost = Field(default=None, description="Cost of each restart, in millions.")
-    abandonment_cost: Cost = Field(default=None, description="Cost of abandonment, in millions.")
+    producing_cost: Cost = Field(
+        default=None, description="The cost per open month, even at a rate of 0, in millions."
+    )
+    shut_cost: Cost = Field(
+        default=None, description="The cost per shut month, including the first, in millions."
+    )
+    shut_in_cost: Cost = Field(default=None, description="The cost of each shut-in, in millions.")
+    restart_cost: Cost = Field(default=None, description="The cost of each restart, in millions.")
+    abandonment_cost: Cost = Field(
+        default=None,
+        description="The cost of abandonment, in millions. It replaces the four costs above in "
+        "the month of abandonment, or else is paid at the horizon. Without this key, the well "
+        "cannot be abandoned.",
+    )
     initial_mode: Literal["producing", "shut"] | None = Field(
         default=None, description="The mode before month 0, which is producing by default."
     )

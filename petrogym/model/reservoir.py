@@ -43,7 +43,8 @@ class Reservoir:
     """The physics of one field, as the environments and the solver use it.
 
     The state starts with the volume in place of each tank, in Sm³. Production leaves the first
-    tank. A model with one tank may have two further states.
+    tank. A model with one tank may have two further states, such as a pressure. Each adds an axis
+    to the solver's mesh. The well's mode, which `[operations]` adds, counts as one of them.
 
     Attributes:
         transition: The function `(params, month, state, action, next_state, flows)`, which is the
@@ -52,15 +53,20 @@ class Reservoir:
             one control, the next state, the rate and the injection must be linear in the action.
         params: The numbers that the transition reads, usually from `pack`.
         states: The name and unit of each entry of the state.
-        flows: The name and unit of each flow, starting with `COMMON_FLOWS`.
-        initial: The state at month 0, of shape (states,).
+        flows: The name and unit of each flow, starting with `COMMON_FLOWS`. The transition writes
+            further flows from index `OWN_FLOWS` on, and they appear in `info` and in plans. A flow
+            named "injection_rate" is charged `economics.injection_cost`.
+        initial: The state at month 0, a float array of shape (states,).
         lowest: The minimum of each entry of the state, of shape (states,).
-        highest: The maximum of each entry of the state, of shape (states,).
+        highest: The maximum of each entry of the state, of shape (states,). It must be above 0.
         tanks: The number of tanks, 1 or 2.
-        controls: The name of each entry of the action.
+        controls: The name of each entry of the action. `("rate", "injection")` adds a second
+            control, as in black oil. Linearity is then not required, but the solver's result is
+            an estimate, and `[operations]` is refused.
         byproduct: The name of a flow that is also sold, and its price as a multiple of the price.
         calendar: For each month, the first month that has the same physics. It is None if the
-            physics is the same in all months.
+            physics is the same in all months; the solver then uses that of month 0 throughout.
+            The solver's memory grows with the number of distinct months.
         is_monotone: Promises that there is one tank, that the minimum and maximum rates never fall
             as its volume in place rises, and that the cost per unit sold never rises with it.
             The certificate relies on this promise.

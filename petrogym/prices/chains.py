@@ -28,6 +28,12 @@ class ChainPrices(Process):
 
     A subclass names its `process` and defines `chain`. The paths are sampled from that chain. It
     inherits the key `seasonal`, which `factors` looks up. See `docs/how-to/extending.md`.
+    Keys must be immutable, so declare a list as `tuple[float, ...]`.
+
+    If you override `paths(keys, months)`, the paths must still follow the chain, or regrets and
+    scores are meaningless. Row i may depend only on `keys[i]`, and not on a global random
+    generator or on the other keys. Seeds, vector environments and paired comparisons rely on this.
+    A fork, or a reset at a given price, continues a path with `chain` and not with `paths`.
     """
 
     def paths(self, keys: Keys, months: int) -> Floats:

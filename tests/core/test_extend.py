@@ -82,7 +82,7 @@ assert Solution.load("spiky.npz").value == solve("spiky.toml").value > 0
 @pytest.mark.slow
 def test_a_definition_that_runs_again_replaces_the_first(tmp_path):
     doubled = CLASSES.replace("self.usual + self.jump", "2 * self.jump + 0.1")
-    idle = CLASSES.replace("0.0, share * content, action", "0.0, 0.0, action")
+    idle = CLASSES.replace("0.0, share * gas, action", "0.0, 0.0, action")
     code = f"""
 exec({doubled!r})
 assert solve("spiky.toml").value == pytest.approx(optimum * 0.7 / 0.3)

@@ -1,4 +1,4 @@
-"""Fuzz each parser for some CPU seconds, on Linux or macOS. See `docs/how-to/extending.md`.
+"""Fuzz each parser for some CPU seconds, on Linux or macOS. See `docs/contributing.md`.
 
 An input must give a result or an `InputError`. A finding is any other exception, a crash, or an
 input that takes too much time or memory. Its files are kept, and the run goes on.

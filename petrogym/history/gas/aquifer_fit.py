@@ -31,6 +31,17 @@ WIDE_INTERVAL = 1.25  # an interval of the gas whose ends have a larger ratio gi
 class AquiferFit:
     """What a fit found about the aquifer. Its keys are in the fitted scenario's `aquifer`.
 
+    Produced water frees pore space in the fit. A scenario produces no water, so a replay from
+    discovery has somewhat higher pressures than such a history. In the scenario at the end of the
+    history, the water that has stayed is part of the tank's water saturation, the aquifer has its
+    own `initial_pressure`, and the well has only its remaining inflow. If the water would have
+    flooded a producing well, the residual gas saturation is lowered, with a warning.
+
+    In the fit's JSON, the key `aquifer` holds `water_volume`, `compressibility`, `productivity`
+    and `residual_gas_saturation` at discovery, in metric units. It also holds `influx`,
+    `produced_water`, `pressure`, `swept_fraction` and `supported` as described here, the `p_value`
+    of the test against the closed tank, and `closed_tank_gas_in_place` in Sm³.
+
     Attributes:
         regression: The least-squares fit.
         influx: The water that has entered by the end of the history, in reservoir m³.

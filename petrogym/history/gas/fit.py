@@ -96,8 +96,11 @@ def fit_history(
         aquifer_volume: Fixes the aquifer's water, in reservoir m³ or as text such as "633MMrb".
         aquifer_productivity: Fixes its productivity index, in reservoir m³ per month per bar or as
             text such as "485rb/d/psi".
-        aquifer_compressibility: That of its rock plus its water, in 1/bar or as text.
-        residual_gas_saturation: The gas saturation behind the water, as a fraction.
+        aquifer_compressibility: That of its rock plus its water, in 1/bar or as text. The default
+            is that of the base's aquifer, or else that of the tank's rock plus its water.
+            Pressures determine only its product with the volume.
+        residual_gas_saturation: The gas saturation behind the water, as a fraction. The default is
+            that of the base's aquifer, or else 0.3, up to half of the initial gas saturation.
         water_column: The name or number of the column of produced water, or "none" to ignore it.
             Only a fit with an aquifer reads it.
         water_unit: Its unit, such as "stb" or "Sm3/day".

@@ -50,10 +50,12 @@ class BlackOilTank(Section):
     bubble_point: keys.Pressure | None = Field(default=None, description="Bubble point, in bar.")
     rs: keys.GasOilRatio | None = Field(default=None, description="Dissolved gas, in Sm³/Sm³.")
     pressure_floor: keys.Pressure | None = Field(
-        default=None, description="Lowest pressure allowed, in bar."
+        default=None,
+        description="Lowest pressure allowed, in bar. The default is the lowest pressure that "
+        "both pvto and pvdg cover.",
     )
     pressure_ceiling: keys.Pressure | None = Field(
-        default=None, description="Highest pressure allowed, in bar."
+        default=None, description="Highest pressure allowed, in bar; the initial one by default."
     )
 
 
@@ -71,6 +73,13 @@ class BlackOilScenario(Scenario):
 
     The keywords are the keys of a scenario file, with a dict for each section. `Scenario`
     describes the keys that all models share, and `docs/explanation/black-oil.md` gives the details.
+
+    Beyond the tables, 1/Bg and the undersaturated branches of `pvto` are extrapolated along their
+    last segment. The other columns keep their end values, so the oil never holds more gas than the
+    last `rs`. As in Eclipse, a record without a branch takes the compressibility and viscosibility
+    of the next record that has one, so the last record must have one. The oil's three-phase
+    relative permeability is the mean of `krow` and `krog` at the oil saturation, weighted by
+    Sw − Swc and Sg.
 
     Args:
         reservoir: The initial `oil_in_place` and `free_gas` (Sm³), `pressure` (bar),

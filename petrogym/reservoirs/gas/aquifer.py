@@ -49,6 +49,11 @@ NEGLIGIBLE = 1e-12  # of the pore volume; less water than this is lost in roundi
 class Aquifer(Section):
     """A finite aquifer. See `docs/explanation/aquifer.md`.
 
+    The aquifer responds in about ct · W / J months. If one of these three is 0, the tank is closed.
+    At constant pressure, the well recovers the fraction 1 − Sgr / (1 − Sw) of the gas. A faster
+    well recovers more, because the gas is trapped at a lower pressure. The influx lags by up to a
+    month, so a well that produces over a quarter of the movable gas in a month also gains slightly.
+
     Args:
         water_volume: The water in the aquifer, W, in reservoir m³. 0 gives the closed tank.
         compressibility: The total compressibility of its water and rock, ct, per bar.
@@ -59,7 +64,9 @@ class Aquifer(Section):
     """
 
     water_volume: Annotated[NonNegative, dimensions.RESERVOIR_VOLUME] = Field(
-        le=1e18, description="Water in the aquifer, in reservoir m³."
+        le=1e18,
+        description='Water in the aquifer, in reservoir m³ or as text such as "633 MMrb". '
+        "A very large volume gives an aquifer of constant pressure.",
     )
     compressibility: Annotated[NonNegative, dimensions.COMPRESSIBILITY] = Field(
         le=0.01, description="Compressibility of the aquifer's water plus its rock, per bar."

@@ -153,7 +153,10 @@ class Asset(Section):
     name: Name = Field(description="A unique name.")
     rate: keys.GasRates = UNLIMITED
     downtime: tuple[Annotated[Outage, BeforeValidator(_outage)], ...] = Field(
-        default=(), max_length=limits.OUTAGES, description="Months in which the asset is shut."
+        default=(),
+        max_length=limits.OUTAGES,
+        description="The months in which the asset is shut, as numbers from 0, dates or periods: "
+        '`[17, "2009-06", { first = 60, last = 65 }, { first = 7, every = 12 }]`.',
     )
 
 

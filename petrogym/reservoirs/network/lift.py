@@ -26,7 +26,11 @@ class LiftCurve(Section):
 
 
 class Lift(Section):
-    """A vertical lift performance table: bottom-hole pressure by gas rate and head pressure."""
+    """A vertical lift performance table: bottom-hole pressure by gas rate and head pressure.
+
+    Below the first rate, the pressure is constant. Above the last head pressure, the last curve is
+    shifted up.
+    """
 
     rate: Annotated[tuple[NonNegative, ...], AXIS, RISING, dimensions.GAS_RATE] = Field(
         description="Rising gas rates, in Sm³/month."
@@ -63,7 +67,7 @@ class Lift(Section):
 class LiftFile(Section):
     """A VFPPROD table in a file, and the values at which to interpolate its other axes."""
 
-    file: str = Field(description="An Eclipse file with the keyword VFPPROD.")
+    file: str = Field(description="An Eclipse file with VFPPROD, relative to the scenario file.")
     table: Whole | None = Field(default=None, description="Number of the table in the file.")
     units: Literal["field", "metric"] | None = Field(
         default=None, description="Units of a file that names none."

@@ -34,6 +34,16 @@ class GasNetworkScenario(tanks.GasTanks, Scenario):
     `rate` as `[min, max]` in Sm³/month, and optional `downtime`. Every asset but the export point
     names the asset downstream in `to`. `docs/explanation/network.md` gives the details.
 
+    A plan has the columns `rate[NAME]` for each asset but the export point, `inlet_pressure[NAME]`
+    for each pipe, choke and joint, and `bottom_hole_pressure[NAME]` and `head_pressure[NAME]` for
+    each well. The head pressure is measured before any throttling. The column
+    `bottom_hole_pressure` is the single pressure at which the open wells would give the total rate.
+
+    Instead of `rate` and `curve`, a well's `lift` may have `file`, the path of a VFPPROD table.
+    Add `table` if the file has several tables, and `units` if it names none. Add `water_per_sm3`,
+    `oil_per_sm3` or `artificial_lift` if that axis has several values; the table is interpolated
+    there. A saved scenario holds the numbers and no longer needs the file.
+
     Args:
         gas: The `specific_gravity`, mean `temperature` (°C) and mean `z` of the gas in the network.
         export: The point of sale, with its `pressure` in bar.
