@@ -71,7 +71,7 @@ def read_fluid(
         file has. The values are sections of a `BlackOilScenario`, in bar, Sm³ and cP. "pvto" has
         one branch for each rs, which starts at the bubble point; it has only that row if the file
         omits the undersaturated data. Capillary pressures are dropped. SWFN, SGFN, SOF3, SOF2 and
-        SLGOF are converted. PVTG is read as dry gas, with a `DeckWarning`.
+        SLGOF are converted.
 
     Example:
         >>> import pathlib, tempfile
