@@ -15,7 +15,7 @@ import numpy as np
 
 from petrogym.common.arrays import Floats
 
-MIN_INDEPENDENT = 4  # docs/how-to/backtest.md has the simulated coverage
+MIN_INDEPENDENT = 4  # docs/explanation/validation.md has the simulated coverage
 
 
 def independent_windows(count: int, step: int, months: int) -> int:

@@ -56,6 +56,11 @@ def backtest(
     Each window is as long as the scenario's horizon, and begins with the field's initial state.
     Of the scenario's own `[prices]`, only the currency and the name of the history are used.
 
+    The threshold policies are tuned on 256 paths of the fitted process. When a price leaves the
+    solver's grid, the same process is solved again from that price. Missing months can only be
+    filled with the previous price, and quarterly or yearly means are refused, because they would
+    reveal later prices.
+
     Args:
         source: A petrogym environment, a `Scenario`, a built-in name or a TOML file.
         series: The name of a built-in series. The default is the scenario's own series or file.

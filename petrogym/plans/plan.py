@@ -157,7 +157,24 @@ class Plan:
         return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
 
     def yearly(self, *, units: str = "metric") -> list[dict[str, Any]]:
-        """Return the production and the cash flow of each year. See `docs/how-to/field-units.md`.
+        """Return the production and the cash flow of each year.
+
+        Each row has these columns:
+
+        - `year` and `months`: The year, and how many of its months the plan covers.
+        - `mean_price`: The mean of the monthly market prices, not weighted by production.
+        - `produced`, `mean_rate` and `remaining`: The gas or oil produced, its mean rate, and the
+          volume in place at the end of the year.
+        - `gas_produced`, `water_produced` and `water_injected`: For oil fields that have them.
+        - `revenue`: All sales, including a contract and the gas that is sold with oil.
+        - `royalty` and `tax`: Only with fiscal terms. The tax on a loss is negative.
+        - `costs`: Operating and injection costs, penalties, and the costs of running, stopping and
+          abandoning the well, including inflation.
+        - `terminal_value`: In the last year, the value of what is left minus any abandonment cost
+          that is still due, after royalty and tax.
+        - `cash_flow`: `revenue − royalty − costs − tax + terminal_value`, not discounted.
+        - `present_value`: The cash flow, discounted month by month to the start of the plan.
+        - `cumulative_present_value`: The running sum of `present_value`.
 
         Args:
             units: "metric" or "field". Each key names its unit.

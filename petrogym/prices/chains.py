@@ -46,7 +46,11 @@ def _sampler(source: ChainPrices, months: int) -> ChainSampler:
 
 
 class MarkovPrices(ChainPrices):
-    """A chain that the user gives as price levels and a transition matrix."""
+    """A chain that the user gives as price levels and a transition matrix.
+
+    Each row must sum to 1 within 1e-6. Equal levels are merged if they give each next price the
+    same probability. Otherwise they are refused, because a policy sees only the price.
+    """
 
     marker: ClassVar[str] = "levels"
 
@@ -104,7 +108,14 @@ class MarkovPrices(ChainPrices):
 
 
 class RouwenhorstPrices(ChainPrices, Reverting):
-    """A mean-reverting log price, discretised by Rouwenhorst's method."""
+    """A mean-reverting log price, discretised by Rouwenhorst's method.
+
+    The nodes span ± volatility · √((nodes − 1) / (1 − persistence²)) in log price. From an initial
+    price between two nodes, month 1 is drawn from their two rows, mixed linearly in log price. For
+    an initial price beyond the nodes, all nodes shift until the outermost one meets it, and the
+    shift shrinks by the factor `persistence` each month. The expected log price is therefore always
+    that of the AR(1) process.
+    """
 
     marker: ClassVar[str] = "persistence"
 

@@ -44,7 +44,8 @@ def fit_prices(
         series: The name of a built-in series, or one price per month, per Sm³, shape (months,).
         start: The first month to use of a built-in series, or the month of your first price.
             Write it as "2006-01".
-        months: The number of months to use. The default is all of them.
+        months: The number of months to use, by default all. At least 12 are needed, or 25 with
+            seasons or two factors.
         process: "chain" (a mean-reverting Markov chain), "mean-reverting" (continuous), "gbm" or
             "two-factor". For the last, a `PriceFitWarning` says what one series leaves open.
         seasonal: Whether to also fit a factor for each calendar month. Without dates, the first

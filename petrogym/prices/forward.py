@@ -4,6 +4,8 @@
 
 Here q is the price of the process without the curve, and the mean is that seen from month 0.
 A long-run price is scaled too, so that its median is F_t.
+
+A factor cannot change a sign, so F_t must have the sign of E[q_t], which must not be near zero.
 """
 
 import dataclasses

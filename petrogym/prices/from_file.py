@@ -42,7 +42,9 @@ class PriceFileWarning(UserWarning):
 class _Request(Section):
     """The keys that say which file to read, and how."""
 
-    file: str = Field(description="The path of a table of dates and prices.")
+    file: str = Field(
+        description="The path of a table of dates and prices, relative to the scenario file."
+    )
     column: str | Whole | None = Field(None, description="The price column's name or number.")
     sheet: str | Whole | None = Field(None, description="The sheet's name or number.")
     dates: Literal["dmy", "mdy", "ymd"] | None = Field(None, description="The order within a date.")
@@ -110,8 +112,17 @@ class FilePrices(KnownPrices, _Request):
 
     start: Month = Field(description="The first month used; by default the first in the file.")
     unit: _UnitName | None = Field(None, description='The unit of the prices, such as "USD/bbl".')
-    fill: Fill | None = Field(None, description="How to fill months that have no price.")
-    exchange_rate: Positive | None = Field(None, description="Scenario currency per file currency.")
+    fill: Fill | None = Field(
+        None,
+        description="How to fill missing months: with the previous price, by linear interpolation, "
+        "or by holding each price through its calendar quarter or year. No method reaches beyond "
+        "the file's first and last period.",
+    )
+    exchange_rate: Positive | None = Field(
+        None,
+        description="The amount of the scenario's currency that one unit of the file's currency "
+        "buys, such as 0.92 from dollars to euros.",
+    )
     read: Reading = Field(description="The prices that were read, stored with the scenario.")
 
     @model_validator(mode="before")

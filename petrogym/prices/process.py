@@ -49,8 +49,15 @@ Persistence = Annotated[Number, AfterValidator(_require_reverting)]
 class Process(PriceSource):
     """A random price multiplied by the seasonal factor of its calendar month."""
 
-    seasonal: _Factors | None = Field(default=None, description="Price factors, January first.")
-    fitted_series: SeriesName | None = Field(default=None, description="The series of the fit.")
+    seasonal: _Factors | None = Field(
+        default=None,
+        description="Twelve factors that multiply the price, from January to December.",
+    )
+    fitted_series: SeriesName | None = Field(
+        default=None,
+        description="The built-in series that the process was fitted to. The three `fitted_` keys "
+        "change no price; they let a report warn of scoring on the same months.",
+    )
     fitted_start: Month | None = Field(default=None, description="The first month of the fit.")
     fitted_months: _Months | None = Field(default=None, description="The number of months fitted.")
 
@@ -98,12 +105,18 @@ class Reverting(Process):
     level_keys: ClassVar[tuple[str, ...]] = ("level", "mean")
 
     level: PositivePrice | None = Field(None, description="The long-run median price, per Sm³.")
-    mean: PositivePrice | None = Field(None, description="The long-run mean price, per Sm³.")
-    persistence: Persistence = Field(description="The monthly autocorrelation of the log price.")
-    volatility: Volatility = Field(
-        description="The standard stationary_std of a monthly log shock."
+    mean: PositivePrice | None = Field(
+        None, description="The long-run mean price, per Sm³. Give this or `level`."
     )
-    initial_price: PositivePrice | None = Field(None, description="The price of month 0, per Sm³.")
+    persistence: Persistence = Field(
+        description="The monthly autocorrelation of the log price, above −1 and below 1."
+    )
+    volatility: Volatility = Field(description="The standard deviation of a monthly log shock.")
+    initial_price: PositivePrice | None = Field(
+        None,
+        description="The price of month 0, per Sm³. The default is the level times the seasonal "
+        "factor.",
+    )
 
     @model_validator(mode="after")
     def _check_level(self) -> Self:
@@ -116,7 +129,7 @@ class Reverting(Process):
 
     @property
     def stationary_std(self) -> float:
-        """The long-run standard stationary_std of the log price."""
+        """The long-run standard deviation of the log price."""
         return self.volatility / math.sqrt(1 - self.persistence**2)
 
     def log_mean_over_level(self) -> float:

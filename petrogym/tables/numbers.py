@@ -1,4 +1,15 @@
-"""Parse numbers with either decimal mark, thousands separators and currency signs."""
+"""Parse numbers with either decimal mark, thousands separators and currency signs.
+
+For a number such as 1.234 or 1,234, the rest of its column decides the mark, and then the other
+columns. If they do not, the separator of the file decides:
+
+    Separator    1.234                    1,234
+    comma        1.234                    1234, with a warning
+    semicolon    1.234, with a warning    1.234, with a warning
+    other        1.234, with a warning    refused
+
+Without a comma as the separator, the number is also refused if its column holds whole numbers.
+"""
 
 import math
 import re

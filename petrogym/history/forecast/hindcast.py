@@ -68,7 +68,9 @@ class Hindcast:
         """Return the hindcast as plain data.
 
         Returns:
-            The key `hindcast` of the JSON of `petrogym fit`.
+            The key `hindcast` of the JSON of `petrogym fit`. It has the number of `months`, the
+            `errors` of `model` and `arps` under those two names, and `rates`, which holds the lists
+            `measured`, `model` and `arps` in Sm³/month.
         """
         rates = {name: getattr(self, name).tolist() for name in ("measured", "model", "arps")}
         return {"months": len(self.measured), **self.errors, "rates": rates}

@@ -1,4 +1,8 @@
-"""The unequal lengths of calendar months. A scenario's months all have the mean length."""
+"""The unequal lengths of calendar months. A scenario's months all have the mean length.
+
+In a dated history, each volume is divided by the days of its month. Volumes that clearly ignore the
+calendar, such as those of a simulation, are left as they are.
+"""
 
 import numpy as np
 

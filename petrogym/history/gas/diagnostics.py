@@ -1,4 +1,10 @@
-"""Statistical tests of whether a history departs from that of one closed tank."""
+"""Statistical tests of whether a history departs from that of one closed tank.
+
+A second tank is supported if an F-test prefers it and the rms error of one tank exceeds
+`MIN_MISFIT`. A steady influx is tested by a one-sided t-test. If either makes the apparent gas in
+place rise by more than `MIN_RISE`, a one-tank fit warns and fixes the initial pressure at the first
+reading, because a free initial pressure would only absorb the misfit.
+"""
 
 from typing import NamedTuple
 

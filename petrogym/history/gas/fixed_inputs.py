@@ -1,4 +1,9 @@
-"""The inputs of a gas fit that are not fitted. They come from arguments, a z column or the base."""
+"""The inputs of a gas fit that are not fitted. They come from arguments, a z column or the base.
+
+A z column is smoothed and extended. The correlation at the best-fitting gravity is multiplied by a
+polynomial of degree three or less, which tends to 1 at zero pressure. The temperature then only
+scales reservoir volumes.
+"""
 
 import re
 from collections.abc import Callable, Mapping

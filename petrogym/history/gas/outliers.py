@@ -4,6 +4,11 @@ p/z is nearly linear in the gas produced, and an aquifer or a second tank bends 
 polynomial of low degree is fitted by least trimmed squares (Rousseeuw 1984), and each reading far
 from it is tested against the least-squares curve of the others. No tank model takes part, so a
 wrong model does not turn good readings into outliers.
+
+The polynomial has degree one to three. A reading is an outlier if it lies outside the prediction
+interval of the others, at a nominal significance of `FALSE_ALARM` for the whole history, and misses
+by more than `MIN_ERROR`. A well that gives mostly outliers is left out completely. A reading up to
+`MAX_BUILD_UP` above the trend is kept if it precedes production or follows a reduction in rate.
 """
 
 import numpy as np

@@ -1,4 +1,9 @@
-"""The pressure readings in a table: one for each cell that holds a reservoir pressure or p/z."""
+"""The pressure readings in a table: one for each cell that holds a reservoir pressure or p/z.
+
+Several wells or gauges on one date are separate readings, but an equal value on the row of every
+well counts once. A survey that is repeated down the column until the next survey also counts once.
+Rows whose type is "flowing" are left out.
+"""
 
 import re
 from dataclasses import dataclass, replace

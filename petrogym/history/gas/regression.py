@@ -4,6 +4,10 @@
 
 θ holds the logarithms of each tank's gas in place, of the transmissivity if there are two tanks,
 and of the initial pressure unless it is fixed. The search is local and has several starts.
+
+Confidence intervals come from the linearised fit and Student's t. If an analysis of variance finds
+that the readings of one date, one well or one tenth of the history share an error, a jackknife over
+those groups widens the interval. An interval that reaches beyond a factor of 100 is not reported.
 """
 
 import itertools

@@ -236,7 +236,15 @@ class GasFit:
         """Return the fit as plain data.
 
         Returns:
-            The JSON of `petrogym fit`, whose keys are listed in `docs/how-to/history-matching.md`.
+            The JSON of `petrogym fit`. Most keys are the attributes of the same names. The others
+            are:
+
+            - `second_tank`: `supported` and `p_value`, or None if the test was not made.
+            - `produced`: The gas produced by the end of the history, in Sm³.
+            - `readings`: The lists `month`, `produced`, `pressure` and `fitted_pressure`.
+            - `outliers`: For each reading that was left out, its `place` in the file, `well`,
+              `month` and `pressure`.
+            - `hindcast`: The result of `Hindcast.to_dict`, or None.
         """
         history = self.history
         return {

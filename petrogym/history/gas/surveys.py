@@ -1,4 +1,9 @@
-"""Pressure surveys in a file of their own, placed on the time axis of the production."""
+"""Pressure surveys in a file of their own, placed on the time axis of the production.
+
+A survey with only a year is placed in the middle of that year, unless the header says start or end.
+Surveys after the production ends are left out. Surveys before it starts measure the initial
+pressure, unless they fall by more than `MAX_EARLY_FALL`.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple

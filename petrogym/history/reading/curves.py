@@ -1,4 +1,8 @@
-"""The cumulative production of each well, from running totals, rates or volumes per row."""
+"""The cumulative production of each well, from running totals, rates or volumes per row.
+
+Production flows evenly between rows. Across a gap a rate is held, while volumes add nothing. A well
+that has no row at a time when the other wells have one is shut in.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple

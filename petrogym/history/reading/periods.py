@@ -1,4 +1,9 @@
-"""Where in its year or month the pressure and the running total of a row belong."""
+"""Where in its year or month the pressure and the running total of a row belong.
+
+A header such as `Year-end pressure` or `Mid-year pressure` places the reading. A running total
+includes the period of its row, and a pressure beside it is placed at the end of that period. Any
+other pressure is placed at the start.
+"""
 
 import re
 from dataclasses import replace

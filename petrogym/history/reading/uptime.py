@@ -1,4 +1,8 @@
-"""Days on production, which turn a rate per producing day into a volume."""
+"""Days on production, which turn a rate per producing day into a volume.
+
+Volumes and calendar-day rates are not multiplied. A rate that names neither kind of day is taken
+per producing day, except in daily rows, and a warning says so.
+"""
 
 import functools
 from dataclasses import replace

@@ -143,7 +143,15 @@ class WaterCutFit:
         """Return the fit as plain data.
 
         Returns:
-            The JSON of `petrogym fit`, whose keys are listed in `docs/how-to/water-cut.md`.
+            The JSON of `petrogym fit`, with these keys:
+
+            - `oil_in_place` and `produced`: The oil at discovery and the oil produced, in Sm³.
+            - `water_cut`: The scenario's table of `saturation` and `fraction`.
+            - `fitted_up_to`: The saturation beyond which the curve is extrapolated.
+            - `error` and `warnings`: The attributes of these names.
+            - `holdout`: The number of `months`, and the errors `cut` and `oil` of both `curve` and
+              `last_water_cut`. It is None if no months were held out.
+            - `hindcast`: The result of `Hindcast.to_dict`, or None.
         """
         held = self.holdout
         return {
@@ -176,6 +184,11 @@ def fit_water_cut(
 
     The curve is fitted to every month. As a separate test, a second curve is fitted without the
     last `holdout` months and forecasts them.
+
+    A month without oil counts as shut in, and a month without water is not fitted. Months with less
+    than the median liquid have less weight. The oil stops moving at the last saturation of the
+    base's `water_cut`. If the water-oil ratio does not rise, the curve is extrapolated as a
+    straight line to a cut of 1, with a warning.
 
     Args:
         history: The monthly oil and water, for example from `read_flood_history`.

@@ -1,4 +1,20 @@
-"""Fit two-factor prices to a panel of futures, or to spot prices."""
+"""Fit two-factor prices to a panel of futures, or to spot prices.
+
+The yearly parameters of `model` convert exactly to a scenario's monthly keys, with χ and ξ as the
+filter estimates them on the starting date:
+
+    persistence      φ = exp(−κ / 12)
+    volatility       σ_χ √((1 − φ²) / (2κ))
+    long_volatility  σ_ξ / √12
+    correlation      ρ σ_χ σ_ξ (1 − φ) / κ, divided by the two volatilities above
+    long_drift       μ* / 12 if risk-neutral, and μ / 12 if real-world
+    level            exp(ξ − λ / κ) if risk-neutral, and exp(ξ) if real-world
+    initial_price    exp(χ + ξ), times the seasonal factor
+
+As in the R package NFCP, the filter of futures starts one step before the first date, from χ = 0, ξ
+= the first log price and a variance of 100 for each. The likelihood of one series is that of its
+changes, with a stationary χ.
+"""
 
 import math
 import os
@@ -51,6 +67,10 @@ def fit_two_factor(
     decimal: str | None = None,
 ) -> TwoFactorFit:
     """Fit the model of Schwartz and Smith by maximum likelihood. See `docs/how-to/futures-fit.md`.
+
+    A price of zero or less counts as missing. Daily prices without weekends count time in weekdays.
+    Each maturity has its own measurement error, but more than 12 maturities share errors in bands.
+    Standard errors come from the information matrix.
 
     Args:
         prices: A file of futures or spot prices, the name of a built-in series, or an array of

@@ -70,7 +70,15 @@ def read_prices(
 ) -> PriceFile:
     """Read a price history, a forward curve or a price deck by months.
 
-    See `docs/how-to/price-files.md`.
+    Series may stand side by side or be stacked, and a table may have one row per year and one
+    column per month. A repeated row counts once, while different prices on one date all count. A
+    month is reported as partial if it has under half the usual number of rows, or under 80 % as the
+    first or last month.
+
+    A curve uses the first kind of quote that it has of settlement, close, mid, last, and the mean
+    of bid and ask. Its spot, daily and total rows and its prices of 0 are left out. Summer begins
+    in April, and winter and the gas year in October; at North American hubs, winter begins in
+    November. See `docs/how-to/price-files.md`.
 
     Args:
         path: A text file or workbook with daily, weekly, monthly, quarterly or yearly prices,
