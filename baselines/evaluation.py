@@ -45,6 +45,18 @@ def evaluate(policy: Any, env: Any, episodes: int = 1000, seed: int = 0, **optio
     Afterwards `env` is in the state that it had before. What cannot be scored raises `InputError`,
     and a score that may be wrong comes with a `ScoreWarning`.
 
+    `VecNormalize` and every wrapper with `update_running_mean` are frozen, and `Monitor`, video
+    recorders and `record=` write nothing. Other state of a wrapper, such as a curriculum's counter,
+    changes from episode to episode as in a plain loop. If a wrapper changes the seed, the paths
+    that were played are scored, with a warning. If a model's spaces or training wrappers differ
+    from those of `env`, there is a warning, or an error if the shapes or the actions differ.
+
+    A torch module receives tensors, runs in evaluation mode without gradients, and may return a
+    distribution. Observations may be dicts. A batch of actions must have one row per episode. A
+    function keeps its own default for a keyword such as `deterministic`, unless that default is
+    None or you pass `deterministic=False`. A policy that is not batched plays one environment of
+    a vector at a time, so a single environment is faster for it.
+
     Args:
         policy: A Stable-Baselines3 model, a `torch.nn.Module`, a function from observation to
             action, an object with `predict`, a `Solution`, or a name in `BASELINES`.
@@ -97,6 +109,9 @@ def compare(
         actions: Allow only this many evenly spaced rates. An environment brings its own number.
         normalization: The `VecNormalize` to apply, or False for raw observations, or a dict of
             these by name. By default a model's own is applied, and otherwise that of `env`.
+            A model's stored last observations show whether it was trained on normalised ones. If
+            it was not, no statistics are applied. `load(path, env=...)` removes this evidence,
+            which gives a warning. A model that is hidden in a function cannot be checked.
         deterministic: Passed to each policy that takes it.
         batched: Whether the functions take a batch of observations, with one row per episode.
         solution: The result of `solve` for the task that is scored, to save solving it again.

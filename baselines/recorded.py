@@ -32,6 +32,13 @@ def score_recorded(
 ) -> Report:
     """Score the finished episodes of a recording, which may still be growing.
 
+    Unfinished episodes are counted in a note, and are not scored. Episodes with the same price path
+    count as one in the intervals. At most 1,000,000 episodes are scored at once.
+
+    A later run of the same task adds to the folder, and another task is refused. The folder holds
+    `recording.json` (format 1) and one binary file per process. An episode takes about 8 bytes per
+    month and control. A process that is killed loses only its running episodes.
+
     Args:
         folder: The folder that `gym.make(..., record=folder)` or `gym.make_vec` was given.
         last: Score only this many of the latest episodes.

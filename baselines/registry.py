@@ -38,6 +38,14 @@ def baseline(
 ) -> Policy:
     """Make a baseline policy for a field. A rule with parameters is tuned for that field.
 
+    "falling-threshold" falls to the break-even price as 1 − (t/T)^k, where k is tuned too. With
+    operating modes, the thresholds shut the well in, and "constant" keeps it open. On black oil,
+    "open" and "constant" inject at the maximum rate, and so do the thresholds while they produce.
+
+    Under known prices, "replan" is the optimum on a coarser mesh. "replan" and "greedy" take the
+    same actions on `gas-one-tank-stochastic`, `gas-two-tank-stochastic` and
+    `waterflood-stochastic`, where the best plan for the expected prices waits and then stays open.
+
     Args:
         name: A name in `BASELINES`, or in `HIDDEN_BASELINES` or `PORTFOLIO_BASELINES` for these.
         source: A petrogym environment, a `Scenario`, a built-in name or a TOML file.

@@ -34,7 +34,21 @@ def policy_values(
     """Compute the true values of a Markov policy by backward induction, without sampling prices.
 
     The policy is asked for its action at every month, price level and node of a mesh. A policy
-    with memory raises `InputError`. `docs/how-to/true-values.md` describes stochastic policies.
+    with memory raises `InputError`. The result calls the policy again, and so it refuses a policy
+    that has been trained further. If neither prices nor actions are random, the policy is simply
+    played. On a family, `value` is the mean over at most 200 fields, and `field(i)` gives the
+    values of one field.
+
+    The actions of a stochastic Stable-Baselines3 model are averaged by exact sums if they are
+    discrete, and by quadrature if they are Gaussian. Your own policy gets exact sums if it has a
+    method `action_probabilities(obs)`. For n observations, the method returns the probabilities of
+    the discrete actions, shape (n, actions). Or it returns a pair: k actions, shape
+    (n, k, controls), and their probabilities, shape (n, k). Any other stochastic policy is sampled
+    a few times at each node, with a warning.
+
+    A fixed threshold on the volume in place makes the values jump. The relative error of `value`
+    can then be about 5e-4, and a state near a jump can be wrong by one month's cash flow, which its
+    error estimate shows.
 
     Args:
         policy: Any policy that `evaluate` takes.

@@ -62,6 +62,15 @@ def critic_error(
     The critic of PPO or A2C is compared with V of the policy that samples. That of SAC is compared
     with Q of the policy that samples, and that of TD3 or DQN with Q of the deterministic policy.
 
+    SAC's critic is the minimum of its Q-networks. Its later entropy bonus is estimated from each
+    episode and subtracted, and that noise is part of `reference_error`. The latest reward scale of
+    `VecNormalize` is undone, and clipped rewards give a warning. Under `ShapedRewards`, the value
+    of always open is added. Other wrappers that may change rewards need `reward_scale`.
+
+    With a gamma below 1, both references include this second discount, so they are not NPVs.
+    Shaped rewards and families need gamma = 1, and a family also needs `context=True`. For black
+    oil, the optimal values are those of the best known policy.
+
     Args:
         agent: A Stable-Baselines3 model or a `Run`. With `values` or `q_values`, any policy
             without memory that `evaluate` takes.

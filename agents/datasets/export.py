@@ -77,7 +77,21 @@ def export_dataset(
     """Play several policies, and write their episodes as a Minari data set.
 
     Each episode has its own price path. Rewards are discounted cash flows, in millions of the
-    scenario's currency.
+    scenario's currency. Adding episodes or policies does not change the other episodes. Under known
+    prices, a deterministic policy repeats one episode.
+
+    The metadata of an episode has its `policy`, `seed` and `rewards_sum`. The last row of its infos
+    has no action. `storage.metadata["petrogym"]` has the `format` (2), the package's `version`, the
+    `money_unit`, the true `values` and the arguments of the export. Format 1 has no infos, values
+    or `max_episode_steps`. The stored environment never truncates an episode, and a family keeps
+    its `split`, `fields` and `context`.
+
+    Minari's reference scores are the expected NPVs of always open and of the optimum, or of the
+    solver's policy for a portfolio. They are not set for a family, for resampled history, or where
+    always open is optimal.
+
+    A data set appears only when it is complete, so a failed export keeps the data set that it was
+    to replace. On Windows, a kill during the exchange hides the old data set until the next export.
 
     Args:
         source: A petrogym environment, a `Scenario`, a built-in name or a TOML file. The wrappers

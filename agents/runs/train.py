@@ -71,7 +71,23 @@ def train(
     """Train a Stable-Baselines3 agent, and save it in a run folder.
 
     Repeating the call resumes an interrupted run, or returns a finished run without training.
-    `docs/how-to/train-agents.md` lists the settings and petrogym's additions to the algorithms.
+    `docs/how-to/train-agents.md` describes petrogym's additions to the algorithms. A PPO run that
+    began with the settings of `ppo-earlier.toml` keeps them. A training that diverges ends with a
+    message, and keeps its earlier checkpoints.
+
+    `settings` has these keys. An invalid value is refused before anything is written.
+
+    - `steps`: The number of months to learn from, rounded up to whole rollouts.
+    - `environments`: The number of parallel episodes, which start in different months.
+    - `group`: The number of episodes that share a price path, and in a family also a field.
+    - `checkpoints`: How many times the policy is measured and saved.
+    - `anneal`: Whether the learning rate falls linearly to zero.
+    - `normalize_rewards`: Whether `VecNormalize` scales rewards. It always scales observations.
+    - `frames`: The number of stacked observations, by default 1. Use more for a hidden reservoir.
+      `Run.predict` then needs the `state` that it returned.
+    - `actions`: DQN's number of evenly spaced rates.
+    - `model`, or any other key: Keywords of the algorithm, such as `policy_kwargs.net_arch`.
+    - `shaped`: Settings that replace the others when the rewards are shaped.
 
     Args:
         source: A petrogym environment, a `Scenario`, a built-in name or a TOML file. A family

@@ -39,7 +39,13 @@ class SuiteResults:
     """The runs of some agents under one protocol, and their statistics. `print` gives the report.
 
     A figure that needs a failed or missing run is None. Each other figure is a dict of `value`,
-    `low` and `high`, with a 95 % stratified bootstrap interval over the seeds.
+    `low` and `high`, with a 95 % stratified bootstrap interval over the seeds. The
+    interval holds the percentiles of 10,000 bootstrap samples.
+
+    The interquartile mean is the mean score of all runs without the lowest and the highest quarter.
+    The probability of improvement is the probability that a run of one agent beats a run of another
+    on a random task, where a tie counts half. A performance profile is the fraction of runs above
+    each score.
 
     Attributes:
         protocol: The name of the protocol, such as "full-v1" or "quick-v1".

@@ -41,6 +41,27 @@ def run_suite(
     Finished runs in `out` are kept, so the call can be repeated or extended. A failed run does not
     stop the others, and is tried again by the next call.
 
+    Your own agent is a function `(env, budget)`, which may also name the arguments `seed` and
+    `make_vec`. The seeds are 0, 1, 2 and so on. `make_vec(64)` returns a seeded Gymnasium vector
+    environment, and takes keywords such as `actions=2`. The function returns a policy. A
+    Stable-Baselines3 model is scored with the wrappers and normalisation of its own environment.
+    For another policy, you can return a dict such as
+    `{"policy": act, "batched": True, "env": wrapped}`, and the policy is then tested through the
+    wrappers of that `env`. The dict may also hold `normalization` and `deterministic`, as for
+    `evaluate`. If the function catches the error of a step past the budget, that step is not taken,
+    and the report has a warning. Steps in processes that started before the run are not counted.
+
+    A built-in agent keeps its tuned settings, but its steps, environments and replay buffer are
+    reduced to fit the budget. Its last checkpoint is scored. A baseline uses the model and takes no
+    steps, so it is only a reference. A run fails if its task refuses the agent or the baseline.
+    Discrete actions have the same reference as continuous ones. A family is tested on 50 fields,
+    or on 10 in the quick protocol.
+
+    `suite.json` (format 1) in `out` holds the protocol and the agents, and `runs/` holds each
+    result. An agent counts as changed if its tuned settings, its file, or a module that it imports
+    from beside that file has changed. For a function that is passed directly, the code and values
+    that it uses from its own module are checked.
+
     Args:
         agents: One agent, a list of them, or a dict of them by name. An agent is a name that
             `run_sweep` takes, a baseline's name, a function `(env, budget)` that returns a policy,

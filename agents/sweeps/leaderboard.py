@@ -28,6 +28,12 @@ ONLY_IN_JSON = ("runs", "regret_of_rates")
 class Leaderboard:
     """The results of a sweep. It prints as one table for each scenario.
 
+    The policies play the paths of `evaluate` with seed 0. They are ranked by regret within four
+    groups: reference values, agents, baselines, and agents with shaped rewards, which include
+    "greedy". An agent with one seed has no interval, which prints as `[?]`. Its budget is the mean
+    of the steps and CPU seconds of its runs, including checkpoints. Regrets are measured against
+    the row "upper-bound" on a hidden reservoir, and against the solver's policy on a portfolio.
+
     Attributes:
         episodes: The number of price paths that each policy is scored on.
         problems: For each scenario's label, its `rows` (one for each policy), its `notes` and the

@@ -45,6 +45,11 @@ def run_sweep(
     Finished jobs in `out` are kept and interrupted runs resume, so the call can be repeated or
     extended. A failed job does not stop the others. See `docs/how-to/sweeps.md`.
 
+    `sweep.json` in `out` lists the jobs, and each job stores its result or its error in a JSON
+    file. A job whose result or `run.json` is damaged runs again. A portfolio is solved once for all
+    its jobs. On a family, varying `fields` changes only the number of training fields. If the
+    scenario's split is "test" or "shifted", that split is scored, and `fields` limits it.
+
     Args:
         scenarios: Built-in names or TOML files, or a dict of scenarios by name.
         algos: Any of the agents of `train`, each optionally followed by "-shaped". With none,

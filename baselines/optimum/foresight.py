@@ -56,6 +56,11 @@ def anticipative(
 ) -> Foresight:
     """Estimate the perfect-information value, by solving each price path as if it were known.
 
+    Each value is what a plan really earns on its path. The default mesh has 1,000 nodes, or
+    200 × 12 for two tanks. Black oil uses `nodes=24` and no gradient ascent. The other models skip
+    states that are far from those that production can reach. On 270 random fields, this changed
+    a path's value on only one field, by a relative 2.5e-7.
+
     Args:
         source: A petrogym environment, a `Scenario`, a built-in name or a TOML file.
         episodes: The number of price paths.

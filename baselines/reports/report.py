@@ -72,7 +72,7 @@ class Report:
         against_solver: Whether the optimum is unknown, and regret and score are taken against the
             solver's policy. That holds for a portfolio with a capacity. `optimal` is then None.
         family: For a family, the gap between train and test, and the regret by field and parameter.
-        played: The prices, controls and results of each episode.
+        played: The seed, prices, controls, return and step regrets of each episode.
     """
 
     name: str

@@ -7,7 +7,7 @@ import numpy as np
 
 from petrogym.common.arrays import Floats
 
-# Beyond these limits, simulated coverage fell below 93 %: see docs/how-to/score-a-policy.md.
+# Beyond these limits, simulated coverage fell below 93 %: see docs/explanation/validation.md.
 MIN_SAMPLE = 30
 MAX_SKEWNESS = 0.25
 

@@ -317,7 +317,7 @@ def test_stored_folders_open_and_compare(tmp_path):
 @pytest.mark.slow
 def test_the_seeds_of_the_documented_agent_share_no_training_paths():
     pytest.importorskip("stable_baselines3")
-    page = (Path(__file__).parents[2] / "docs" / "suite.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/how-to/suite.md").read_text(encoding="utf-8")
     example = {}
     exec(page.split("```python")[1].split("```")[0], example)
     paths = set()
