@@ -9,15 +9,19 @@ sys.path.insert(0, str(Path(__file__).parent / "_ext"))
 
 project = "petrogym"
 release = petrogym.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "api_page"]
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+    "fake_modules",
+    "api_page",
+]
 exclude_patterns = ["examples"]
 
 myst_heading_anchors = 4
 smartquotes = False  # It would turn the two hyphens of a flag into a dash.
 highlight_language = "text"
 
-# Mocking these keeps the build quick, and lets it run without the extras.
-autodoc_mock_imports = ["minari", "stable_baselines3", "tensorboard", "torch"]
 autodoc_member_order = "bysource"
 autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented_params"

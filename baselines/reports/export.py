@@ -1,4 +1,4 @@
-"""Reports as plain data, for JSON and CSV. `docs/reference/cli.md` lists the keys."""
+"""Reports as plain data, for JSON and CSV. `docs/reference/commands.md` lists the keys."""
 
 import dataclasses
 from collections.abc import Iterator, Mapping

@@ -7,8 +7,6 @@ import sys
 import typing
 from pathlib import Path
 
-from sphinx.ext.autodoc.mock import mock
-
 ROOT = Path(__file__).parents[2]
 PAGE = "reference/api"
 PLACEHOLDER = "<!-- The build inserts the API here. -->"
@@ -37,7 +35,7 @@ def public_modules():
 
 
 def is_ours(value):
-    return getattr(value, "__module__", "").startswith("petrogym.")
+    return str(getattr(value, "__module__", "")).startswith("petrogym.")
 
 
 def public_members(cls):
@@ -77,7 +75,7 @@ def classes_by_name():
     found = {}
     for name, module in list(sys.modules.items()):
         if name.startswith("petrogym."):
-            for value in vars(module).values():
+            for value in list(vars(module).values()):
                 if inspect.isclass(value) and is_ours(value):
                     found.setdefault(value.__name__, set()).add(value)
     return {name: same.pop() for name, same in found.items() if len(same) == 1}
@@ -133,18 +131,9 @@ def api_markdown():
     return "\n\n".join(blocks)
 
 
-def allow_unions_of_mocks():
-    """Let an annotation such as `VecNormalize | None` be evaluated, which Sphinx's mocks do not."""
-    mock_class = type(importlib.import_module("torch").Tensor).__mro__[-2]
-    if "Mock" in mock_class.__name__:
-        mock_class.__or__ = mock_class.__ror__ = lambda self, other: self
-
-
 def fill_page(app, name, source):
     if name == PAGE:
-        with mock(app.config.autodoc_mock_imports):
-            allow_unions_of_mocks()
-            source[0] = source[0].replace(PLACEHOLDER, api_markdown())
+        source[0] = source[0].replace(PLACEHOLDER, api_markdown())
 
 
 def link_pages(app, kind, name, value, options, lines):

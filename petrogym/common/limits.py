@@ -1,4 +1,4 @@
-"""The limit of every size. `docs/reference/scenarios.md` lists them for users."""
+"""The limit of every size. `docs/reference/size-limits.md` lists them for users."""
 
 import operator
 from typing import Any

@@ -35,16 +35,20 @@ from petrogym.units import dimensions
 FORMAT = 1
 MODELS: Registry["Scenario"] = Registry("model")
 PriceScale = Annotated[
-    Positive, dimensions.MONEY, Field(description="The price per Sm³ that is observed as 0.5.")
+    Positive,
+    dimensions.MONEY,
+    Field(description="The price per Sm³ that is observed as 0.5. It changes no cash flow."),
 ]
 
 
 class Economics(Section):
     """The `[economics]` section: costs and values per volume, and the fiscal terms."""
 
-    operating_cost: UnitPrice = Field(default=0.0, description="The cost per Sm³ produced.")
+    operating_cost: UnitPrice = Field(default=0.0, description="The cost per Sm³ sold.")
     injection_cost: UnitCost = Field(default=0.0, description="The cost per Sm³ of water injected.")
-    terminal_price: UnitPrice = Field(default=0.0, description="The value per Sm³ left at the end.")
+    terminal_price: UnitPrice = Field(
+        default=0.0, description="The value per Sm³ that is left in the reservoir at the end."
+    )
     royalty: FiscalRate = Field(
         default=0.0, ge=0, lt=1, description='The share of revenue that is paid, as 0.1 or "10%".'
     )
@@ -55,7 +59,11 @@ class Economics(Section):
         description="The share of profit that is paid. Losses earn it back.",
     )
     cost_inflation: FiscalRate = Field(
-        default=0.0, gt=-1, lt=1, description="The yearly rate at which all costs rise."
+        default=0.0,
+        gt=-1,
+        lt=1,
+        description="The yearly rate at which all costs rise. Over the horizon, it may change "
+        "them by a factor of at most 1,000,000.",
     )
 
     @property
@@ -84,8 +92,8 @@ class Scenario(Section):
 
     Args:
         **keys: The keys of a scenario file, with dicts for sections and lists or arrays for
-            tables. `docs/reference/scenarios.md` lists them. `units="field"` selects oilfield
-            units.
+            tables. `docs/reference/scenario-keys.md` lists them. `units="field"` selects
+            oilfield units.
 
     Attributes:
         product: What the field sells, "gas" or "oil".
@@ -100,9 +108,16 @@ class Scenario(Section):
     format: Whole = Field(default=FORMAT, description="The version of the file format.")
     model: str = Field(description="The name of the reservoir model.")
     months: Whole = Field(ge=1, le=limits.MONTHS, description="The horizon, in months.")
-    start: Month | None = Field(default=None, description='The date of month 0, as "2027-01".')
+    start: Month | None = Field(
+        default=None,
+        description='The date of month 0, as "2027-01". It dates the plans and aligns the '
+        "prices. The default is `prices.start`.",
+    )
     discount_rate: DiscountRate = Field(
-        gt=-1, le=MAX_RATE, description='The yearly rate, as 0.04 or "4%".'
+        gt=-1,
+        le=MAX_RATE,
+        description='The yearly rate, as 0.04 or "4%". A rate of 1 or more gives a warning, '
+        "because 10 means 1,000 %.",
     )
     price_scale: PriceScale
     prices: Annotated[SerializeAsAny[PriceSource], BeforeValidator(price_source)] = Field(

@@ -17,7 +17,13 @@ from petrogym.units import dimensions
 
 Pressure = Annotated[Positive, dimensions.PRESSURE]
 PressureOrZero = Annotated[NonNegative, dimensions.PRESSURE]
-MinPressure = Annotated[PressureOrZero, Field(description="Minimum bottom-hole pressure, in bar.")]
+MinPressure = Annotated[
+    PressureOrZero,
+    Field(
+        description="Minimum bottom-hole pressure, in bar. It must be below the highest initial "
+        "pressure."
+    ),
+]
 Saturation = Annotated[NonNegative, Field(lt=1, description="Initial water saturation, 0 to 1.")]
 Compressibility = Annotated[NonNegative, Field(le=0.01), dimensions.COMPRESSIBILITY]
 LiquidFactor = Annotated[Positive, dimensions.LIQUID_FACTOR]

@@ -52,9 +52,12 @@ def command(
     ] = False,
     every: Annotated[int, typer.Option(metavar="N", help="Start a window every N months.")] = 12,
     first: Annotated[
-        str | None, typer.Option(metavar="MONTH", help="The first start, as in 2006-01.")
+        str | None,
+        typer.Option(metavar="MONTH", help="The earliest start of a window, as in 2006-01."),
     ] = None,
-    last: Annotated[str | None, typer.Option(metavar="MONTH", help="The last start.")] = None,
+    last: Annotated[
+        str | None, typer.Option(metavar="MONTH", help="The latest start of a window.")
+    ] = None,
     refit: Annotated[bool, typer.Option("--refit", help="Fit again each year.")] = False,
     seasonal: Annotated[
         bool, typer.Option("--seasonal", help="Also fit a factor for each calendar month.")

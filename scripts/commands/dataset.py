@@ -23,13 +23,18 @@ def command(
         typer.Option(
             "--policy",
             metavar="NAME",
-            help="A baseline's name, noisy, soft or a run folder. Repeatable. "
-            "The default is optimal, noisy, threshold and open.",
+            help="A baseline's name, noisy, soft or a run folder. Can be repeated. The "
+            "default is those of optimal, noisy, threshold and open that apply.",
         ),
     ] = None,
-    episodes: Annotated[int, typer.Option(metavar="N", help="Episodes of each policy.")] = 100,
+    episodes: Annotated[
+        int, typer.Option(metavar="N", help="The number of episodes of each policy.")
+    ] = 100,
     noise: Annotated[
-        float, typer.Option(metavar="P", help="The probability that noisy and soft act at random.")
+        float,
+        typer.Option(
+            metavar="P", help="The probability that noisy and soft act at random in a month."
+        ),
     ] = 0.2,
     values: Annotated[
         bool,
@@ -41,7 +46,12 @@ def command(
     seed: options.Seed = 0,
     folder: Annotated[
         Path | None,
-        typer.Option("--folder", metavar="DIR", help="The root folder, in place of Minari's own."),
+        typer.Option(
+            "--folder",
+            metavar="DIR",
+            help="The root folder of data sets, instead of MINARI_DATASETS_PATH or "
+            "~/.minari/datasets.",
+        ),
     ] = None,
     settings: options.Settings = None,
     price_file: options.PriceFile = None,

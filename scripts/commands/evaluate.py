@@ -28,7 +28,9 @@ def command(
         str | None,
         typer.Option(
             metavar="PRICES",
-            help="Score under another scenario's prices, or series=gas-europe,start=2011-01.",
+            help="Score under other prices: those of another scenario, or price keys such as "
+            "series=gas-europe,start=2011-01. Baselines are still made for the "
+            "scenario's own prices.",
         ),
     ] = None,
     episodes: options.Episodes = 1000,
@@ -40,19 +42,30 @@ def command(
     certify: options.CertifyScore = False,
     gap_fields: Annotated[
         int | None,
-        typer.Option(metavar="N", help="A family's fields for the train-test gap; 0 skips it."),
+        typer.Option(
+            metavar="N",
+            help="For a family, the number of fields of the other split that measure the gap "
+            "between train and test. 0 leaves the gap out.",
+        ),
     ] = None,
     nodes: options.Nodes = None,
     actions: options.Actions = None,
     threads: options.Threads = None,
     csv: options.TableFile = None,
     episode_csv: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a row for each episode.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Write a row for each policy and episode. The column seed has up to 19 "
+            "digits, which a spreadsheet rounds.",
+        ),
     ] = None,
     plot: options.PlotFile = None,
     policy_map: Annotated[
         Path | None,
-        typer.Option("--map", metavar="FILE", help="Draw the policy beside the optimal one."),
+        typer.Option(
+            "--map", metavar="FILE", help="Draw one policy's actions above the optimal actions."
+        ),
     ] = None,
     force: options.Force = False,
     json: options.Json = False,

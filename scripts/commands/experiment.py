@@ -13,14 +13,23 @@ from petrogym.scripts.terminal.progress import show_progress
 
 FLAGS = {"policies": "--policy", "normalizations": "--normalization"}
 HoldMean = Annotated[
-    bool, typer.Option("--hold-mean", help="Keep the long-run mean price and the first price.")
+    bool,
+    typer.Option(
+        "--hold-mean",
+        help="Keep the long-run mean price and the price of month 0 at the scenario's "
+        "own. Otherwise the median stays, and volatility raises the mean.",
+    ),
 ]
 
 
 def command(
     name: options.ScenarioName,
     vary: Annotated[
-        list[str], typer.Option(metavar="KEY=V1,V2,...", help="The key to vary and its values.")
+        list[str],
+        typer.Option(
+            metavar="KEY=V1,V2,...",
+            help="The key to vary and its values. It can be any key that --set takes.",
+        ),
     ],
     hold_mean: HoldMean = False,
     policies: options.Policies = None,

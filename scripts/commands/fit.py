@@ -39,7 +39,9 @@ def _option(metavar: str, text: str, *names: str) -> Any:
 
 
 ColumnName = Annotated[str | None, _option("NAME", "The name or number of the column.")]
-Compressibility = Annotated[str | None, _option("C", "In 1/bar, or with a unit: 3e-6/psi.")]
+Compressibility = Annotated[
+    str | None, _option("C", "The compressibility, in 1/bar or with a unit: 3e-6/psi.")
+]
 
 
 def command(
@@ -50,60 +52,135 @@ def command(
     pressures: Annotated[
         Path | None, _option("FILE", "Dated pressure surveys, in a file of their own.")
     ] = None,
-    base: Annotated[str | None, _option("SCENARIO", "Supplies what is not fitted.")] = None,
+    base: Annotated[
+        str | None,
+        _option(
+            "SCENARIO",
+            "The scenario that supplies what is not fitted: rock, fluid, well and prices.",
+        ),
+    ] = None,
     settings: options.Settings = None,
     tanks: Annotated[int, _option("N", "The number of gas tanks, 1 or 2.")] = 1,
     aquifer: Annotated[
         bool, typer.Option("--aquifer", help="Fit an aquifer with the gas tank.")
     ] = False,
     aquifer_volume: Annotated[
-        str | None, _option("VOLUME", "Do not fit it. In m³, or with a unit: 633MMrb.")
+        str | None,
+        _option("VOLUME", "The aquifer's known water volume, in m³ or with a unit: 633MMrb."),
     ] = None,
     aquifer_productivity: Annotated[
-        str | None, _option("J", "Do not fit it. In m³/month/bar, or with a unit: 485rb/d/psi.")
+        str | None,
+        _option(
+            "J", "The aquifer's known productivity, in m³/month/bar or with a unit: 485rb/d/psi."
+        ),
     ] = None,
     aquifer_compressibility: Compressibility = None,
     residual_gas_saturation: Annotated[
-        float | None, _option("SHARE", "The gas that an aquifer's water traps.")
+        float | None,
+        _option("SHARE", "The saturation of the gas that an aquifer's water traps, such as 0.3."),
     ] = None,
     out: Annotated[Path | None, _option("FILE", "Write the fitted scenario.")] = None,
     start: Annotated[
-        str, _option("discovery|end", "Where in the history the scenario starts.", "--from")
+        str,
+        _option(
+            "discovery|end",
+            "Start the scenario with full tanks, or with the volume left at the end of "
+            "the history.",
+            "--from",
+        ),
     ] = "discovery",
     gravity: Annotated[float | None, _option("AIR=1", "The gas's specific gravity.")] = None,
-    temperature: Annotated[str | None, _option("T", "In °C, or with a unit: 140F.")] = None,
-    water_saturation: Annotated[float | None, _option("SHARE", "The value at discovery.")] = None,
+    temperature: Annotated[
+        str | None, _option("T", "The reservoir temperature, in °C or with a unit: 140F.")
+    ] = None,
+    water_saturation: Annotated[
+        float | None, _option("SHARE", "The water saturation at discovery.")
+    ] = None,
     rock_compressibility: Compressibility = None,
     water_compressibility: Compressibility = None,
     initial_pressure: Annotated[
-        str | None, _option("P", "Do not fit it. In bar, or with a unit: 5482psia.")
+        str | None,
+        _option(
+            "P",
+            "The known initial pressure, which is then not fitted, in bar or with a "
+            "unit: 5482psia.",
+        ),
     ] = None,
     oil_in_place: Annotated[
-        str | None, _option("VOLUME", "Fit a waterflood. In Sm³, or with a unit: 117MMstb.")
+        str | None,
+        _option(
+            "VOLUME",
+            "Fit a water cut with this oil in place, in Sm³ or with a unit: 117MMstb. A "
+            "waterflood as --base also selects that fit.",
+        ),
     ] = None,
-    water_column: Annotated[str | None, _option("NAME", "The column of produced water.")] = None,
-    water_unit: Annotated[str | None, _option("UNIT", "Its unit in a gas field.")] = None,
-    holdout: Annotated[int | None, _option("MONTHS", "Last months to test a fit on.")] = None,
+    water_column: Annotated[
+        str | None,
+        _option(
+            "NAME", "The column of produced water, for a waterflood or a gas field with an aquifer."
+        ),
+    ] = None,
+    water_unit: Annotated[
+        str | None, _option("UNIT", "The unit of a gas field's produced water.")
+    ] = None,
+    holdout: Annotated[
+        int | None,
+        _option(
+            "MONTHS", "The number of a waterflood's last months that are held out to test the fit."
+        ),
+    ] = None,
     hindcast: Annotated[
-        int | None, _option("MONTHS", "Forecast the last months from the rest, and score it.")
+        int | None,
+        _option(
+            "MONTHS",
+            "Forecast the last months from the earlier months, and compare with a decline curve.",
+        ),
     ] = None,
     pressure_column: ColumnName = None,
-    pressure_unit: Annotated[str | None, _option("UNIT", "Such as bar or psia.")] = None,
-    production_column: ColumnName = None,
-    production_unit: Annotated[str | None, _option("UNIT", "Such as MMscf or Sm3/day.")] = None,
-    production_is: Annotated[
-        str | None, _option("WHAT", "cumulative, or the period before or after each row.")
+    pressure_unit: Annotated[
+        str | None,
+        _option(
+            "UNIT", "The unit of the pressures, such as bar or psia. It replaces the header's unit."
+        ),
     ] = None,
-    field: Annotated[str | None, _option("NAME", "The field to read, or all.")] = None,
+    production_column: ColumnName = None,
+    production_unit: Annotated[
+        str | None,
+        _option(
+            "UNIT",
+            "The unit of production, such as MMscf or Sm3/day. It replaces the header's unit.",
+        ),
+    ] = None,
+    production_is: Annotated[
+        str | None,
+        _option(
+            "WHAT",
+            "cumulative, or before or after: the rate or volume of the time before or "
+            "after its row.",
+        ),
+    ] = None,
+    field: Annotated[
+        str | None, _option("NAME", "The field to read from a file with several; all sums them.")
+    ] = None,
     wells: Annotated[str | None, _option("A,B", "The wells to sum; by default all.")] = None,
-    uptime_column: Annotated[str | None, _option("NAME", "Time on production, or none.")] = None,
-    injection_column: Annotated[str | None, _option("NAME", "Injected gas, or none.")] = None,
+    uptime_column: Annotated[
+        str | None, _option("NAME", "The column of time on production; none ignores it.")
+    ] = None,
+    injection_column: Annotated[
+        str | None, _option("NAME", "The column of injected gas; none ignores it.")
+    ] = None,
     time_column: ColumnName = None,
-    time_unit: Annotated[str | None, _option("UNIT", "days, months or years.")] = None,
-    z_column: Annotated[str | None, _option("NAME", "The z-factor column, or none.")] = None,
+    time_unit: Annotated[
+        str | None, _option("UNIT", "The unit of the time column: days, months or years.")
+    ] = None,
+    z_column: Annotated[
+        str | None, _option("NAME", "The column of z-factors; none ignores it.")
+    ] = None,
     sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook.")] = None,
-    dates: Annotated[str | None, _option("ORDER", "dmy or mdy.")] = None,
-    decimal: Annotated[str | None, _option("MARK", "The decimal mark, . or ,")] = None,
+    dates: Annotated[
+        str | None, _option("ORDER", "The order in dates: dmy (day first) or mdy (month first).")
+    ] = None,
+    decimal: Annotated[str | None, _option("MARK", "The decimal mark: a point or a comma.")] = None,
     plot: options.PlotFile = None,
     units: options.Units = options.UnitSystem.METRIC,
     force: options.Force = False,

@@ -17,7 +17,11 @@ def command(
         str | None, typer.Argument(metavar="[NAME]", help="The scenario to print or write.")
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the scenario to this file.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Write the scenario, with its comments, to this file instead of printing it.",
+        ),
     ] = None,
     force: options.Force = False,
     json: options.Json = False,

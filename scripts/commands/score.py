@@ -20,7 +20,10 @@ def command(
         int | None, typer.Option(metavar="N", help="Score only the N latest episodes.")
     ] = None,
     points: Annotated[
-        int, typer.Option(metavar="N", help="The number of points on the curve of scores.")
+        int,
+        typer.Option(
+            metavar="N", help="The number of groups of consecutive episodes on the curve of scores."
+        ),
     ] = 20,
     foresight: Annotated[
         bool, typer.Option("--foresight", help="Also compute what perfect foresight earns.")

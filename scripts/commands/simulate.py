@@ -32,15 +32,35 @@ def command(
     settings: options.Settings = None,
     price_file: options.PriceFile = None,
     column: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The column to replay.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The column to replay: its name, words of its header, or its number from 1.",
+        ),
     ] = None,
-    control: Annotated[Control | None, typer.Option(help="What the column holds.")] = None,
-    unit: Annotated[str | None, typer.Option(help="The unit of the column.")] = None,
+    control: Annotated[
+        Control | None,
+        typer.Option(help="What the column holds: rate, or pressure for the bottom-hole pressure."),
+    ] = None,
+    unit: Annotated[
+        str | None,
+        typer.Option(
+            help="The unit of the column, instead of the unit in its header. For the unit of "
+            "a price file, use --set prices.unit=UNIT."
+        ),
+    ] = None,
     injection: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The column with the injected water.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The column of injected water, if injection is a control."
+        ),
     ] = None,
     abandon: Annotated[
-        str | None, typer.Option(metavar="MONTH", help="When to abandon, such as 120 or 2016-01.")
+        str | None,
+        typer.Option(
+            metavar="MONTH",
+            help="Abandon the well in this month: its number from 0, or a date such as 2016-01.",
+        ),
     ] = None,
     sheet: options.Sheet = None,
     dates: Annotated[

@@ -34,18 +34,31 @@ def command(
     nodes: options.Nodes = None,
     tolerance: Annotated[
         float | None,
-        typer.Option(metavar="SHARE", help="Refine the grid to reach this relative error."),
+        typer.Option(
+            metavar="SHARE",
+            help="Instead of --nodes, refine the grid until the estimated relative error is "
+            "this small.",
+        ),
     ] = None,
     certify: Annotated[
-        bool, typer.Option("--certify", help="Prove bounds on the optimum.")
+        bool, typer.Option("--certify", help="Prove a lower and an upper bound on the optimum.")
     ] = False,
     actions: options.Actions = None,
     threads: options.Threads = None,
     method: Annotated[
-        Method, typer.Option(help="Optimise on the tank model (dp) or under a decline curve.")
+        Method,
+        typer.Option(
+            help="dp optimises on the tank model by dynamic programming. decline-curve "
+            "optimises under a decline curve."
+        ),
     ] = Method.DP,
     breakpoints: Annotated[
-        int | None, typer.Option(metavar="N", help="Use a MILP with N points of the decline curve.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Solve the decline-curve problem as a mixed-integer linear program (MILP) on "
+            "N points of the curve.",
+        ),
     ] = None,
     time_limit: Annotated[
         float, typer.Option(metavar="SECONDS", help="The MILP's time limit.")
@@ -68,10 +81,20 @@ def command(
     ] = None,
     history_set: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=VALUE", help="How to read the history, such as dates=dmy."),
+        typer.Option(
+            metavar="KEY=VALUE",
+            help="How to read the history, such as dates=dmy. The keys are time_column, "
+            "production_is, sheet, dates, decimal, field, wells, uptime_column and "
+            "injection_column, which mean the same as the options of fit. Can be "
+            "repeated.",
+        ),
     ] = None,
     save: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the solution for Solution.load.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Save the solution, which Solution.load and evaluate --policy read.",
+        ),
     ] = None,
     force: options.Force = False,
     json: options.Json = False,

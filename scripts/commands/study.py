@@ -15,7 +15,11 @@ FORMAT = 1
 def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for tables and figures.")],
     quick: Annotated[
-        bool, typer.Option("--quick", help="Run a short check with small grids and few shuffles.")
+        bool,
+        typer.Option(
+            "--quick",
+            help="Run a short check with small grids, few shuffles and a short time for the MILP.",
+        ),
     ] = False,
     force: options.Force = False,
     json: options.Json = False,

@@ -25,8 +25,8 @@ def command(
         typer.Option(
             "--agent",
             metavar="[NAME=]AGENT",
-            help="ppo, sac, ..., a baseline, file.py:function or module:function. Repeatable. "
-            "With none, the folder's results are shown.",
+            help="An algorithm of sweep, a baseline, file.py:function or module:function. Can "
+            "be repeated. With none, the folder's results are shown.",
         ),
     ] = None,
     quick: Annotated[
@@ -34,24 +34,40 @@ def command(
     ] = False,
     groups: Annotated[
         list[str] | None,
-        typer.Option("--group", metavar="NAME", help="Run only this group of tasks. Repeatable."),
+        typer.Option(
+            "--group", metavar="NAME", help="Run only this group of tasks. Can be repeated."
+        ),
     ] = None,
     compare: Annotated[
         list[Path] | None,
-        typer.Option(metavar="DIR", help="Compare with this folder's results. Repeatable."),
+        typer.Option(
+            metavar="DIR",
+            help="Compare the agents of --out with those of this folder. Can be repeated.",
+        ),
     ] = None,
     jobs: Annotated[
-        int | None, typer.Option(metavar="N", help="Parallel jobs; 1 runs them in this process.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="The number of parallel jobs, by default one per core. With 1, they run in "
+            "this process.",
+        ),
     ] = None,
     cluster: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
-    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the figures.")] = None,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the results as CSV.")
+    ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the performance profiles.")
     ] = None,
     force: Annotated[
-        bool, typer.Option("--force", help="Replace files, and the named agents' earlier runs.")
+        bool,
+        typer.Option(
+            "--force",
+            help="Overwrite existing files, and discard the earlier runs of the named agents.",
+        ),
     ] = False,
     json: options.Json = False,
 ) -> None:

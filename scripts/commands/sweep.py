@@ -28,18 +28,25 @@ def command(
     ] = None,
     algos: Annotated[
         list[str] | None,
-        typer.Option("--algo", metavar="NAME", help="ppo, ppo-stock, sac, dqn, ... Repeatable."),
+        typer.Option(
+            "--algo",
+            metavar="NAME",
+            help="An algorithm of train, to which you can add -shaped. Can be repeated. With "
+            "none, only baselines are scored.",
+        ),
     ] = None,
     seeds: Annotated[int, typer.Option(metavar="N", help="Train with seeds 0 to N-1.")] = 3,
     steps: Annotated[
-        int | None, typer.Option(metavar="N", help="Steps of each run. The default is tuned.")
+        int | None,
+        typer.Option(metavar="N", help="The number of steps of each run. The default is tuned."),
     ] = None,
     training: Annotated[
         list[str] | None,
         typer.Option(
             "--tune",
             metavar="KEY=VALUE",
-            help="Change a training setting, as in environments=64 or ppo.n_steps=16. Repeatable.",
+            help="Change a training setting, as in environments=64, or that of one agent, as "
+            "in ppo.n_steps=16. Can be repeated.",
         ),
     ] = None,
     settings: options.Settings = None,
@@ -48,14 +55,28 @@ def command(
     unit: options.PriceUnit = None,
     vary: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=V1,V2,...", help="Run at each value of a key. Repeatable."),
+        typer.Option(
+            metavar="KEY=V1,V2,...",
+            help="Run at each value of a key. If it is repeated, the keys are varied one at a "
+            "time.",
+        ),
     ] = None,
     hold_mean: HoldMean = False,
     episodes: Annotated[
-        int | None, typer.Option(metavar="N", help="Price paths to score on; 1000 in a new sweep.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="The number of price paths for scoring. The default is the folder's number, "
+            "or 1000 in a new sweep.",
+        ),
     ] = None,
     jobs: Annotated[
-        int | None, typer.Option(metavar="N", help="Parallel jobs; 1 runs them in this process.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="The number of parallel jobs, by default one per core. With 1, they run in "
+            "this process.",
+        ),
     ] = None,
     cluster: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")

@@ -20,21 +20,31 @@ if TYPE_CHECKING:
 
 def command(
     name: options.ScenarioName,
-    out: Annotated[Path, typer.Option(metavar="RUN", help="The run folder.")],
+    out: Annotated[
+        Path, typer.Option(metavar="RUN", help="The run folder, which evaluate --policy reads.")
+    ],
     algo: Annotated[
         str,
         typer.Option(
             metavar="NAME",
-            help="ppo, sac or dqn, all modified. Add -stock for the unmodified one.",
+            help="ppo, sac or dqn, which are modified for these tasks, or the unmodified "
+            "ppo-stock, sac-stock or dqn-stock.",
         ),
     ] = "ppo",
     steps: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Steps (months) to train for. The default is tuned."),
+        typer.Option(
+            metavar="N", help="The number of training steps (months). The default is tuned."
+        ),
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="Seeds the network and prices.")] = 0,
+    seed: Annotated[
+        int, typer.Option(metavar="N", help="The seed of the network and of the prices.")
+    ] = 0,
     shaped: Annotated[
-        bool, typer.Option("--shaped", help="Reward the advantage over the always-open policy.")
+        bool,
+        typer.Option(
+            "--shaped", help="Use the advantage over the always-open policy as the reward."
+        ),
     ] = False,
     settings: options.Settings = None,
     price_file: options.PriceFile = None,
@@ -46,16 +56,24 @@ def command(
     ] = None,
     tune: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=VALUE", help="Change a training setting. Repeatable."),
+        typer.Option(metavar="KEY=VALUE", help="Change a training setting. Can be repeated."),
     ] = None,
     episodes: Annotated[
         int,
-        typer.Option(metavar="N", help="Episodes of a family's final test. 0 leaves the test out."),
+        typer.Option(
+            metavar="N",
+            help="For a family, the number of episodes of the final score on the test split. "
+            "0 leaves that score out.",
+        ),
     ] = 1000,
     critic: Annotated[
-        bool, typer.Option("--critic", help="Log the critic's error at each checkpoint.")
+        bool,
+        typer.Option(
+            "--critic",
+            help="Log the critic's error at each checkpoint, which takes seconds each time.",
+        ),
     ] = False,
-    threads: Annotated[int, typer.Option(metavar="N", help="Threads for torch.")] = 1,
+    threads: Annotated[int, typer.Option(metavar="N", help="The number of threads for torch.")] = 1,
     force: Annotated[bool, typer.Option("--force", help="Replace the run in RUN.")] = False,
     json: options.Json = False,
 ) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from petrogym.common.files import write_text
 from petrogym.scripts.manual.commands import commands_page
 from petrogym.scripts.manual.scenario_keys import scenario_keys_page
+from petrogym.scripts.manual.size_limits import size_limits_page
 
 DOCS = Path("docs")
 
@@ -15,6 +16,7 @@ def generated_pages() -> dict[str, str]:
     return {
         "reference/commands.md": commands_page(),
         "reference/scenario-keys.md": scenario_keys_page(),
+        "reference/size-limits.md": size_limits_page(),
     }
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import typer
 
 from petrogym.scripts.cli import app
-from petrogym.scripts.manual.command_output import OUTPUT
+from petrogym.scripts.manual.command_output import JSON_KEYS, OUTPUT
 from petrogym.scripts.manual.markdown import page, prose, table
 
 _INTRODUCTION = """
@@ -40,6 +40,8 @@ def _describe(name: str, command: Any) -> Iterator[str]:
     rows = [(f"`{_spelling(param)}`", _default(param), prose(param.help)) for param in params]
     yield table(["Argument or option", "Default", "Meaning"], rows)
     yield OUTPUT.get(name, "")
+    if name in JSON_KEYS:
+        yield table(["JSON key", "Meaning"], JSON_KEYS[name].items())
 
 
 def _is_option(param: Any) -> bool:

@@ -13,8 +13,11 @@ import petrogym.catalog  # noqa: F401  (registers every model)
 from petrogym.model.operations import Operations
 from petrogym.model.scenario import MODELS, Economics, Scenario
 from petrogym.prices.base import PROCESSES, PriceSource
+from petrogym.prices.chains import MarkovPrices, RouwenhorstPrices
 from petrogym.prices.from_file import FilePrices, Reading
 from petrogym.prices.known import ListedPrices, SeriesPrices
+from petrogym.reservoirs.black_oil.tables import Eclipse
+from petrogym.reservoirs.network.lift import LiftFile
 from petrogym.reservoirs.portfolio.members import Member
 from petrogym.schema.section import Section
 from petrogym.scripts.manual.markdown import page, prose, table
@@ -22,7 +25,7 @@ from petrogym.units.dimensions import Dimension
 
 _INTRODUCTION = """
 This page lists the keys of every reservoir model and every source of prices.
-[Scenario files](scenarios.md) describes the file format, the units and the size limits.
+[Scenario files](scenarios.md) describes the file format and the units.
 
 The key `well.drawdown` is the key `drawdown` under the heading `[well]`. In `tank[i].gas_in_place`,
 the index shows that the heading `[[tank]]` can be repeated. A required key of an optional section
@@ -32,83 +35,140 @@ the field unit. A key that has a unit there also accepts [other units](scenarios
 _HEADER = ("Key", "Type", "Unit", "Default", "Meaning")
 _NOUNS = {float: "number", int: "integer", str: "string", bool: "boolean"}
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
-_KNOWN_PRICES = (SeriesPrices, ListedPrices, FilePrices)
-_NOT_WRITTEN_BY_USERS = (Reading, Member)
+_SOURCES: dict[str, type[PriceSource]] = {  # The presence of a key selects these.
+    "series": SeriesPrices,
+    "values": ListedPrices,
+    "file": FilePrices,
+    "Mean-reverting chain": RouwenhorstPrices,
+    "Your own chain": MarkovPrices,
+}
+_FILE_SECTIONS: dict[str, dict[str, type[Section]]] = {  # Loading replaces these with tables.
+    "black-oil": {"eclipse.": Eclipse},
+    "gas-network": {"well[i].lift.": LiftFile},
+}
+_FILLED_IN = ((FilePrices, "start"), (FilePrices, "read"))  # Reading the file sets these.
+_NOT_EXPANDED = (Reading, Member, Scenario)
+
+# These keys are converted on loading, so no class has a field for them.
+_UNITS = (
+    "`units`",
+    '`"metric"` or `"field"`',
+    "",
+    '`"metric"`',
+    "The [units](scenarios.md#units) of numbers that are written without a unit.",
+)
+_CURVE = [
+    ("`forward`", "list of numbers", "", "optional", "The price of each month from 0, per Sm³."),
+    (
+        "`forward_file`",
+        "string",
+        "",
+        "optional",
+        "A price file, instead of `forward`. It takes the other keys of a [file](#file). Saved "
+        "scenarios store its prices under `forward_read`.",
+    ),
+    (
+        "`forward_start`",
+        "string",
+        "",
+        "optional",
+        "For resampled history, the file's month that is month 0. Other processes use `start`.",
+    ),
+]
+_PRICES = """
+These keys stand under `[prices]`. Known prices come from `series`, `values` or `file`, and must
+cover the horizon. Random prices come from a [price process](../explanation/prices.md). The key
+`process` selects one by name. Without that key, `persistence` or `levels` selects a Markov chain.
+Prices are per Sm³, whatever the scenario's `units`. Every source accepts these keys:
+"""
+Row = tuple[str, ...]
 
 
-class _Sections:
-    """Writes the page's sections, and links to a class that an earlier section has described."""
+class _Writer:
+    """Collects the page's blocks. A section's keys are listed once, and later uses link to them."""
 
     def __init__(self) -> None:
-        self.homes: dict[type[Section], str] = {
-            Economics: "[Economics](#economics)",
-            Operations: "[Operations](#operations)",
-            PriceSource: "[Prices](#prices)",
+        self.blocks = [_INTRODUCTION]
+        self.link = ""
+        self.homes: dict[type[Section], tuple[str, str]] = {
+            Economics: ("economics", "[Economics](#economics)"),
+            Operations: ("operations", "[Operations](#operations)"),
+            PriceSource: ("prices", "[Prices](#prices)"),
         }
 
-    def describe(
-        self, heading: str, section: type[Section], keys: Iterable[str], prefix: str = ""
-    ) -> list[str]:
-        """Return a heading, the summary of a class and the table of some of its `keys`."""
+    def heading(self, heading: str, text: str) -> None:
+        """Start a part of the page."""
         title = heading.lstrip("# ")
-        link = f"[{title}](#{title.lower().replace(' ', '-')})"
-        rows = list(self._rows(section, keys, prefix, link))
-        return [heading, prose(_summary(section)), table(_HEADER, rows)]
+        self.link = f"[{title}](#{title.lower().replace(' ', '-')})"
+        self.blocks += [heading, text]
 
-    def _rows(
-        self, section: type[Section], keys: Iterable[str], prefix: str, link: str
-    ) -> Iterator[tuple[str, ...]]:
-        for key in keys:
+    def keys(
+        self,
+        section: type[Section],
+        prefix: str = "",
+        base: type[Section] = Section,
+        more: Iterable[Row] = (),
+    ) -> None:
+        """Add the table of the keys that `section` adds to `base`, and `more` rows."""
+        self.blocks.append(table(_HEADER, [*self._rows(section, prefix, base), *more]))
+
+    def _rows(self, section: type[Section], prefix: str, base: type[Section]) -> Iterator[Row]:
+        for key in _own_keys(section, base):
             field = section.model_fields[key]
             hint = Annotated[field.annotation, None, *field.metadata]  # type: ignore[name-defined]
             parts = list(_parts(hint))
-            inner = [part for part in parts if _is_section(part)]
-            inner = [part for part in inner if part not in _NOT_WRITTEN_BY_USERS]
+            forms = [part for part in parts if _is_section(part) and part not in _NOT_EXPANDED]
             meaning = prose(field.description or "")
-            if seen := sorted({self.homes[part] for part in inner if part in self.homes} - {link}):
-                meaning += f" Its keys are listed under {' and '.join(seen)}."
+            if len(forms) > 1:
+                choices = (", ".join(f"`{name}`" for name in form.model_fields) for form in forms)
+                meaning += f" Give either ({') or ('.join(choices)})."
+            for other, link in dict.fromkeys(self.homes[f] for f in forms if f in self.homes):
+                meaning += f" See `{other}` under {link}."
             unit = next((_unit(part) for part in parts if isinstance(part, Dimension)), "")
             name = prefix + key
-            yield f"`{name}`", _type(hint), unit, _default(field), meaning
+            default = _default(field) if (section, key) not in _FILLED_IN else "optional"
+            yield f"`{name}`", _type(hint), unit, default, meaning
+
             origins = {typing.get_origin(part) for part in parts}
-            name += "[i]" if tuple in origins else ".NAME" if dict in origins else ""
-            for part in inner:
-                if self.homes.setdefault(part, link) == link:
-                    yield from self._rows(part, part.model_fields, f"{name}.", link)
+            index = "[i]" if tuple in origins else ".NAME" if dict in origins else ""
+            for form in forms:
+                if form not in self.homes:
+                    self.homes[form] = (name, self.link)
+                    yield from self._rows(form, f"{name}{index}.", Section)
 
 
 def scenario_keys_page() -> str:
     """Return the Markdown of `docs/reference/scenario-keys.md`."""
-    sections = _Sections()
-    blocks = [_INTRODUCTION]
-    blocks += sections.describe("## Every model", Scenario, Scenario.model_fields)
-    blocks += sections.describe("### Economics", Economics, Economics.model_fields, "economics.")
-    blocks += sections.describe(
-        "### Operations", Operations, Operations.model_fields, "operations."
-    )
-    blocks += ["## Models", "The key `model` selects one of these models."]
+    writer = _Writer()
+    writer.heading("## Every model", "These keys and sections belong to every scenario.")
+    writer.keys(Scenario, more=[_UNITS])
+    for name, section in (("economics", Economics), ("operations", Operations)):
+        writer.heading(f"### {name.title()}", _summary(section))
+        writer.keys(section, f"{name}.")
+
+    writer.heading("## Models", "The key `model` selects one of these models.")
     for name, model in _built_in(MODELS):
-        blocks += sections.describe(f"### {name}", model, _own_keys(model, Scenario))
-    heading, _, shared = sections.describe("## Prices", PriceSource, PriceSource.model_fields)
-    blocks += [heading, _PRICES, shared]
-    known = [(source.marker, source) for source in _KNOWN_PRICES]
-    for name, source in [*known, *_built_in(PROCESSES)]:
-        blocks += sections.describe(f"### {name}", source, _own_keys(source, PriceSource))
-    return page("Scenario keys", blocks)
+        writer.heading(f"### {name}", _summary(model))
+        writer.keys(model, base=Scenario)
+        for prefix, section in _FILE_SECTIONS.get(name, {}).items():
+            writer.blocks.append(_summary(section))
+            writer.keys(section, prefix)
 
-
-_PRICES = """
-These keys stand under `[prices]`. Known prices come from `series`, `values` or `file`, and must
-cover the horizon. For random prices, the key `process` selects one of the
-[price processes](../explanation/prices.md). Prices are per Sm³, whatever the scenario's `units`.
-Every source accepts these keys:
-"""
+    writer.heading("## Prices", _PRICES)
+    writer.keys(PriceSource)
+    for name, source in [*_SOURCES.items(), *_built_in(PROCESSES)]:
+        writer.heading(f"### {name}", _summary(source))
+        writer.keys(source, base=PriceSource)
+    curves = "[forward curve](../explanation/prices.md#forward-curves)"
+    writer.heading("### Forward curve", f"These keys scale a random process to a {curves}.")
+    writer.blocks.append(table(_HEADER, _CURVE))
+    return page("Scenario keys", writer.blocks)
 
 
 def _built_in(registry: dict[str, Any]) -> list[tuple[str, Any]]:
     """Return the package's own classes, in an order that does not depend on that of the imports."""
     own = [item for item in registry.items() if item[1].__module__.startswith("petrogym.")]
-    return sorted(own, key=lambda item: (not item[0].startswith("gas"), item[0]))
+    return sorted(own, key=lambda item: (item[0] not in ("gas", "waterflood"), item[0]))
 
 
 def _own_keys(section: type[Section], base: type[Section]) -> list[str]:
@@ -126,7 +186,7 @@ def _own_keys(section: type[Section], base: type[Section]) -> list[str]:
 
 def _summary(section: type[Section]) -> str:
     """Return the first paragraph of a class's docstring."""
-    return inspect.cleandoc(section.__doc__ or "").split("\n\n")[0]
+    return prose(inspect.cleandoc(section.__doc__ or "").split("\n\n")[0])
 
 
 def _parts(hint: Any) -> Iterator[Any]:
@@ -165,7 +225,7 @@ def _bounds(metadata: Iterable[Any]) -> str:
     found = {name: getattr(rule, name) for rule in rules for name in _BOUNDS if hasattr(rule, name)}
     # Bounds that only guard against overflow are among the size limits.
     shown = [name for name in _BOUNDS if abs(found.get(name, 1e9)) < 1e9]
-    return " and ".join(f"{_BOUNDS[name]}\N{NO-BREAK SPACE}{found[name]:,g}" for name in shown)
+    return " and ".join(f"{_BOUNDS[name]}\N{NO-BREAK SPACE}{found[name]:,.12g}" for name in shown)
 
 
 def _unit(dimension: Dimension) -> str:

@@ -46,7 +46,9 @@ Settings = Annotated[
 ]
 CertifyScore = Annotated[
     bool,
-    typer.Option("--certify", help="Prove bounds on the optimum, and show what they leave open."),
+    typer.Option(
+        "--certify", help="Prove bounds on the optimum, and take the range of the score from them."
+    ),
 ]
 Nodes = Annotated[
     int | None,
@@ -60,7 +62,12 @@ Actions = Annotated[
 ]
 Threads = Annotated[int | None, typer.Option(metavar="N", help="Use at most N threads.")]
 CsvFile = Annotated[
-    Path | None, typer.Option("--csv", metavar="FILE", help="Write the plan, one row per month.")
+    Path | None,
+    typer.Option(
+        "--csv",
+        metavar="FILE",
+        help="Write the plan as CSV, one row per month. The last column names the currency.",
+    ),
 ]
 YearlyFile = Annotated[
     Path | None,
@@ -72,15 +79,24 @@ PlotFile = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Draw a .png, .pdf or .svg figure.")
 ]
 TableFile = Annotated[
-    Path | None, typer.Option("--csv", metavar="FILE", help="Write the results to a CSV file.")
+    Path | None,
+    typer.Option(
+        "--csv",
+        metavar="FILE",
+        help="Write the results as CSV. An interval has two columns, ending in _low and _high.",
+    ),
 ]
 Policies = Annotated[
     list[str] | None,
     typer.Option(
         "--policy",
         metavar="POLICY",
-        help="A baseline's name, a run folder, a saved solution or model, or module:callable. "
-        "Can be repeated. The default is 'all', which means every baseline that applies.",
+        help="A baseline's name, a run folder, a solution from solve --save, a model.zip "
+        "of Stable-Baselines3 or SB3-Contrib, module:name or file.py:name. The name "
+        "is a function from observation to action, or an object with predict. A "
+        "model holds pickles, so load only files that you trust. Can be repeated. "
+        "The default is 'all': every baseline that applies, except replan on black "
+        "oil under random prices.",
     ),
 ]
 Normalizations = Annotated[
@@ -88,7 +104,7 @@ Normalizations = Annotated[
     typer.Option(
         "--normalization",
         metavar="FILE",
-        help="A saved VecNormalize. Give one per model, in order.",
+        help="A model's saved VecNormalize. Give one for each model, in the order of the models.",
     ),
 ]
 Episodes = Annotated[int, typer.Option(metavar="N", help="The number of price paths for scoring.")]
@@ -107,14 +123,18 @@ PriceUnit = Annotated[
     str | None, typer.Option(help="The price file's unit, such as EUR/MWh or USD/bbl.")
 ]
 Sheet = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The sheet to read from a workbook.")
+    str | None,
+    typer.Option(metavar="NAME", help="The sheet of a workbook: its name, or its number from 1."),
 ]
 Dates = Annotated[
     str | None,
     typer.Option(metavar="ORDER", help="The order in dates: dmy (day first) or mdy (month first)."),
 ]
 Decimal = Annotated[
-    str | None, typer.Option(metavar="MARK", help="The decimal mark: a point or a comma.")
+    str | None,
+    typer.Option(
+        metavar="MARK", help="The decimal mark, a point or a comma. It decides how 1,250 is read."
+    ),
 ]
 
 

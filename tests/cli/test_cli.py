@@ -8,11 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import typer
 
 import petrogym
 from petrogym import Plan, load_scenario, scenario_names
-from petrogym.scripts.cli import COMMANDS, app, main
+from petrogym.scripts.cli import COMMANDS, main
 from petrogym.scripts.terminal import progress
 from petrogym.scripts.terminal.options import parse_setting
 from petrogym.scripts.terminal.plan import plan_facts, print_plan, value_facts
@@ -59,13 +58,6 @@ def test_help_imports_nothing_heavy():
         "assert not {'numba', 'matplotlib', 'scipy', 'torch', 'petrogym.schema'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
-
-
-def test_every_option_is_documented():
-    page = (Path(__file__).parents[2] / "docs/reference/cli.md").read_text(encoding="utf-8")
-    commands = typer.main.get_command(app).commands.values()
-    words = {word for command in commands for param in command.params for word in param.opts}
-    assert {word for word in words if word[:2] == "--"} <= set(re.findall(r"--[\w-]+", page))
 
 
 @pytest.mark.parametrize("name", scenario_names())

@@ -17,7 +17,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-FENCE = re.compile(r"^( *)```(\w*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
+FENCE = re.compile(r"^( *)```([\w{}-]*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
 COMMAND = re.compile(r"^petrogym\b(?:.*\\\n)*.*", re.MULTILINE)
 # Each optional package, and what shows that an example needs it.
 OPTIONAL = {
@@ -87,14 +87,39 @@ def test_a_broken_example_fails_with_its_line(example, tmp_path):
         check_page(page, tmp_path)
 
 
-def test_links_lead_to_files_and_the_readme_lists_every_page():
-    linked = {}
+def anchors(page):
+    """The anchor of each heading, as code hosts and MyST make it."""
+    text = FENCE.sub("", page.read_text(encoding="utf-8"))
+    titles = re.findall(r"^#+ (.*)", re.sub(r"\]\([^)]*\)", "", text), re.MULTILINE)
+    slugs = [re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in titles]
+    repeats = [slugs[:index].count(slug) for index, slug in enumerate(slugs)]
+    return {f"{slug}-{n}" if n else slug for slug, n in zip(slugs, repeats, strict=True)}
+
+
+def test_links_lead_to_files_and_headings():
+    dead = []
     for page in PAGES:
-        prose = FENCE.sub("", page.read_text(encoding="utf-8"))
-        targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", re.sub(r"`[^`]*`", "", prose))
-        linked[page] = {(page.parent / target).resolve() for target in targets}
-        assert not [path for path in linked[page] if not path.exists()], page
-    assert {page.resolve() for page in PAGES[1:]} <= linked[PAGES[0]]
+        prose = re.sub(r"`[^`]*`", "", FENCE.sub("", page.read_text(encoding="utf-8")))
+        for name, anchor in re.findall(r"\]\((?!\w+:)([^)#\s]*)#?([^)\s]*)", prose):
+            target = page.parent / name if name else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                dead.append(f"{page.relative_to(ROOT)}: {name}#{anchor}")
+    assert not dead, "\n".join(dead)
+
+
+def test_the_index_reaches_every_page():
+    index = ROOT / "docs/index.md"
+    trees = re.findall(r"```\{toctree\}\n(.*?)```", index.read_text(encoding="utf-8"), re.DOTALL)
+    entries = [line for tree in trees for line in tree.splitlines() if line and line[0] != ":"]
+    reached = {page for entry in entries for page in index.parent.glob(f"{entry}.md")}
+    assert reached == set(PAGES[1:]) - {index}
+
+
+def test_pages_that_the_source_mentions_exist():
+    folders = ("petrogym", "baselines", "agents", "scripts")
+    for file in (file for folder in folders for file in (ROOT / folder).rglob("*.py")):
+        for name in re.findall(r"\bdocs/[\w/-]+\.md", file.read_text(encoding="utf-8")):
+            assert (ROOT / name).exists(), file
 
 
 if __name__ == "__main__":

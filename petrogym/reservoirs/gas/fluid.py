@@ -19,9 +19,16 @@ from petrogym.units.parse import ATMOSPHERE
 class GasByGravity(Section):
     """A gas whose properties come from correlations. It also has the columns of `GasFluid`."""
 
-    specific_gravity: Positive = Field(description="Gas density relative to air.")
+    specific_gravity: Positive = Field(
+        description="Gas density relative to air, from 0.55 to 1.68. For this sweet dry gas, a "
+        "table is made every 2 bar up to the highest initial pressure, which can be "
+        "30 times the pseudo-critical pressure. The z-factor is that of Dranchuk and "
+        "Abou-Kassem (1975) at the pseudo-critical point of Sutton (1985), with no "
+        "correction for CO₂, H₂S or N₂. It is less accurate near the critical point."
+    )
     temperature: Annotated[Number, dimensions.TEMPERATURE] = Field(
-        description="Reservoir temperature, in °C."
+        description="Reservoir temperature, in °C. In kelvin, it must be 1.05 to 3 times the "
+        "pseudo-critical temperature."
     )
     water_compressibility: Annotated[NonNegative, dimensions.COMPRESSIBILITY] = Field(
         default=4e-5, le=0.001, description="Water compressibility, per bar."
