@@ -40,6 +40,8 @@ class FamilySolution(FieldwisePolicy):
 
     It reads the field from the context in the observation, and solves that field when it first
     meets it. The figures below are computed on first use, from the first 200 fields of the split.
+    Under random prices, a field's default mesh has at most 600 nodes. While it plays a vector
+    environment, the solution holds about 20 MB for each different field.
 
     Attributes:
         scenario: The family.

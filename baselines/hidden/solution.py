@@ -27,11 +27,14 @@ COARSER = 4  # The gap between the bounds far exceeds the error of a mesh this m
 class HiddenSolution(BayesFilter):
     """The Bayesian filter as a policy, with a lower and an upper bound on the unknown optimum.
 
-    All values are expected NPVs, in millions of the scenario's currency.
+    All values are expected NPVs, in millions of the scenario's currency. Each support point's mesh
+    has a quarter of the usual nodes, unless `nodes` or `tolerance` is given. With continuous
+    actions, the filter chooses among nine evenly spaced ones.
 
     Attributes:
         upper: The prior's mean of the optimum of a known reservoir, to within `grid_error`.
-        lower: An estimate of what the filter earns. `value` is the same number.
+        lower: An estimate of what the filter earns: `upper` minus the filter's mean loss against
+            the optimum of the true reservoir, in 1,000 episodes. `value` is the same number.
         lower_interval: The 95 % interval of `lower`.
         open_value: What the always-open policy earns.
         known: The `Solution` of each support point of the prior.

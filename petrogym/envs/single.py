@@ -243,7 +243,10 @@ class ReservoirEnv(EnvMixin, gym.Env[Observations, Any]):
             seed: Selects the prices of this episode and of those that follow.
             options: Any of "month" (from 0), "price" and "long_run_price" (per Sm³), "state" (as
                 for `Solution.observe`), and a family's "field". Later prices follow their process
-                from the given ones. An episode with such a start has no score.
+                from the given ones. A price between two levels of a Markov chain is paid as given,
+                and continues from one of them, drawn with the solver's interpolation weights. An
+                episode with such a start has no score: `record` counts it as unfinished, and
+                `evaluate` refuses it.
 
         Returns:
             The observation and the info.

@@ -41,6 +41,8 @@ class FamilyScenario(Scenario):
     """A family of fields. Each episode plays one field of its split. See `docs/how-to/families.md`.
 
     Keys such as `months` and `prices` are those of the base, and setting one changes the base.
+    A field first gets its drawn values, and then its exponents and factors. Each combination of
+    draws belongs to either the train or the test split, so with few combinations fields repeat.
 
     Args:
         base: The scenario that the ranges change: a built-in name, a TOML file, a dict of keys or

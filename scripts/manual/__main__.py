@@ -7,6 +7,7 @@ from petrogym.common.files import write_text
 from petrogym.scripts.manual.commands import commands_page
 from petrogym.scripts.manual.scenario_keys import scenario_keys_page
 from petrogym.scripts.manual.size_limits import size_limits_page
+from petrogym.scripts.task_pages.pages import pages as task_pages
 
 DOCS = Path("docs")
 
@@ -17,6 +18,7 @@ def generated_pages() -> dict[str, str]:
         "reference/commands.md": commands_page(),
         "reference/scenario-keys.md": scenario_keys_page(),
         "reference/size-limits.md": size_limits_page(),
+        **task_pages(),
     }
 
 

@@ -39,10 +39,14 @@ class Prior(Section):
         default=None, description="Relative probability of each factor; equal by default."
     )
     spread: Annotated[Positive, Field(le=2)] | None = Field(
-        default=None, description="Standard deviation of the logarithm of a lognormal factor."
+        default=None,
+        description="In place of `factors`: the standard deviation of the logarithm of a lognormal "
+        "factor with median 1. It is ln(high / low) / 2.563 for the 10 % and 90 % quantiles.",
     )
     points: Annotated[Whole, Field(ge=2, le=limits.PRIOR_POINTS)] | None = Field(
-        default=None, description="Number of quantiles that represent the lognormal; 9 by default."
+        default=None,
+        description="The number of equally likely factors that represent the lognormal, 9 by "
+        "default. They are its quantiles at (i + ½) / `points`.",
     )
 
     @pydantic.model_validator(mode="after")

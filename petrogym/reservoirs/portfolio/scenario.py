@@ -58,13 +58,17 @@ class GasPortfolioScenario(Scenario):
     model: Literal["gas-portfolio"] = Field(default="gas-portfolio", description="The model.")
     price_scale: PriceScale = 0.25
     capacity: Annotated[Positive, dimensions.GAS_RATE] | None = Field(
-        default=None, description='The limit on the sum of the rates, in Sm³/month, or "none".'
+        default=None,
+        description='The limit on the sum of the rates, in Sm³/month, or "none". A bare number '
+        "follows the `units` of this file, not those of the fields.",
     )
     capacity_share: Annotated[Positive, Field(le=1), BeforeValidator(as_fraction)] | None = Field(
-        default=None, description="The capacity as a share of the summed maximum rates of month 0."
+        default=None,
+        description="In place of `capacity`: its share of the sum of the maximum rates in month 0.",
     )
     fields: int | tuple[Member, ...] = Field(
-        description="The number of built-in fields, or a list of fields."
+        description="The number of built-in fields, from 2 to 64, or a list of fields. Each entry "
+        "is the path of a scenario file, or a table with a `file` and an optional `name`."
     )
 
     def __init__(self, /, **keys: Any) -> None:
