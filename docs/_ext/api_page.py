@@ -42,10 +42,11 @@ def public_members(cls):
     """Return the methods and properties that a class has from this package's classes."""
     members = {}
     for base in filter(is_ours, cls.__mro__):
-        for name, member in vars(base).items():
+        for name in [name for name in vars(base) if not name.startswith("_")]:
+            member = vars(base)[name]
             function = getattr(member, "fget", None) or getattr(member, "func", None)
             function = inspect.unwrap(function or getattr(member, "__func__", member))
-            if not name.startswith("_") and inspect.isfunction(function) and is_ours(function):
+            if inspect.isfunction(function) and is_ours(function):
                 members.setdefault(name, (base, function))
     return members
 
