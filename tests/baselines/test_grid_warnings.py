@@ -8,6 +8,12 @@ from petrogym import load_scenario
 from petrogym.baselines import policy_values, solve
 
 FIELD = load_scenario("gas-two-tank-stochastic").replace(months=4)
+AQUIFER = {
+    "water_volume": "6000 MMrb",
+    "compressibility": 1e-4,
+    "productivity": 1000,
+    "residual_gas_saturation": 0.3,
+}
 
 
 @pytest.mark.parametrize("shares", [(0.05, 1.0), (1.0, 0.05)])
@@ -38,13 +44,7 @@ def test_the_states_of_whole_episodes_give_no_warning(share_open):
 
 @pytest.mark.slow
 def test_values_warn_of_a_depleted_tank_into_which_the_aquifer_has_not_flowed():
-    aquifer = {
-        "water_volume": "6000 MMrb",
-        "compressibility": 1e-4,
-        "productivity": 1000,
-        "residual_gas_saturation": 0.3,
-    }
-    field = load_scenario("gas-one-tank").replace(aquifer=aquifer, months=60)
+    field = load_scenario("gas-one-tank").replace(aquifer=AQUIFER, months=60)
     env = gym.make("petrogym/GasOneTank-v0", scenario=field)
     best = solve(env, nodes=200)
     for opens in (range(60), range(10), range(0, 60, 3), range(40, 60)):
@@ -69,3 +69,34 @@ def test_values_warn_of_prices_outside_the_grid_and_not_in_whole_episodes():
             assert values.values(np.array(seen))[-1] == values.values(seen[-1]) == 0
         with pytest.warns(UserWarning, match="outside the grid of prices"):
             values.values(far)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("months", "productivity", "shares"),
+    [(36, 1000, (0.326, 0.57)), (18, 3000, (0.324, 0.596))],
+    ids=["the water leaves the band later", "less gas than any whole episode leaves"],
+)
+def test_values_in_the_band_warn_where_they_are_far_from_what_is_earned(
+    months, productivity, shares
+):
+    aquifer = AQUIFER | {"productivity": productivity}
+    field = load_scenario("gas-one-tank").replace(aquifer=aquifer, months=months)
+    env = gym.make("petrogym/GasOneTank-v0", scenario=field)
+    best = solve(env)
+
+    def value_and_return(shares):
+        obs, _ = env.reset(options={"state": shares * field.physics().highest})
+        value = best.values(obs)
+        earned = 0.0
+        for _ in range(months):
+            obs, reward, *_ = env.step(best(obs))
+            earned += reward
+        return value, earned
+
+    with pytest.warns(UserWarning, match="mesh is coarse"):
+        value, earned = value_and_return(shares)
+    assert value > 1.1 * earned
+    with warnings.catch_warnings(action="error"):
+        value, earned = value_and_return((0.7, 0.1))
+    assert value == pytest.approx(earned, rel=2e-3)
