@@ -26,6 +26,14 @@ SECOND_RESULT = (
     "The policy returns a pair. Its first item was taken as the action, and the second was "
     "dropped. If that is a recurrent state, name the policy's argument for it `state`."
 )
+GIVEN_ONE = (
+    "The policy was given one observation. If it takes a batch, with one row per episode, pass "
+    "batched=True."
+)
+GIVEN_BATCH = (
+    "The policy was given a batch, with one row per episode. If it takes one observation, leave "
+    "out batched=True."
+)
 
 
 class PolicyAdapter:
@@ -120,7 +128,12 @@ class PolicyAdapter:
         def act(obs: Any, masks: Any) -> Any:
             for name in mask_names:
                 keywords[name] = masks
-            action = function(obs, **keywords)
+            try:
+                action = function(obs, **keywords)
+            except (IndexError, ValueError) as error:  # what an array of the wrong shape raises
+                if not (self._is_known or isinstance(error, InputError)):
+                    error.add_note(GIVEN_BATCH if self.batched else GIVEN_ONE)
+                raise
             keywords.update(later)
             if isinstance(action, tuple) and self._has_state(action, space, batch):
                 action, state = action

@@ -8,7 +8,7 @@ import pytest
 from plain_loops import ID, TINY, make, play, rule
 
 from petrogym import InputError, load_scenario
-from petrogym.baselines import ScoreWarning, evaluate, solve
+from petrogym.baselines import ScoreWarning, evaluate, policy_values, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 BEST = solve(TINY)
@@ -163,3 +163,11 @@ def test_memory_that_the_protocol_cannot_reach_is_named():
     for policy, has_memory in ((lambda obs: clock(obs), True), (rule, False)):
         notes = evaluate(policy, TINY, 4, foresight=False).notes
         assert any("keeps memory" in note for note in notes) == has_memory
+
+
+@pytest.mark.parametrize("score", [returns, policy_values])
+def test_an_error_of_shape_says_how_the_policy_was_called(score):
+    with pytest.raises(IndexError, match="pass batched=True"):
+        score(lambda obs: obs[:, :1], TINY)
+    with pytest.raises(ValueError, match="leave out batched=True"):
+        score(lambda obs: [1.0 if obs[1] > 0.5 else -1.0], TINY, batched=True)
