@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import random
 import sys
 import time
 import traceback
@@ -16,6 +15,7 @@ import numpy as np
 from petrogym import __version__
 from petrogym.agents.suite.built_in import train_built_in
 from petrogym.agents.suite.entrants import load_function, offered_keywords
+from petrogym.agents.suite.seeding import seeded
 from petrogym.baselines.families.messages import OTHER_FIELDS
 from petrogym.baselines.registry import require_baseline
 from petrogym.baselines.reports.report import Report
@@ -109,13 +109,10 @@ def _call(task: dict[str, Any], scenario: Scenario) -> Any:
         vector.action_space.seed(last)
         return vector
 
-    random.seed(seed)
-    np.random.seed(seed)
-    if (torch := sys.modules.get("torch")) is not None:
-        torch.manual_seed(seed)
     offered = {"seed": seed, "make_vec": make_vec}
     keywords = {name: offered[name] for name in offered_keywords(function)}
-    return function(env, task["budget"], **keywords)
+    with seeded(seed):
+        return function(env, task["budget"], **keywords)
 
 
 def _runner(returned: Any, problem: Task) -> PolicyRunner:
@@ -180,4 +177,6 @@ def _explained(error: BaseException, meter: Meter) -> InputError:
         if not str(frame.f_globals.get("__name__")).startswith("petrogym.")
         and "-packages" not in frame.f_code.co_filename
     ]
-    return InputError(f"{type(error).__name__}: {error!s:.400}{frames[-1] if frames else ''}")
+    problem = f"{type(error).__name__}: {error!s:.400}{frames[-1] if frames else ''}"
+    notes = [f"{note!s:.400}" for note in getattr(error, "__notes__", ())]
+    return InputError(". ".join([problem, *notes]))

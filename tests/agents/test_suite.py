@@ -326,3 +326,25 @@ def test_the_seeds_of_the_documented_agent_share_no_training_paths():
         steps = [vector.step(np.ones((64, 1)))[0].copy() for _ in range(100)]
         paths |= {path.tobytes() for path in np.stack(steps, 1)}
     assert len(paths) == 128
+
+
+@pytest.mark.slow
+def test_torch_is_seeded_when_the_function_first_imports_it(tmp_path):
+    pytest.importorskip("torch")
+    (tmp_path / "late.py").write_text(
+        "def train(env, budget):\n    import torch\n    return torch.rand(1).item()\n"
+    )
+    code = """
+import sys
+from petrogym import load_scenario
+from petrogym.agents.suite import work
+from late import train
+work.load_function = lambda *_: train
+assert "torch" not in sys.modules
+finders = len(sys.meta_path)
+task = {"agent": {}, "code": {}, "scenario": "gas-one-tank", "budget": 1}
+drawn = [work._call(task | {"seed": seed}, load_scenario("gas-one-tank")) for seed in (3, 3, 4)]
+assert drawn[0] == drawn[1] != drawn[2], drawn
+assert len(sys.meta_path) == finders
+"""
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
