@@ -257,7 +257,7 @@ class TestFiles:
             assert (each.discount_rate, each.prices.start) == (0.09, "2010-01")
         replaced, tiny = portfolio.warnings
         assert "discount_rate = 0.09 replaces the 0.04 of" in replaced
-        assert "if another unit is meant" in tiny
+        assert tiny.endswith("check its number and its unit")
 
     @pytest.mark.parametrize("spelling", [None, "none", "None", float("inf")])
     def test_no_limit_survives(self, spelling):

@@ -175,7 +175,7 @@ class GasPortfolioScenario(Scenario):
         if self.capacity is not None and self.capacity * SLOWEST_MONTHS < gas:
             found.append(
                 f"capacity = {self.capacity:,g} Sm³/month needs over {SLOWEST_MONTHS // 12} years "
-                f'to carry the gas; if another unit is meant, write it, as in "2 MSm3/day"'
+                "to carry the gas; check its number and its unit"
             )
         return found
 
