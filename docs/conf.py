@@ -19,7 +19,7 @@ extensions = [
 exclude_patterns = ["examples"]
 
 myst_heading_anchors = 4
-smartquotes = False  # It would turn the two hyphens of a flag into a dash.
+smartquotes_action = "D"  # Quotes stay straight, since readers copy values such as "4%".
 highlight_language = "text"
 
 autodoc_member_order = "bysource"

@@ -2,10 +2,14 @@
 
 import importlib
 import inspect
+import pydoc
 import re
 import sys
+import textwrap
 import typing
 from pathlib import Path
+
+from sphinx.pycode import ModuleAnalyzer
 
 ROOT = Path(__file__).parents[2]
 PAGE = "reference/api"
@@ -17,7 +21,12 @@ ENVIRONMENTS = {
 }
 # These have an `__all__` only for the package's own imports.
 INTERNAL = ("petrogym.baselines.bounds.two_tanks", "petrogym.envs.autoreset")
+RETURNED = (
+    "The functions and classes above return these objects, or hold them as attributes. You do not "
+    "need to import them, and their modules can change."
+)
 FIRST = ("petrogym", *ENVIRONMENTS, "petrogym.baselines", "petrogym.agents", "petrogym.extend")
+ARRAY = re.compile(r"~?numpy\.ndarray\[.*?dtype\[.*?\]\]")
 MENTION = re.compile(r"`?docs/([\w/-]+)\.md(#[\w-]+)?`?")
 
 
@@ -91,15 +100,27 @@ def directive(module, name, value, listed):
         options = [f"   :members: {', '.join(own)}"] * bool(own)
         options += ["   :show-inheritance:"] * bool(bases)
         return "\n".join([f".. autoclass:: {module}.{name}", *options])
-    if callable(value):
+    if callable(value) and not typing.get_origin(value):
         return f".. autofunction:: {module}.{name}"
-    return f".. autodata:: {module}.{name}\n   :no-value:"
+    text = textwrap.indent(constant_docstring(name, value), "   ")
+    return f".. py:data:: {name}\n   :module: {module}\n\n{text}"
+
+
+def constant_docstring(name, value):
+    """Return the docstring of a constant, which stands in the module that defines it."""
+    for key, module in list(sys.modules.items()):
+        if key.startswith("petrogym.") and vars(module).get(name) is value:
+            lines = ModuleAnalyzer.for_module(key).find_attr_docs().get(("", name))
+            if lines:
+                return "\n".join(lines)
+    return ""
 
 
 def api_markdown():
     """Return a section for each public module, and one for the classes that they return."""
     listed = {}
     sections = {}
+    repeated = {}
     for name in public_modules():
         module = importlib.import_module(name)
         sections[name] = []
@@ -107,6 +128,8 @@ def api_markdown():
             value = getattr(module, key)
             if not callable(value) or listed.setdefault(id(value), name) == name:
                 sections[name].append((name, key, value))
+            else:
+                repeated.setdefault(name, []).append(f"{{py:obj}}`~{listed[id(value)]}.{key}`")
     classes = classes_by_name()
     pending = [value for entries in sections.values() for _, _, value in entries]
     results = []
@@ -127,6 +150,10 @@ def api_markdown():
         if title in sys.modules:
             summary = sys.modules[title].__doc__.split("\n\n")[0]
             blocks.append(MENTION.sub(r"[](/\1.md)", summary))
+        else:
+            blocks.append(RETURNED)
+        if title in repeated:
+            blocks.append(f"This module also exports {', '.join(repeated[title])}.")
         text = "\n\n".join(directive(*entry, listed) for entry in entries)
         blocks.append(f"```{{eval-rst}}\n{text}\n```")
     return "\n\n".join(blocks)
@@ -137,11 +164,29 @@ def fill_page(app, name, source):
         source[0] = source[0].replace(PLACEHOLDER, api_markdown())
 
 
-def link_pages(app, kind, name, value, options, lines):
-    """Turn the path of a page in a docstring into a link."""
-    lines[:] = [MENTION.sub(r":doc:`/\1`", line) for line in lines]
+def tidy_docstring(app, kind, name, value, options, lines):
+    """Link the pages that a docstring mentions, shorten types, and drop other packages' text."""
+    if kind == "method" and not value.__doc__:
+        owner, _, method = name.rpartition(".")
+        bases = pydoc.locate(owner).__mro__
+        home = next((b for b in bases if getattr(vars(b).get(method), "__doc__", None)), None)
+        if home is not None and not is_ours(home):
+            lines[:] = [f"As in `{home.__name__}` of {home.__module__.partition('.')[0]}.", ""]
+    for index, line in enumerate(lines):
+        if line.startswith((":vartype", ":type")):
+            line = ARRAY.sub("ndarray", line)
+            line = re.sub(r"(?<![\w.~])(petrogym|collections|pathlib)\.", r"~\g<0>", line)
+        lines[index] = MENTION.sub(r":doc:`/\1`", line)
+
+
+def hide_constructor(app, kind, name, value, options, signature, returns):
+    """Show no arguments for a result whose constructor takes private ones."""
+    if kind == "class" and re.search(r"[( ]_", signature or ""):
+        return "", None
+    return None
 
 
 def setup(app):
     app.connect("source-read", fill_page)
-    app.connect("autodoc-process-docstring", link_pages)
+    app.connect("autodoc-process-docstring", tidy_docstring)
+    app.connect("autodoc-process-signature", hide_constructor)

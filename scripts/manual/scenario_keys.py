@@ -29,10 +29,11 @@ This page lists the keys of every reservoir model and every source of prices.
 
 The key `well.drawdown` is the key `drawdown` under the heading `[well]`. In `tank[i].gas_in_place`,
 the index shows that the heading `[[tank]]` can be repeated. A required key of an optional section
-is needed only if that section is given. The column "Unit" has the metric unit and, in parentheses,
-the field unit. A key that has a unit there also accepts [other units](scenarios.md#units).
+is needed only if that section is given. The second column has the metric unit and, in parentheses,
+the field unit. Bounds and defaults are metric.
+A key that has a unit there also accepts [other units](scenarios.md#units).
 """
-_HEADER = ("Key", "Type", "Unit", "Default", "Meaning")
+_HEADER = ("Key", "Type and unit", "Default", "Meaning")
 _NOUNS = {float: "number", int: "integer", str: "string", bool: "boolean"}
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 _SOURCES: dict[str, type[PriceSource]] = {  # The presence of a key selects these.
@@ -53,16 +54,14 @@ _NOT_EXPANDED = (Reading, Member, Scenario)
 _UNITS = (
     "`units`",
     '`"metric"` or `"field"`',
-    "",
     '`"metric"`',
     "The [units](scenarios.md#units) of numbers that are written without a unit.",
 )
 _CURVE = [
-    ("`forward`", "list of numbers", "", "optional", "The price of each month from 0, per Sm³."),
+    ("`forward`", "list of numbers", "optional", "The price of each month from 0, per Sm³."),
     (
         "`forward_file`",
         "string",
-        "",
         "optional",
         "A price file, instead of `forward`. It takes the other keys of a [file](#file). Saved "
         "scenarios store its prices under `forward_read`.",
@@ -70,7 +69,6 @@ _CURVE = [
     (
         "`forward_start`",
         "string",
-        "",
         "optional",
         "For resampled history, the file's month that is month 0. Other processes use `start`.",
     ),
@@ -123,11 +121,11 @@ class _Writer:
                 choices = (", ".join(f"`{name}`" for name in form.model_fields) for form in forms)
                 meaning += f" Give either ({') or ('.join(choices)})."
             for other, link in dict.fromkeys(self.homes[f] for f in forms if f in self.homes):
-                meaning += f" See `{other}` under {link}."
+                meaning += f" See `{other}`" + ("." if link == self.link else f" under {link}.")
             unit = next((_unit(part) for part in parts if isinstance(part, Dimension)), "")
             name = prefix + key
             default = _default(field) if (section, key) not in _FILLED_IN else "optional"
-            yield f"`{name}`", _type(hint), unit, default, meaning
+            yield f"`{name}`", _type(hint) + unit, default, meaning
 
             origins = {typing.get_origin(part) for part in parts}
             index = "[i]" if tuple in origins else ".NAME" if dict in origins else ""
@@ -229,7 +227,9 @@ def _bounds(metadata: Iterable[Any]) -> str:
 
 
 def _unit(dimension: Dimension) -> str:
-    return dimension.metric + (f" ({dimension.field})" if dimension.field else "")
+    """Return the end of a cell that names the metric unit, and the field unit if there is one."""
+    metric = dimension.metric if dimension.metric.startswith("per") else f"in {dimension.metric}"
+    return f", {metric} ({dimension.field})" if dimension.field else f", {metric}"
 
 
 def _default(field: FieldInfo) -> str:

@@ -68,9 +68,9 @@ def test_every_key_is_documented(pages):
 
 def test_a_key_shows_its_type_unit_and_default(pages):
     page = pages["reference/scenario-keys.md"].replace("\N{NO-BREAK SPACE}", " ")
-    assert "| `well.min_pressure` | number ≥ 0 | bar (psia) | `0.0` | Minimum" in page
-    assert "| `tank[i].water_saturation` | number ≥ 0 and < 1 |  | required |" in page
-    assert "| `limits.gas` | list of numbers | Sm3/month (Mscf/day) | `[0.0, inf]` |" in page
+    assert "| `well.min_pressure` | number ≥ 0, in bar (psia) | `0.0` | Minimum" in page
+    assert "| `tank[i].water_saturation` | number ≥ 0 and < 1 | required |" in page
+    assert "| `limits.gas` | list of numbers, in Sm3/month (Mscf/day) | `[0.0, inf]` |" in page
 
 
 def test_every_limit_is_documented():
