@@ -38,6 +38,7 @@ from petrogym.scripts.commands import (
     sweep,
     train,
 )
+from petrogym.scripts.terminal.html_option import remember_command
 from petrogym.scripts.terminal.output import forget_warnings, note, plain_deck_warnings
 
 __all__ = ["main"]
@@ -135,6 +136,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         atexit.register(gc.freeze)  # collecting numba's many objects would slow down the exit
     forget_warnings()
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    remember_command(words)
     try:
         status = int(app(words, prog_name="petrogym", standalone_mode=False) or 0)
         print(end="", flush=True)  # so that a full disk is reported here, and not at the exit

@@ -17,13 +17,18 @@ NO_PROFILE = "A profile needs an agent's runs of all groups."
 LEGEND_WIDTH = 110  # in characters
 
 
+def profile_thresholds(scores: Mapping[str, Floats]) -> Floats:
+    """Return the scores at which the performance profiles are drawn."""
+    known = np.nan_to_num(list(scores.values()))
+    lowest = np.clip(known.min(), LOWEST, 0.0)
+    return np.asarray(np.linspace(lowest - 0.05, max(known.max(), 1.0) + 0.05, 201))
+
+
 def plot_results(
     results: Mapping[str, Any], scores: Mapping[str, Floats], path: PathLike, overwrite: bool
 ) -> None:
     """Draw the figure. An agent with a failed or missing run has no profile."""
-    known = np.nan_to_num(list(scores.values()))
-    lowest = np.clip(known.min(), LOWEST, 0.0)
-    thresholds = np.linspace(lowest - 0.05, max(known.max(), 1.0) + 0.05, 201)
+    thresholds = profile_thresholds(scores)
     profile = functools.partial(statistics.profile, thresholds=thresholds)
     groups = list(results["groups"])
     with figure_file(path, overwrite, (10.0, 4.6 + 0.1 * len(scores))) as figure:

@@ -32,6 +32,15 @@ def title(results: Mapping[str, Any]) -> str:
 
 def describe(results: Mapping[str, Any]) -> str:
     """Return the report."""
+    parts = [title(results) + f"\n{QUICK}" * results["quick"], text_table(score_rows(results), 2)]
+    if pairs := pair_rows(results):
+        parts.append(text_table(pairs, 2))
+    parts.append("\n".join(textwrap.fill(note, 100) for note in explanations(results)))
+    return "\n\n".join(filter(None, [*parts, "\n".join(_remarks(results))]))
+
+
+def score_rows(results: Mapping[str, Any]) -> list[list[str]]:
+    """Return the table of scores, with its header first."""
     agents = results["agents"].values()
     references = {run["task"]: run["reference"] for run in results["runs"] if run["reference"]}
     marked = {task for task, reference in references.items() if reference != "optimum"}
@@ -47,18 +56,25 @@ def describe(results: Mapping[str, Any]) -> str:
     table.append(
         ["Most steps in a run", "", *(_steps(results, name) for name in results["agents"])]
     )
-    parts = [title(results) + f"\n{QUICK}" * results["quick"], text_table(table, 2)]
+    return table
+
+
+def pair_rows(results: Mapping[str, Any]) -> list[list[str]]:
+    """Return the table of the pairs of agents, with its header first."""
     compared = [pair for pair in results["comparisons"] if pair["iqm_difference"] is not None]
-    if compared:
-        pairs = [["A", "B", "Probability that A beats B", "IQM of A minus B"]]
-        for pair in compared:
-            cells = (_cell(pair[key]) for key in ("probability_of_improvement", "iqm_difference"))
-            pairs.append([pair["first"], pair["second"], *cells])
-        parts.append(text_table(pairs, 2))
-    notes = [SCALE] + [NOT_OPTIMUM] * bool(marked)
+    pairs = [["A", "B", "Probability that A beats B", "IQM of A minus B"]]
+    for pair in compared:
+        cells = (_cell(pair[key]) for key in ("probability_of_improvement", "iqm_difference"))
+        pairs.append([pair["first"], pair["second"], *cells])
+    return pairs if compared else []
+
+
+def explanations(results: Mapping[str, Any]) -> list[str]:
+    """Return the notes that explain the tables."""
+    has_bound = any(run["reference"] not in (None, "optimum") for run in results["runs"])
+    notes = [SCALE] + [NOT_OPTIMUM] * has_bound
     notes += [INCOMPLETE] * any(run["status"] != "done" for run in results["runs"])
-    parts.append("\n".join(textwrap.fill(note, 100) for note in notes))
-    return "\n\n".join(filter(None, [*parts, "\n".join(_remarks(results))]))
+    return notes
 
 
 def _cell(figure: Mapping[str, float] | None) -> str:

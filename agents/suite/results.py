@@ -13,6 +13,7 @@ import numpy as np
 from petrogym.agents.runs.folder import DamagedRecordError, has_types
 from petrogym.agents.suite import folder as files
 from petrogym.agents.suite import report, statistics
+from petrogym.agents.suite.page import suite_page, suite_summary
 from petrogym.agents.suite.protocol import NUMBERS, difference, groups_of, label
 from petrogym.agents.sweeps.folder import Job, read_result
 from petrogym.common.arrays import Floats
@@ -20,6 +21,8 @@ from petrogym.common.errors import InputError, suggestion
 from petrogym.common.exports import write_csv, write_json
 from petrogym.common.files import PathLike, write_text
 from petrogym.common.formatting import printable
+from petrogym.html_report.page import Page
+from petrogym.html_report.result import HtmlResult
 
 FOUND_TYPES = {
     "score": float,
@@ -35,7 +38,7 @@ FOUND_TYPES = {
 }
 
 
-class SuiteResults:
+class SuiteResults(HtmlResult):
     """The runs of some agents under one protocol, and their statistics. `print` gives the report.
 
     A figure that needs a failed or missing run is None. Each other figure is a dict of `value`,
@@ -163,6 +166,12 @@ class SuiteResults:
         self.to_csv(place / "results.csv", overwrite=overwrite)
         write_csv(place / "runs.csv", self._rows, overwrite)
         self.plot(place / "profiles.png", overwrite=overwrite)
+
+    def _summary(self) -> Page:
+        return suite_summary(self)
+
+    def _page(self, units: str) -> Page:
+        return suite_page(self)
 
 
 def read_suite(folder: PathLike, *others: PathLike) -> SuiteResults:

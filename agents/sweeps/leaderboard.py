@@ -10,11 +10,14 @@ from petrogym.agents.experiments.results import Experiment
 from petrogym.agents.sweeps import folder as files
 from petrogym.agents.sweeps import tables
 from petrogym.agents.sweeps.curves import plot_curves
+from petrogym.agents.sweeps.page import leaderboard_page, leaderboard_summary
 from petrogym.agents.sweeps.ranking import rank
 from petrogym.baselines.reports.export import flatten
 from petrogym.common.exports import write_csv, write_json
 from petrogym.common.files import PathLike, write_text
 from petrogym.common.formatting import printable
+from petrogym.html_report.page import Page
+from petrogym.html_report.result import HtmlResult
 
 FORMAT = 1
 SCORED_SPLIT = (
@@ -25,7 +28,7 @@ ONLY_IN_JSON = ("runs", "regret_of_rates")
 
 
 @dataclass(frozen=True, eq=False)
-class Leaderboard:
+class Leaderboard(HtmlResult):
     """The results of a sweep. It prints as one table for each scenario.
 
     The policies play the paths of `evaluate` with seed 0. They are ranked by regret within four
@@ -48,6 +51,7 @@ class Leaderboard:
     failed: dict[str, str]
     unfinished: list[str]
     experiments: dict[str, Experiment] = field(repr=False)
+    _planned: dict[str, Any] = field(default_factory=dict, repr=False)  # the problems of the plan
 
     def __str__(self) -> str:
         return printable(tables.describe(self, markdown=False))
@@ -99,6 +103,12 @@ class Leaderboard:
         for series, experiment in self.experiments.items():
             experiment.plot(folder / f"{files.file_name(series)}.png", overwrite=overwrite)
 
+    def _summary(self) -> Page:
+        return leaderboard_summary(self)
+
+    def _page(self, units: str) -> Page:
+        return leaderboard_page(self)
+
     def _trained(self) -> dict[str, Any]:
         """Return the problems that have learning curves."""
         return {
@@ -119,7 +129,7 @@ def read_leaderboard(folder: PathLike) -> Leaderboard:
     """
     folder = Path(folder)
     plan = files.read_plan(folder)
-    board = Leaderboard(plan["episodes"], {}, {}, [], {})
+    board = Leaderboard(plan["episodes"], {}, {}, [], {}, plan["problems"])
     for label, problem in plan["problems"].items():
         found: dict[str, dict[Any, Any]] = {}
         for job in files.jobs_of({label: problem}):

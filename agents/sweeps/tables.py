@@ -37,11 +37,7 @@ def describe(board: "Leaderboard", markdown: bool) -> str:
     for label, problem in board.problems.items():
         parts += [f"### {_escape(label)}" if markdown else label, _table(problem, markdown)]
         parts += map(prose, _remarks(problem["rows"], problem["money_unit"]) + problem["notes"])
-    method = f"A scenario's policies are scored on the same {board.episodes:,} episodes. "
-    method += "Intervals are at 95 %, over price paths"
-    if any(row["seeds"] for problem in board.problems.values() for row in problem["rows"]):
-        method += " or, for an agent, over its seeds. Steps and CPU seconds are per seed"
-    parts.append(prose(f"{method}."))
+    parts.append(prose(method_text(board)))
     parts += [prose(f"Failed: {job}: {error}") for job, error in board.failed.items()]
     if jobs := board.unfinished:
         more = f"; and {len(jobs) - MAX_LISTED} more" * (len(jobs) > MAX_LISTED)
@@ -49,23 +45,40 @@ def describe(board: "Leaderboard", markdown: bool) -> str:
     return "\n\n".join(parts)
 
 
-def _table(problem: dict[str, Any], markdown: bool) -> str:
-    """Return one problem's table, with a title above each group of rows."""
+def method_text(board: "Leaderboard") -> str:
+    """Say what the scores and their intervals are taken over."""
+    method = f"A scenario's policies are scored on the same {board.episodes:,} episodes. "
+    method += "Intervals are at 95 %, over price paths"
+    if any(row["seeds"] for problem in board.problems.values() for row in problem["rows"]):
+        method += " or, for an agent, over its seeds. Steps and CPU seconds are per seed"
+    return f"{method}."
+
+
+def table_columns(problem: dict[str, Any], padded: bool) -> tuple[list[str], list[list[str]]]:
+    """Return the headers and the columns of one problem's table."""
     rows = problem["rows"]
     scale = max(1e-3, *(abs(row["expected_value"]) for row in rows))
     columns = [[policy_label(row) for row in rows]]
     for key, size, digits in ("score", 1, 4), ("regret", scale, 5), ("expected_value", scale, 5):
         cells = [with_interval(row[key], row[f"{key}_interval"], size, digits) for row in rows]
-        columns.append(cells if markdown else aligned(cells))
+        columns.append(aligned(cells) if padded else cells)
     if any(row["seeds"] for row in rows):
         for key in ("seeds", "steps", "cpu_seconds"):
             columns.append([f"{row[key]:,.0f}" if row["seeds"] else "" for row in rows])
-    lines = [[header.format(problem["money_unit"]) for header in HEADERS[: len(columns)]]]
+    headers = [header.format(problem["money_unit"]) for header in HEADERS[: len(columns)]]
     if TRAIN_TEST_GAP in rows[0]:
         gaps = ((row[TRAIN_TEST_GAP], row[f"{TRAIN_TEST_GAP}_interval"]) for row in rows)
         cells = [with_interval(*gap, 1, 3) for gap in gaps]
-        columns.insert(2, cells if markdown else aligned(cells))
-        lines[0].insert(2, "Gap")
+        columns.insert(2, aligned(cells) if padded else cells)
+        headers.insert(2, "Gap")
+    return headers, columns
+
+
+def _table(problem: dict[str, Any], markdown: bool) -> str:
+    """Return one problem's table, with a title above each group of rows."""
+    rows = problem["rows"]
+    headers, columns = table_columns(problem, padded=not markdown)
+    lines = [headers]
     group = None
     for row, (name, *figures) in zip(rows, zip(*columns, strict=True), strict=True):
         if row["group"] != group:

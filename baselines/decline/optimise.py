@@ -7,6 +7,7 @@ import numpy as np
 
 from petrogym.baselines.decline.curve import DeclineCurve, best_curve, curve_simulator
 from petrogym.baselines.decline.milp import solve_milp
+from petrogym.baselines.decline.page import curve_page, curve_summary
 from petrogym.baselines.dp.mesh_size import Nodes
 from petrogym.baselines.evaluation import evaluate
 from petrogym.baselines.optimum.foresight import path_optima
@@ -19,6 +20,8 @@ from petrogym.common import limits
 from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError
 from petrogym.common.intervals import estimate
+from petrogym.html_report.page import Page
+from petrogym.html_report.result import HtmlResult
 from petrogym.jit.threads import Progress, thread_count
 from petrogym.model.scenario import Scenario
 from petrogym.plans.plan import Plan, require_plan
@@ -49,7 +52,7 @@ class CurvePolicy(Policy):
 
 
 @dataclass(frozen=True, eq=False)
-class DeclineSolution:
+class DeclineSolution(HtmlResult):
     """The optimum under a decline curve. Money is in millions of the scenario's currency.
 
     Attributes:
@@ -69,6 +72,12 @@ class DeclineSolution:
     plan: Plan | None = field(repr=False)
     policy: Policy | None = field(repr=False)
     curve: DeclineCurve = field(repr=False)
+
+    def _summary(self) -> Page:
+        return curve_summary(self)
+
+    def _page(self, units: str) -> Page:
+        return curve_page(self, units)
 
 
 @dataclass(frozen=True, eq=False)

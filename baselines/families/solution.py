@@ -8,11 +8,14 @@ from numpy.typing import ArrayLike
 
 from petrogym.baselines.dp.mesh_size import Nodes, solver_grid_size
 from petrogym.baselines.families.fieldwise import FieldwisePolicy
+from petrogym.baselines.families.page import family_page, family_summary
 from petrogym.baselines.optimum.solution import Solution
 from petrogym.baselines.optimum.solve import solve_known_field
 from petrogym.common.errors import InputError
 from petrogym.common.intervals import Estimate, estimate
 from petrogym.families.scenario import FamilyScenario
+from petrogym.html_report.page import Page
+from petrogym.html_report.result import HtmlResult
 from petrogym.jit.progress import progress_lines
 from petrogym.jit.threads import Progress
 from petrogym.model.scenario import Scenario
@@ -35,7 +38,7 @@ class FieldOptimum(NamedTuple):
     warnings: tuple[str, ...]
 
 
-class FamilySolution(FieldwisePolicy):
+class FamilySolution(FieldwisePolicy, HtmlResult):
     """The optimal policy of each field of a family, as `solve` returns it.
 
     It reads the field from the context in the observation, and solves that field when it first
@@ -144,6 +147,12 @@ class FamilySolution(FieldwisePolicy):
     def save(self, *_: Any, **__: Any) -> None:
         """Refuse, because a file holds the table of one field."""
         raise InputError(ONE_FIELD, key="save")
+
+    def _summary(self) -> Page:
+        return family_summary(self)
+
+    def _page(self, units: str) -> Page:
+        return family_page(self)
 
     def _solve(self, field: Simulator, whole_bytes: int = 0, checked: bool = False) -> Solution:
         """Solve a field and keep only its figures. `checked` adds its grid error to them."""

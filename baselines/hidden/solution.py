@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 from petrogym.baselines.dp.induction import memory_needed
 from petrogym.baselines.dp.mesh_size import Nodes, grid_size
 from petrogym.baselines.hidden.evaluator import HiddenEvaluator
+from petrogym.baselines.hidden.page import hidden_page, hidden_summary
 from petrogym.baselines.hidden.qmdp import BayesFilter
 from petrogym.baselines.optimum.intrinsic import on_the_curve
 from petrogym.baselines.optimum.solution import Solution
@@ -16,6 +17,8 @@ from petrogym.baselines.streams import Purpose, episode_seeds
 from petrogym.common import limits
 from petrogym.common.errors import InputError
 from petrogym.common.intervals import Estimate
+from petrogym.html_report.page import Page
+from petrogym.html_report.result import HtmlResult
 from petrogym.jit.threads import Progress, thread_count
 from petrogym.simulation.hidden import HiddenSimulator
 from petrogym.simulation.variants import simulator_for
@@ -24,7 +27,7 @@ EPISODES = 1000  # The filter's value comes from the episodes that `evaluate` pl
 COARSER = 4  # The gap between the bounds far exceeds the error of a mesh this much coarser.
 
 
-class HiddenSolution(BayesFilter):
+class HiddenSolution(BayesFilter, HtmlResult):
     """The Bayesian filter as a policy, with a lower and an upper bound on the unknown optimum.
 
     All values are expected NPVs, in millions of the scenario's currency. Each support point's mesh
@@ -97,6 +100,12 @@ class HiddenSolution(BayesFilter):
         raise InputError("V* and Q* of a hidden reservoir are unknown; use those of known[i]")
 
     q_values = regret = values
+
+    def _summary(self) -> Page:
+        return hidden_summary(self)
+
+    def _page(self, units: str) -> Page:
+        return hidden_page(self, units)
 
     def _mean(self, name: str) -> float:
         return float(self._simulator.probabilities @ [getattr(each, name) for each in self.known])

@@ -16,6 +16,7 @@ from petrogym.baselines.dp.mesh_size import check_tolerance, solver_grid_size
 from petrogym.baselines.dp.value_table import ValueTable
 from petrogym.baselines.optimum.intrinsic import on_the_curve
 from petrogym.baselines.optimum.mesh_error import coarse_values, estimate_mesh_error
+from petrogym.baselines.optimum.page import solution_page, solution_summary
 from petrogym.baselines.optimum.solution_file import read_solution, write_solution
 from petrogym.baselines.optimum.switching import (
     Abandonment,
@@ -28,13 +29,15 @@ from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike
 from petrogym.common.plotting import require_figure_path
+from petrogym.html_report.page import Page
+from petrogym.html_report.result import HtmlResult
 from petrogym.jit.threads import Progress, thread_count
 from petrogym.plans.plan import Plan
 from petrogym.prices import PriceChain
 from petrogym.simulation.simulator import Simulator, StateBatch
 
 
-class Solution(TablePolicy):
+class Solution(TablePolicy, HtmlResult):
     """The optimal policy and its value, as `solve` returns them.
 
     A solution is a policy: call it on an observation, or use `predict`. Every value is in millions
@@ -270,6 +273,12 @@ class Solution(TablePolicy):
         solution = AdaptiveSolution(parts[0], adaptation.meshes, *parts[2:], thread_count(None))
         solution._record(adaptation.value, adaptation.grid_error)
         return solution
+
+    def _summary(self) -> Page:
+        return solution_summary(self)
+
+    def _page(self, units: str) -> Page:
+        return solution_page(self, units)
 
     def _asked(self, observation: ArrayLike) -> tuple[StateBatch, Floats]:
         """Decode the observations whose values are asked, and warn where the grids fail."""

@@ -12,6 +12,7 @@ from petrogym.baselines.dp.lookahead import RESOLUTION
 from petrogym.baselines.dp.mesh_size import check_tolerance
 from petrogym.baselines.optimum.solve import solve_known_field
 from petrogym.baselines.portfolio.bound import bound_portfolio, max_nodes
+from petrogym.baselines.portfolio.page import portfolio_page, portfolio_summary
 from petrogym.baselines.portfolio.policy import MarginalValuePolicy
 from petrogym.baselines.portfolio.profile import Profile, profile_of
 from petrogym.baselines.portfolio.solution_file import Solved, read_solved, to_text, write_solved
@@ -20,6 +21,8 @@ from petrogym.common.arrays import Floats
 from petrogym.common.errors import InputError
 from petrogym.common.files import PathLike
 from petrogym.common.intervals import Estimate
+from petrogym.html_report.page import Page
+from petrogym.html_report.result import HtmlResult
 from petrogym.jit.threads import Progress, thread_count
 from petrogym.simulation.portfolio import PortfolioSimulator
 from petrogym.simulation.simulator import StateBatch
@@ -28,7 +31,7 @@ CAPACITY_PATHS = 2000
 NEGLIGIBLE = 1e-7  # of the cash flows; the bound adds about 1e-9 of them for rounding
 
 
-class PortfolioSolution(MarginalValuePolicy):
+class PortfolioSolution(MarginalValuePolicy, HtmlResult):
     """The best known policy for a portfolio, with a bracket on the optimum.
 
     A solution is a policy: call it on an observation, or use `predict`. Every value is an expected
@@ -186,6 +189,12 @@ class PortfolioSolution(MarginalValuePolicy):
             The `PortfolioSolution`, with its scenario.
         """
         return cls(*read_solved(path), thread_count(None))
+
+    def _summary(self) -> Page:
+        return portfolio_summary(self)
+
+    def _page(self, units: str) -> Page:
+        return portfolio_page(self, units)
 
     def _controls(self, batch: StateBatch) -> Floats:
         controls = super()._controls(batch)

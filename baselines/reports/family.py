@@ -118,6 +118,9 @@ class FamilyResults:
 
     def table(self, scale: float) -> str:
         """Format `by_parameter()`. `scale` is the size of a typical NPV."""
+        return text_table(self._table_rows(scale), text_columns=5)
+
+    def _table_rows(self, scale: float) -> list[list[str]]:
         rows = self.by_parameter()
         regrets = aligned(with_interval(x["regret"], x["regret_interval"], scale, 4) for x in rows)
         scores = aligned(with_interval(x["score"], x["score_interval"], 1, 3) for x in rows)
@@ -127,7 +130,7 @@ class FamilyResults:
             band = " to ".join(dict.fromkeys(f"{row[end]:,.6g}" for end in ("low", "high")))
             fields = f"{row['fields']:>6,}"
             lines.append([row["parameter"] * is_first, band, fields, regrets[i], scores[i]])
-        return text_table(lines, text_columns=5)
+        return lines
 
     @functools.cached_property
     def _parameters(self) -> dict[int, dict[str, float]]:

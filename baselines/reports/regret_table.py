@@ -51,6 +51,9 @@ class RegretTable:
         return {key: for_json(value) for key, value in vars(self).items() if key != "price_unit"}
 
     def __str__(self) -> str:
+        return text_table(self._rows())
+
+    def _rows(self) -> list[list[str]]:
         scale = max(self.total, 0.01)
         spans = (f"{first}-{last}" if first < last else str(first) for first, last in self.months)
         rows = [[f"{self.price_unit} \\ month", *spans, "All"]]
@@ -59,7 +62,7 @@ class RegretTable:
         for label, lost, seen in zip(labels, regrets, visits, strict=True):
             cells = [number(x, 4, scale) if n else "-" for x, n in zip(lost, seen, strict=True)]
             rows.append([label, *cells, number(lost.sum(), 4, scale)])
-        return text_table(rows)
+        return rows
 
 
 def tabulate_regret(report: "Report", month_bands: int, price_bands: int) -> RegretTable:

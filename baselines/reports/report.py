@@ -11,12 +11,20 @@ from petrogym.baselines.bounds.certificate import Certificate
 from petrogym.baselines.reports import export, text
 from petrogym.baselines.reports.episodes import Episodes as Episodes
 from petrogym.baselines.reports.family import FamilyResults
+from petrogym.baselines.reports.page import (
+    comparison_page,
+    comparison_summary,
+    report_page,
+    report_summary,
+)
 from petrogym.baselines.reports.regret_table import RegretTable, tabulate_regret
 from petrogym.common import limits
 from petrogym.common.exports import write_csv, write_json
 from petrogym.common.files import PathLike
 from petrogym.common.formatting import printable
 from petrogym.common.intervals import Estimate
+from petrogym.html_report.page import Page
+from petrogym.html_report.result import HtmlResult
 from petrogym.model.scenario import Scenario
 
 Interval: TypeAlias = tuple[float, float]
@@ -45,7 +53,7 @@ class Bracket:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Report:
+class Report(HtmlResult):
     """One policy's score. Money is in millions of the scenario's currency, discounted to month 0.
 
     Each `…_interval` is a 95 % interval for the sampling error of the field before it.
@@ -245,9 +253,15 @@ class Report:
 
         plot_curve(self, path, points, overwrite)
 
+    def _summary(self) -> Page:
+        return report_summary(self)
+
+    def _page(self, units: str) -> Page:
+        return report_page(self, units)
+
 
 @dataclass(frozen=True, eq=False)
-class Comparison(Mapping[str, Report]):
+class Comparison(Mapping[str, Report], HtmlResult):
     """A mapping from each policy's name to its `Report`, all on the same price paths.
 
     Attributes:
@@ -332,3 +346,9 @@ class Comparison(Mapping[str, Report]):
         from petrogym.baselines.reports.plots import plot_comparison
 
         plot_comparison(self, path, overwrite)
+
+    def _summary(self) -> Page:
+        return comparison_summary(self)
+
+    def _page(self, units: str) -> Page:
+        return comparison_page(self)

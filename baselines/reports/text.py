@@ -22,6 +22,19 @@ METHODS = {
 
 def describe(report: "Report") -> str:
     scale = money_scale(report)
+    parts = [f"{report.name}: {_setting(report)}", _facts(report_facts(report))]
+    parts += _spread([report])
+    if report.family is not None:
+        parts.append(f"Regret against each parameter\n{report.family.table(scale)}")
+    elif report.played.step_regrets is not None:
+        against = ", against the upper bound" if report.bracket else ""
+        parts.append(f"Where the regret arose{against}\n{report.regret_table()}")
+    return "\n\n".join(parts + notes_text({report.name: report.notes}))
+
+
+def report_facts(report: "Report") -> list[tuple[str, str, str]]:
+    """Return the name, the value and the meaning of each figure."""
+    scale = money_scale(report)
     regret = with_interval(report.regret, report.regret_interval, scale)
     score = with_interval(report.score, report.score_interval, 1, 4)
     facts = [
@@ -42,19 +55,29 @@ def describe(report: "Report") -> str:
         between = "if the optimum is at either end of its bracket"
         facts.append(("True score", _ends(report.score_range, 4, 1), between))
         facts.append(("True regret", _ends(report.regret_range, 5, scale), between))
-    facts += _gap_facts(report) + _score_uncertainty([report]) + _reference_values(report)
-    parts = [f"{report.name}: {_setting(report)}", _facts(facts)]
-    parts += _spread([report])
-    if report.family is not None:
-        parts.append(f"Regret against each parameter\n{report.family.table(scale)}")
-    elif report.played.step_regrets is not None:
-        against = ", against the upper bound" if report.bracket else ""
-        parts.append(f"Where the regret arose{against}\n{report.regret_table()}")
-    return "\n\n".join(parts + notes_text({report.name: report.notes}))
+    return facts + _gap_facts(report) + _score_uncertainty([report]) + _reference_values(report)
 
 
 def describe_comparison(comparison: "Comparison") -> str:
     reports = sorted(comparison.values(), key=lambda report: report.regret)
+    best = reports[0]
+    columns, legend = comparison_columns(comparison, reports)
+    rows = zip([each.name for each in reports], *map(aligned, columns.values()), strict=True)
+    parts = [
+        _setting(best),
+        text_table([["Policy", *columns], *rows], text_columns=1 + len(columns)),
+        legend,
+        *_gap_table(reports),
+        _facts(_score_uncertainty(reports) + _reference_values(best)),
+        *_spread(reports),
+    ]
+    return "\n\n".join(parts + notes_text({each.name: each.notes for each in reports}))
+
+
+def comparison_columns(
+    comparison: "Comparison", reports: list["Report"]
+) -> tuple[dict[str, list[str]], str]:
+    """Return the table of these reports, the best first, and the text that explains it."""
     best = reports[0]
     scale = money_scale(reports[0])
     behind = [comparison.difference(best.name, each.name) for each in reports[1:]]
@@ -67,35 +90,28 @@ def describe_comparison(comparison: "Comparison") -> str:
         if not best.regret:
             del columns["Behind the first"]  # It would repeat the regret.
         columns["True score"] = [_ends(each.score_range, 4, 1) for each in reports]
-    rows = zip([each.name for each in reports], *map(aligned, columns.values()), strict=True)
     legend = (
         f"Score: 0 is always open, 1 is {_reference_name(best)}. Differences are paired by path."
     )
     if "True score" in columns:
         legend += "\nTrue score: the score if the optimum is at either end of its bracket."
-    parts = [
-        _setting(best),
-        text_table([["Policy", *columns], *rows], text_columns=1 + len(columns)),
-        f"{legend}\nRegret: {_method(best)}.",
-        *_gap_table(reports),
-        _facts(_score_uncertainty(reports) + _reference_values(best)),
-        *_spread(reports),
-    ]
-    return "\n\n".join(parts + notes_text({each.name: each.notes for each in reports}))
+    return columns, f"{legend}\nRegret: {_method(best)}."
 
 
 def notes_text(notes: Mapping[str, Iterable[str]]) -> list[str]:
-    """Each note once, with those it concerns unless it concerns all."""
+    return [textwrap.fill(f"Note{who}: {note}", 80) for note, who in merged_notes(notes).items()]
+
+
+def merged_notes(notes: Mapping[str, Iterable[str]]) -> dict[str, str]:
+    """Map each note to " on " and the policies that it concerns, or to "" if it concerns all."""
     concerned: dict[str, list[str]] = {}
     for name, own in notes.items():
         for note in own:
             concerned.setdefault(note, []).append(name)
-    return [
-        textwrap.fill(
-            f"Note{'' if len(who) == len(notes) else ' on ' + ', '.join(who)}: {note}", 80
-        )
+    return {
+        note: "" if len(who) == len(notes) else f" on {', '.join(who)}"
         for note, who in concerned.items()
-    ]
+    }
 
 
 def money_scale(report: "Report") -> float:
@@ -178,6 +194,11 @@ def _gap_facts(report: "Report") -> list[tuple[str, str, str]]:
 
 
 def _gap_table(reports: list["Report"]) -> list[str]:
+    return [text_table(rows, text_columns=4)] if (rows := gap_rows(reports)) else []
+
+
+def gap_rows(reports: list["Report"]) -> list[list[str]]:
+    """The table of the gaps between train and test, if there are any."""
     gaps = {each.name: each.family.gap for each in reports if each.family and each.family.gap}
     if not gaps:
         return []
@@ -188,7 +209,7 @@ def _gap_table(reports: list["Report"]) -> list[str]:
     }
     counts = [f"{gap.train_fields:,} and {gap.held_out_fields:,}" for gap in gaps.values()]
     rows = zip(gaps, *map(aligned, columns.values()), counts, strict=True)
-    return [text_table([["Policy", *columns, "Fields"], *rows], text_columns=4)]
+    return [["Policy", *columns, "Fields"], *map(list, rows)]
 
 
 def _score(found: Estimate) -> str:
@@ -232,6 +253,10 @@ def _facts(facts: list[tuple[str, str, str]]) -> str:
 
 
 def _spread(reports: list["Report"]) -> list[str]:
+    return [text_table(rows)] if (rows := spread_rows(reports)) else []
+
+
+def spread_rows(reports: list["Report"]) -> list[list[str]]:
     """The table of NPV's quantiles and CVaR, unless every episode earns the same."""
     first = reports[0]
     scale = money_scale(reports[0])
@@ -242,4 +267,4 @@ def _spread(reports: list["Report"]) -> list[str]:
     for each in reports:
         figures = each.value, *each.quantiles.values(), *each.cvar.values()
         rows.append([each.name, *(number(figure, 4, scale) for figure in figures)])
-    return [text_table(rows)]
+    return rows

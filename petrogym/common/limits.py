@@ -45,6 +45,7 @@ CALENDAR_STATES = 64
 LIFT_ROWS = 200  # the rates, and also the curves, of a lift table
 INCLUDED_FILES = 1_000  # of an Eclipse deck
 INCLUDE_DEPTH = 20
+HTML_BYTES = 10**7  # of a report
 MEMORY_BYTES = 16 * 2**30
 
 

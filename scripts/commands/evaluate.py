@@ -11,6 +11,7 @@ import typer
 from petrogym.common.errors import InputError
 from petrogym.common.plotting import require_figure_path
 from petrogym.scripts.terminal import options
+from petrogym.scripts.terminal.html_option import HtmlFile, check_html, write_html
 from petrogym.scripts.terminal.output import note, print_json, print_text
 from petrogym.scripts.terminal.progress import show_progress
 
@@ -67,6 +68,7 @@ def command(
             "--map", metavar="FILE", help="Draw one policy's actions above the optimal actions."
         ),
     ] = None,
+    html: HtmlFile = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
@@ -74,6 +76,7 @@ def command(
     if policy_map is not None:
         require_figure_path(policy_map, force)
     options.check_outputs(force, csv, episode_csv, policy_map, figure=plot)
+    check_html(html, force, csv, episode_csv)
     own = options.open_scenario(name, settings, price_file, column, unit)
     prices, scored, remarks = (None, own, []) if on is None else _other_prices(on, own)
 
@@ -127,6 +130,8 @@ def command(
             note(f"note: {text}")
     else:
         print_text(f"{name}{'' if on is None else f', scored on {on}'}\n{result}")
+    title = f"Scores on {Path(name).name}" + ("" if on is None else f", under the prices {on}")
+    write_html(result, html, force, title)
 
 
 def _other_prices(on: str, own: "Scenario") -> tuple[dict[str, Any], "Scenario", list[str]]:

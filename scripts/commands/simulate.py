@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from petrogym.plans.summary import plan_facts, value_facts
 from petrogym.scripts.terminal import options
 from petrogym.scripts.terminal import plan as plan_report
 from petrogym.scripts.terminal.output import print_facts, print_json, warn
@@ -106,7 +107,7 @@ def command(
         totals = {"value": plan.value, "open": open_value, "warnings": plan.warnings}
         print_json({"scenario": name, **totals, **plan_report.plan_json(plan)})
     else:
-        facts = plan_report.value_facts(plan.value, open_value, scenario.money_unit)
-        print_facts(f"{file} replayed on {name}", facts | plan_report.plan_facts(plan, units))
+        facts = value_facts(plan.value, open_value, scenario.money_unit)
+        print_facts(f"{file} replayed on {name}", facts | plan_facts(plan, units))
         plan_report.print_plan(plan, units)
     warn(plan.warnings)

@@ -3,7 +3,7 @@
 import enum
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,8 +14,12 @@ from petrogym.scripts.commands.solve_family import solve_family
 from petrogym.scripts.commands.solve_hidden import solve_hidden
 from petrogym.scripts.commands.solve_portfolio import solve_portfolio
 from petrogym.scripts.terminal import options
+from petrogym.scripts.terminal.html_option import HtmlFile, check_html, write_html
 from petrogym.scripts.terminal.output import warn
 from petrogym.scripts.terminal.plan import PlanFiles
+
+if TYPE_CHECKING:
+    from petrogym.html_report.result import HtmlResult
 
 FLAGS = {"solve": "--method dp"}
 
@@ -96,12 +100,18 @@ def command(
             help="Save the solution, which Solution.load and evaluate --policy read.",
         ),
     ] = None,
+    html: HtmlFile = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
     """Find the production plan with the highest NPV."""
     options.check_outputs(force, csv, yearly, save, figure=plot)
+    check_html(html, force, csv, yearly, save)
     scenario = options.open_scenario(name, settings, price_file, column, unit)
+
+    def share(result: "HtmlResult", title: str) -> None:
+        write_html(result, html, force, f"{title} {Path(name).name}", units)
+
     solver = {"nodes": nodes, "tolerance": tolerance, "actions": actions, "threads": threads}
     history_format = (history_column, history_unit, history_time_unit)
     if scenario.model == "family":
@@ -109,20 +119,21 @@ def command(
         flags |= {"--method": method is not Method.DP, "--breakpoints": breakpoints is not None}
         flags |= {"--history": bool(history or any(history_format) or history_set)}
         _refuse(flags, "needs one field, but this is a family")
-        return solve_family(name, scenario, solver, csv, force, json)
+        return share(solve_family(name, scenario, solver, csv, force, json), "Optima of")
     if not scenario.fully_observed:
         flags = {"--csv": csv, "--plot": plot, "--save": save, "--certify": certify}
         flags |= {"--method": method is not Method.DP, "--breakpoints": bool(breakpoints)}
         flags |= {"--yearly": yearly}
         flags |= {"--history": bool(history or any(history_format) or history_set)}
         _refuse(flags, "needs a known reservoir, but this reservoir is hidden")
-        return solve_hidden(name, scenario, solver, json)
+        return share(solve_hidden(name, scenario, solver, json), "Bounds on the optimum of")
     if scenario.model == "gas-portfolio":
         flags = {"--method": method is not Method.DP, "--breakpoints": breakpoints is not None}
         flags |= {"--history": bool(history or any(history_format) or history_set)}
         _refuse(flags, "needs a single field, but a portfolio has several")
         files = PlanFiles(csv, plot, force, yearly=yearly, units=units)
-        return solve_portfolio(name, scenario, solver, certify, files, save, json)
+        solved = solve_portfolio(name, scenario, solver, certify, files, save, json)
+        return share(solved, "Production of the fields of")
 
     can_plot_policy = method is Method.DP and scenario.modes.can_stop
     if scenario.prices.is_random and (csv or yearly or (plot and (history or not can_plot_policy))):
@@ -149,12 +160,14 @@ def command(
     if method is Method.DP:
         if breakpoints is not None:
             raise InputError("--breakpoints: needs --method decline-curve; add that option")
-        return solve_by_dp(name, scenario, solver, certify, files, save, json)
+        solution = solve_by_dp(name, scenario, solver, certify, files, save, json)
+        return share(solution, "Optimal plan for" if solution.plan else "Optimal policy for")
     dp_only = {"--tolerance": tolerance, "--certify": certify, "--actions": actions, "--save": save}
     _refuse(dp_only, "applies to --method dp only")
     milp = {} if breakpoints is None else {"method": "milp", "breakpoints": breakpoints}
     curve_solver = {"nodes": nodes, "threads": threads, "time_limit": time_limit, **milp}
-    return solve_under_curve(name, scenario, curve_solver, files, json)
+    result = solve_under_curve(name, scenario, curve_solver, files, json)
+    return share(result, "Optimisation under a decline curve for")
 
 
 def _refuse(flags: Mapping[str, object], reason: str) -> None:

@@ -4,10 +4,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from petrogym.scripts.terminal import plan as plan_report
-from petrogym.scripts.terminal.output import number, print_facts, print_json, warn
+from petrogym.scripts.terminal.output import print_facts, print_json, warn
 from petrogym.scripts.terminal.progress import show_progress
 
 if TYPE_CHECKING:
+    from petrogym.baselines.decline.optimise import DeclineSolution
     from petrogym.model.scenario import Scenario
 
 
@@ -17,10 +18,11 @@ def solve_under_curve(
     solver: dict[str, Any],
     files: plan_report.PlanFiles,
     json: bool,
-) -> None:
+) -> "DeclineSolution":
     """Call `solve_decline_curve` with the arguments in `solver`, and report the result."""
     with show_progress("Solving") as progress:
         from petrogym.baselines import solve_decline_curve
+        from petrogym.baselines.decline.page import curve_facts
         from petrogym.simulation.simulator import Simulator
 
         result = solve_decline_curve(scenario, progress=progress, **solver)
@@ -35,12 +37,8 @@ def solve_under_curve(
             content[key] = getattr(result, key)
         print_json(content | {"open": open_value} | plan_report.plan_json(plan))
     else:
-        facts = plan_report.value_facts(result.value, open_value, scenario.money_unit)
-        facts["Curve's estimate"] = f"{number(result.grid_value, 6)} {scenario.money_unit}"
-        if result.interval is not None:
-            low, high = (number(end, 6) for end in result.interval)
-            facts["NPV"] += f", an estimate; its 95 % interval is {low} to {high}"
-        print_facts(title, facts | (plan_report.plan_facts(plan, files.units) if plan else {}))
+        print_facts(title, curve_facts(result, open_value, files.units))
         if plan is not None:
             plan_report.print_plan(plan, files.units)
     warn(result.warnings)
+    return result

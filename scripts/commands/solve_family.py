@@ -4,20 +4,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from petrogym.common.exports import for_json, write_csv
-from petrogym.common.formatting import with_interval
-from petrogym.scripts.terminal.output import note, number, print_facts, print_json, warn
+from petrogym.scripts.terminal.output import note, print_facts, print_json, warn
 from petrogym.scripts.terminal.progress import show_progress
 
 if TYPE_CHECKING:
+    from petrogym.baselines import FamilySolution
     from petrogym.model.scenario import Scenario
 
 
 def solve_family(
     name: str, family: "Scenario", solver: dict[str, Any], csv: Path | None, force: bool, json: bool
-) -> None:
+) -> "FamilySolution":
     """Call `solve` with the arguments in `solver`, and print the mean of the fields' optima."""
     with show_progress("Solving fields") as progress:
         from petrogym.baselines import FamilySolution, solve
+        from petrogym.baselines.families.page import optima_facts
 
         solution: object = solve(family, progress=progress, **solver)
         assert isinstance(solution, FamilySolution)
@@ -45,19 +46,9 @@ def solve_family(
         }
         print_json(content)
     else:
-        unit = family.money_unit
-        optima = [row["optimal"] for row in rows]
-        scale = max(map(abs, optima))
-        mean = with_interval(solution.value, solution.value_interval, scale)
-        label = "Mean optimum" if family.context else "Upper bound"
-        facts = {
-            label: f"{mean} {unit} [95 % interval over the draw of fields]",
-            "Range": f"{number(min(optima), 5, scale)} to {number(max(optima), 5, scale)} {unit}",
-            "Always open": f"{number(solution.open_value, 5, scale)} {unit}",
-            "Grid error": f"about {error:.2g} {unit}, estimated on the first fields",
-        }
-        if not family.context:
-            facts["Context"] = "none, so the optimum that knows the parameters is an upper bound"
         count = f"{len(rows):,} of {family.fields:,}" if len(rows) < family.fields else len(rows)
-        print_facts(f"Optima of {name}, {family.split} split, fields: {count}", facts)
+        print_facts(
+            f"Optima of {name}, {family.split} split, fields: {count}", optima_facts(solution)
+        )
     warn(solution.warnings)
+    return solution

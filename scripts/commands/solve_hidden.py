@@ -2,19 +2,22 @@
 
 from typing import TYPE_CHECKING, Any
 
-from petrogym.common.formatting import with_interval
-from petrogym.scripts.terminal.intrinsic import intrinsic_facts, intrinsic_json
-from petrogym.scripts.terminal.output import number, print_facts, print_json, warn
+from petrogym.scripts.terminal.output import print_facts, print_json, warn
 from petrogym.scripts.terminal.progress import show_progress
 
 if TYPE_CHECKING:
+    from petrogym.baselines import HiddenSolution
     from petrogym.model.scenario import Scenario
 
 
-def solve_hidden(name: str, scenario: "Scenario", solver: dict[str, Any], json: bool) -> None:
+def solve_hidden(
+    name: str, scenario: "Scenario", solver: dict[str, Any], json: bool
+) -> "HiddenSolution":
     """Call `solve` with the arguments in `solver`, and print the estimated bounds."""
     with show_progress("Solving") as progress:
         from petrogym.baselines import HiddenSolution, solve
+        from petrogym.baselines.hidden.page import bound_facts
+        from petrogym.baselines.optimum.summary import intrinsic_json
 
         solution: object = solve(scenario, progress=progress, **solver)
         assert isinstance(solution, HiddenSolution)
@@ -40,16 +43,6 @@ def solve_hidden(name: str, scenario: "Scenario", solver: dict[str, Any], json: 
         }
         print_json(content)
     else:
-        unit = scenario.money_unit
-        earned = with_interval(lower, solution.lower_interval, solution.upper)
-        upper = number(solution.upper, 5)
-        noise = solution.lower_interval[1] - lower
-        facts = {
-            "Lower bound": f"{earned} {unit}, the Bayesian filter [95 % interval]",
-            "Upper bound": f"{upper} {unit}, the mean optimum if the reservoir is known",
-            **intrinsic_facts(solution, noise, "an estimate for the filter on the forward curve"),
-            "Always open": f"{number(solution.open_value, 5)} {unit}",
-            "Grid error": f"about {error:.2g} {unit}, estimated on half of {solution.nodes} nodes",
-        }
-        print_facts(f"Estimated bounds on the unknown optimum of {name}", facts)
+        print_facts(f"Estimated bounds on the unknown optimum of {name}", bound_facts(solution))
     warn(solution.warnings)
+    return solution

@@ -12,6 +12,7 @@ from petrogym.common.files import require_writable
 from petrogym.common.plotting import require_figure_path
 from petrogym.scripts.commands.sweep import SOME_FAILED
 from petrogym.scripts.terminal import options
+from petrogym.scripts.terminal.html_option import HtmlFile, check_html, write_html
 from petrogym.scripts.terminal.output import note, print_json, print_text
 from petrogym.scripts.terminal.progress import show_progress
 
@@ -62,6 +63,7 @@ def command(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the performance profiles.")
     ] = None,
+    html: HtmlFile = None,
     force: Annotated[
         bool,
         typer.Option(
@@ -76,6 +78,7 @@ def command(
         raise InputError("--agent: missing; name one, or give only --out to see the results")
     if agents and compare:
         raise InputError("--compare: reads finished folders; run --agent in a command of its own")
+    check_html(html, force, out, csv)
     if csv is not None:
         require_writable(csv, force)
     if plot is not None:
@@ -106,6 +109,7 @@ def command(
         print_json(results.to_dict())
     else:
         print_text(results)
+    write_html(results, html, force, "")
     if results.failed:
         remedy = "remove the causes that are listed, and repeat their command to retry them"
         note(f"error: {len(results.failed)} of the runs failed; {remedy}")

@@ -10,6 +10,7 @@ import typer
 from petrogym.common.errors import InputError
 from petrogym.scripts.commands.experiment import HoldMean, parse_variation
 from petrogym.scripts.terminal import options
+from petrogym.scripts.terminal.html_option import HtmlFile, check_html, write_html
 from petrogym.scripts.terminal.output import note, print_json, print_text
 from petrogym.scripts.terminal.progress import show_progress
 
@@ -81,9 +82,14 @@ def command(
     cluster: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
+    html: HtmlFile = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Overwrite an existing --html file.")
+    ] = False,
     json: options.Json = False,
 ) -> None:
     """Train and rank agents over scenarios, algorithms and seeds."""
+    check_html(html, force, out)
     varied = dict(parse_variation(each) for each in vary or ())
     if len(varied) < len(vary or ()):
         raise InputError("--vary: names a key twice; give all its values together")
@@ -118,6 +124,7 @@ def command(
         print_json(board.to_dict())
     else:
         print_text(board)
+    write_html(board, html, force, "")
     if board.failed:
         remedy = "remove the causes that are listed, and repeat their command to retry them"
         note(f"error: {len(board.failed)} of the jobs failed; {remedy}")

@@ -15,7 +15,8 @@ from petrogym.common.formatting import printable
 if TYPE_CHECKING:
     from rich.console import Console
 
-_printed: set[str] = set()
+_printed: dict[str, None] = {}  # the warnings of this command, in order
+_others: dict[str, None] = {}  # those that Python's `warnings` printed
 
 
 def console(stderr: bool = False) -> "Console":
@@ -43,13 +44,19 @@ def warn(texts: Iterable[str]) -> None:
     """Print each warning on standard error, unless this command has already printed it."""
     for text in texts:
         if text not in _printed:
-            _printed.add(text)
+            _printed[text] = None
             note(f"warning: {text}")
+
+
+def printed_warnings() -> list[str]:
+    """Return the warnings that this command has printed."""
+    return list(_printed | _others)
 
 
 def forget_warnings() -> None:
     """Let the next command print the same warnings again."""
     _printed.clear()
+    _others.clear()
 
 
 @contextlib.contextmanager
@@ -59,6 +66,7 @@ def plain_deck_warnings() -> Iterator[None]:
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **keys: Any) -> None:
         if category is not DeckWarning:
+            _others[str(message)] = None
             show_other(printable(str(message)), category, *place, **keys)
         else:
             warn([str(message)])

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from petrogym.plans.summary import month_name
 from petrogym.scripts.terminal.output import console, note, number, print_table
-from petrogym.scripts.terminal.plan import month_name
 from petrogym.units.display import display_units
 
 if TYPE_CHECKING:
@@ -39,18 +39,9 @@ class SwitchingReport:
 
     def facts(self) -> dict[str, str]:
         """Return the summary lines on abandonment, if the well can be abandoned."""
-        if (dates := self.abandonment) is None:
-            return {}
-        percent, low, high = (f"{100 * probability:.1f}" for probability in dates.early)
-        early, median, late = (
-            "the horizon" if month == dates.horizon else month_name(self.scenario, month)
-            for month in (dates.quantiles[level] for level in (0.05, 0.5, 0.95))
-        )
-        return {
-            "Abandoned": f"before the horizon in {percent} % of {len(dates.months):,} episodes\n"
-            f"(an estimate; its 95 % interval is {low} to {high} %)",
-            "Abandonment date": f"median {median}; 5 % by {early}, 95 % by {late}",
-        }
+        from petrogym.baselines.optimum.summary import abandonment_facts
+
+        return abandonment_facts(self.scenario, self.abandonment)
 
     def json(self) -> dict[str, Any]:
         """Return the JSON keys `abandonment` and `switching_prices`."""

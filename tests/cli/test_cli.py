@@ -11,10 +11,11 @@ import pytest
 
 import petrogym
 from petrogym import Plan, load_scenario, scenario_names
+from petrogym.plans.summary import plan_facts, value_facts
 from petrogym.scripts.cli import COMMANDS, main
 from petrogym.scripts.terminal import progress
 from petrogym.scripts.terminal.options import parse_setting
-from petrogym.scripts.terminal.plan import plan_facts, print_plan, value_facts
+from petrogym.scripts.terminal.plan import print_plan
 from petrogym.simulation.simulator import Simulator
 
 PETROGYM = [sys.executable, "-m", "petrogym.scripts"]
