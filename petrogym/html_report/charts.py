@@ -171,8 +171,8 @@ def intervals(
         "tickvals": list(rows.values()),
         "ticktext": [_text(_shortened(row, LONGEST_TICK)) for row in rows],
         "range": [len(rows) - 0.4, -0.6],
-        "zeroline": False,
         "fixedrange": True,
+        "zerolinecolor": "#E8E8E8",
     }
     layout = _layout(x_title, "", None, y_axis) | {"hovermode": "closest"}
     legend = {name: style_of(styles[name]) for name in drawn} if shares_rows else {}

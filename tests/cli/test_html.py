@@ -81,7 +81,7 @@ def run(capsys, *words):
         ("gas-operations-stochastic", [], "Expected NPV", "Wells abandoned so far"),
         ("gas-two-factor", [], "Expected NPV", "Gas price"),
         ("gas-hidden", [], "lie between", "The bounds"),
-        ("gas-fields", FAMILY, "Mean optimal NPV", "Expected NPV against prices.level"),
+        ("gas-fields", FAMILY, "Mean optimal NPV", "Expected NPV against tank[0].initial_pressure"),
         ("gas-portfolio", [], "Expected NPV", "Rates on that path"),
         ("gas-one-tank", ["--method", "decline-curve"], "reservoir model", "Gas rate"),
         ("gas-one-tank-stochastic", ["--method", "decline-curve"], "reservoir model", "Gas rate"),
@@ -102,7 +102,7 @@ def test_solve_writes_a_page_for_every_kind_of_task(capsys, name, more, label, c
         ("gas-operations-stochastic", []),
         ("gas-hidden", []),
         ("gas-fields", FAMILY),
-        ("gas-fields", [*FAMILY, "--policy", "random"]),
+        ("gas-fields", [*FAMILY, "--policy", "constant"]),
         ("gas-portfolio", []),
     ],
 )
@@ -119,7 +119,7 @@ def test_evaluate_writes_a_page_for_every_kind_of_task(capsys, name, more):
 def test_the_command_is_quoted_and_the_warnings_of_loading_are_kept(capsys):
     load_scenario("gas-one-tank-stochastic").replace(months=6).save("it's a $field.toml")
     words = ["solve", "it's a $field.toml", "--nodes", "40", "--set", "prices.currency=USD"]
-    words += ["--set", "economics.fixed_cost = 1000", "--html", "page.html"]
+    words += ["--set", "economics.operating_cost = 0.01", "--html", "page.html"]
     assert main(words) == 0
     warnings = re.findall("^warning: (.*)", capsys.readouterr().err, re.MULTILINE)
     page = read()
@@ -205,7 +205,7 @@ def test_a_notebook_shows_a_summary_and_computes_nothing(monkeypatch):
     names = ("gas-one-tank", "gas-one-tank-stochastic", "gas-hidden", "gas-fields", "gas-portfolio")
     results = [solve(small(name), nodes=40) for name in names]
     results.append(evaluate("open", small(names[1]), 8, nodes=40))
-    results.append(compare({ODD: "open", "b": "random"}, small(names[1]), 8, nodes=40))
+    results.append(compare({ODD: "open", "b": "constant"}, small(names[1]), 8, nodes=40))
     monkeypatch.setattr(Solution, "__init__", None)  # Nothing can be solved or played now.
     monkeypatch.setattr(Solution, "_best", None)
     pages = [Parsed(result._repr_html_()) for result in results]
@@ -219,7 +219,7 @@ def test_a_notebook_shows_a_summary_and_computes_nothing(monkeypatch):
 @pytest.mark.slow
 def test_a_page_works_in_a_browser(browser):
     scenario = load_scenario("gas-one-tank-stochastic").replace(months=24)
-    scores = compare({ODD: "random", "plain": "open"}, scenario, 8, nodes=40)
+    scores = compare({ODD: "threshold", "plain": "open"}, scenario, 8, nodes=40)
     scores.to_html("page.html", title=ODD, command=ODD)
     browser.open("page.html", PHONE)
     browser.wait(lambda: browser.find("body[data-ready]"))
