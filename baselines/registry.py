@@ -11,8 +11,11 @@ from petrogym.baselines.tasks.portfolio import Portfolio
 from petrogym.common.errors import InputError, suggestion
 
 BASELINES = KnownField.baselines
+"""The names of the baselines for a field whose state is observed."""
 HIDDEN_BASELINES = HiddenField.baselines
+"""The names of the baselines for a hidden reservoir."""
 PORTFOLIO_BASELINES = Portfolio.baselines
+"""The names of the baselines for a portfolio."""
 ALL_BASELINES = tuple(dict.fromkeys((*BASELINES, *HIDDEN_BASELINES, *PORTFOLIO_BASELINES)))
 NEED_A_PROCESS = ("greedy", "replan", "optimal", "blind", "filter", "own-optimal", "solver")
 

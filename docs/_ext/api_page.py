@@ -103,7 +103,8 @@ def directive(module, name, value, listed):
     if callable(value) and not typing.get_origin(value):
         return f".. autofunction:: {module}.{name}"
     text = textwrap.indent(constant_docstring(name, value), "   ")
-    return f".. py:data:: {name}\n   :module: {module}\n\n{text}"
+    shown = "" if callable(value) else f"   :value: {value!r}\n"
+    return f".. py:data:: {name}\n   :module: {module}\n{shown}\n{text}"
 
 
 def constant_docstring(name, value):

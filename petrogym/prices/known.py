@@ -51,7 +51,10 @@ class SeriesPrices(KnownPrices):
 
     marker: ClassVar[str] = "series"
 
-    series: SeriesName = Field(description="The name of a built-in price series.")
+    series: SeriesName = Field(
+        description='A built-in series: "gas-europe", "henry-hub", "brent" or "wti", each from '
+        "1999-01 to 2025-12."
+    )
     start: Month = Field(description='The first month used of the series, as "2006-01".')
 
     def path(self, months: int) -> Floats:

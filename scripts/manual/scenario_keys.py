@@ -19,7 +19,7 @@ from petrogym.prices.known import ListedPrices, SeriesPrices
 from petrogym.reservoirs.black_oil.tables import Eclipse
 from petrogym.reservoirs.network.lift import LiftFile
 from petrogym.reservoirs.portfolio.members import Member
-from petrogym.schema.section import Section
+from petrogym.schema.section import RISING, Section
 from petrogym.scripts.manual.markdown import page, prose, table
 from petrogym.units.dimensions import Dimension
 
@@ -148,9 +148,9 @@ def scenario_keys_page() -> str:
     for name, model in _built_in(MODELS):
         writer.heading(f"### {name}", _summary(model))
         writer.keys(model, base=Scenario)
-        for prefix, section in _FILE_SECTIONS.get(name, {}).items():
-            writer.blocks.append(_summary(section))
-            writer.keys(section, prefix)
+        for prefix, source_keys in _FILE_SECTIONS.get(name, {}).items():
+            writer.blocks.append(_summary(source_keys))
+            writer.keys(source_keys, prefix)
 
     writer.heading("## Prices", _PRICES)
     writer.keys(PriceSource)
@@ -211,7 +211,8 @@ def _type(hint: Any, metadata: tuple[Any, ...] = ()) -> str:
         return " or ".join(dict.fromkeys(choices))
     if origin is tuple:
         noun, _, rest = _type(arguments[0]).partition(" ")
-        return "list" if noun in ("any", "") else f"list of {noun}s {rest}".strip()
+        kind = "rising list" if RISING in metadata else "list"
+        return kind if noun == "any" else f"{kind} of {noun}s {rest}".strip()
     if origin is dict or _is_section(hint):
         return "table"
     return f"{_NOUNS.get(hint, 'any')} {_bounds(metadata)}".strip()
