@@ -94,7 +94,7 @@ def classes_by_name():
 def directive(module, name, value, listed):
     """Return the reStructuredText that documents one object."""
     if inspect.isclass(value):
-        bases = [base for base in value.__mro__[1:] if id(base) in listed]
+        bases = [base for base in value.__mro__[1:] if listed.get(id(base))]
         members = public_members(value).items()
         own = [key for key, (home, _) in members if not any(issubclass(b, home) for b in bases)]
         options = [f"   :members: {', '.join(own)}"] * bool(own)
@@ -138,7 +138,7 @@ def api_markdown():
         for found in returned_classes(pending.pop(), classes):
             is_keys = hasattr(found, "model_fields")  # The page of scenario keys has those.
             if id(found) not in listed and found.__name__[0] != "_" and not is_keys:
-                listed[id(found)] = found.__module__
+                listed[id(found)] = None  # It has no public module, so subclasses repeat it.
                 results.append((found.__module__, found.__name__, found))
                 pending.append(found)
     sections["Returned objects"] = sorted(results, key=lambda entry: (entry[1], entry[0]))

@@ -38,6 +38,7 @@ LIMITS = {
         "file, all sheets count.",
         "`INCLUDE` files of an Eclipse deck": "{INCLUDED_FILES:,}, nested at most "
         "{INCLUDE_DEPTH} deep",
+        "An HTML report": "{HTML_MB:g} MB",
         "Pressures in a history": "{HISTORY_READINGS:,}",
         "Prices in a two-factor fit": "{PANEL_PRICES:,}, with maturities up to "
         "{MATURITY_MONTHS} months",
@@ -67,6 +68,7 @@ def size_limits_page() -> str:
     values = vars(limits) | {
         "FILE_MIB": limits.FILE_BYTES // 2**20,
         "UNPACKED_MIB": limits.UNPACKED_BYTES // 2**20,
+        "HTML_MB": limits.HTML_BYTES / 1e6,
         "MEMORY_GIB": limits.MEMORY_BYTES // 2**30,
     }
     blocks = [_INTRODUCTION]
