@@ -25,7 +25,9 @@ def report_summary(report: "Report") -> Page:
     """Return the score, the table of figures and the notes."""
     return replace(
         _headline(report),
-        blocks=[_fact_table(text.report_facts(report), "Summary")],
+        blocks=[
+            _fact_table(text.report_facts(report), f"Summary, in {report.scenario.money_unit}")
+        ],
         warnings=report.notes,
     )
 
@@ -68,7 +70,8 @@ def comparison_page(comparison: "Comparison") -> Page:
     summary = comparison_summary(comparison)
     reports = _ranked(comparison)
     facts = text._score_uncertainty(reports) + text._reference_values(reports[0])
-    blocks = [*summary.blocks, *_shared_blocks(reports), _fact_table(facts, "Reference values")]
+    references = _fact_table(facts, f"Reference values, in {reports[0].scenario.money_unit}")
+    blocks = [*summary.blocks, *_shared_blocks(reports), references]
     if rows := text.gap_rows(reports):
         names = [row[0] for row in rows[1:]]
         blocks.append(Table("The gap between train and test", rows[0], rows[1:], series=names))
@@ -90,7 +93,7 @@ def _headline(report: "Report") -> Page:
         value = with_interval(report.score, report.score_interval, 1, 4)
         remark = f"0 is always open, and 1 is {text._reference_name(report)}. "
         remark += f"The regret is {regret} {money}."
-    remark += f" From {text._setting(report)}."
+    remark += f" From {text._setting(report).rpartition(', in ')[0]}. Brackets hold 95 % intervals."
     for _, size, source in text._score_uncertainty([report]):
         remark += f" The score's error {source.removesuffix(', beside sampling')} is {size}."
     return Page(title=f"Evaluation of {report.name}", label=label, value=value, uncertainty=remark)
@@ -146,13 +149,18 @@ def _shared_blocks(reports: list["Report"]) -> list[Table | Chart]:
 def _parameter_charts(reports: list["Report"]) -> list[Chart]:
     """Draw the regret in bands of each parameter of a family."""
     bands = {each.name: each.family.by_parameter() for each in reports if each.family}
+    assert reports[0].family is not None
+    labels = {
+        name: name if drawn.effect == "value" else f"{name} ({drawn.effect})"
+        for name, drawn in reports[0].family.scenario.ranges.items()
+    }
     found: dict[str, list[Point]] = {}
     for name, rows in bands.items():
         for row in rows:
             band = " to ".join(dict.fromkeys(f"{row[end]:.4g}" for end in ("low", "high")))
             point = Point(name, band, row["regret"], row["regret_interval"])
-            found.setdefault(row["parameter"], []).append(point)
-    x_title = f"Regret, {reports[0].scenario.money_unit}, with 95 % interval"
+            found.setdefault(labels[row["parameter"]], []).append(point)
+    x_title = f"Regret, {reports[0].scenario.money_unit} [95 % interval]"
     return [
         charts.intervals(f"Regret in bands of {parameter}", points, x_title, list(bands))
         for parameter, points in found.items()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from petrogym.common.months import month_number
-from petrogym.html_report.charts import Series, over_time
+from petrogym.html_report.charts import BLACK_DASHES, Series, over_time
 from petrogym.html_report.page import Chart, Table
 from petrogym.plans.plan import Plan
 from petrogym.plans.summary import period_figures
@@ -27,9 +27,13 @@ def plan_blocks(plan: Plan, units: str) -> list[Table | Chart]:
         series = [Series(names[key], months, plan[key] / unit.size) for key in own]
         return over_time(title, series, start, unit.name, shape=shape)
 
+    rates = [
+        Series("planned rate", months, plan["rate"] / shown.rate.size),
+        Series("maximum rate", months, plan["max_rate"] / shown.rate.size, style=BLACK_DASHES),
+    ]
     blocks: list[Table | Chart] = [
         chart(f"{product} price", {"price": "price"}, shown.price(scenario.prices.symbol)),
-        chart(f"{product} rate", {"rate": "planned rate", "max_rate": "maximum rate"}, shown.rate),
+        over_time(f"{product} rate", rates, start, shown.rate.name, stacked=1),
     ]
     if "action_injection" in plan.columns:
         blocks.append(chart("Water rates", WATER, display_units(units, "water").rate))

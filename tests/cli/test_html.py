@@ -101,7 +101,6 @@ def test_solve_writes_a_page_for_every_kind_of_task(capsys, name, more, label, c
         ("gas-one-tank", []),
         ("gas-operations-stochastic", []),
         ("gas-hidden", []),
-        ("gas-fields", FAMILY),
         ("gas-fields", [*FAMILY, "--policy", "constant"]),
         ("gas-portfolio", []),
     ],
@@ -178,7 +177,8 @@ def test_a_page_stays_below_its_limit_and_says_what_it_leaves_out():
     rates = np.random.default_rng(0).random((limits.PORTFOLIO_FIELDS, limits.MONTHS))
     series = [charts.Series(f"field {i}", months, row) for i, row in enumerate(rates)]
     chart = charts.over_time("Rates", series, "2000-01", "Rate")
-    assert np.mean(chart.traces[0]["y"]) == pytest.approx(rates[0].mean(), rel=1e-5)
+    assert chart.traces[0]["y"][1] == pytest.approx(rates[0, 31:62].mean(), rel=1e-6)
+    assert chart.traces[0]["x"][1] == "2002-08"
     page = Page(
         title="€" * 10**6,
         label="not Unicode: \udcff",
@@ -191,7 +191,7 @@ def test_a_page_stays_below_its_limit_and_says_what_it_leaves_out():
     content = render_page(page, "'" * 10**6)
     assert len(content.encode()) < 10**7
     text = Parsed(content).text
-    for part in ("mean of 20 months", "first 1,000 of 5,000 rows", "of 100 warnings are left out"):
+    for part in ("mean of 31 months", "first 1,000 of 5,000 rows", "of 100 warnings are left out"):
         assert part in text
     assert "1 of 2 scenarios and settings are left out" in text
     assert "of 5 tables and plots are left out" in text
@@ -238,7 +238,7 @@ def test_a_page_works_in_a_browser(browser):
     points = first.find_elements("css selector", ".point")
     ranked = sorted(scores, key=lambda name: scores[name].regret)
     browser.hover(points[ranked.index(ODD)])
-    browser.wait(lambda: f"{ODD}{scores[ODD].score:.5g}" in hovered())
+    browser.wait(lambda: f"{ODD}{scores[ODD].regret:z,.5g}" in hovered())
     browser.hover(second)
     browser.wait(lambda: f"{ODD}: " in hovered())
 
