@@ -38,3 +38,4 @@ html_show_copyright = False
 html_copy_source = False
 html_static_path = ["_static"]
 html_css_files = ["tables.css"]
+html_show_search_summary = False  # Browsers refuse to fetch summaries for a site opened as files.
