@@ -41,7 +41,7 @@ def leaderboard_summary(board: "Leaderboard") -> Page:
         label += f" (the first of {len(board.problems):,} scenarios)" * (len(board.problems) > 1)
         value = with_interval(best[key], best[f"{key}_interval"], 1, 4)
         value += f" {problem['money_unit']}" * (key == "regret")
-        remark = f"{SCALE} {tables.method_text(board)}"
+        remark = f"{SCALE} " * (key == "score") + tables.method_text(board)
         remark += " One seed gives no interval." * (best["seeds"] == 1)
     every = (row["policy"] for problem in board.problems.values() for row in problem["rows"])
     return Page(
@@ -118,4 +118,5 @@ def _varied_charts(board: "Leaderboard", names: list[str]) -> list[Chart]:
     return [
         charts.intervals(f"{series}: score at each value", points, "Score", names)
         for series, points in found.items()
+        if any(point.value is not None for point in points)
     ]

@@ -25,9 +25,7 @@ def report_summary(report: "Report") -> Page:
     """Return the score, the table of figures and the notes."""
     return replace(
         _headline(report),
-        blocks=[
-            _fact_table(text.report_facts(report), f"Summary, in {report.scenario.money_unit}")
-        ],
+        blocks=[_fact_table(text.report_facts(report), "Summary", report.scenario.money_unit)],
         warnings=report.notes,
     )
 
@@ -70,7 +68,7 @@ def comparison_page(comparison: "Comparison") -> Page:
     summary = comparison_summary(comparison)
     reports = _ranked(comparison)
     facts = text._score_uncertainty(reports) + text._reference_values(reports[0])
-    references = _fact_table(facts, f"Reference values, in {reports[0].scenario.money_unit}")
+    references = _fact_table(facts, "Reference values", reports[0].scenario.money_unit)
     blocks = [*summary.blocks, *_shared_blocks(reports), references]
     if rows := text.gap_rows(reports):
         names = [row[0] for row in rows[1:]]
@@ -99,10 +97,9 @@ def _headline(report: "Report") -> Page:
     return Page(title=f"Evaluation of {report.name}", label=label, value=value, uncertainty=remark)
 
 
-def _fact_table(facts: list[tuple[str, str, str]], title: str) -> Table:
-    return fact_table(
-        {name: f"{value} ({how})" if how else value for name, value, how in facts}, title
-    )
+def _fact_table(facts: list[tuple[str, str, str]], title: str, money: str) -> Table:
+    cells = {name: f"{value} ({how})" if how else value for name, value, how in facts}
+    return replace(fact_table(cells, title), note=f"Money is in {money}.")
 
 
 def _shared_blocks(reports: list["Report"]) -> list[Table | Chart]:

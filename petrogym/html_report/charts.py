@@ -23,6 +23,7 @@ BLACK_DASHES = len(COLOURS) + COLOURS.index(BLACK)  # the style of a limit or a 
 MAX_POINTS = 1200  # of a series over time; a longer one is shown as means of several months
 MAX_CHART_POINTS = 25_000
 MAX_SHARED_HOVER = 8  # With more series, only the nearest point shows its value.
+DECIMALS = 7  # of a score, or of money in millions
 LONGEST_TICK = 20
 DATED_MONTHS = range(12 * 1000, 12 * 9000)
 
@@ -148,8 +149,9 @@ def intervals(
     traces = []
     for index, name in enumerate(drawn):
         own = [point for point in known if point.name == name]
-        values = np.array([point.value for point in own], float)
-        ends = np.array([point.interval or (None, None) for point in own], float)
+        # Rounding errors of an optimal policy must not fill the scale.
+        values = np.array([point.value for point in own], float).round(DECIMALS)
+        ends = np.array([point.interval or (None, None) for point in own], float).round(DECIMALS)
         shift = 0.7 * ((index + 0.5) / len(drawn) - 0.5) * shares_rows
         colour = style_of(styles[name])[0]
         bars = {"array": _numbers(ends[:, 1] - values), "arrayminus": _numbers(values - ends[:, 0])}
@@ -192,6 +194,8 @@ def heatmap(
         "z": list(map(_numbers, cells)),
         "colorscale": [[0, "#FFF5EB"], [0.3, "#FDAE6B"], [1, "#8C2D04"]],
         "colorbar": {"thickness": 10, "outlinewidth": 0},
+        "zmin": float(np.nanmin(cells, initial=0.0)),
+        "zmax": float(np.nanmax(cells, initial=10.0**-DECIMALS)),
         "hoverongaps": False,
         "hovertemplate": f"{name}: %{{z:,.4~r}}<br>{x_title}: %{{x}}<br>{y_title}: %{{y}}"
         "<extra></extra>",
@@ -205,8 +209,9 @@ def _layout(
 ) -> dict[str, Any]:
     def axis(title: str, more: Mapping[str, Any] | None) -> dict[str, Any]:
         heading = {"text": _text(title), "standoff": 8}
+        digits = {"exponentformat": "none", "separatethousands": True}  # no "5k" beside MSm³
         colours = {"gridcolor": "#E8E8E8", "zerolinecolor": "#BBBBBB"}
-        return {"title": heading, "automargin": True, **colours, **(more or {})}
+        return {"title": heading, "automargin": True, **colours, **digits, **(more or {})}
 
     return {
         "xaxis": axis(x_title, x_axis),
