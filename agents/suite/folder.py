@@ -60,7 +60,7 @@ def require_folder(folder: Path) -> None:
 
 
 def extend_plan(
-    folder: Path, protocol: dict[str, Any], agents: dict[str, Any], overwrite: bool
+    folder: Path, protocol: dict[str, Any], agents: dict[str, Any], restart: bool
 ) -> dict[str, Any]:
     """Add agents to the folder's plan. If any conflicts with the plan, nothing is changed."""
     with lock(folder):
@@ -73,13 +73,13 @@ def extend_plan(
             raise InputError(f"{folder}: can hold {MAX_AGENTS} agents; choose another folder")
         outdated: list[Job] = []
         for name, identity in agents.items():
-            if name not in plan["agents"] or (plan["agents"][name] == identity and not overwrite):
+            if name not in plan["agents"] or (plan["agents"][name] == identity and not restart):
                 continue
             jobs = list(jobs_of(plan, name, protocol["tasks"]))
-            if not overwrite and any(files.is_finished(folder / RUNS, job) for job in jobs):
+            if not restart and any(files.is_finished(folder / RUNS, job) for job in jobs):
                 raise InputError(
                     f"{folder}: has runs of {name} with other code or settings; give it another "
-                    f"name or folder, or discard those runs with {argument('overwrite', True)}"
+                    f"name or folder, or discard those runs with {argument('restart', True)}"
                 )
             outdated += jobs
         for job in outdated:

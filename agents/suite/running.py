@@ -32,7 +32,7 @@ def run_suite(
     groups: Sequence[str] = (),
     jobs: int | None = None,
     cluster: str | None = None,
-    overwrite: bool = False,
+    restart: bool = False,
     progress: Progress | None = None,
     log: Callable[[str], None] = lambda _: None,
 ) -> SuiteResults:
@@ -71,7 +71,7 @@ def run_suite(
         groups: Run only these groups of tasks. The overall figures need all groups.
         jobs: The number of parallel jobs, as for `run_sweep`. With 1 they run in this process.
         cluster: The address of a Dask scheduler whose workers run the jobs.
-        overwrite: Whether to discard all earlier runs of these agents in `out`.
+        restart: Whether to discard all earlier runs of these agents in `out`.
         progress: Called with the work done and the total work.
         log: Called with one line of text when a job ends.
 
@@ -104,7 +104,7 @@ def run_suite(
                 held.enter_context(lock(runs, f"agent {name}").acquire(blocking=False))
             except Timeout:
                 raise InputError(f"{out}: another suite is running {name}; let it end") from None
-        plan = files.extend_plan(Path(out), protocol, identities, overwrite)
+        plan = files.extend_plan(Path(out), protocol, identities, restart)
         requested = [job for name in entrants for job in files.jobs_of(plan, name, tasks)]
         waiting = [job for job in requested if not is_finished(runs, job)]
         if len(waiting) < len(requested):

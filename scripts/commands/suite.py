@@ -64,17 +64,14 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="Draw the performance profiles.")
     ] = None,
     html: HtmlFile = None,
-    force: Annotated[
-        bool,
-        typer.Option(
-            "--force",
-            help="Overwrite existing files, and discard the earlier runs of the named agents.",
-        ),
+    restart: Annotated[
+        bool, typer.Option("--restart", help="Discard the earlier runs of the named agents.")
     ] = False,
+    force: options.Force = False,
     json: options.Json = False,
 ) -> None:
     """Run agents on the fixed benchmark suite, or compare its results."""
-    if not agents and any((quick, groups, jobs, cluster)):
+    if not agents and any((quick, groups, jobs, cluster, restart)):
         raise InputError("--agent: missing; name one, or give only --out to see the results")
     if agents and compare:
         raise InputError("--compare: reads finished folders; run --agent in a command of its own")
@@ -94,7 +91,7 @@ def command(
                 groups=groups or (),
                 jobs=jobs,
                 cluster=cluster,
-                overwrite=force,
+                restart=restart,
                 progress=progress,
                 log=note,
             )

@@ -256,7 +256,8 @@ def test_the_command_resumes_and_refuses_changes(tiny, capsys):
     assert "has the protocol tiny-v1, not quick-v1" in run("--quick")[2]
     Path("level_of_agent.py").write_text("LEVEL = 1.0\n")
     assert "with other code or settings" in run()[2]
-    assert "[2/2]" in run("--force")[2]
+    assert "discard those runs with --restart" in run("--force")[2]
+    assert "[2/2]" in run("--restart")[2]
     Path("tiny.toml").write_text(TINY.replace("months = 6", "months = 7"))
     assert "differs in gas" in run()[2]
 
