@@ -21,6 +21,10 @@ ENVIRONMENTS = {
 }
 # These have an `__all__` only for the package's own imports.
 INTERNAL = ("petrogym.baselines.bounds.two_tanks", "petrogym.envs.autoreset")
+# Only the package itself uses these classes, and the methods that return them.
+INTERNAL_CLASSES = re.compile(
+    r"\b(Converter|DriveRegression|Located|Modes|Production|Regression|Volume)\b"
+)
 RETURNED = (
     "The functions and classes above return these objects, or hold them as attributes. You do not "
     "need to import them, and their modules can change."
@@ -57,7 +61,11 @@ def public_members(cls):
             function = inspect.unwrap(function or getattr(member, "__func__", member))
             if inspect.isfunction(function) and is_ours(function):
                 members.setdefault(name, (base, function))
-    return members
+    return {
+        name: (base, function)
+        for name, (base, function) in members.items()
+        if not INTERNAL_CLASSES.search(str(function.__annotations__.get("return")))
+    }
 
 
 def returned_classes(value, classes):
@@ -137,7 +145,8 @@ def api_markdown():
     while pending:
         for found in returned_classes(pending.pop(), classes):
             is_keys = hasattr(found, "model_fields")  # The page of scenario keys has those.
-            if id(found) not in listed and found.__name__[0] != "_" and not is_keys:
+            is_internal = found.__name__[0] == "_" or INTERNAL_CLASSES.fullmatch(found.__name__)
+            if id(found) not in listed and not is_internal and not is_keys:
                 listed[id(found)] = None  # It has no public module, so subclasses repeat it.
                 results.append((found.__module__, found.__name__, found))
                 pending.append(found)

@@ -34,6 +34,8 @@ def check_files(site):
         assert {f"{module}.{name}" for name in importlib.import_module(module).__all__} <= names
     assert {"petrogym.Scenario.replace", "petrogym.baselines.Solution.predict"} <= names
     assert any(name.endswith(".GasFit") for name in names), "a returned class is missing"
+    internal = (".Converter", ".converter", ".Located", ".Dimension", ".Valley")
+    assert not [name for name in names if name.endswith(internal)]
     api = (site / "reference/api.html").read_text(encoding="utf-8")
     assert not re.findall(r"docs/[\w/-]+\.md", api), "a page's path did not become a link"
 
