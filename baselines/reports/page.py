@@ -124,11 +124,11 @@ def _shared_blocks(reports: list["Report"]) -> list[Table | Chart]:
         lost = (np.mean(np.asarray(each.played.step_regrets), axis=0) for each in reports)
         series = [Series(name, months, own.cumsum()) for name, own in zip(names, lost, strict=True)]
         note = "The mean loss of each month's action, summed over time. It depends on the solver's "
-        note += "mesh and on the sampled paths, so its total differs a little from the regret."
+        note += "grid and on the sampled paths, so its total can differ from the regret."
         blocks.append(charts.over_time("Regret so far", series, start, money, note, shape="linear"))
     if first.played.controls.ndim == 2:
         series = [Series(x.name, months, x.played.controls.mean(axis=0)) for x in reports]
-        note = "-1 is the lowest admissible rate, and 1 is the highest."
+        note = "−1 is the minimum rate that is possible in that month, and 1 is the maximum."
         blocks.append(charts.over_time("Mean action", series, start, "Action", note))
     if rows := text.spread_rows(reports):
         series = [

@@ -176,10 +176,10 @@ def _reference_values(report: "Report") -> list[tuple[str, str, str]]:
         facts.append(_certified(certificate, scale))
     if report.scenario.prices.is_random and report.anticipative is not None:
         foresight = with_interval(report.anticipative, report.anticipative_interval, scale)
-        facts.append(("Foresight", foresight, "anticipative mean on these paths"))
+        facts.append(("Foresight", foresight, "mean NPV if these prices were known"))
         if gain is not None:
             text = with_interval(gain, report.value_of_information_interval, scale)
-            facts.append(("Information", text, "foresight minus the optimal policy"))
+            facts.append(("Information", text, "gain of foresight over the optimal policy"))
     return facts
 
 
