@@ -29,7 +29,8 @@ def bracket_facts(solution: "PortfolioSolution") -> dict[str, str]:
     if solution.is_exact:
         facts = {label: f"{earned}, the sum of the fields' optima"}
     else:
-        facts = {label: earned + ", estimated [95 % interval]" * solution.scenario.is_random}
+        remark = ", estimated" + " [95 % interval]" * ("[" in earned)
+        facts = {label: earned + remark * solution.scenario.is_random}
     if solution.upper_bound is None:
         facts["Upper bound"] = f"none: {solution._solved.reason}"
     else:

@@ -25,6 +25,7 @@ MAX_CHART_POINTS = 25_000
 MAX_SHARED_HOVER = 8  # With more series, only the nearest point shows its value.
 DECIMALS = 7  # of a score, or of money in millions
 LONGEST_TICK = 20
+STEPS = "hvh"  # Centred steps show the last month too, and agree with the hover.
 DATED_MONTHS = range(12 * 1000, 12 * 9000)
 
 
@@ -113,7 +114,7 @@ def over_time(
     y_title: str,
     note: str = "",
     *,
-    shape: str = "hv",
+    shape: str = STEPS,
     stacked: int = 0,
 ) -> Chart:
     """Draw series whose `x` are month numbers. `start` is the date of month 0, if it has one."""

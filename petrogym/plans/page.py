@@ -3,7 +3,7 @@
 import numpy as np
 
 from petrogym.common.months import month_number
-from petrogym.html_report.charts import BLACK_DASHES, Series, over_time
+from petrogym.html_report.charts import BLACK_DASHES, STEPS, Series, over_time
 from petrogym.html_report.page import Chart, Table
 from petrogym.plans.plan import Plan
 from petrogym.plans.summary import period_figures
@@ -22,7 +22,7 @@ def plan_blocks(plan: Plan, units: str) -> list[Table | Chart]:
     product = scenario.product.capitalize()
     months = np.arange(len(plan))
 
-    def chart(title: str, names: dict[str, str], unit: Scale, shape: str = "hv") -> Chart:
+    def chart(title: str, names: dict[str, str], unit: Scale, shape: str = STEPS) -> Chart:
         own = [key for key in names if key in plan.columns]
         series = [Series(names[key], months, plan[key] / unit.size) for key in own]
         return over_time(title, series, start, unit.name, shape=shape)

@@ -142,7 +142,9 @@ def command(
             f"use --save instead of {'--yearly' if yearly else '--csv'} and "
             f"{'--history' if can_plot_policy else '--plot'}"
         )
-    if (history and not plot) or ((any(history_format) or history_set) and not history):
+    if (any(history_format) or history_set) and not history:
+        raise InputError("--history: is missing; the other --history options describe that file")
+    if history and not plot:
         raise InputError("--history: adds a file's production to the plot; give it with --plot")
     files = PlanFiles(csv, plot, force, yearly=yearly, units=units)
     if history is not None:

@@ -160,9 +160,9 @@ def _in_bar(
     """Return a column in absolute bar, with NaN for no reading, in the order of the file."""
     raw = np.where(skipped, np.nan, table.numbers(column))
     if (nulls := np.isin(raw, NULL_VALUES)).any():
-        value = raw[nulls][0]
+        values = " or ".join(f"{value:g}" for value in np.unique(raw[nulls]))
         warnings.append(
-            f"column {column} is {value:g} in {nulls.sum()} rows, which count as missing"
+            f"column {column} is {values} in {nulls.sum()} rows, which count as missing"
         )
         raw[nulls] = np.nan
     pressure = _by_unit_column(table, column, raw)
