@@ -66,6 +66,10 @@ def simulate_file(
     The keywords are needed only where the file is ambiguous. A well with modes follows the
     column `mode` if the table has one.
 
+    Rows may be in any order, and month numbers start at 0 or 1. No value may be missing. Columns of
+    prices, water, cumulative volumes, limits or reservoir pressure are replayed only if `column`
+    names them.
+
     Args:
         scenario: A `Scenario`, a built-in name or a TOML file. Its prices must be known.
         path: A text file or workbook with one row per month.

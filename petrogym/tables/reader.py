@@ -23,6 +23,18 @@ def read_table(
 ) -> Table:
     """Read the table in a text file or a workbook. The file's extension is ignored.
 
+    - Text may be UTF-8, UTF-16, UTF-32 or a legacy code page. The separator is a comma, semicolon,
+      tab, bar or spaces, or is given by a first line such as `sep=;`.
+    - Headers and months may be in English, German, French, Spanish, Portuguese, Italian, Dutch,
+      Polish, Russian or a Scandinavian language.
+    - `1 234,5` and `1'234.5` are numbers, and `(12)` and `12-` are negative. An empty cell, `.`,
+      `-`, `NA`, `null` and `#N/A` are missing values.
+    - If no other number shows the decimal mark, `1.234` is a decimal. `1,234` is 1234 in a file
+      separated by commas, 1.234 with semicolons, and otherwise refused. Without comma separators,
+      both are refused in a column with whole numbers.
+    - Dates run down a column or across a row. Under a header such as `Date`, they may be `200601`,
+      `20060131`, spreadsheet days or Unix time.
+
     Args:
         path: A CSV, TSV, xlsx, xls, xlsb or ods file.
         sheet: The name of a sheet, or its number from 1. By default the sheet is the only one

@@ -84,6 +84,34 @@ def fit_history(
     The fit gives each tank's gas in place, the initial pressure and, for two tanks, the
     transmissivity. Columns and their units are found from the headers unless they are given.
 
+    Pressures:
+
+    - `p`, `SIBHP` and `FPR` are reservoir pressures. So is `Shut-in pressure`, with a warning.
+      `FTP`, `SITHP` and `Pwf` are refused. `BHP` and `Downhole pressure` are read only from
+      `pressure_column` or `pressures`.
+    - 0 and -999.25 mean no reading. Rows whose `Type` is "flowing" are left out.
+    - Each well or gauge gives its own reading. A value that is repeated for every well, or down
+      the column until the next survey, counts once.
+    - In rows of years or months, a header such as `Year-end pressure` or `Mid-year pressure` dates
+      the reading. Otherwise it belongs to the period's end if production is cumulative, and to
+      its start if not.
+    - A survey in `pressures` with only a year belongs to mid-year. Surveys after production ends
+      are left out. Those before it starts give the initial pressure, unless they fall by over 3 %.
+
+    Production:
+
+    - Cumulative production is preferred, but never a total such as `Cum gas YTD`.
+    - `Well`, `Wellbore` or `API` names the wells, and `Field`, `Reservoir` or `Pool` the fields. A
+      well without a row, when the others have one, is shut in.
+    - Columns such as `A-1 gas` or `WGPT:PROD1` are summed, unless a column holds the whole field.
+      Well names without a digit need `wells`.
+    - With columns `Product` and `Volume`, each product becomes a column.
+    - `Days on`, `PrdDays`, `DOP`, `On-stream hours` or `Downtime (h)` gives the time on production.
+      Rates are then taken per producing day, unless the header says calendar day or rows are daily.
+    - `*10**3`, `x 1000` or `thousands` multiplies the unit in a header, but not in a title.
+    - Quarters such as `Q1 2012` or `1Q12` are calendar quarters.
+    - Fuel, flared gas, injected water and working interests are ignored, with a warning.
+
     Args:
         path: A CSV file or workbook with shut-in reservoir pressures and gas production.
         base: A gas scenario, a built-in name or a TOML file that supplies what is not fitted:

@@ -78,13 +78,20 @@ def read_prices(
     A curve uses the first kind of quote that it has of settlement, close, mid, last, and the mean
     of bid and ask. Its spot, daily and total rows and its prices of 0 are left out. Summer begins
     in April, and winter and the gas year in October; at North American hubs, winter begins in
-    November. See `docs/how-to/price-files.md`.
+    November.
+
+    A contract's label gives its delivery, never its expiry. `1Q27`, `H1 27`, `2027E`, `S+1` and
+    columns of start and end are also read. The year of `NGF7` counts from the trade date, or else
+    from last year. `Long term (2032)` or `2% after 2031` says when the last price or growth begins.
+    Outside a curve, a plain year or quarter gives a price only for its first month. See
+    `docs/how-to/price-files.md`.
 
     Args:
         path: A text file or workbook with daily, weekly, monthly, quarterly or yearly prices,
             or with prices for contracts such as `CLF27`, `Q1 27` or `Cal-28`.
         column: The name of the price column or series, or a column number from 1. For a
-            curve it may end in a trade date, such as "Brent: 2026-12-17".
+            curve it may end in a trade date, such as "Brent: 2026-12-17". Naming one contract
+            gives its history. "Brent: Open" or "Brent nominal" selects a kind of price.
         sheet: The name of a sheet, or its number from 1.
         dates: The order within a date: "dmy", "mdy" or "ymd".
         decimal: The decimal mark, "." or ",". This and the three above are inferred by default.
