@@ -133,7 +133,7 @@ of the key is checked before the work starts. Baselines are tuned again for each
 values share one seed. `run_experiment` does the same in Python.
 
 ```sh
-petrogym experiment gas-one-tank-stochastic --set months=24 --episodes 100 --policy threshold \\
+petrogym experiment gas-one-tank-stochastic --set months=96 --episodes 100 --policy threshold \\
     --vary prices.volatility=0.05,0.15 --hold-mean --csv volatility.csv --plot volatility.png
 ```
 
