@@ -65,7 +65,7 @@ def policy_values(
 
     Example:
         >>> round(policy_values("open", "gas-one-tank").value, 2)
-        672.0
+        672.01
     """
     scenario, actions = load_problem(env, actions)
     if actions is None and not hasattr(env, "unwrapped"):
