@@ -38,9 +38,44 @@ def test_discrete_actions_meet_brute_force(field):
 @pytest.mark.slow
 @settings(max_examples=15)
 @given(aquifer_scenarios(months=(2, 5)))
-def test_no_search_over_continuous_rates_beats_the_plan(field):
+def test_no_search_beats_the_plan_by_more_than_its_grid_error(field):
     found = max(searches.brute_force(field, 3), searches.local_search(field, starts=2))
-    assert solve(field, (200, 40)).value >= found - 1e-5 * searches.money_scale(field)
+    best = solve(field, (200, 40))
+    assert best.value + best.grid_error >= found - 1e-5 * searches.money_scale(field)
+
+
+@pytest.mark.slow
+def test_the_grid_error_covers_a_near_tie_that_a_finer_mesh_resolves():
+    keys = {
+        "model": "gas",
+        "months": 4,
+        "discount_rate": 0.0,
+        "prices": {"values": [0.11435, 0.05, 0.279375, 0.13865]},
+        "economics": {"operating_cost": 0.00375, "terminal_price": 0.00875},
+        "rock": {"compressibility": 0.0},
+        "tank": [{"gas_in_place": 2e8, "initial_pressure": 300.0, "water_saturation": 0.0}],
+        "aquifer": {
+            "water_volume": 311782757.0,
+            "compressibility": 1e-4,
+            "productivity": 3117827.57,
+            "residual_gas_saturation": 0.0,
+        },
+        "well": {
+            "drawdown": [0.0, 221.1, 442.2],
+            "inflow": [0.0, 257994.9, 419113.9],
+            "min_pressure": 71.64,
+        },
+        "fluid": {
+            "pressure": [1.0, 100.6667, 200.3333, 300.0],
+            "bg": [1.3, 0.01291391, 0.00648918, 0.00433333],
+            "bw": [1.04] * 4,
+        },
+    }
+    field = load_scenario(keys)
+    found = searches.brute_force(field, 3)
+    default = solve(field)
+    assert default.value + default.grid_error >= found
+    assert solve(field, (200, 200)).value == pytest.approx(found, rel=1e-9)
 
 
 @pytest.mark.parametrize("operations", [None, OPERATIONS])

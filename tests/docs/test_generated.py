@@ -1,6 +1,9 @@
 """The generated pages are current, and they leave nothing out."""
 
+import json
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -12,7 +15,6 @@ from petrogym.prices.base import PriceSource
 from petrogym.prices.forward_curve import CURVE_KEYS
 from petrogym.scripts.cli import app
 from petrogym.scripts.manual import size_limits
-from petrogym.scripts.manual.__main__ import generated_pages
 from petrogym.scripts.manual.markdown import prose, table
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -20,7 +22,12 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 @pytest.fixture(scope="module")
 def pages():
-    return generated_pages()
+    # A new process, as for the command: what other tests define or import must not count.
+    code = (
+        "import json; from petrogym.scripts.manual.__main__ import generated_pages; "
+        "print(json.dumps(generated_pages()))"
+    )
+    return json.loads(subprocess.check_output([sys.executable, "-c", code]))
 
 
 def test_generated_pages_are_current(pages):
