@@ -46,17 +46,8 @@ def command(
             help="Compare the agents of --out with those of this folder. Can be repeated.",
         ),
     ] = None,
-    jobs: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N",
-            help="The number of parallel jobs, by default one per core. With 1, they run in "
-            "this process.",
-        ),
-    ] = None,
-    cluster: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-    ] = None,
+    jobs: options.Jobs = None,
+    cluster: options.Cluster = None,
     csv: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the results as CSV.")
     ] = None,

@@ -71,17 +71,8 @@ def command(
             "or 1000 in a new sweep.",
         ),
     ] = None,
-    jobs: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N",
-            help="The number of parallel jobs, by default one per core. With 1, they run in "
-            "this process.",
-        ),
-    ] = None,
-    cluster: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-    ] = None,
+    jobs: options.Jobs = None,
+    cluster: options.Cluster = None,
     html: HtmlFile = None,
     force: Annotated[
         bool, typer.Option("--force", help="Overwrite an existing --html file.")

@@ -109,6 +109,17 @@ Normalizations = Annotated[
 ]
 Episodes = Annotated[int, typer.Option(metavar="N", help="The number of price paths for scoring.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="The seed of the price paths.")]
+Jobs = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        help="The number of parallel jobs, by default one per core. With 1, they run in "
+        "this process.",
+    ),
+]
+Cluster = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite existing files.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of the summary.")]
 PriceFile = Annotated[
