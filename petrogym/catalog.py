@@ -69,7 +69,7 @@ def load_scenario(source: Any) -> Scenario:
     if isinstance(source, Mapping):
         return scenario_from_dict(source)
     if not isinstance(source, str | os.PathLike):
-        scenario: Scenario = _from_environment(source, "task_scenario")
+        scenario: Scenario = _from_environment(source, "scenario")
         return scenario
     if source in BUILT_IN:
         text = built_in_text(str(source))
@@ -247,18 +247,22 @@ def load_problem(source: Any, actions: int | None = None) -> tuple[Scenario, int
 def _from_environment(env: Any, name: str) -> Any:
     """Return an attribute of the petrogym environment inside wrappers or a vector environment."""
     inner = getattr(env, "unwrapped", None)
-    if isinstance(getattr(inner, "task_scenario", None), Scenario):
-        return getattr(inner, name)
-    values = _attributes(inner, "task_scenario") if hasattr(inner, "get_attr") else []
+    # A family's `scenario` is its current field. A user's own class may have only that attribute.
+    values: list[Any] = []
+    for key in ("task_scenario", "scenario"):
+        if isinstance(getattr(inner, key, None), Scenario):
+            return getattr(inner, key if name == "scenario" else name)
+        if hasattr(inner, "get_attr") and (values := _attributes(inner, key)):
+            break
     if not values or not all(isinstance(value, Scenario) for value in values):
         raise InputError(
             f"expected a petrogym environment, a scenario, its name or its file, not {env!r:.80}"
         )
-    values = values if name == "task_scenario" else _attributes(inner, name)
+    values = values if name == "scenario" else _attributes(inner, name)
     if any(value != values[0] for value in values):
         raise InputError(
-            f"the environments of this vector are different tasks: their "
-            f"{name.removeprefix('task_')} differs; pass one environment, or a vector of one task",
+            f"the environments of this vector are different tasks: their {name} differs; "
+            "pass one environment, or a vector of one task",
             key="env",
         )
     return values[0]
