@@ -47,11 +47,19 @@ def describe(board: "Leaderboard", markdown: bool) -> str:
 
 def method_text(board: "Leaderboard") -> str:
     """Say what the scores and their intervals are taken over."""
-    method = f"A scenario's policies are scored on the same {board.episodes:,} episodes. "
-    method += "Intervals are at 95 %, over price paths"
-    if any(row["seeds"] for problem in board.problems.values() for row in problem["rows"]):
-        method += " or, for an agent, over its seeds. Steps and CPU seconds are per seed"
-    return f"{method}."
+    rows = [row for problem in board.problems.values() for row in problem["rows"]]
+    sentences = [f"A scenario's policies are scored on the same {board.episodes:,} episodes."]
+    if any(_is_sampled(row) for row in rows if not row["seeds"]):
+        sentences.append("A baseline's 95 % interval is over those episodes.")
+    if any(row["seeds"] for row in rows):
+        sentences.append("An agent's 95 % interval is over its seeds.")
+        sentences.append("Steps and CPU seconds are per seed.")
+    return " ".join(sentences)
+
+
+def _is_sampled(row: dict[str, Any]) -> bool:
+    """Return whether a row's expected NPV is an estimate, which is shown with an interval."""
+    return any(end != row["expected_value"] for end in row["expected_value_interval"] or ())
 
 
 def table_columns(problem: dict[str, Any], padded: bool) -> tuple[list[str], list[list[str]]]:

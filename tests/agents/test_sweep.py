@@ -254,6 +254,12 @@ def test_each_scenario_is_labelled_with_its_own_currency(tmp_path):
     assert str(read_leaderboard(tmp_path)) == str(board)
 
 
+def test_the_method_says_what_each_interval_is_taken_over():
+    text = " ".join(str(read_leaderboard(SAMPLE)).split())
+    assert "A baseline's 95 % interval is over those episodes." in text
+    assert "An agent's 95 % interval is over its seeds." in text
+
+
 def test_learning_curves_and_notes_are_in_the_currency_of_the_scenario(tmp_path):
     out = shutil.copytree(SAMPLE, tmp_path / "sweep")
     plan = (out / "sweep.json").read_text(encoding="utf-8")
@@ -301,6 +307,7 @@ def test_prices_come_from_a_file(tmp_path, capsys):
         ((label, problem),) = json.loads(capsys.readouterr().out)["problems"].items()
     assert label == "gas-one-tank, prices=mine.csv, unit=EUR/MWh, months=6"
     assert problem["rows"][0]["expected_value"] == pytest.approx(optimal)
+    assert "interval" not in str(read_leaderboard(tmp_path / "out"))  # known prices give none
 
 
 def test_resampled_history_is_ranked_against_foresight(tmp_path):
