@@ -85,5 +85,5 @@ def _shut_ins(plan: "Plan") -> str:
     for first, last in periods[:MAX_SHUT_INS]:
         lines.append(names[first] if first == last else f"{names[first]} to {names[last]}")
     if len(periods) > MAX_SHUT_INS:
-        lines.append(f"and {len(periods) - MAX_SHUT_INS} more")
+        lines.append(f"and {len(periods) - MAX_SHUT_INS} more; --json lists them all")
     return "\n".join(lines)
