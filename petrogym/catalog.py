@@ -103,7 +103,8 @@ def _needs_file(keys: dict[str, Any]) -> bool:
     base = keys.get("base")
     if _is_file(base) or (isinstance(base, dict) and _needs_file(base)):
         return True
-    return bool(_price_file(keys) or _lift_files(keys) or "eclipse" in keys or _listed_fields(keys))
+    lists_fields = isinstance(keys.get("fields"), list)
+    return bool(_price_file(keys) or _lift_files(keys) or "eclipse" in keys or lists_fields)
 
 
 def _is_file(source: Any) -> bool:
@@ -124,13 +125,6 @@ def _lift_files(keys: dict[str, Any]) -> list[dict[str, Any]]:
     return [lift for lift in lifts if isinstance(lift, dict) and isinstance(lift.get("file"), str)]
 
 
-def _listed_fields(keys: dict[str, Any]) -> list[dict[str, Any]]:
-    """Return the table of each of a portfolio's `fields`. A bare path becomes a table."""
-    fields = keys["fields"] if isinstance(keys.get("fields"), list) else []
-    fields[:] = [{"file": field} if isinstance(field, str) else field for field in fields]
-    return [field for field in fields if isinstance(field, dict)]
-
-
 def _parse_file(text: str, path: Any) -> dict[str, Any]:
     """Parse a scenario file, and resolve the files that it names relative to its folder.
 
@@ -140,13 +134,13 @@ def _parse_file(text: str, path: Any) -> dict[str, Any]:
 
 
 def _locate_files(keys: dict[str, Any], path: Any) -> dict[str, Any]:
+    """Make the file names in `keys` relative to the folder of `path`, in place."""
     if _is_file(keys.get("base")):
         keys["base"] = _relative_to(path, keys["base"])
     elif isinstance(keys.get("base"), dict):
         _locate_files(keys["base"], path)
-    for field in _listed_fields(keys):
-        if _is_file(file := _locate_files(field, path).get("file")) and file:
-            field["file"] = _relative_to(path, file)
+    if isinstance(keys.get("fields"), list):
+        keys["fields"] = [_locate_field(field, path) for field in keys["fields"]]
     if isinstance(decks := keys.get("eclipse"), dict) and isinstance(decks.get("files"), list):
         decks["files"] = [
             _relative_to(path, f) if isinstance(f, str) else f for f in decks["files"]
@@ -166,6 +160,15 @@ def _locate_files(keys: dict[str, Any], path: Any) -> dict[str, Any]:
             read["file"] = found
         keys["prices"][key] = found
     return keys
+
+
+def _locate_field(field: Any, path: Any) -> Any:
+    """Return one of a portfolio's `fields` with its files located. A bare path becomes a table."""
+    table = {"file": field} if isinstance(field, str) else field
+    file = _locate_files(table, path).get("file") if isinstance(table, dict) else None
+    if file and _is_file(file):
+        table["file"] = _relative_to(path, file)
+    return table
 
 
 def _relative_to(path: Any, file: str) -> str:
