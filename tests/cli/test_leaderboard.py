@@ -33,7 +33,7 @@ def test_every_id_with_random_prices_has_both_agents():
     rows = list(plan.rows())
     assert {(name, agent) for name in random for agent in ("ppo", "ppo-stock")} <= set(rows)
     for task, agent in rows:
-        settings = plan.settings_of(task, agent, plan.STEPS)
+        settings = plan.settings_of(task, agent, plan.budget_of(task))
         assert (
             settings["steps"] % (settings["environments"] * settings["model"].get("n_steps", 1))
             == 0

@@ -22,7 +22,9 @@ DATA = Path("docs/reference/leaderboard.jsonl")
 @app.command()
 def run(
     out: Annotated[Path, typer.Option(metavar="DIR", help="A folder for unfinished runs.")],
-    steps: Annotated[int, typer.Option(metavar="N", help="The budget of a run.")] = plan.STEPS,
+    steps: Annotated[
+        int | None, typer.Option(metavar="N", help="Replace each task's published budget.")
+    ] = None,
     seeds: Annotated[int, typer.Option(metavar="N", help="Use seeds 0 to N-1.")] = plan.SEEDS,
     task: Annotated[list[str] | None, typer.Option(help="Only this task. Repeatable.")] = None,
     agent: Annotated[list[str] | None, typer.Option(help="Only this agent. Repeatable.")] = None,
@@ -31,14 +33,16 @@ def run(
     """Train and score every run that is not stored with these steps and today's settings."""
     from petrogym.scripts.studies.leaderboard.running import TaskRunner
 
-    limits.whole_number("steps", steps, 1, limits.TRAINING_STEPS)
+    if steps is not None:
+        limits.whole_number("steps", steps, 1, limits.TRAINING_STEPS)
     limits.whole_number("seeds", seeds, 1, limits.SWEPT_JOBS)
     rows = _chosen_rows(task or [], agent or [])
     results.add(data, [])  # This refuses a bad file before the long work.
     runner = None
     for name, policy in rows:
-        settings = plan.settings_of(name, policy, steps)
-        row = {"scenario": name, "agent": policy, "budget": steps, "settings": settings}
+        budget = steps or plan.budget_of(name)
+        settings = plan.settings_of(name, policy, budget)
+        row = {"scenario": name, "agent": policy, "budget": budget, "settings": settings}
         for seed in range(seeds):
             stored = results.read(data)
             if results.select(stored, **row, seed=seed):
@@ -53,7 +57,7 @@ def run(
             with warnings.catch_warnings(
                 action="ignore", category=ScoreWarning
             ):  # They are stored.
-                result = runner.run(policy, seed, steps, folder)
+                result = runner.run(policy, seed, budget, folder)
             results.add(data, [result])
             shutil.rmtree(folder)
             score = result["chosen"]["score"]

@@ -7,13 +7,26 @@ from typing import Any, NamedTuple
 from petrogym import load_scenario, scenario_names
 from petrogym.agents.runs.settings import resolve_settings
 
-STEPS = 2**22  # a whole number of every agent's rollouts, so that all get equal steps
+# The steps of a run, chosen so that it takes about three CPU-minutes. Each budget is a whole
+# number of every agent's rollouts, so that all agents on a task get equal steps.
+STEPS = 24 * 2**20
+OTHER_STEPS = {
+    "gas-one-tank-stochastic": 32 * 2**20,
+    "gas-two-tank-stochastic": 32 * 2**20,
+    "waterflood-stochastic": 32 * 2**20,
+    "black-oil-stochastic": 20 * 2**20,
+    "gas-hidden-stochastic": 20 * 2**20,
+    "gas-fields": 20 * 2**20,
+    "waterflood-fields": 20 * 2**20,
+}
 SEEDS = 3
 CHECKPOINTS = 6
-FRAMES = 8
 EPISODES = 1000
 ONE_TANK = "gas-one-tank-stochastic"
 HIDDEN = "gas-hidden-stochastic"
+# A critic that sees only noisy readings underrates the gas that is left, so an agent that
+# bootstraps from it sells too early. Monte Carlo returns over whole episodes avoid this bias.
+HIDDEN_SETTINGS = {"frames": 8, "gae_lambda": 1.0, "n_steps": 256, "environments": 256}
 RULES = ("constant", "threshold", "falling-threshold", "pro-rata", "cheapest-first")
 # The budget is divided by these numbers, because these algorithms take longer for each step.
 SLOW_ALGORITHMS = {"sac": 4, "sac-stock": 4, "dqn": 4, "dqn-stock": 4}
@@ -46,6 +59,11 @@ AGENTS = {
         "ppo", "Modified PPO without the floor on its noise", {"policy_kwargs.min_std": 0}
     ),
     "ppo-one-frame": Agent("ppo", "Modified PPO without memory", {"frames": 1}),
+    "ppo-bootstrap": Agent(
+        "ppo",
+        "Modified PPO without Monte Carlo returns",
+        {"gae_lambda": 0.9, "n_steps": 16, "environments": 1024},
+    ),
     "sac": Agent("sac", "Modified SAC"),
     "sac-stock": Agent("sac-stock", "Unmodified SAC"),
     "dqn": Agent("dqn", "Modified DQN"),
@@ -63,7 +81,7 @@ ABLATIONS = {
         "ppo-no-floor",
     ),
     "waterflood-operations-stochastic": ("ppo-plain-start",),
-    HIDDEN: ("ppo-one-frame",),
+    HIDDEN: ("ppo-one-frame", "ppo-bootstrap"),
 }
 OFF_POLICY = {ONE_TANK: ("dqn", "dqn-stock", "dqn-no-dueling", "sac", "sac-stock")}
 
@@ -81,10 +99,15 @@ def rows() -> Iterator[tuple[str, str]]:
             yield from ((task, agent) for agent in agents)
 
 
+def budget_of(task: str) -> int:
+    """Return the number of steps that the published runs of a task have."""
+    return OTHER_STEPS.get(task, STEPS)
+
+
 def settings_of(task: str, agent: str, budget: int) -> dict[str, Any]:
-    """Return all the settings of a run. The hidden reservoir gets stacked frames."""
+    """Return all the settings of a run."""
     algo, _, changes = AGENTS[agent]
     steps = max(budget // SLOW_ALGORITHMS.get(algo, 1), 1)
-    frames = FRAMES if task == HIDDEN else 1
-    common = {"steps": steps, "checkpoints": CHECKPOINTS, "frames": frames}
-    return resolve_settings(algo, False, common | changes)
+    common = {"steps": steps, "checkpoints": CHECKPOINTS}
+    of_task = HIDDEN_SETTINGS if task == HIDDEN else {}
+    return resolve_settings(algo, False, {**common, **of_task, **changes})
