@@ -14,7 +14,8 @@ ROOT = Path(__file__).parents[2]
 
 
 def result(agent, seed, score, budget=10, **settings):
-    figures = {"chosen": {"score": score}, "last": {"score": score - 0.1}}
+    chosen = {"score": score, "score_interval": [score - 0.01 * (seed + 1), score + 0.005]}
+    figures = {"chosen": chosen, "last": {"score": score - 0.1}}
     key = {"scenario": plan.ONE_TANK, "agent": agent, "seed": seed, "budget": budget}
     return key | figures | {"settings": settings, "steps": budget * 10**5, "cpu_seconds": 5}
 
@@ -49,9 +50,26 @@ def test_a_larger_budget_takes_a_row_once_it_is_complete(tmp_path):
     results.add(path, [result(a, s, 0.5 + s / 10) for a in plan.MAIN for s in range(3)])
     results.add(path, [result("ppo", s, 0.9, budget=20) for s in range(3)])
     assert "| 0.600 (0.50 to 0.70) | 0.600 (0.50 to 0.70) | 0.500 / 0.500 |" in row()
+    assert "| 0.030 / 0.030 / - |" in row()
     results.add(path, [result("ppo-stock", s, 0.8, budget=20) for s in range(3)])
     assert "| 0.900 (0.90 to 0.90) | 0.800 (0.80 to 0.80) |" in row()
     assert "| 2.0 M |" in row()
+
+
+def test_partial_results_replace_the_published_tables_only_on_request(tmp_path, monkeypatch):
+    clone = tmp_path / "clone"
+    (clone / "docs/images").mkdir(parents=True)
+    (clone / "docs/reference").mkdir()
+    for name in tables.PAGES:
+        (clone / name).write_bytes((ROOT / name).read_bytes())
+    monkeypatch.chdir(tmp_path)
+    data = Path("mine.jsonl")  # relative to the current folder, as it is for `run`
+    results.add(data, [result("ppo", seed, 0.123) for seed in range(3)])
+    with pytest.raises(InputError, match=f"ppo-stock on {plan.ONE_TANK} lacks 3 seeds"):
+        command.write(clone, data)
+    assert (clone / "README.md").read_bytes() == (ROOT / "README.md").read_bytes()
+    command.write(clone, data, partial=True)
+    assert "| 0.123 | not run |" in (clone / "README.md").read_text(encoding="utf-8")
 
 
 def test_runs_with_different_settings_are_never_averaged(tmp_path):

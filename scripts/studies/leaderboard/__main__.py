@@ -3,7 +3,6 @@
 import hashlib
 import json
 import shutil
-import time
 import warnings
 from pathlib import Path
 from typing import Annotated
@@ -15,8 +14,9 @@ from petrogym.common.errors import InputError, ScoreWarning, suggestion
 from petrogym.scripts.studies.leaderboard import plan, results
 
 app = typer.Typer(help=__doc__, add_completion=False, pretty_exceptions_enable=False)
-Data = Annotated[Path, typer.Option(metavar="FILE", help="The file of results.")]
 DATA = Path("docs/reference/leaderboard.jsonl")
+FIGURE = "docs/images/leaderboard.png"
+AGENT_HELP = f"Only this agent. Repeatable. One of: {', '.join(plan.AGENTS)}."
 
 
 @app.command()
@@ -27,10 +27,13 @@ def run(
     ] = None,
     seeds: Annotated[int, typer.Option(metavar="N", help="Use seeds 0 to N-1.")] = plan.SEEDS,
     task: Annotated[list[str] | None, typer.Option(help="Only this task. Repeatable.")] = None,
-    agent: Annotated[list[str] | None, typer.Option(help="Only this agent. Repeatable.")] = None,
-    data: Data = DATA,
+    agent: Annotated[list[str] | None, typer.Option(help=AGENT_HELP)] = None,
+    data: Annotated[Path, typer.Option(metavar="FILE", help="The file of results.")] = DATA,
 ) -> None:
-    """Train and score every run that is not stored with these steps and today's settings."""
+    """Train and score every run that is not stored with these steps and today's settings.
+
+    The best rule of each task is scored and stored too.
+    """
     from petrogym.scripts.studies.leaderboard.running import TaskRunner
 
     if steps is not None:
@@ -61,22 +64,34 @@ def run(
             results.add(data, [result])
             shutil.rmtree(folder)
             score = result["chosen"]["score"]
-            spent = f"{result['cpu_seconds']:.0f} of {time.process_time():.0f} CPU s"
-            print(f"{name}, {policy}, seed {seed}: score {score:.3f}, {spent}", flush=True)
+            spent = f"{result['steps']:,} steps and {result['cpu_seconds']:.0f} CPU s"
+            print(f"{name}, {policy}, seed {seed}: score {score:.3f} after {spent}", flush=True)
+    print(f"{data} holds all {len(rows) * seeds} of these runs.")
 
 
 @app.command()
 def write(
     root: Annotated[Path, typer.Option(metavar="DIR", help="A clone of petrogym.")] = Path(),
-    data: Data = DATA,
+    data: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Other results than those of the clone.")
+    ] = None,
+    partial: Annotated[bool, typer.Option(help="Write even if some runs are missing.")] = False,
 ) -> None:
-    """Write the tables and the figure of the manual and the README from the results."""
+    """Replace the tables and the figure of the manual and the README with the stored results."""
     from petrogym.scripts.studies.leaderboard import figure, tables
 
-    if not (stored := results.read(root / data)):
-        raise InputError(f"{root / data}: holds no results; check the path")
+    data = data or root / DATA
+    if not (stored := results.read(data)):
+        raise InputError(f"{data}: is missing or holds no results; check the path")
+    if (missing := tables.incomplete(stored)) and not partial:
+        task, agent = missing[0]
+        raise InputError(
+            f"{data}: {agent} on {task} lacks {plan.SEEDS} seeds at the budget of its table; "
+            "finish the runs, or pass --partial to replace the published tables even so"
+        )
     tables.update_pages(root, stored)
-    figure.draw(root / "docs/images/leaderboard.png", stored)
+    figure.draw(root / FIGURE, stored)
+    print(f"Wrote {', '.join(str(root / name) for name in (*tables.PAGES, FIGURE))}")
 
 
 def _chosen_rows(tasks: list[str], agents: list[str]) -> list[tuple[str, str]]:

@@ -28,9 +28,11 @@ def draw(path: Path, stored: list[Result]) -> None:
                     inside, heights, marker=marker, **style
                 )
                 if len(inside) < len(runs):
-                    panel.plot(LOWEST, row + offset, marker="<", **style)
+                    (legend[f"Below {LOWEST}"],) = panel.plot(
+                        LOWEST, row + offset, marker="<", **style
+                    )
             if rule := rule_of(stored, task):
-                (legend["Best rule"],) = panel.plot(
+                (legend["Best simple rule"],) = panel.plot(
                     rule["chosen"]["score"], row, "|", color=BLACK, markersize=14
                 )
         for score in (0, 1):
@@ -38,4 +40,4 @@ def draw(path: Path, stored: list[Result]) -> None:
         panel.set_yticks(range(len(tasks)), [task + " *" * (task in NOT_OPTIMA) for task in tasks])
         panel.set(xlim=(LOWEST - 0.03, 1.03), ylim=(len(tasks) - 0.5, -0.5))
         panel.set_xlabel("Score of each seed: 0 is always open, 1 the optimum (* not a known one)")
-        figure.legend(legend.values(), legend, loc="outside upper center", ncols=3)
+        figure.legend(legend.values(), legend, loc="outside upper center", ncols=4)

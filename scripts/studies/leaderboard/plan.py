@@ -24,8 +24,8 @@ CHECKPOINTS = 6
 EPISODES = 1000
 ONE_TANK = "gas-one-tank-stochastic"
 HIDDEN = "gas-hidden-stochastic"
-# A critic that sees only noisy readings underrates the gas that is left, so an agent that
-# bootstraps from it sells too early. Monte Carlo returns over whole episodes avoid this bias.
+# A critic that sees only noisy readings does not know the state, so bootstrapping from it is
+# biased. Monte Carlo returns over whole episodes avoid this bias.
 HIDDEN_SETTINGS = {"frames": 8, "gae_lambda": 1.0, "n_steps": 256, "environments": 256}
 RULES = ("constant", "threshold", "falling-threshold", "pro-rata", "cheapest-first")
 # The budget is divided by these numbers, because these algorithms take longer for each step.
@@ -46,17 +46,19 @@ AGENTS = {
     "ppo-no-groups": Agent("ppo", "Modified PPO without shared paths", {"group": 1}),
     "ppo-no-penalty": Agent(
         "ppo",
-        "Modified PPO without the penalty on overshoot",
+        "Modified PPO without the overshoot penalty",
         {"policy_kwargs.overshoot_penalty": 0},
     ),
     "ppo-plain-critic": Agent(
-        "ppo", "Modified PPO with the plain loss of the critic", {"policy_kwargs.shared_weight": 1}
+        "ppo", "Modified PPO without the group critic", {"policy_kwargs.shared_weight": 1}
     ),
     "ppo-plain-start": Agent(
-        "ppo", "Modified PPO without rare abandonment", {"policy_kwargs.rare_abandonment": False}
+        "ppo",
+        "Modified PPO without the fix for abandonment",
+        {"policy_kwargs.rare_abandonment": False},
     ),
     "ppo-no-floor": Agent(
-        "ppo", "Modified PPO without the floor on its noise", {"policy_kwargs.min_std": 0}
+        "ppo", "Modified PPO without the minimum standard deviation", {"policy_kwargs.min_std": 0}
     ),
     "ppo-one-frame": Agent("ppo", "Modified PPO without memory", {"frames": 1}),
     "ppo-bootstrap": Agent(

@@ -13,6 +13,7 @@ from petrogym.scripts.studies.leaderboard.results import RULES, Result, select
 PAGES = ("README.md", "docs/reference/leaderboard.md")
 BLOCK = re.compile(r"(<!-- leaderboard: ([\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 NOT_RUN = "not run"
+WITH_BASE = {task: ("ppo", *agents) for task, agents in plan.ABLATIONS.items()}
 # What a score of 1 stands for, where that is not a known optimum.
 NOT_OPTIMA = {
     "black-oil-stochastic": "best known policy",
@@ -33,6 +34,18 @@ def comparable(stored: list[Result], task: str, agents: Sequence[str]) -> dict[s
     return runs(max({each["budget"] for each in stored}, key=rank, default=0))
 
 
+def incomplete(stored: list[Result]) -> list[tuple[str, str]]:
+    """Return the task and the agent of each entry that the tables would show with too few seeds."""
+    groups = dict.fromkeys(plan.tasks(), plan.MAIN), WITH_BASE, plan.OFF_POLICY
+    return [
+        (task, agent)
+        for group in groups
+        for task, agents in group.items()
+        for agent, runs in comparable(stored, task, agents).items()
+        if len(runs) < plan.SEEDS
+    ]
+
+
 def rule_of(stored: list[Result], task: str) -> Result | None:
     """Return the result of a task's best rule, if it is stored."""
     return next(iter(select(stored, scenario=task, agent=RULES)), None)
@@ -45,11 +58,10 @@ def scores(runs: list[Result], checkpoint: str = "chosen") -> list[float]:
 
 def render(stored: list[Result]) -> dict[str, str]:
     """Return each table by the name of its block."""
-    with_base = {task: ("ppo", *agents) for task, agents in plan.ABLATIONS.items()}
     return {
         "summary": _summary(stored),
         "ppo": _ppo(stored),
-        "ablations": _by_agent(stored, with_base),
+        "ablations": _by_agent(stored, WITH_BASE),
         "off-policy": _by_agent(stored, plan.OFF_POLICY),
     }
 
@@ -80,7 +92,8 @@ def _summary(stored: list[Result]) -> str:
 
 def _ppo(stored: list[Result]) -> str:
     titles = (plan.AGENTS[each].title for each in plan.MAIN)
-    lines = [["Scenario", *titles, "Last checkpoints", "Best rule", "1 is the", "Steps", "CPU s"]]
+    details = "Last checkpoints", "Best rule", "Sampling error", "Reference", "Steps", "CPU s"
+    lines = [["Scenario", *titles, *details]]
     for task in plan.tasks():
         found = list(comparable(stored, task, plan.MAIN).values())
         rule = rule_of(stored, task)
@@ -90,6 +103,7 @@ def _ppo(stored: list[Result]) -> str:
                 *map(_with_range, found),
                 " / ".join(_mean(scores(runs, "last"), missing="-") for runs in found),
                 f"{rule['chosen']['score']:.3f}, `{rule['rule']}`" if rule else NOT_RUN,
+                " / ".join(map(_sampling_error, (*found, [rule] if rule else []))),
                 NOT_OPTIMA.get(task, "optimum"),
                 _steps([run for runs in found for run in runs]),
                 " / ".join(map(_seconds, found)),
@@ -99,10 +113,11 @@ def _ppo(stored: list[Result]) -> str:
 
 
 def _by_agent(stored: list[Result], rows: Mapping[str, Sequence[str]]) -> str:
-    lines = [["Scenario", "Agent", "Score", "Last checkpoint", "Steps", "CPU s"]]
+    lines = [["Scenario", "Agent", "Score", "Last checkpoint", "Sampling error", "Steps", "CPU s"]]
     for task, agents in rows.items():
         for agent, runs in comparable(stored, task, agents).items():
-            figures = _with_range(runs), _mean(scores(runs, "last"), missing="-"), _steps(runs)
+            last = _mean(scores(runs, "last"), missing="-")
+            figures = _with_range(runs), last, _sampling_error(runs), _steps(runs)
             lines.append([f"`{task}`", plan.AGENTS[agent].title, *figures, _seconds(runs)])
     return _markdown(lines)
 
@@ -118,6 +133,13 @@ def _with_range(runs: list[Result]) -> str:
     if len(values) not in (0, plan.SEEDS):
         details.append(f"{len(values)} seed{'s' * (len(values) > 1)}")
     return _mean(values) + (f" ({', '.join(details)})" if details else "")
+
+
+def _sampling_error(runs: list[Result]) -> str:
+    """Format the largest distance from a run's score to an end of its 95 % interval."""
+    chosen = [run["chosen"] for run in runs]
+    distances = [abs(end - each["score"]) for each in chosen for end in each["score_interval"]]
+    return f"{max(distances):.3f}" if distances else "-"
 
 
 def _steps(runs: list[Result]) -> str:
