@@ -27,6 +27,16 @@ def test_the_docs_show_the_stored_results():
     assert all(table in "".join(pages) for table in rendered.values())
 
 
+def test_every_planned_run_is_stored():
+    stored = results.read(ROOT / command.DATA)
+    runs = {tuple(run[key] for key in results.KEY) for run in stored if run["budget"]}
+    assert runs >= {
+        (task, agent, plan.budget_of(task), seed)
+        for task, agent in plan.rows()
+        for seed in range(plan.SEEDS)
+    }
+
+
 def test_every_id_with_random_prices_has_both_agents():
     specs = [spec for name, spec in gym.registry.items() if name.startswith("petrogym/")]
     names = {spec.kwargs["scenario"] for spec in specs}
